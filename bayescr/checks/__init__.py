@@ -1,0 +1,1 @@
+"""Goodness of fit, predictive checks and model comparison."""

@@ -1,0 +1,1 @@
+"""From formulas to matrices, links and priors."""

@@ -1,0 +1,164 @@
+"""Parse a formula. Nothing in it is ever run as Python: `evaluate` walks a short list of allowed forms."""
+
+import ast
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+
+from bayescr.errors import ModelError
+
+_RANDOM = re.compile(r"\(\s*1\s*\|\s*([^()|]+?)\s*\)")
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power,
+    ast.Mod: np.mod, ast.USub: np.negative, ast.UAdd: np.positive, ast.Eq: np.equal, ast.NotEq: np.not_equal,
+    ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal,
+    ast.BitAnd: np.logical_and, ast.And: np.logical_and, ast.BitOr: np.logical_or, ast.Or: np.logical_or,
+    ast.Not: np.logical_not, ast.Invert: np.logical_not,
+}  # fmt: skip
+_FUNCTIONS: dict[Any, Any] = {
+    "log": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs, "sin": np.sin, "cos": np.cos,
+    "min": np.minimum, "max": np.maximum,
+}  # fmt: skip
+_FACTOR_MAKERS = ("C", "factor")
+
+
+@dataclass(frozen=True)
+class Atom:
+    """A word or an expression in a term."""
+
+    text: str
+    tree: ast.expr
+    words: tuple[str, ...]
+    as_factor: bool
+
+    def evaluate(self, values: Mapping[str, Any]) -> Any:
+        """The expression's values, given each word's numbers or labels."""
+        try:
+            with np.errstate(all="ignore"):
+                return _walk(self.tree, values)
+        except TypeError:
+            raise ModelError(
+                f"{self.text!r} mixes text and numbers. Compare a text column with a quoted label, as in "
+                "I(sex == 'male'), and a number with a number."
+            ) from None
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Terms (each a product of atoms), an intercept, and the words that have random effects."""
+
+    text: str
+    terms: tuple[tuple[Atom, ...], ...]
+    intercept: bool
+    random: tuple[str, ...]
+
+    @property
+    def words(self) -> tuple[str, ...]:
+        """The variables in its fixed and random terms."""
+        fixed = [word for term in self.terms for atom in term for word in atom.words]
+        return tuple(dict.fromkeys([*fixed, *self.random]))
+
+
+def _walk(node: Any, values: Mapping[str, Any]) -> Any:
+    def number(child: Any) -> Any:
+        value = np.asarray(_walk(child, values))
+        return value.astype(float) if value.dtype == bool else value
+
+    if isinstance(node, ast.Name):
+        return values[node.id]
+    if isinstance(node, ast.Constant):
+        return float(node.value) if isinstance(node.value, int | float) else node.value
+    if isinstance(node, ast.UnaryOp):
+        return _OPERATORS[type(node.op)](number(node.operand))
+    if isinstance(node, ast.BinOp):
+        return _OPERATORS[type(node.op)](number(node.left), number(node.right))
+    if isinstance(node, ast.BoolOp):
+        return reduce(_OPERATORS[type(node.op)], map(number, node.values))
+    if isinstance(node, ast.Compare):
+        sides = [number(side) for side in (node.left, *node.comparators)]
+        return reduce(np.logical_and, [_OPERATORS[type(o)](a, b) for o, a, b in zip(node.ops, sides, sides[1:])])
+    function = _FUNCTIONS.get(node.func.id)
+    return function(*map(number, node.args)) if function else _walk(node.args[0], values)
+
+
+def _allowed(node: ast.AST) -> bool:
+    if isinstance(node, ast.Call):
+        name = getattr(node.func, "id", None)
+        arity = _FUNCTIONS[name].nin if name in _FUNCTIONS else 1 if name in ("I", *_FACTOR_MAKERS) else -1
+        return len(node.args) == arity and not node.keywords
+    if isinstance(node, ast.Constant):
+        return isinstance(node.value, str) or (isinstance(node.value, int | float) and abs(node.value) < 1e300)
+    return type(node) in _OPERATORS or isinstance(
+        node, ast.Name | ast.Load | ast.UnaryOp | ast.BinOp | ast.BoolOp | ast.Compare
+    )
+
+
+def _atom(factor: Any) -> Atom:
+    text = factor.expr
+    if factor.eval_method.name == "LOOKUP":
+        return Atom(text, ast.Name(text), (text,), False)
+    quoted = {f"_quoted{i}_": name for i, name in enumerate(re.findall(r"`([^`]*)`", text))}
+    aliases = iter(quoted)
+    tree = ast.parse(re.sub(r"`[^`]*`", lambda _: next(aliases), text), mode="eval").body
+    nodes = list(ast.walk(tree))
+    functions = [node.func for node in nodes if isinstance(node, ast.Call)]
+    names = [node for node in nodes if isinstance(node, ast.Name) and node not in functions]
+    if not all(map(_allowed, nodes)) or not names:
+        raise ModelError(
+            f"{text!r} is not allowed in a formula. Use the data's words with arithmetic, comparisons, I(), C(), "
+            f"{', '.join(_FUNCTIONS)}. Covariates need no scaling, and a square is I(x**2)."
+        )
+    for name in names:
+        name.id = quoted.get(name.id, name.id)
+    as_factor = isinstance(tree, ast.Call) and getattr(tree.func, "id", "") in _FACTOR_MAKERS
+    return Atom(text, tree, tuple(name.id for name in names), as_factor)
+
+
+def _split_random(text: str) -> tuple[str, tuple[str, ...]]:
+    """The fixed part of a formula, without its tilde, and the words in its (1 | word) terms."""
+    return _RANDOM.sub("1", text.strip().removeprefix("~")).strip(), tuple(dict.fromkeys(_RANDOM.findall(text)))
+
+
+def crossed(spec: Any, word: str) -> Any:
+    """The formula with its fixed terms estimated separately for each level of a word."""
+    if not isinstance(spec, str):
+        return spec
+    terms = [":".join(atom.text for atom in term) for term in parse(spec).terms]
+    random = [f"(1 | {name})" for name in parse(spec).random]
+    return "~ " + " + ".join([word, *terms, *(f"{word}:{term}" for term in terms), *random])
+
+
+def words_in(spec: Any) -> tuple[str, ...]:
+    """The words of a formula; a fixed value has none."""
+    return parse(spec).words if isinstance(spec, str) else ()
+
+
+@lru_cache(maxsize=256)
+def parse(text: str) -> Formula:
+    """Parse a one-sided formula such as "~ sex + time + (1 | individual)"."""
+    fixed, random = _split_random(text)
+    if fixed == "1":
+        return Formula(text, (), True, random)
+    import formulaic
+
+    try:
+        if len(text) > 1000 or len(re.findall(r"(?<!\*)\*(?!\*)", fixed)) > 12 or re.search(r"\)\s*(\*\*|\^)\s*([4-9]|\d\d)", fixed):
+            raise SyntaxError("it has too many terms")
+        parsed: Any = formulaic.Formula("~ " + fixed)
+        if not fixed or not isinstance(parsed, formulaic.formula.SimpleFormula):
+            raise SyntaxError("it needs one tilde, at the start, and then its terms")
+        terms = [tuple(_atom(f) for f in term.factors if f.eval_method.name != "LITERAL") for term in parsed]
+    except ModelError:
+        raise
+    except Exception as error:  # formulaic's errors have no common parent
+        reason = str(error).split("\n")[0].rstrip(".")
+        raise ModelError(
+            f"Cannot read the formula {text!r}: {reason}. Examples: '~ 1', '~ sex + time', '~ 1 + (1 | time)'."
+        ) from None
+    if not terms:
+        raise ModelError(f"The formula {text!r} has no terms. To fix a parameter, give a number instead.")
+    return Formula(text, tuple(term for term in terms if term), () in terms, random)

@@ -1,0 +1,196 @@
+"""Priors, stated on the scale of the quantity itself. PyMC is imported only when one is used."""
+
+import ast
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from scipy import optimize, special
+
+from bayescr.design.links import Link, Tensor
+from bayescr.errors import ModelError, suggest
+
+PLAIN = pytensor.compile.Mode(linker="py", optimizer=None)  # evaluates a graph with no compiler
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A distribution by its PyMC name and arguments, or any PyMC variable in `variable`."""
+
+    name: str
+    args: tuple[Any, ...] = ()
+    kwargs: dict[str, Any] = field(default_factory=dict)
+    variable: Tensor = None
+    bounds: tuple[float | None, float | None] | None = None
+    origin: str = ""
+
+    def __repr__(self) -> str:
+        words = [f"{x:.4g}" for x in self.args] + [f"{k}={x:.4g}" for k, x in self.kwargs.items()]
+        text = f"{self.name}({', '.join(words)})" if self.variable is None else self.name
+        text += " truncated to the parameter's range" if self.bounds else ""
+        return f"{self.origin}, which is {text}" if self.origin else text
+
+    def text(self) -> str:
+        """The text that `as_prior` reads back exactly."""
+        if self.variable is not None:
+            return f"unsaved: {self.name.removeprefix('unsaved: ')}"
+        words = [repr(float(x)) for x in self.args] + [f"{k}={float(x)!r}" for k, x in self.kwargs.items()]
+        return f"{self.name}({', '.join(words)})"
+
+    def dist(self, shape: tuple[int, ...] = ()) -> Tensor:
+        """An unnamed PyMC variable."""
+        import pymc as pm
+        from pymc.distributions.shape_utils import change_dist_size
+
+        if self.name.startswith("unsaved"):
+            raise ModelError(f"The prior ({self.name}) could not be stored. Build the model again with priors=.")
+        if self.variable is None and not self.bounds:
+            return getattr(pm, self.name).dist(*self.args, **self.kwargs, shape=shape)
+        base = getattr(pm, self.name).dist(*self.args, **self.kwargs) if self.variable is None else self.variable
+        return change_dist_size(pm.Truncated.dist(base, *self.bounds) if self.bounds else base, shape)
+
+    def log_density(self, x: NDArray) -> NDArray:
+        """The log-density, or log-probability, at each x."""
+        import pymc as pm
+
+        with np.errstate(all="ignore"):
+            return pm.logp(self.dist(), pt.as_tensor(x)).eval(mode=PLAIN)
+
+    def draw(self, size: int, seed: int = 0) -> NDArray:
+        """Independent draws."""
+        import pymc as pm
+
+        return pm.draw(self.dist((size,)), random_seed=seed, mode=PLAIN)
+
+    def on(self, link: Link, name: str, discrete: bool = False) -> "Prior":
+        """This prior for a quantity with the link's range, truncated to it if need be."""
+        if self.name == "between":
+            return replace(_solve_between(self.args[0], self.args[1], self.args[2], link, name), origin=repr(self))
+        if self.name.startswith("unsaved"):
+            return self
+        if self.dist().dtype.startswith("int") and not discrete:
+            raise ModelError(f"The prior for {name}, {self}, is for whole numbers. Use a continuous one.")
+        draws = self.draw(400)
+        if np.mean((draws >= link.lower) & (draws <= link.upper)) < 0.4:
+            raise ModelError(
+                f"Most of the prior for {name}, {self}, lies outside its range ({link.lower:g} to {link.upper:g}). "
+                f"State it on the scale of {name} itself, as in between(0.4, 0.7), or put it on '{name}:Intercept'."
+            )
+        edges = np.array([x for x in (link.lower - 1e-9, link.upper + 1e-9) if np.isfinite(x)])
+        if discrete or not len(edges) or not np.isfinite(self.log_density(edges)).any():
+            return self
+        return replace(self, bounds=(link.lower, link.upper if np.isfinite(link.upper) else None))
+
+
+UNIFORM = Prior("Uniform", (0, 1))
+
+
+def between(lower: float, upper: float, mass: float = 0.95) -> Prior:
+    """A prior with `mass` of its probability between two values, and equal tails outside them.
+
+    It is a beta distribution for a probability, a lognormal for N and other positive quantities, and a
+    normal for a coefficient. A limit at the edge of the range leaves the whole tail on the other side.
+
+    Examples
+    --------
+    >>> between(0.4, 0.7)
+    between(0.4, 0.7, 0.95)
+    """
+    if not (-np.inf < lower < upper < np.inf and 0 < mass < 1):
+        raise ModelError(f"between({lower}, {upper}, {mass}) needs finite lower < upper and a mass between 0 and 1.")
+    return Prior("between", (lower, upper, mass))
+
+
+def _solve_between(lower: float, upper: float, mass: float, link: Link, name: str) -> Prior:
+    if lower < link.lower or upper > link.upper:
+        raise ModelError(f"between({lower:g}, {upper:g}) is outside the range of {name}, {link.lower} to {link.upper}.")
+    z = special.ndtri((1 + mass) / 2)
+    if link.name == "logit" and (lower == 0 or upper == 1):
+        if lower == 0 and upper == 1:
+            return UNIFORM
+        power = np.log1p(-mass) / np.log(lower or 1 - upper)
+        return Prior("Beta", (1, power) if lower == 0 else (power, 1))
+    if lower == link.lower:
+        return Prior("HalfNormal", kwargs={"sigma": upper / z})
+    low, high = link.apply(np.array([lower, upper], float))
+    mu, sigma = (low + high) / 2, (high - low) / (2 * z)
+    if link.name != "logit":
+        return Prior("LogNormal" if link.name == "log" else "Normal", (mu, sigma))
+
+    def miss(log_shapes: NDArray) -> NDArray:
+        return special.ndtri(special.betainc(*np.exp(log_shapes), [lower, upper])) - [-z, z]
+
+    start = np.log((1 + np.exp([mu, -mu])) / sigma**2)
+    return Prior("Beta", tuple(np.exp(optimize.least_squares(miss, start, xtol=1e-14).x)))
+
+
+def _distributions() -> dict[str, Any]:
+    from pymc.distributions import continuous, discrete
+
+    return {name: getattr(module, name) for module in (continuous, discrete) for name in module.__all__}
+
+
+def _parse(text: str) -> Prior:
+    if text.startswith("unsaved: "):
+        return Prior(text, variable=text)
+    try:
+        call: Any = ast.parse(text.strip(), mode="eval").body
+        name = call.func.id
+        args = tuple(float(ast.literal_eval(x)) for x in call.args)
+        kwargs = {x.arg: float(ast.literal_eval(x.value)) for x in call.keywords}
+        if name == "between":
+            return between(*args, **kwargs)
+    except ModelError:
+        raise
+    except (SyntaxError, ValueError, TypeError, AttributeError, OverflowError, RecursionError, MemoryError):
+        raise ModelError(f"Cannot read the prior {text!r}. Write it like 'between(0.4, 0.7)' or 'Beta(2, 3)'.") from None
+    if name not in _distributions():
+        raise ModelError(f"The prior {text!r} names no distribution. {suggest(name, ['between', *_distributions()])}")
+    prior = Prior(name, args, kwargs)
+    try:
+        prior.log_density(prior.draw(1))
+    except (TypeError, ValueError, NotImplementedError) as error:
+        raise ModelError(f"The prior {text!r} is not a proper distribution: {str(error).splitlines()[0]}") from None
+    return prior
+
+
+def _from_variable(rv: Tensor) -> Prior:
+    """Recover a name and arguments, so that the prior can be saved, if they give the same density."""
+    op = rv.owner.op
+    opaque = Prior(getattr(op, "name", None) or type(op).__name__, variable=rv)
+    points = opaque.draw(8)
+    wanted = opaque.log_density(points)
+    for name in (name for name, kind in _distributions().items() if getattr(kind, "rv_type", None) is type(op)):
+        args = [float(x.eval(mode=PLAIN)) for x in op.dist_params(rv.owner)]
+        if name == "TruncatedNormal":
+            return Prior(name, tuple(args[:2]), {k: x for k, x in zip(("lower", "upper"), args[2:]) if np.isfinite(x)})
+        *head, tail = args
+        for guess in (args, args[1:], [*head, 1 / (tail or 1)], [args[0] * (1 - tail) / (tail or 1), args[0]]):
+            try:
+                if np.allclose(Prior(name, tuple(guess)).log_density(points), wanted):
+                    return Prior(name, tuple(guess))
+            except (TypeError, ValueError):
+                continue
+    return opaque
+
+
+def as_prior(value: Any, name: str) -> Prior:
+    """Accept `between`, text, a PyMC `.dist()` or a PreliZ distribution."""
+    if isinstance(value, Prior):
+        return value
+    if isinstance(value, str):
+        return _parse(value)
+    if hasattr(value, "to_pymc"):
+        value = value.to_pymc()
+    if not isinstance(value, pt.TensorVariable) or value.owner is None or value.ndim:
+        raise ModelError(
+            f"The prior for {name} must be one distribution for one number, such as bayescr.between(0.4, 0.7) "
+            f"or pm.Beta.dist(2, 3), not {value!r}."
+        )
+    try:
+        return _from_variable(value)
+    except NotImplementedError:
+        raise ModelError(f"The prior for {name} must be a proper distribution, with a density.") from None

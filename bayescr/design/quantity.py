@@ -1,0 +1,55 @@
+"""Something that a fit reports."""
+
+from dataclasses import dataclass, field
+
+from numpy.typing import NDArray
+
+from bayescr.design.links import LOG, Link, Tensor
+
+
+def row_name(name: str, label: tuple[str, ...]) -> str:
+    """An ArviZ-style label such as phi[male, 3]."""
+    return f"{name}[{', '.join(label)}]" if label else name
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A vector of values, each equal to floor + link⁻¹(eta).
+
+    Attributes
+    ----------
+    dims, labels
+        The names of its dimensions, and each value's coordinates along them.
+    centre
+        A plausible eta, from which "zero" and "infinite" are judged.
+    variance
+        Sampling variance that remains when the parameters are known.
+    lognormal
+        Whether its interval is Burnham's lognormal one rather than Wald's on the log scale.
+    role
+        "estimate" for a row of the summary; "coefficient"; or "extra", kept only in `idata`.
+    """
+
+    name: str
+    eta: Tensor
+    link: Link = LOG
+    dims: tuple[str, ...] = ()
+    labels: list[tuple[str, ...]] = field(default_factory=lambda: [()])
+    floor: NDArray | float = 0.0
+    centre: float = 0.0
+    variance: Tensor = None
+    lognormal: bool = False
+    notes: list[str] | str = ""
+    role: str = "estimate"
+
+    @property
+    def rows(self) -> list[str]:
+        """The names of its rows."""
+        if self.role == "coefficient":
+            return [f"{self.name.removesuffix('_coefficient')}:{label[0]}" for label in self.labels]
+        return [row_name(self.name, label) for label in self.labels]
+
+    @property
+    def value(self) -> Tensor:
+        """The values on their own scale."""
+        return self.floor + self.link.invert_graph(self.eta)

@@ -1,0 +1,156 @@
+"""What a family tells the design about a parameter: its cells, and the words that describe them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from bayescr.design.links import LOGIT, Link
+from bayescr.design.priors import Prior
+from bayescr.encounters.animals import Animals, is_factor
+from bayescr.errors import ModelError, suggest
+
+GROUP, COVARIATE, STATE, OTHER, TIME = range(5)  # the order of the dimensions in a label
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A formula's word, as an array that broadcasts against the parameter's cells.
+
+    A factor has `levels`, and its `values` are their positions; `numbers` are what its levels mean in
+    arithmetic. A report shows the variable by the dimensions `along`, or else holds it at `typical`,
+    or else treats it as a dimension of its own.
+    """
+
+    values: NDArray
+    levels: tuple[str, ...] | None = None
+    numbers: NDArray | None = None
+    order: int = OTHER
+    prefix: str = ""
+    along: tuple[str, ...] = ()
+    typical: float | None = None
+
+    def label(self, name: str, value: float) -> str:
+        """How one of its values appears in the name of a row."""
+        return f"{name}={value:g}" if self.levels is None else self.prefix + self.levels[int(value)]
+
+
+Words = dict[str, Variable | str]  # a string is the reason that a word cannot be used
+
+
+def place(values: ArrayLike, axis: int, ndim: int) -> NDArray:
+    """Pad an array's shape with ones, so that its axes start at `axis` of `ndim`."""
+    array = np.asarray(values)
+    return array.reshape((1,) * axis + array.shape + (1,) * (ndim - axis - array.ndim))
+
+
+def spread(words: Mapping[str, Variable | str], axis: int, ndim: int) -> Words:
+    """Start every word's own axes at `axis` of `ndim`."""
+    return {k: w if isinstance(w, str) else replace(w, values=place(w.values, axis, ndim)) for k, w in words.items()}
+
+
+def factor(levels: Sequence[object], codes: ArrayLike | None = None, **options: Any) -> Variable:
+    """A factor; by default, one cell for each level."""
+    values = np.arange(len(levels)) if codes is None else np.asarray(codes)
+    return Variable(values, tuple(map(str, levels)), **options)
+
+
+def from_column(column: pd.Series, weights: NDArray | None = None, **options: Any) -> Variable:
+    """A column of a table. A number with more than two values is reported at its mean."""
+    if is_factor(column):
+        labels = column.cat.categories
+        numbers = pd.to_numeric(labels, errors="coerce").to_numpy(float)
+        return factor(labels, column.cat.codes, numbers=None if np.isnan(numbers).any() else numbers, **options)
+    values = column.to_numpy(float)
+    weights = weights if weights is not None and weights.any() else np.ones(len(values))
+    many = len(np.unique(values)) > 2
+    return Variable(values, typical=np.average(values, weights=weights) if many else None, **options)
+
+
+def animal_words(data: Animals) -> Words:
+    """The data's own columns, one cell per record."""
+    words = {
+        name: from_column(data.covariates[name], data.counts, order=GROUP if name in data.groups else COVARIATE)
+        for name in data.covariates
+    }
+    if "mixture" in words:
+        words["mixture"] = replace(words["mixture"], order=OTHER)
+    if data.groups and "group" not in words:
+        codes, labels = data._grouping
+        words["group"] = factor([", ".join(label) for label in labels], codes, order=GROUP, along=data.groups)
+    return dict(words)
+
+
+def time_words(labels: Sequence[str], times: NDArray, span: slice, covariates: Mapping[str, Sequence[Any]]) -> Words:
+    """`time`, `trend` and the occasion covariates on the occasions in `span`, one cell each."""
+    T, kept = len(labels), np.arange(len(labels))[span]
+    words: Words = {
+        "time": factor([labels[t] for t in kept], numbers=kept + 1.0, order=TIME),
+        "trend": Variable(times[span] - times[span][:1].sum(), along=("time",)),
+    }
+    for name, values in covariates.items():
+        column = pd.Series(list(values)[span] if len(values) == T else list(values))
+        if len(column) != len(kept):
+            wanted = " or ".join(map(str, sorted({len(kept), T})))
+            words[name] = f"time_covariates[{name!r}] has {len(values)} values, but needs {wanted}."
+        elif column.isna().any():
+            words[name] = f"time_covariates[{name!r}] is missing on occasion {labels[kept[column.isna().argmax()]]}."
+        else:
+            column = column if pd.api.types.is_numeric_dtype(column) else column.astype("category")
+            words[name] = replace(from_column(column), along=("time",), typical=None)
+    return words
+
+
+@dataclass(frozen=True)
+class Space:
+    """The cells of one parameter.
+
+    Attributes
+    ----------
+    words
+        The variables that a formula may use.
+    possible
+        The cells that exist. The others are given the lowest value that the link allows.
+    reference
+        For shares that sum to 1 along the last axis, the cell that takes what is left.
+    shown
+        Words that label every row of a report, whatever the formula.
+    offset, centre, scale
+        On the link scale: a known addition, a plausible value, and the size of a large effect.
+    alias
+        (word, name): rows in which the word is 1 are reported under that name.
+    above
+        A probability with the same cells, which this log-linked parameter may not fall below.
+    per_animal
+        For a density: the value that stands for one animal. Its default prior is then uniform up to M animals.
+    role
+        "estimate" for rows of the summary, "extra" for values kept only in `idata`, or "none".
+    """
+
+    shape: tuple[int, ...]
+    words: Mapping[str, Variable | str] = field(default_factory=dict)
+    link: Link = LOGIT
+    prior: Prior | None = None
+    possible: NDArray | bool = True
+    reference: NDArray | None = None
+    shown: tuple[str, ...] = ()
+    offset: NDArray | float = 0.0
+    centre: float = 0.0
+    scale: float = 1.0
+    alias: tuple[str, str] | None = None
+    above: str | None = None
+    per_animal: float | None = None
+    role: str = "estimate"
+
+    def word(self, name: str, parameter: str) -> Variable:
+        """Look a word up, or say why it is not there."""
+        found = self.words.get(name)
+        if found is None:
+            choices = [word for word in self.words if not word.startswith("individual")]
+            raise ModelError(f"The formula for {parameter} uses {name!r}, which it cannot. {suggest(name, choices)}")
+        if isinstance(found, str):
+            raise ModelError(f"The formula for {parameter} cannot use {name!r}: {found}")
+        return found

@@ -1,0 +1,1 @@
+"""The data: histories, spatial captures, masks and their summaries."""

@@ -1,0 +1,196 @@
+"""Capture histories."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from bayescr.encounters import published, summaries
+from bayescr.encounters.animals import Animals, distinct_rows
+from bayescr.errors import DataError
+from bayescr.limits import check_limit
+
+MISSED, UNSAMPLED, UNKNOWN = 0, -1, -2
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Histories(Animals):
+    """Who was caught when. Make one with `bayescr.read` or a `from_` method.
+
+    Attributes
+    ----------
+    y : array, records by occasions
+        0 missed, k caught in the k-th state, -1 not sampled, -2 caught with the state not recorded.
+    counts, lost : array
+        The animals that share each record, and whether they were removed at their last capture.
+    covariates : DataFrame
+        One row per record. `groups` names the columns that divide the population.
+    measurements : dict of arrays, records by occasions
+        Covariates that change and are known only at capture.
+    occasions, intervals, states
+        Labels of the occasions, the time between them, and labels of the states.
+    notes : tuple of str
+        What the reader merged, dropped or assumed.
+    """
+
+    y: NDArray
+    lost: NDArray
+    intervals: NDArray
+    occasions: tuple[str, ...]
+    states: tuple[str, ...] = ("1",)
+    measurements: Mapping[str, NDArray] = field(default_factory=dict)
+
+    @classmethod
+    def _build(
+        cls, y: NDArray, counts: ArrayLike = 1.0, lost: ArrayLike = False, *,
+        intervals: ArrayLike | None = None, occasions: Sequence[object] | None = None, **rest: Any,
+    ) -> Self:  # fmt: skip
+        """Fill in defaults and check the occasions and intervals."""
+        n, T = y.shape
+        source = rest.get("source", "data")
+        check_limit("occasions", T, f"Pool the occasions of {source}.")
+        K, wanted = (T // 2, T // 2) if rest.get("kind") == "recoveries" else (T, T - 1)
+        labels = tuple(str(label) for label in (range(1, K + 1) if occasions is None else occasions))
+        if len(set(labels)) != K or len(labels) != K:
+            raise DataError(f"{source} has {K} occasions, so occasions= needs {K} different labels, not {labels}.")
+        try:
+            gaps = np.ones(wanted) if intervals is None else np.array(intervals, float)
+        except (TypeError, ValueError):
+            gaps = np.array(np.nan)
+        if gaps.shape != (wanted,) or not np.all(np.isfinite(gaps) & (gaps >= 0)):
+            raise DataError(
+                f"{source} has {K} occasions, so intervals= needs {wanted} numbers, none negative, not {intervals!r}."
+            )
+        if "covariates" not in rest:
+            rest["covariates"] = pd.DataFrame(index=range(n))
+        if "ids" not in rest:
+            rest["ids"] = np.char.add("record ", np.arange(1, n + 1).astype(str))
+        counts, lost = np.broadcast_to(counts, n).astype(float), np.broadcast_to(lost, n).astype(bool)
+        return cls(y=y.astype(np.int8), counts=counts, lost=lost, intervals=gaps, occasions=labels, **rest)
+
+    @classmethod
+    def from_marray(
+        cls, marray: Sequence[Sequence[float]], released: Sequence[float] | None = None, *,
+        intervals: Sequence[float] | None = None, occasions: Sequence[object] | None = None,
+    ) -> Self:  # fmt: skip
+        """First recaptures by occasion of release, for survival models.
+
+        Rows start on the diagonal or are padded with zeros. Without `released`, the last number of each
+        row is the count never seen again.
+        """
+        records = published.marray_records(marray, released)
+        return cls._build(*records, intervals=intervals, occasions=occasions, kind="m-array", source="the m-array")
+
+    @classmethod
+    def from_frequencies(cls, f: Sequence[float], occasions: int | None = None) -> Self:
+        """The numbers caught once, twice and so on. Leave out `occasions` if there were no fixed ones."""
+        kind = "counts" if occasions is None else "frequencies"
+        return cls._build(*published.frequency_records(f, occasions), kind=kind, source="the frequencies")
+
+    @classmethod
+    def from_removals(cls, catches: Sequence[float]) -> Self:
+        """The animals removed, or caught for the first time, on each occasion."""
+        return cls._build(*published.removal_records(catches), kind="removals", source="the removals")
+
+    @classmethod
+    def planned(
+        cls, occasions: int, *, releases: float | Sequence[float] = 0, intervals: Sequence[float] | None = None,
+        groups: Mapping[str, Sequence[str]] | None = None, states: Sequence[str] = ("1",),
+    ) -> Self:  # fmt: skip
+        """A study with no captures yet, to simulate from.
+
+        `releases` is the number newly marked on each occasion, in each group and state. Only models
+        that start from first capture (CJS, Multistate, Pradel, RobustDesign, Recovery) use it.
+        """
+        y, counts, covariates = published.planned_records(occasions, releases, groups or {}, len(states))
+        return cls._build(
+            y, counts, intervals=intervals, covariates=covariates, groups=tuple(covariates), kind="plan",
+            states=tuple(map(str, states)), source="the planned study",
+        )  # fmt: skip
+
+    @property
+    def n_occasions(self) -> int:
+        """The number of occasions."""
+        return len(self.occasions)
+
+    @property
+    def n_animals(self) -> float:
+        """The number of different animals seen. For an m-array, every recapture counts as released again."""
+        if self.kind == "m-array":
+            again = self.lost & (self.last < len(self.intervals))
+            return summaries.whole(self.counts.sum() - self.counts[again].sum())
+        return super().n_animals
+
+    @cached_property
+    def caught(self) -> NDArray:
+        """Whether each record has a capture on each occasion."""
+        return (self.y > 0) | (self.y == UNKNOWN)
+
+    @cached_property
+    def first(self) -> NDArray:
+        """The position of each record's first capture."""
+        return self.caught.argmax(1)
+
+    @cached_property
+    def last(self) -> NDArray:
+        """The position of each record's last capture."""
+        return self.y.shape[1] - 1 - self.caught[:, ::-1].argmax(1)
+
+    n = property(summaries.captures, doc="The animals caught on each occasion.")
+    u = property(summaries.first_captures, doc="The animals caught for the first time on each occasion.")
+    f = property(summaries.frequencies, doc="The animals caught once, twice and so on.")
+    marray = summaries.marray
+    jolly_seber_counts = summaries.jolly_seber_counts
+    summary = summaries.table
+    statistics = summaries.statistics
+
+    def strings(self) -> list[str]:
+        """Each record's history as text, with `.` for not sampled and `?` for an unknown state."""
+        symbols = np.array(["0", *self.states, "?", "."])
+        separator = "" if all(len(state) == 1 for state in self.states) else " "
+        return [separator.join(row) for row in symbols[self.y]]
+
+    def to_frame(self) -> pd.DataFrame:
+        """The records as RMark keeps them: `ch`, `freq` (negative for losses) and the covariates."""
+        records = pd.DataFrame({"ch": self.strings(), "freq": np.where(self.lost, -self.counts, self.counts)})
+        return pd.concat([records, self.covariates], axis=1)
+
+    def without_states(self) -> Self:
+        """The same histories with every state read as plain capture."""
+        return replace(self, y=np.where(self.caught, 1, self.y).astype(np.int8), states=("1",))
+
+    def take(self, rows: NDArray) -> Self:
+        """The chosen records, by position or by a mask."""
+        rows = np.arange(len(self.y))[rows]
+        measurements = {name: values[rows] for name, values in self.measurements.items()}
+        return self._take(rows, y=self.y[rows], lost=self.lost[rows], measurements=measurements)
+
+    def _merged(self, keep: Sequence[str]) -> tuple[Self, NDArray]:
+        measurements = {name: values for name, values in self.measurements.items() if name in keep}
+        covariates = self._covariates_among(keep)
+        columns = [covariates[c] for c in covariates] + [c for m in measurements.values() for c in m.T]
+        rows, inverse = distinct_rows([*columns, *self.y.T, self.lost], len(self.y))
+        merged = replace(self, covariates=covariates, measurements=measurements).take(rows)
+        return replace(merged, counts=np.bincount(inverse, self.counts)), inverse
+
+    def _fingerprint(self) -> str:
+        merged = self.pooled()._merged([])[0]
+        parts = (merged.y, merged.lost, merged.counts, self.intervals)
+        return hashlib.sha256(b"".join(np.ascontiguousarray(part).tobytes() for part in parts)).hexdigest()
+
+    def _facts(self) -> list[str]:
+        facts = [f"{self.n_occasions} occasions"] if self.kind != "counts" else ["no fixed occasions"]
+        if len(self.states) > 1:
+            facts.append(f"states {', '.join(self.states)}")
+        if np.any(self.intervals != 1):
+            facts.append("intervals " + " ".join(f"{gap:.4g}" for gap in self.intervals))
+        if self.kind == "histories" and self.lost.any():
+            facts.append(f"{summaries.whole(self.counts[self.lost].sum())} lost on capture")
+        if self.measurements:
+            facts.append(f"measured at capture: {', '.join(self.measurements)}")
+        return facts

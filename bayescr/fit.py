@@ -1,0 +1,256 @@
+"""A fitted model: both twins, side by side."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr.design.formula import words_in
+from bayescr.design.quantity import Quantity
+from bayescr.design.rows import Rows
+from bayescr.errors import ModelError, choose, listing
+from bayescr.inference.posterior import Posterior, Readout
+from bayescr.inference.simulate import Simulator
+from bayescr.inference.twin import Maximum, Twin
+from bayescr.inference.verdict import annotate
+from bayescr.present import tables
+
+if TYPE_CHECKING:
+    from bayescr.present.check_view import Check
+
+
+class Fit:
+    """The result of `model.fit()`.
+
+    Attributes
+    ----------
+    model
+        The model that was fitted, with its `data`.
+    warnings
+        Sentences on anything that should make you doubt a number. Read them before you publish.
+    settings
+        The arguments that repeat the fit: ``fit.model.fit(**fit.settings)``.
+    """
+
+    def __init__(
+        self, model: Any, maximum: Maximum | None, posterior: Posterior | None, settings: Mapping[str, Any],
+        twin: Twin | None = None,
+    ) -> None:  # fmt: skip
+        self.model, self.settings = model, dict(settings)
+        self._maximum, self._posterior, self._built_twin = maximum, posterior, twin
+        self.warnings: list[str] = [*model._notes, *model._likelihood.notes]
+        self.warnings += [warning for part in (maximum, posterior) if part for warning in part.warnings]
+
+    @cached_property
+    def _twin(self) -> Twin:
+        return self._built_twin or self.model._twin()
+
+    @cached_property
+    def _readout(self) -> Readout:
+        return Readout(self.model._posterior_likelihood)
+
+    @property
+    def _mle(self) -> Maximum:
+        if self._maximum is None:
+            raise ModelError("This needs the maximum-likelihood twin. Fit with method='both' or 'mle'.")
+        return self._maximum
+
+    @property
+    def _bayes(self) -> Posterior:
+        if self._posterior is None:
+            raise ModelError("This needs the posterior. Fit with method='both' or 'bayes'.")
+        return self._posterior
+
+    @property
+    def seed(self) -> int:
+        """The seed that gives these draws."""
+        return self.settings["seed"]
+
+    @property
+    def M(self) -> int | None:
+        """The size of the augmented population."""
+        return self._bayes.M
+
+    @property
+    def loglik(self) -> float:
+        """The maximised log-likelihood."""
+        return float(self._mle.loglik)
+
+    @property
+    def n_params(self) -> int:
+        """The number of parameters that can be estimated. Those on a boundary count."""
+        return self._mle.n_params
+
+    @property
+    def sample_size(self) -> float:
+        """The sample size in AICc: MARK's for histories, and the animals seen for SECR."""
+        return self.model._likelihood.sample_size
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return -2 * self.loglik + 2 * self.n_params
+
+    @property
+    def aicc(self) -> float:
+        """AIC with the correction for a small `sample_size`."""
+        return tables.aicc(self.loglik, self.n_params, self.sample_size)
+
+    def summary(self, level: float = 0.95, *, c_hat: float = 1.0) -> pd.DataFrame:
+        """One row for each estimate: the posterior, the twin, and a note on anything unusual.
+
+        `c_hat` multiplies the twin's variances, for overdispersion.
+        """
+        return tables.side_by_side(self._maximum, self._posterior, "estimate", level, c_hat)
+
+    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        """The coefficients of each formula, on the link scale and per unit of each covariate."""
+        return tables.side_by_side(self._maximum, self._posterior, "coefficient", level)
+
+    def draws(self, name: str) -> np.ndarray:
+        """The posterior draws of one row, with the chains joined."""
+        choose("name", name, self._bayes.layout.column("rows"))
+        return self._bayes.draws(name).ravel()
+
+    def _report(self, quantities: Any, level: float) -> pd.DataFrame:
+        """A summary of further quantities, which `quantities(graph, unseen)` builds from either twin's graph."""
+        maximum = posterior = None
+        if self._maximum:
+            table = self._twin.assess(quantities(self._twin.graph, self._twin.unseen), self._maximum)[0]
+            maximum = replace(self._maximum, table=annotate(table, []))
+        if self._posterior:
+            built: list[Quantity] = quantities(self._readout.graph, self._readout.unseen)
+            posterior = self._posterior.of(built, self._readout.values(built, self._posterior.state))
+        return tables.side_by_side(maximum, posterior, "estimate", level)
+
+    def predict(self, new_values: Any, parameter: str | Sequence[str] | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Parameters at chosen values of their covariates, such as ``{"weight": [10, 15, 20]}``.
+
+        By default, every parameter whose formula uses one of them. A factor that is left out gets a row
+        for each level, and a continuous covariate is held at its mean.
+        """
+        try:
+            new = new_values if isinstance(new_values, pd.DataFrame) else pd.DataFrame(dict(zip(new_values, np.broadcast_arrays(*map(np.atleast_1d, new_values.values())))))
+        except (ValueError, AttributeError, TypeError):
+            raise ModelError("new_values must be a DataFrame, or a dictionary of equally long lists.") from None
+        parameters = {k: p for k, p in self.model._likelihood.parameters.items() if p.space.role == "estimate"}
+        uses = {k: {w for word in words_in(p.spec) for w in (word, *p.words[word].along)} for k, p in parameters.items()}
+        for column in new:
+            choose("new_values", column, sorted({*(w for words in uses.values() for w in words), *self.model.data.covariates}))
+        names = [parameter] if isinstance(parameter, str) else parameter or [k for k in uses if uses[k] & set(new)]
+        if not names or not len(new):
+            raise ModelError(f"No formula uses {listing(new) or 'these values'}, so there is nothing to predict.")
+        parts = []
+        for name in names:
+            choose("parameter", name, parameters)
+            rows = Rows(parameters[name], new)
+            order = np.argsort([list(dict.fromkeys(r[0] for r in rows.named)).index(r[0]) for r in rows.named], kind="stable")
+
+            def numbered(graph: Any, _: Any, name: str = name) -> list[Quantity]:
+                return [replace(q, labels=[(str(i),) for i in range(len(q.labels))]) for q in graph.rows(name, new)]
+
+            table, index = self._report(numbered, level), pd.Index(np.array(rows.names)[order])
+            parts.append(pd.concat([new.iloc[rows.new_row[order]].set_axis(index), table.set_axis(index)], axis=1))
+        return pd.concat(parts)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The posterior as ArviZ data, with log-likelihoods, log-priors and predictive draws unless they are large."""
+        from bayescr.checks.idata import build_idata
+
+        return build_idata(self._bayes, self._readout, self.model._prepared, self.seed)
+
+    def full_idata(self) -> Any:
+        """`idata` with every group, however large."""
+        from bayescr.checks.idata import build_idata
+
+        return build_idata(self._bayes, self._readout, self.model._prepared, self.seed, everything=True)
+
+    def plot(self, kind: str = "summary", *, ax: Any = None, **options: Any) -> Any:
+        """Draw the fit, and return the figure.
+
+        `kind` is "summary", "estimates", "N" or "population" (N_t over time); for SECR also "traps",
+        "detection" and "density". A single panel can be drawn on your own `ax`.
+        """
+        from bayescr.present.plots import plot
+
+        return plot(self, kind, ax, **options)
+
+    def interval(self, name: str, method: str = "profile", level: float = 0.95, **options: Any) -> pd.Series:
+        """A confidence interval for any row: its `mle`, `ci_lower`, `ci_upper` and a `note`.
+
+        `method` is "wald", "lognormal" (Fewster's N/C to N·C), "profile", "score", "bootstrap"
+        (nonparametric) or "parametric bootstrap". The last two take the options of `bootstrap`.
+        """
+        from bayescr.inference.intervals import METHODS, interval
+
+        choose("name", name, self._mle.table.index)
+        choose("method", method, [*METHODS, "bootstrap", "parametric bootstrap"])
+        tables.check_level(level)
+        if "bootstrap" in method:
+            table = self.bootstrap(parametric=method != "bootstrap", level=level, names=[name], **options)
+            return table.loc[name, ["mle", "ci_lower", "ci_upper", "note"]]
+        return interval(self._twin, self._mle, name, method, level)
+
+    def bootstrap(
+        self, replicates: int = 999, *, parametric: bool = False, level: float = 0.95, names: Sequence[str] | None = None,
+        seed: int | None = None, jobs: int = -1, checkpoint: str | os.PathLike[str] | None = None,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Bootstrap standard errors and percentile intervals, with the number of replicates that failed.
+
+        Replicates run on `jobs` cores through joblib. With a `checkpoint` folder, a run that was stopped resumes.
+        """
+        from bayescr.studies.bootstrap import bootstrap
+
+        tables.check_level(level)
+        return bootstrap(self, replicates, parametric, level, names, self.seed if seed is None else seed, jobs, checkpoint)
+
+    def goodness_of_fit(self, replicates: int = 199, *, seed: int | None = None, jobs: int = -1) -> Any:
+        """Observed against expected histories, Pearson's chi-squared, its parametric bootstrap p-value and ĉ."""
+        from bayescr.present.check_view import GoodnessOfFit
+        from bayescr.studies.bootstrap import pearson_test
+
+        return GoodnessOfFit(*pearson_test(self, replicates, self.seed if seed is None else seed, jobs))
+
+    def check(self, draws: int = 200) -> "Check":
+        """One verdict on convergence, fit, the pull of the priors and agreement between the twins."""
+        from bayescr.checks.overall import examine
+        from bayescr.present.check_view import Check
+
+        return Check(*examine(self, draws))
+
+    def simulate(self, seed: Any = None) -> Any:
+        """New data from one posterior draw or, with no posterior, from the MLE."""
+        rng = np.random.default_rng(seed)
+        if self._posterior is None:
+            return Simulator(self._twin.likelihood).draw(*self._twin.truth(self._mle), rng)
+        state, likelihood = rng.choice(self._posterior.state), self._readout.likelihood
+        return Simulator(likelihood).draw(state[: likelihood.size], state[likelihood.size :] + likelihood.n, rng)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the data, the model and both twins to one netCDF file, which `bayescr.load` and ArviZ open."""
+        from bayescr.storage import save
+
+        save(self, path)
+
+    def to_csv(self, path: str | os.PathLike[str], level: float = 0.95) -> None:
+        """Write the summary. Labels that a spreadsheet would run as formulas are kept as text."""
+        from bayescr.io.write import write_csv
+
+        write_csv(self.summary(level), path)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained web page: data, model, estimates, plots, checks and a methods paragraph."""
+        from bayescr.present.report import write_report
+
+        write_report(self, path)
+
+    def __repr__(self) -> str:
+        return tables.fit_text(self)
+
+    def _repr_html_(self) -> str:
+        return tables.fit_html(self)

@@ -1,0 +1,95 @@
+"""Run nutpie's NUTS on a PyMC model's log-density, recorded as a tape."""
+
+import os
+
+import numpy as np
+import nutpie
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from nutpie.compiled_pyfunc import from_pyfunc
+from pytensor.graph.replace import graph_replace
+
+from bayescr.design.links import Tensor
+from bayescr.errors import ModelError
+from bayescr.inference.optimise import climb, information
+from bayescr.inference.pymc_model import Augmented
+from bayescr.inference.settings import Settings
+from bayescr.inference.tape import Tape, record
+from bayescr.progress import PATIENCE, say
+
+STATS = {"diverging": "diverging", "energy": "energy", "logp": "lp", "depth": "tree_depth", "step_size": "step_size", "n_steps": "n_steps"}
+
+
+class Sampler:
+    """The log-density on PyMC's unconstrained scale, with one change of variables.
+
+    ψ and p* trade off along a narrow curve, so NUTS moves in logit ψ + log p*. The Jacobian of that is 1.
+    """
+
+    def __init__(self, built: Augmented) -> None:
+        self.built, model = built, built.model
+        variables = {model.rvs_to_values[rv]: rv for rv in model.free_RVs}
+        if not variables:
+            raise ModelError("Every parameter is fixed, so there is nothing to sample. Use fit(method='mle').")
+        shapes = record({}, [rv.shape for rv in variables.values()]).at(np.zeros(0))
+        self.shapes = {}
+        for (value, rv), shape in zip(variables.items(), shapes):
+            simplex = type(model.rvs_to_transforms[rv]).__name__ == "SimplexTransform"
+            self.shapes[value] = tuple(int(n) - simplex for n in shape)
+        self.shear = {}
+        if "psi" in model.named_vars and not built.grids:
+            value = model.rvs_to_values[model["psi"]]
+            log_seen = self.in_values([built.graph.of_groups(built.graph.log_seen)])[0]
+            free = value.type()
+            self.shapes = {free if key is value else key: shape for key, shape in self.shapes.items()}
+            self.shear = {value: value.type.filter_variable(free - (log_seen if value.ndim else log_seen[0]))}
+        self.density = self.record([model.logp()], total=True)
+        self.size = self.density.n_inputs
+
+    def in_values(self, outputs: list[Tensor]) -> list[Tensor]:
+        """Outputs as functions of PyMC's unconstrained variables."""
+        return self.built.model.replace_rvs_by_values([pt.as_tensor(output) for output in outputs])
+
+    def record(self, outputs: list[Tensor], total: bool = False) -> Tape:
+        """A tape of outputs that are already in terms of unconstrained variables."""
+        return record(self.shapes, graph_replace(outputs, self.shear, strict=False) if self.shear else outputs, total=total)
+
+    def mode(self) -> NDArray:
+        """A point of high density, from which the chains are scattered."""
+        rng = np.random.default_rng(0)
+        starts = [np.zeros(self.size), *rng.normal(-1, 1, (30, self.size))]
+        value, x = climb(self.density, max(starts, key=lambda start: self.density(start)[0]), reach=12)
+        if not np.isfinite(value):
+            raise ModelError("The posterior is zero at every starting point tried. Check the priors against the data.")
+        return x
+
+    def run(self, settings: Settings, seed: int, mode: NDArray) -> tuple[NDArray, dict[str, NDArray]]:
+        """Draws (chains, draws, size) and the sampler's statistics."""
+        spread = np.minimum(1, 2 / np.sqrt(np.abs(np.diag(information(self.density, mode))) + 1e-12))
+
+        def start(chain_seed: int) -> NDArray:
+            return mode + spread * np.random.default_rng(chain_seed).uniform(-1, 1, self.size)
+
+        compiled = from_pyfunc(
+            self.size, self.density.copy, lambda *_: lambda x: {"x": x}, [np.dtype(float)], [(self.size,)], ["x"],
+            make_initial_point_fn=start,
+        )  # fmt: skip
+        heavy = self.density.calls or len(self.density) > 4000  # otherwise threads only queue for the GIL
+        running = nutpie.sample(
+            compiled, draws=settings.draws, tune=settings.tune, chains=settings.chains, seed=seed, blocking=False,
+            target_accept=settings.target_accept, cores=min(settings.chains, os.cpu_count() or 1) if heavy else 1,
+            save_warmup=False, progress_bar=False,
+        )  # fmt: skip
+        waited, wait = 0.0, PATIENCE
+        while True:
+            try:
+                trace = running.wait(timeout=wait)
+                break
+            except TimeoutError:
+                waited, wait = waited + wait, min(3 * wait, 30)
+                say(f"sampling {settings.chains} chains of {settings.tune} + {settings.draws} steps: {waited:.0f} s so far")
+            except BaseException:
+                running.cancel()
+                raise
+        stats = {name: trace.sample_stats[key].to_numpy() for key, name in STATS.items()}
+        return trace.posterior["x"].to_numpy().reshape(settings.chains, settings.draws, self.size), stats

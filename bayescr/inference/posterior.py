@@ -1,0 +1,235 @@
+"""The posterior: choose M, sample, and then draw N and the other latent counts exactly."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+
+from bayescr.design.links import LOGIT, Tensor
+from bayescr.design.quantity import Quantity
+from bayescr.errors import ModelError, listing
+from bayescr.inference.augmentation import SizePriors
+from bayescr.inference.graph import Graph
+from bayescr.inference.layout import Layout
+from bayescr.inference.likelihood import Likelihood
+from bayescr.inference.relabel import in_order
+from bayescr.inference.settings import Settings
+from bayescr.inference.tape import Tape, record
+from bayescr.likelihoods.contract import Family
+from bayescr.likelihoods.maths import multinomial
+
+RAISES, FACTOR = 3, 5  # how often, and by how much, M may be raised
+BINDS = 0.005  # M binds if more than this share of the draws of N is above M / 2
+
+
+@dataclass
+class Posterior:
+    """Draws, each with chain and draw as its first axes.
+
+    `theta` and `unseen` (N - n by group) are the state of the model, and `values` has a column for each
+    row of `layout`.
+    """
+
+    theta: NDArray
+    unseen: NDArray
+    values: NDArray
+    layout: Layout
+    stats: dict[str, NDArray]
+    log_prior: dict[str, NDArray]
+    M: int | None
+    warnings: list[str]
+    unbounded: bool = False
+
+    @property
+    def state(self) -> NDArray:
+        """θ and N - n, one draw to a row."""
+        return np.concatenate([self.theta, self.unseen], axis=2).reshape(self.theta.shape[0] * self.theta.shape[1], -1)
+
+    def draws(self, row: str) -> NDArray:
+        """The draws of one row."""
+        return self.values[..., self.layout.column("rows").index(row)]
+
+    def of(self, quantities: list[Quantity], values: NDArray) -> "Posterior":
+        """The same draws, reporting other quantities."""
+        return replace(self, layout=Layout.of(quantities), values=values.reshape(*self.theta.shape[:2], -1))
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """Effective draws and R-hat for each row."""
+        return diagnose(self.values, self.layout.column("rows"))
+
+
+def diagnose(values: NDArray, rows: list[str]) -> pd.DataFrame:
+    """Bulk effective draws and rank-normalised R-hat. A constant has neither."""
+    from arviz_stats.base import array_stats
+
+    table = pd.DataFrame(np.nan, rows, ["ess", "r_hat"])
+    varies = np.isfinite(values).all((0, 1)) & (np.ptp(np.nan_to_num(values, posinf=0, neginf=0), axis=(0, 1)) > 1e-200)
+    if varies.any():
+        by_row = np.moveaxis(values[..., varies], 2, 0)
+        with np.errstate(all="ignore"):
+            table.iloc[varies] = np.column_stack([array_stats.ess(by_row), array_stats.rhat(by_row)])
+    return table
+
+
+def describe(values: NDArray, rows: list[str], level: float) -> pd.DataFrame:
+    """Means, standard deviations and equal-tailed limits."""
+    flat = values.reshape(-1, len(rows))
+    with np.errstate(all="ignore"):
+        limits = np.quantile(flat, [(1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
+        table = np.column_stack([flat.mean(0), flat.std(0, ddof=1), *limits])
+    return pd.DataFrame(np.where(np.abs(table) < 1e-14 * np.abs(table[:, :1]) + 1e-200, 0, table), rows, ["mean", "sd", "lower", "upper"])
+
+
+class Readout:
+    """The graph as a function of a posterior's state."""
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        self.likelihood, self.vector, self.f0 = likelihood, pt.dvector("theta"), pt.dvector("f0")
+        self.graph = Graph(likelihood, self.vector)
+        self.unseen = self.graph.shared_out(self.f0) if likelihood.family.abundance else None
+
+    def record(self, outputs: list[Tensor]) -> Tape:
+        """A tape of outputs as functions of θ and N - n."""
+        return record({self.vector: (self.likelihood.size,), self.f0: self.likelihood.n.shape}, outputs)
+
+    def values(self, quantities: list[Quantity], state: NDArray) -> NDArray:
+        """The quantities' rows (draws by rows)."""
+        return np.concatenate(self.record([q.value for q in quantities]).evaluate(state), axis=1)
+
+    def realise(self, state: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
+        """Give each animal one of the records that stand for it, and let the family draw its latent counts."""
+        likelihood, family, graph = self.likelihood, self.likelihood.family, self.graph
+        if type(family).realise is Family.realise:
+            return {}
+        arrays, members, parts = family.arrays(graph.x), likelihood.mixing.history_members, []
+        shares = graph.by_record(pt.ones_like(graph.counts) if family.abundance else None)
+        tape = self.record([shares[0], shares[family.abundance], *arrays.values()])
+        for chunk in np.array_split(state, min(len(state), 1 + len(state) * len(tape.outputs) // 4_000_000)):
+            as_seen, as_unseen, *values = tape.evaluate(chunk)
+            seen, unseen = np.zeros((2, len(chunk), family.H), np.int64)
+            seen[:, members[members >= 0]] = multinomial(rng, likelihood.data.counts, as_seen[:, members] * (members >= 0))[:, members >= 0]
+            for g, inside in enumerate(family.membership > 0 if family.abundance else []):
+                unseen[:, inside] = multinomial(rng, chunk[:, likelihood.size + g], as_unseen[:, inside])
+            parts.append(family.realise(dict(zip(arrays, values)), seen, unseen, rng))
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def first_m(likelihood: Likelihood) -> int:
+    """Ten times the animals seen, and room for any prior on N. A large M costs nothing."""
+    reach = [np.quantile(prior.draw(4000), 0.999) for prior in SizePriors.of(likelihood).direct.values()]
+    return int(max([10 * likelihood.n.max() + 100, *(min(3 * x, 1e7) for x in reach)]))
+
+
+class _Run:
+    """Sampling at one value of M."""
+
+    def __init__(self, likelihood: Likelihood, M: int) -> None:
+        from bayescr.inference.nuts import Sampler
+        from bayescr.inference.pymc_model import build
+
+        self.likelihood, self.M = likelihood, M
+        self.built = built = build(likelihood, M)
+        self.sampler = sampler = Sampler(built)
+        outputs = [built.vector]
+        if likelihood.family.abundance:
+            outputs += [built.graph.of_groups(built.graph.log_unseen)] + [built.psi, built.inclusion] * bool(built.augmented)
+        priors = [term.sum() for term in built.model.logp(built.priors, jacobian=False, sum=False)] if built.priors else []
+        self.tape = sampler.record(sampler.in_values(outputs) + priors)
+        self.n_outputs, self.mode = len(outputs), sampler.mode()
+
+    def crowded(self) -> bool:
+        """Whether N at the mode is already near M."""
+        return bool(self.built.augmented) and self.tape.at(self.mode)[2].max() > 0.2
+
+    def draw(self, settings: Settings, seed: int) -> Posterior:
+        """Sample, and draw N - n given each θ."""
+        likelihood, built, rng = self.likelihood, self.built, np.random.default_rng(seed)
+        x, stats = self.sampler.run(settings, seed, self.mode)
+        shape, outputs = x.shape[:2], self.tape.evaluate(x.reshape(-1, x.shape[2]))
+        theta, *sizes = outputs[: self.n_outputs]
+        log_prior = {rv.name: values.reshape(shape) for rv, values in zip(built.priors, outputs[self.n_outputs :])}
+        unseen = np.zeros((len(theta), len(likelihood.n)))
+        if built.augmented:
+            trials = np.rint(self.M - likelihood.n[built.augmented]).astype(np.int64)
+            unseen[:, built.augmented] = rng.binomial(trials, sizes[2].clip(0, 1))
+        for g, grid in built.grids.items():
+            unseen[:, g] = grid.draw(sizes[0][:, g], rng)
+            density = SizePriors.of(likelihood).direct[g].log_density(np.rint(unseen[:, g] + likelihood.n[g]).astype(int))
+            log_prior[likelihood.abundance_rows[g]] = density.reshape(shape)
+        theta = in_order(likelihood, theta)
+        layout, values = self._report(np.hstack([theta, unseen]), sizes[1] if built.augmented else None, rng)
+        M = self.M if likelihood.family.abundance else None
+        return Posterior(*(a.reshape(*shape, -1) for a in (theta, unseen, values)), layout, stats, log_prior, M, [])  # type: ignore[call-arg,arg-type]
+
+    def _report(self, state: NDArray, psi: NDArray | None, rng: np.random.Generator) -> tuple[Layout, NDArray]:
+        likelihood, readout = self.likelihood, Readout(self.likelihood)
+        graph, realised = readout.graph, readout.realise(state, rng)
+        quantities = [*graph.abundance(readout.unseen), *graph.parameters(), *graph.derived(readout.unseen), *graph.coefficients()]
+        columns: list[tuple[Quantity, NDArray]] = []
+        for quantity, values in zip(quantities, readout.record([q.value for q in quantities]).evaluate(state)):
+            if quantity.name in realised:
+                columns.append((quantity, realised[quantity.name]))
+                quantity = replace(quantity, name=f"{quantity.name}_expected", role="extra")
+            columns.append((quantity, values.round(6) if quantity.name == "N" else values))
+        if psi is not None:
+            labels = [likelihood.group_labels[g] for g in self.built.augmented]
+            columns.append((Quantity("psi", None, LOGIT, likelihood.data.groups, labels, notes=f"M = {self.M}"), psi))
+        return Layout.of([quantity for quantity, _ in columns]), np.hstack([values for _, values in columns])
+
+
+def _troubles(posterior: Posterior) -> list[str]:
+    """What is wrong with the chains, and what to try."""
+    table = posterior.diagnostics[np.array(posterior.layout.column("role")) == "estimate"]
+    found, divergences = [], int(posterior.stats["diverging"].sum())
+    cure = "Try more draws (draws=4000), a simpler model or an informative prior."
+    if (table["r_hat"] > 1.01).any():
+        found.append(f"The chains disagree about {listing(table.index[table['r_hat'] > 1.01], 4)} (R-hat up to {table['r_hat'].max():.3f}), so the posterior is not reliable. {cure}")
+    if (table["ess"] < 400).any():
+        found.append(f"There are fewer than 400 effective draws of {listing(table.index[table['ess'] < 400], 4)} (as few as {table['ess'].min():.0f}). {cure}")
+    if divergences:
+        found.append(f"The sampler had {divergences} divergences, so it may have missed part of the posterior. Try target_accept=0.99 or an informative prior.")
+    return found
+
+
+def _tail(posterior: Posterior, n: NDArray) -> list[str]:
+    """Say whether N follows M (Link 2003)."""
+    M, N = posterior.M or 0, posterior.unseen.reshape(-1, len(n)) + n
+    if posterior.unbounded:
+        return [
+            f"The data do not bound N: its posterior follows M = {M} upward, so N cannot be estimated without more "
+            "information and its mean and upper limit reflect M. Give N or p a prior, or use a simpler model."
+        ]
+    trimmed = np.minimum(N, np.quantile(N, 0.99, axis=0))
+    if np.any((N.std(0) > 1.5 * trimmed.std(0)) & (N.max(0) > 3 * np.median(N, axis=0))):
+        return [
+            f"The posterior of N has a long tail that follows M = {M}, so its mean and sd are unstable. Report the "
+            f"median ({listing(f'{x:g}' for x in np.median(N, axis=0))}) and the interval."
+        ]
+    return []
+
+
+def sample(likelihood: Likelihood, seed: int, M: int | None = None, **chosen: float) -> Posterior:
+    """Sample, raising M until it does not bind. With default settings, a poor run is repeated with more care."""
+    n, abundance = likelihood.n, likelihood.family.abundance
+    if M is not None and abundance and not M > n.max():
+        raise ModelError(f"M={M} must be larger than the {n.max():g} animals seen. Leave it out to have it chosen.")
+    adjustable = M is None and abundance and "psi" not in likelihood.spec.priors
+    settings, raises = Settings(**chosen), RAISES * adjustable  # type: ignore[arg-type]
+    run = _Run(likelihood, int(M or first_m(likelihood)))
+    while True:
+        if not (raises and run.crowded()):
+            posterior = run.draw(settings, seed)
+            above = np.mean(posterior.unseen + n > (0.5 if adjustable else 0.95) * run.M, axis=(0, 1)).max()
+            posterior.unbounded = bool(abundance and above > BINDS)
+            if not (raises and posterior.unbounded):
+                if chosen or settings != Settings() or not _troubles(posterior):
+                    break
+                settings = Settings(draws=2500, tune=1000, target_accept=0.95)
+                continue
+        run, raises = _Run(likelihood, run.M * FACTOR), raises - 1
+    posterior.warnings = (_tail(posterior, n) if abundance else []) + _troubles(posterior)
+    return posterior

@@ -1,0 +1,22 @@
+"""The settings of the sampler."""
+
+from dataclasses import dataclass
+
+from bayescr.errors import ModelError
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The length and care of a run."""
+
+    draws: int = 1000
+    tune: int = 500
+    chains: int = 4
+    target_accept: float = 0.85
+
+    def __post_init__(self) -> None:
+        for name, least in (("draws", 10), ("tune", 10), ("chains", 1)):
+            if not isinstance(getattr(self, name), int) or getattr(self, name) < least:
+                raise ModelError(f"{name}={getattr(self, name)!r} must be a whole number, at least {least}.")
+        if not 0 < self.target_accept < 1:
+            raise ModelError(f"target_accept={self.target_accept!r} must be between 0 and 1.")

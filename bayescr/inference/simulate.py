@@ -1,0 +1,112 @@
+"""Simulate data from a parameter vector, and find the vector that has given values."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from scipy import optimize
+
+from bayescr.design.links import IDENTITY
+from bayescr.design.quantity import Quantity
+from bayescr.errors import ModelError, listing, suggest
+from bayescr.inference.likelihood import Likelihood
+from bayescr.inference.posterior import Readout
+from bayescr.likelihoods.maths import multinomial
+from bayescr.limits import check_limit
+
+
+class Simulator:
+    """New data from the same study design: its occasions, groups, covariates and releases."""
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        self.likelihood, self.readout = likelihood, Readout(likelihood)
+        graph, family = self.readout.graph, likelihood.family
+        arrays, terms, mixing = family.arrays(graph.x), graph.records, likelihood.mixing
+        if family.abundance:  # an animal that was hard to catch stands for more of the population
+            first = np.unique(mixing.stratum, return_index=True)[1][mixing.support]
+            seen = np.bincount(mixing.stratum, likelihood.data.counts + 1e-9)[mixing.support]
+            weight = pt.exp(graph.log_weight - graph.log_seen[first]) * seen * (mixing.support >= 0)
+        else:
+            weight = pt.exp(graph.log_weight + (terms.log_seen if family.conditional else 0))
+        expected = pt.exp(terms.log_expected) if likelihood.sets_size else np.zeros(len(likelihood.n))
+        self.names, self.tape = list(arrays), self.readout.record([weight, expected, *arrays.values()])
+
+    def draw(self, theta: NDArray, N: NDArray | None, rng: np.random.Generator, scale: float = 1.0) -> Any:
+        """Data from N animals in each group (a Poisson number, if None), with every number multiplied by `scale`."""
+        likelihood, family = self.likelihood, self.likelihood.family
+        weight, expected, *arrays = self.tape.at(np.append(theta, np.zeros(len(likelihood.n))))
+        numbers = np.zeros(family.H, np.int64)
+        if family.abundance:
+            sizes = scale * (expected if N is None else N)
+            check_limit("simulated animals", sizes.sum(), "Simulate a smaller population.", ModelError)
+            for size, inside in zip(rng.poisson(sizes) if N is None else sizes, family.membership > 0):
+                numbers[inside] = multinomial(rng, size, weight[inside])
+        else:
+            members, counts = likelihood.mixing.history_members, scale * likelihood.data.counts
+            check_limit("simulated animals", counts.sum(), "Simulate fewer releases.", ModelError)
+            if not counts.any():
+                raise ModelError("This model starts from marked animals. Say how many: Histories.planned(..., releases=50).")
+            numbers[members[members >= 0]] = multinomial(rng, counts, weight[members] * (members >= 0))[members >= 0]
+        data = family.simulate(dict(zip(self.names, arrays)), np.repeat(np.arange(family.H), numbers), rng)
+        return replace(data, covariates=data._covariates_among(list(likelihood.data.covariates)))
+
+    def truth(self, theta: NDArray, N: NDArray | None) -> dict[str, float]:
+        """The value of N and of every parameter's rows."""
+        likelihood, quantities = self.likelihood, self.readout.graph.parameters()
+        state = np.append(theta, np.zeros(len(likelihood.n)))
+        found = dict(zip([row for q in quantities for row in q.rows], self.readout.values(quantities, state[None])[0]))
+        if likelihood.family.abundance and N is not None:
+            found = dict(zip(likelihood.abundance_rows, N)) | {"N": N.sum()} | found
+        return found
+
+    def solve(self, values: Mapping[str, Any], rng: np.random.Generator) -> tuple[NDArray, NDArray | None]:
+        """θ and N from values by name: one number for all a quantity's rows, a list, or single rows."""
+        likelihood, graph = self.likelihood, self.readout.graph
+        derived = [q for q in graph.derived(self.readout.unseen) if q.name == "c_ratio" or likelihood.family.conditional]
+        quantities = [*graph.parameters(), *derived, *graph.coefficients()]
+        sizes = [Quantity("N", None, IDENTITY, labels=likelihood.group_labels)] * (likelihood.family.abundance and not likelihood.sets_size)
+        rows = [(row, q) for q in (*sizes, *quantities) for row in q.rows]
+        given = np.full(len(rows), np.nan)
+        for key, value in sorted(values.items(), key=lambda item: "[" in item[0]):
+            at = [i for i, (row, q) in enumerate(rows) if key in (row, q.name)]
+            if not at:
+                raise ModelError(f"This model has no {key!r}. {suggest(key, dict.fromkeys(q.name for _, q in rows if q.role == 'estimate'))}")
+            if np.size(value) not in (1, len(at)):
+                raise ModelError(f"{key} needs one value or {len(at)}, for {listing(rows[i][0] for i in at)}; not {np.size(value)}.")
+            link, value = rows[at[0]][1].link, np.ravel(value).astype(float)
+            if not np.all((value >= link.lower) & (value <= link.upper)) or (key.startswith("N") and np.any(value < 0)):
+                raise ModelError(f"{key}={values[key]!r} is outside its range.")
+            with np.errstate(divide="ignore"):
+                given[at] = np.nan_to_num(link.apply(value), posinf=25, neginf=-25)
+        G = len(sizes) * len(likelihood.n)
+        theta, loose = self._match(quantities, given[G:], rng)
+        if missing := [row for (row, _), value in zip(rows[:G], given) if np.isnan(value)] + loose:
+            raise ModelError(f"To simulate, give a value for {listing(missing)} too.")
+        return theta, given[:G] if G else None
+
+    def _match(self, quantities: list[Quantity], eta: NDArray, rng: np.random.Generator) -> tuple[NDArray, list[str]]:
+        """Solve for θ with the random effects at zero, then draw them. Also returns the rows left undetermined."""
+        likelihood, k = self.likelihood, self.likelihood.n_fixed
+        tape, known = self.readout.record([q.eta for q in quantities]), ~np.isnan(eta)
+        rest, names = np.zeros(tape.n_inputs - k), np.array([row for q in quantities for row in q.rows])
+
+        def linearised(theta: NDArray) -> tuple[NDArray, NDArray]:
+            value, gradient = tape.jacobian(np.append(theta, rest))
+            return value.clip(-25, 25) * (np.abs(eta) == 25) + value * (np.abs(eta) != 25) - eta, gradient[:, :k]
+
+        theta = likelihood.start[:k]
+        if known.any() and k:
+            theta = optimize.least_squares(
+                lambda x: linearised(x)[0][known], theta, lambda x: linearised(x)[1][known], xtol=1e-14, ftol=1e-14, gtol=1e-14
+            ).x
+        miss, gradient = linearised(theta)
+        if wrong := list(names[known & (np.abs(miss) > 1e-3) & (np.abs(eta) < 25)]):
+            raise ModelError(f"The model's formulas cannot give the values asked for {listing(wrong)}. Change one or the other.")
+        free = np.eye(k) - np.linalg.pinv(gradient[known]) @ gradient[known]
+        loose = (np.abs(gradient @ free).sum(1) > 1e-6) & ~np.char.count(names, ":").astype(bool)
+        if not loose.any():
+            loose = np.abs(gradient @ free).sum(1) > 1e-6
+        return np.append(theta, rng.normal(size=likelihood.size - k)), list(names[loose])

@@ -1,0 +1,11 @@
+"""Run a PyTensor graph, and its gradient, without compiling it.
+
+`record` unrolls a graph with its data into a list of scalar operations. Constants fold and repeated
+work is shared while it is recorded, so the list holds little more than the sufficient statistics.
+One small Numba interpreter, compiled once per installation, runs every such list.
+"""
+
+from bayescr.inference.tape.run import Tape
+from bayescr.inference.tape.trace import record
+
+__all__ = ["Tape", "record"]

@@ -1,0 +1,68 @@
+"""From a file to clean text, however it was saved."""
+
+import codecs
+import os
+import re
+import unicodedata
+from pathlib import Path
+
+from bayescr.errors import DataError
+from bayescr.limits import check_limit
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+]  # fmt: skip
+_PLAIN = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u3000": " ", "\u2212": "-", "\ufeff": None, "\u200b": None})
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """A file's contents, if it is not too large."""
+    file = Path(path).expanduser()
+    try:
+        check_limit("bytes in a file", file.stat().st_size, f"Split {file.name}, or give counts of identical histories.")
+        return file.read_bytes()
+    except DataError:
+        raise
+    except (OSError, ValueError) as error:
+        raise DataError(f"Cannot open {str(path)[:200]}: {getattr(error, 'strerror', error)}. Check the name and the folder.") from None
+
+
+def tidy(text: str) -> str:
+    """One spelling for accents, spaces and minus signs."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_PLAIN)
+
+
+def _encoding(raw: bytes, name: str, notes: list[str]) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    head = raw[:2000]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        raw.decode("utf-8")
+    except UnicodeDecodeError:
+        encoding = "cp1252"
+        if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", raw):  # not a Western European text
+            from charset_normalizer import from_bytes
+
+            encoding = getattr(from_bytes(raw[:100_000]).best(), "encoding", "latin-1")
+        notes.append(f"{name} is not Unicode and was read as {encoding}. If its accents look wrong, give encoding=.")
+        return encoding
+    return "utf-8"
+
+
+def decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
+    """The text of a file, with plain line ends."""
+    encoding = encoding or _encoding(raw, name, notes)
+    try:
+        text = raw.decode(encoding)
+    except (UnicodeError, LookupError) as error:
+        raise DataError(f"{name} cannot be read as {encoding}: {error}. Give the right encoding=, or save it as UTF-8.") from None
+    text = tidy(text).rstrip("\x1a\x00").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if re.search(r"[\x00-\x08]", text):
+        raise DataError(f"{name} is not a text file or a spreadsheet. Export it as CSV or Excel.")
+    if not text.strip():
+        raise DataError(f"{name} is empty.")
+    return text

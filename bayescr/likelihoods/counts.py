@@ -1,0 +1,56 @@
+"""Counts of captures with no fixed occasions, of which the zeros are not seen.
+
+    Poisson:            P(k) = e^-λ λ^k / k!
+    negative binomial:  P(k) = Π_{j<k} (1 + jα) / k! · (λ / (1 + αλ))^k · (1 + αλ)^(-1/α)
+
+with rate λ and dispersion α, so that the variance is λ + αλ².
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from scipy.special import gammaln
+
+from bayescr.design.links import LOG, Tensor
+from bayescr.design.priors import Prior
+from bayescr.design.space import Space
+from bayescr.encounters.histories import Histories
+from bayescr.likelihoods.contract import Arrays, HistoryFamily, Predictors, Terms
+from bayescr.limits import check_limit
+
+
+class Counts(HistoryFamily):
+    """Zero-truncated Poisson or negative binomial counts."""
+
+    abundance = True
+
+    def __init__(self, data: Histories, dispersed: bool) -> None:
+        super().__init__(data)
+        self.sample_size = np.ones(self.H)
+        self.spaces = {"rate": Space((self.H,), self.animals, LOG, Prior("HalfNormal", kwargs={"sigma": 10}))}
+        if dispersed:
+            self.spaces["dispersion"] = Space((self.H,), self.animals, LOG, Prior("Exponential", (1,)), centre=-1)
+
+    def terms(self, x: Predictors) -> Terms:
+        k, log_rate = self.data.caught.sum(1), x["rate"].eta
+        common = k * log_rate - gammaln(k + 1)
+        if "dispersion" not in x:
+            return Terms(common - pt.exp(log_rate), -pt.exp(log_rate))
+        alpha, log_spread = pt.exp(x["dispersion"].eta), pt.softplus(x["dispersion"].eta + log_rate)
+        rising = (pt.log1p(self.t * alpha[:, None]) * (self.t < k[:, None])).sum(1)
+        return Terms(common + rising - k * log_spread - log_spread / alpha, -log_spread / alpha)
+
+    def arrays(self, x: Predictors) -> dict[str, Tensor]:
+        return {name: pt.exp(x[name].eta) for name in self.spaces}
+
+    def simulate(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
+        rate = a["rate"][rows]
+        if "dispersion" in a:
+            rate = rng.gamma(1 / a["dispersion"][rows], rate * a["dispersion"][rows])
+        k = rng.poisson(rate)
+        T = k.max(initial=self.T)
+        check_limit("occasions", T, "Simulate with a lower rate.")
+        data = self.observed(np.arange(T) < k[:, None], rows, rng)
+        return replace(data, occasions=tuple(map(str, range(1, T + 1))), intervals=np.ones(T - 1), kind="counts")

@@ -1,0 +1,169 @@
+"""Open populations with entry: POPAN (Schwarz and Arnason 1996), POPAN-λ (Carroll et al. 2013) and Pradel (1996).
+
+A share pent_t of the superpopulation is first present on occasion t. With u_t the chance of being present
+and not yet caught, and χ as in CJS,
+
+    u_1 = pent_1,    u_{t+1} = u_t (1 - p_t) φ_t + pent_{t+1},
+    P(y) = u_f p_f · P_CJS(y),    p* = Σ_t u_t p_t,    q = Σ_t pent_t (1 - p_t) χ_t.
+
+With growth λ over gaps g, pent_1 ∝ 1 and pent_{t+1} ∝ Π_{s<t} λ_s^g_s · (λ_t^g_t - φ_t^g_t). Pradel's
+likelihood is P(y) / p*, with λ given directly, as φ + recruitment, or as φ / seniority.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+
+from bayescr.design.links import LOG, LOGIT, Tensor
+from bayescr.design.priors import Prior
+from bayescr.design.quantity import Quantity
+from bayescr.design.space import Space, Variable, place, spread, time_words
+from bayescr.encounters.histories import Histories
+from bayescr.errors import ModelError
+from bayescr.likelihoods.cjs import FROM, TO, after_release
+from bayescr.likelihoods.contract import Arrays, HistoryFamily, Predictors, Terms
+from bayescr.likelihoods.maths import (
+    TINY, choice, log, log_add, log_complement, log_shares, log_sigmoid, multinomial, never_again, survival,
+)  # fmt: skip
+
+
+class POPAN(HistoryFamily):
+    """`entry` names the parameter that sets the entries: pent, growth, recruitment or seniority."""
+
+    abundance = True
+
+    def __init__(self, data: Histories, time_covariates: Any = None, entry: str = "pent", show_entry: bool = True) -> None:
+        super().__init__(data, time_covariates)
+        self.entry, self.sample_size = entry, data.caught.sum(1)
+        unknown = dict.fromkeys(("age", "cohort", "b", "last"), "it is not known for animals never caught. Use CJS.")
+        between = Space((self.H, self.T - 1), self.words(FROM, 2, **unknown))
+        self.spaces = {
+            "phi": between,
+            "p": Space((self.H, self.T), self.words(slice(None), 2, **unknown), possible=self.sampled),
+        }
+        if entry == "pent":
+            self.spaces[entry] = replace(self.pent_space(), role="estimate" if show_entry else "extra")
+        elif entry == "growth":
+            self.spaces[entry] = replace(between, link=LOG, prior=Prior("LogNormal", (0, 0.5)), above="phi")
+        elif entry == "recruitment":
+            self.spaces[entry] = replace(between, link=LOG, prior=Prior("Exponential", (1,)), centre=-1)
+        else:
+            self.spaces[entry] = between
+
+    def pent_space(self) -> Space:
+        """Entries in proportion to the gap before them. An occasion covariate is that of the gap."""
+        gaps, words = self.data.intervals, self.words(slice(None), 2)
+        for name, word in spread(time_words(self.data.occasions, self.times, FROM, self.time_covariates), 1, 2).items():
+            if name != "time" and name not in self.animals:
+                words[name] = replace(word, values=word.values[:, [0, *self.t[FROM]]]) if isinstance(word, Variable) else word
+        offset = place(np.append(0, np.log(gaps / gaps.sum())), 1, 2)
+        return Space((self.H, self.T), words, reference=place(self.t == 0, 1, 2), shown=("time",), offset=offset, centre=1)
+
+    def log_growth(self, x: Predictors) -> Tensor:
+        """log λ per unit of time."""
+        eta, log_phi = x[self.entry].eta, log_sigmoid(x["phi"].eta)
+        if self.entry == "growth":
+            return eta
+        return log_add(eta, log_phi) if self.entry == "recruitment" else log_phi - log_sigmoid(eta)
+
+    def pent(self, x: Predictors) -> Tensor:
+        """The entry proportions."""
+        if self.entry == "pent":
+            return pt.exp(log_shares(x["pent"].eta))
+        log_lambda, log_phi = (v * self.data.intervals for v in (self.log_growth(x), log_sigmoid(x["phi"].eta)))
+        log_size = pt.dot(log_lambda, np.tri(self.T - 1).T)
+        gap = log_phi - log_lambda
+        weights = log_size + (pt.log1mexp(gap) if self.entry == "growth" else log_complement(gap))
+        return pt.exp(log_shares(pt.concatenate([np.zeros((self.H, 1)), weights], axis=1)))
+
+    def arrays(self, x: Predictors) -> dict[str, Tensor]:
+        log_phi, phi, death = survival(x["phi"].eta, self.data.intervals)
+        pent, missed = self.pent(x), pt.sigmoid(-x["p"].eta)
+        u, stays = [pent[:, 0]], missed[:, FROM] * phi
+        for t in range(self.T - 1):
+            u.append(u[-1] * stays[:, t] + pent[:, t + 1])
+        chi = never_again(death, phi * missed[:, TO], self.T - 1)
+        return {"log_phi": log_phi, "phi": phi, "missed": missed, "pent": pent, "u": pt.stack(u, axis=1), "chi": chi}
+
+    def terms(self, x: Predictors) -> Terms:
+        a, eta, first = self.arrays(x), x["p"].eta, (np.arange(self.H), self.data.first)
+        log_history = log(a["u"][first]) + log_sigmoid(eta[first]) + after_release(self.data, a["log_phi"], eta[:, TO], a["chi"])
+        log_unseen = log((a["pent"] * a["missed"] * a["chi"]).sum(1))
+        return Terms(log_history, log_unseen, log((a["u"] * pt.sigmoid(eta)).sum(1)))
+
+    def derived(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
+        a, data = self.arrays(x), self.data
+        entries = a["pent"] * (seen + unseen)[:, None]
+        losses = seen[:, None] * (data.lost[:, None] & (self.t == data.last[:, None]))
+        present = [entries[:, 0]]
+        for t in range(self.T - 1):
+            present.append((present[-1] - losses[:, t]) * a["phi"][:, t] + entries[:, t + 1])
+        N_t, intervals = self.total(pt.stack(present, axis=1)), {"time": data.occasions[FROM]}
+        found = [self.count("N_t", N_t, {"time": data.occasions}), self.count("B", self.total(entries[:, TO]), intervals)]
+        if self.entry != "growth":
+            found.append(self.per_group("growth", (log(N_t[:, TO]) - log(N_t[:, FROM])) / data.intervals, intervals))
+        return found
+
+    def realise(self, a: Arrays, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
+        data = self.data
+        entries = multinomial(rng, unseen, a["pent"] * a["missed"] * a["chi"])
+        present = seen[..., None] * ((self.t >= data.first[:, None]) & (self.t <= data.last[:, None]))
+        hiding = np.zeros_like(seen)  # alive, and never to be caught again
+        for t in self.t:
+            hiding = hiding + entries[..., t]
+            present[..., t] += hiding
+            if t < self.T - 1:
+                stays = a["phi"][..., t] * a["missed"][..., t + 1] * a["chi"][..., t + 1] / (a["chi"][..., t] + TINY)
+                hiding = rng.binomial(hiding + seen * ((data.last == t) & ~data.lost), stays.clip(0, 1))
+        waiting = np.zeros_like(seen)  # alive, and yet to be caught
+        for t in self.t[::-1]:
+            present[..., t] += waiting
+            waiting = waiting + seen * (data.first == t)
+            new = rng.binomial(waiting, (a["pent"][..., t] / (a["u"][..., t] + TINY)).clip(0, 1))
+            entries[..., t] += new
+            waiting = waiting - new
+        return {"N_t": self.group_totals(present), "B": self.group_totals(entries[..., TO])}
+
+    def captures(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> NDArray:
+        """The captures of animals in the superpopulation, seen or not."""
+        entry = choice(rng, a["pent"][rows])[:, None]
+        dies = (rng.random((len(rows), self.T - 1)) > a["phi"][rows]) & (self.t[FROM] >= entry)
+        alive = (self.t >= entry) & (np.column_stack([np.zeros(len(rows)), dies]).cumsum(1) == 0)
+        return alive & (rng.random(alive.shape) > a["missed"][rows])
+
+    def simulate(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
+        return self.observed(self.captures(a, rows, rng), rows, rng)
+
+
+class Pradel(POPAN):
+    """The same histories, conditional on being seen."""
+
+    abundance, conditional = False, True
+
+    def derived(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
+        indices = [np.broadcast_to(x[name].index, (self.H, self.T - 1)) for name in ("phi", self.entry)]
+        rows = self.membership.argmax(1)
+        if any(np.any(index != index[rows][self.group]) for index in indices):
+            return []  # they differ between animals
+        timed = any(np.any(index != index[:, :1]) for index in indices)
+        cells, dims = (rows[:, None], self.t[FROM] if timed else [0]), {"time": self.data.occasions[FROM]} if timed else {}
+        log_lambda = self.log_growth(x)[cells]
+        log_seniority = log_sigmoid(x["phi"].eta)[cells] - log_lambda
+        found = [
+            self.per_group("growth", log_lambda, dims),
+            self.per_group("recruitment", log_lambda + log_complement(log_seniority), dims),
+            self.per_group("seniority", log_seniority - log_complement(log_seniority), dims, link=LOGIT),
+        ]
+        return [quantity for quantity in found if quantity.name != self.entry]
+
+    def simulate(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
+        y = np.zeros((len(rows), self.T), bool)
+        for _ in range(10_000):
+            waiting = ~y.any(1)
+            if not waiting.any():
+                return self.observed(y, rows, rng)
+            y[waiting] = self.captures(a, rows[waiting], rng)
+        raise ModelError("With these values almost no animal is ever caught. Simulate with a larger p.")

@@ -1,0 +1,22 @@
+"""Size limits, well above real studies. They are checked before the memory is taken."""
+
+from bayescr.errors import DataError
+
+LIMITS = {
+    "bytes in a file": 500_000_000,
+    "occasions": 2_000,
+    "states": 50,
+    "records times occasions": 200_000_000,
+    "mask cells": 500_000,
+    "detectors times mask cells": 200_000_000,
+    "design columns": 2_000,
+    "cells in a design matrix": 200_000_000,
+    "cells in a parameter": 50_000_000,
+    "simulated animals": 5_000_000,
+}
+
+
+def check_limit(what: str, size: float, fix: str, error: type[ValueError] = DataError) -> None:
+    """Refuse a size that is past its limit."""
+    if size > LIMITS[what]:
+        raise error(f"{size:,.0f} {what} is past the limit of {LIMITS[what]:,}. {fix}")

@@ -1,0 +1,251 @@
+"""What every model does: check its inputs, describe itself, fit and simulate."""
+
+import html
+import inspect
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from bayescr.design.priors import as_prior
+from bayescr.encounters.histories import Histories
+from bayescr.errors import ModelError, choose, listing
+from bayescr.fit import Fit
+from bayescr.inference.augmentation import SizePriors
+from bayescr.inference.likelihood import Likelihood, Specification
+from bayescr.inference.posterior import first_m, sample
+from bayescr.inference.prior_draws import prior_draws
+from bayescr.inference.simulate import Simulator
+from bayescr.inference.twin import Twin
+from bayescr.inference.verdict import fit_twin, refuse_impossible
+from bayescr.progress import announce
+
+Formula = str | float
+Priors = Mapping[str, Any] | None
+Fixed = Mapping[str, float] | None
+TimeCovariates = Mapping[str, Any] | None
+
+_HOLDS = {
+    "m-array": "only an m-array", "frequencies": "only capture frequencies", "counts": "counts with no fixed occasions",
+    "removals": "only first captures", "recoveries": "recoveries of dead animals", "spatial": "spatial captures (use .histories())",
+}  # fmt: skip
+
+
+class Model:
+    """The methods that all the models share.
+
+    Every model takes these keywords where they apply:
+
+    priors
+        By name: a parameter (``"phi"``), one of its rows (``"phi[male]"``), a coefficient
+        (``"phi:weight"``), ``"N"`` or ``"psi"``. Each is `between`, a PyMC ``.dist()``, a PreliZ
+        distribution or text such as ``"Beta(2, 3)"``. ``{"N": "scale"}`` gives the prior 1/N.
+    fixed
+        Values for chosen rows, such as ``{"p[3]": 0}``. A number in place of a formula fixes them all.
+    time_covariates
+        Values by occasion or by interval, such as ``{"flood": [0, 1, 1, 0, 0, 0]}``.
+    """
+
+    _kinds: ClassVar[tuple[str, ...]] = ("histories",)
+    _title: ClassVar[str]
+    _source: ClassVar[str]
+
+    def _start(self, arguments: Mapping[str, Any]) -> None:
+        """Keep the constructor's arguments, build the likelihood and check the priors."""
+        names = list(inspect.signature(type(self)).parameters)[1:]
+        self.data, self._options, self._notes = arguments["data"], {k: arguments[k] for k in names}, []  # type: ignore[var-annotated]
+        name, kind = type(self).__name__, getattr(self.data, "kind", None)
+        if kind not in (*_HOLDS, "histories", "plan"):
+            raise ModelError(f"{name} needs data from bayescr.read or bayescr.read_spatial, not a {type(self.data).__name__}.")
+        if kind not in (*self._kinds, "plan") or isinstance(self.data, Histories) == ("spatial" in self._kinds):
+            raise ModelError(f"{name} cannot be fitted to {self.data.source}, which holds {_HOLDS.get(kind, 'histories with no locations')}.")
+        for key in ("priors", "fixed", "time_covariates"):
+            if not isinstance(self._options.get(key) or {}, Mapping):
+                raise ModelError(f"{key} must be a dictionary by name, not {self._options[key]!r}.")
+        for key, values in (self._options.get("time_covariates") or {}).items():
+            if np.ndim(values) != 1 or key in ("time", "trend", *self.data.covariates):
+                raise ModelError(f"time_covariates[{key!r}] must be a list, under a name that is not in use.")
+        given = self._options.get("priors") or {}
+        priors = {k: v if k.startswith("N") and isinstance(v, str) and v == "scale" else as_prior(v, k) for k, v in given.items()}
+        self._options["priors"] = priors or None
+        self._prepared = self._prepare(self.data)
+        self._spec = replace(self._specify(self._prepared), priors=priors, fixed={**self._pinned(), **(self._options.get("fixed") or {})})
+        self._likelihood = self._for_twin()
+        if priors:
+            self._posterior_likelihood.blocks  # noqa: B018
+            SizePriors.of(self._posterior_likelihood)
+
+    def _prepare(self, data: Any) -> Any:
+        """The data as the family needs them."""
+        if isinstance(data, Histories) and len(data.states) > 1:
+            raise ModelError(
+                f"{data.source} has the states {listing(data.states)}, which {type(self).__name__} does not model. "
+                "Use a multistate model or data.without_states(), or correct the codes."
+            )
+        return data
+
+    def _specify(self, data: Any) -> Specification:
+        raise NotImplementedError
+
+    def _pinned(self) -> dict[str, float]:
+        """Values that the model's own arguments fix."""
+        return {}
+
+    def _formulas(self, *names: str) -> dict[str, Any]:
+        return {name: self._options[name] for name in names if self._options[name] is not None}
+
+    def _require(self, data: Histories, occasions: int = 2, gaps: bool = False) -> None:
+        """Refuse too few occasions, or zero intervals where they have no meaning."""
+        if data.n_occasions < occasions:
+            raise ModelError(f"{type(self).__name__} needs at least {occasions} occasions, but {data.source} has {data.n_occasions}.")
+        if gaps and np.any(data.intervals == 0):
+            raise ModelError(f"{data.source} has intervals of 0, which mark a robust design. Use RobustDesign, or pool those occasions.")
+
+    def _refuse_words(self, spec: Specification, allowed: tuple[str, ...]) -> None:
+        """Refuse words that a published summary cannot inform."""
+        for word in [word for word in spec.words if word not in (*allowed, *self.data.covariates, "group")][:1]:
+            raise ModelError(f"{self.data.source} holds {_HOLDS[self.data.kind]}, but a model with {word!r} needs more. Read the full histories.")
+
+    @property
+    def _estimates_n(self) -> bool:
+        return "likelihood" in self._options
+
+    def _for_twin(self) -> Likelihood:
+        """Individual covariates make the twin conditional, unless the user asks for the full likelihood."""
+        kind = self._options.get("likelihood")
+        choose("likelihood", kind, [None, "full", "conditional", *["poisson"] * ("spatial" in self._kinds)])
+        likelihood = Likelihood(replace(self._spec, model_covariates=kind in ("full", "poisson")), self._prepared, self._estimates_n)
+        self._kind = kind or ("conditional" if likelihood.covariates or not self._estimates_n else "full")
+        refuse_impossible(likelihood)
+        return likelihood
+
+    @cached_property
+    def _posterior_likelihood(self) -> Likelihood:
+        likelihood = self._likelihood
+        if self._estimates_n and likelihood.covariates and not likelihood.modelled:
+            return Likelihood(replace(self._spec, model_covariates=True), self._prepared, True)
+        return likelihood
+
+    def _twin(self) -> Twin:
+        return Twin(self._likelihood, self._kind)
+
+    def _maximise(self, seed: int) -> tuple[Twin, Any]:
+        """The twin and its maximum."""
+        twin = self._twin()
+        return twin, fit_twin(twin)
+
+    def _diagnose(self, fit: Fit) -> list[str]:
+        """Warnings that only this model can give."""
+        return []
+
+    _fit_type: ClassVar[type[Fit]] = Fit
+
+    def with_data(self, data: Any) -> Self:
+        """The same model for other data."""
+        return type(self)(data, **self._options)  # type: ignore[call-arg]
+
+    def fit(
+        self, method: str = "both", *, seed: int | None = None, M: int | None = None, draws: int | None = None,
+        tune: int | None = None, chains: int | None = None, target_accept: float | None = None,
+    ) -> Fit:  # fmt: skip
+        """Fit both twins, or with `method` "mle" or "bayes" one of them.
+
+        The same `seed` gives the same draws. `M` is the size of the augmented population, chosen for you
+        unless given. The sampler runs 4 chains of 500 tuning steps and 1,000 draws; if that run is poor
+        and no setting was given, it runs again with more of both.
+        """
+        choose("method", method, ["both", "mle", "bayes"])
+        if self.data.kind == "plan" or not self.data.n_animals:
+            raise ModelError(f"There are no captures in {self.data.source}. Fit model.with_data(model.simulate(...)).")
+        if seed is not None and not (isinstance(seed, int | np.integer) and 0 <= seed < 2**63):
+            raise ModelError(f"seed={seed!r} must be a whole number, 0 or more.")
+        seed = int(np.random.SeedSequence().generate_state(1)[0] if seed is None else seed)
+        settings = {k: v for k, v in {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}.items() if v is not None}
+        twin = maximum = posterior = None
+        if method != "bayes":
+            with announce("maximising the likelihood"):
+                twin, maximum = self._maximise(seed)
+        if method != "mle":
+            with announce("preparing the posterior"):
+                posterior = sample(self._posterior_likelihood, seed, M, **settings)
+        fit = self._fit_type(self, maximum, posterior, {"method": method, "seed": seed, "M": M, **settings}, twin)
+        fit.warnings += self._diagnose(fit)
+        return fit
+
+    def to_pymc(self, M: int | None = None) -> Any:
+        """The `pm.Model` that `fit` samples, to sample or extend yourself.
+
+        N is summed out of it. `N_expected` is the mean of N given the parameters, so it varies less than
+        N does; for draws of N use n + Binomial(M - n, (N_expected - n) / (M - n)).
+        """
+        from bayescr.inference.pymc_model import for_users
+
+        return for_users(self._posterior_likelihood, M or first_m(self._posterior_likelihood))
+
+    @cached_property
+    def _simulator(self) -> Simulator:
+        return Simulator(self._posterior_likelihood if self._likelihood.spec.sticks else self._likelihood)
+
+    def simulate(self, values: Mapping[str, Any] | str, seed: Any = None) -> Any:
+        """New data with this study's design, from chosen values or from ``"prior"``.
+
+        Values go by the summary's names, as in ``{"N": 100, "p": 0.3}``, ``{"phi": [0.6, 0.5, 0.7]}``,
+        ``{"p[male]": 0.4}`` or, for a coefficient, ``{"p:weight": 0.1}``. For a study with no data yet,
+        build the model on `Histories.planned`. To simulate from a fit, use `Fit.simulate`.
+        """
+        rng = np.random.default_rng(seed)
+        if isinstance(values, Mapping):
+            return self._simulator.draw(*self._simulator.solve(values, rng), rng)
+        if isinstance(values, Fit):
+            return values.simulate(rng)
+        choose("values", values, ["prior"])
+        theta, N = prior_draws(self._posterior_likelihood, 1, rng)
+        return Simulator(self._posterior_likelihood).draw(theta[0], N[0], rng)
+
+    def check_priors(self, draws: int = 200, seed: Any = None) -> Any:
+        """Simulate from the priors, before fitting, to see what data they expect. Print or plot the result."""
+        from bayescr.checks.prior_check import check_priors
+        from bayescr.present.check_view import PriorCheck
+
+        return PriorCheck(*check_priors(self._posterior_likelihood, self._prepared, draws, np.random.default_rng(seed)))
+
+    def _describe(self) -> pd.DataFrame:
+        """Each parameter's formula and link."""
+        rows = {
+            name: [p.spec if isinstance(p.spec, str) else f"fixed at {p.spec:g}", "multinomial logit" if p.space.reference is not None else p.space.link.name]
+            for name, p in self._likelihood.parameters.items()
+        }
+        rows |= {label: [f"fixed at {value:g}", ""] for label, value in self._spec.fixed.items()}
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["formula", "link"])
+
+    def _priors(self) -> pd.Series:
+        """Each prior, by what it is a prior for."""
+        try:
+            likelihood = self._posterior_likelihood
+        except ModelError as error:
+            return pd.Series({"no posterior": str(error)})
+        priors = {block.about: repr(block.prior) for blocks in likelihood.blocks.values() for block in blocks}
+        if likelihood.family.abundance:
+            sizes = SizePriors.of(likelihood)
+            priors |= {row: repr(sizes.direct.get(g, "Binomial(M, psi)")).strip("'") for g, row in enumerate(likelihood.abundance_rows)}
+            if len(sizes.direct) < len(likelihood.n) and not likelihood.sets_size:
+                priors["psi"] = repr(sizes.psi)
+        return pd.Series(priors, dtype=str)
+
+    def _heading(self) -> str:
+        kind = f", {self._kind} likelihood" * self._estimates_n
+        return f"{self._title}{kind}: {repr(self.data).splitlines()[0]}"
+
+    def __repr__(self) -> str:
+        formulas = [f"  {name} {formula}" + f"  ({link})" * bool(link) for name, (formula, link) in self._describe().iterrows()]
+        priors = [f"  {name}: {prior}" for name, prior in self._priors().items()]
+        return "\n".join([self._heading(), "Formulas", *formulas, "Priors", *priors, *self._notes, *self._likelihood.notes])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in (*self._notes, *self._likelihood.notes))
+        with pd.option_context("display.max_colwidth", None):
+            tables = self._describe().to_html() + self._priors().to_frame("prior").to_html()
+        return f"<p><b>{html.escape(self._heading())}</b></p>{tables}{notes}"

@@ -1,0 +1,1 @@
+"""Bootstrap, simulation studies and power."""
