@@ -12,7 +12,7 @@ from bayescr.design.parameter import Effects, Predictor
 from bayescr.design.quantity import Quantity
 from bayescr.design.rows import Rows
 from bayescr.inference.likelihood import Likelihood
-from bayescr.likelihoods.contract import Terms
+from bayescr.likelihoods.contract import Family, Terms
 from bayescr.likelihoods.maths import log_complement, log_sigmoid
 
 SOFTNESS = 0.05  # how gently a parameter is bent away from its floor, on the log scale
@@ -199,4 +199,9 @@ class Graph:
 
     def derived(self, unseen: Tensor) -> list[Quantity]:
         """The family's derived quantities."""
-        return self.family.derived(self.x, *self.by_record(unseen))
+        found = self.family.derived(self.x, *self.by_record(unseen))
+        if type(self.family).coverage is not Family.coverage:
+            counts = self.counts + 1e-9  # a group may have no animals
+            log_seen = pt.log(self.group_sums(counts) / self.group_sums(counts * pt.exp(-self.log_seen)))
+            found += self.family.coverage(self.x, log_seen)
+        return found

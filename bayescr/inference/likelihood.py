@@ -170,7 +170,7 @@ class Likelihood:
         notes = [
             f"The term {term} in the formula for {name} adds nothing to the terms before it, so it has no coefficient."
             for name, p in self.parameters.items() if p.size and name in self.spec.formulas
-            for term in p.design.redundant if term != "move"
+            for term in p.design.redundant if term not in ("move", *p.space.shown)
         ]  # fmt: skip
         for name in self.missing:
             animals = self.data.counts[self.data.covariates[name].isna()].sum()

@@ -56,8 +56,10 @@ class Sampler:
 
     def mode(self) -> NDArray:
         """A point of high density, from which the chains are scattered."""
-        rng = np.random.default_rng(0)
-        starts = [np.zeros(self.size), *rng.normal(-1, 1, (30, self.size))]
+        likelihood = self.built.graph.likelihood
+        distance = self.record(self.in_values([-pt.sqr(self.built.vector - likelihood.start).sum()]))
+        plausible = climb(distance, np.zeros(self.size), reach=20)[1]
+        starts = [plausible, *(plausible + np.random.default_rng(0).normal(-0.5, 1, (20, self.size)))]
         value, x = climb(self.density, max(starts, key=lambda start: self.density(start)[0]), reach=12)
         if not np.isfinite(value):
             raise ModelError("The posterior is zero at every starting point tried. Check the priors against the data.")

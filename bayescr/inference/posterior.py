@@ -177,7 +177,7 @@ class _Run:
             columns.append((quantity, values.round(6) if quantity.name == "N" else values))
         if psi is not None:
             labels = [likelihood.group_labels[g] for g in self.built.augmented]
-            columns.append((Quantity("psi", None, LOGIT, likelihood.data.groups, labels, notes=f"M = {self.M}"), psi))
+            columns.append((Quantity("psi", None, LOGIT, likelihood.data.groups, labels), psi))
         return Layout.of([quantity for quantity, _ in columns]), np.hstack([values for _, values in columns])
 
 

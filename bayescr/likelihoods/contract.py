@@ -83,6 +83,10 @@ class Family(ABC):
         """Further quantities, given the numbers of animals seen and not seen that are like each record."""
         return []
 
+    def coverage(self, x: Predictors, log_seen: Tensor) -> list[Quantity]:
+        """Further quantities that follow from log p* for each group as a whole."""
+        return []
+
     def realise(self, a: Arrays, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
         """Exact draws of the derived counts. Every array has posterior draws as its first axis."""
         return {}

@@ -149,6 +149,8 @@ class Pradel(POPAN):
         if any(np.any(index != index[rows][self.group]) for index in indices):
             return []  # they differ between animals
         timed = any(np.any(index != index[:, :1]) for index in indices)
+        alike = all(np.all(index == index[:1]) for index in indices)
+        rows = rows[:1] if alike else rows
         cells, dims = (rows[:, None], self.t[FROM] if timed else [0]), {"time": self.data.occasions[FROM]} if timed else {}
         log_lambda = self.log_growth(x)[cells]
         log_seniority = log_sigmoid(x["phi"].eta)[cells] - log_lambda
@@ -157,6 +159,8 @@ class Pradel(POPAN):
             self.per_group("recruitment", log_lambda + log_complement(log_seniority), dims),
             self.per_group("seniority", log_seniority - log_complement(log_seniority), dims, link=LOGIT),
         ]
+        if alike:
+            found = [replace(q, dims=tuple(dims), labels=[(t,) for t in dims.get("time", ())] or [()]) for q in found]
         return [quantity for quantity in found if quantity.name != self.entry]
 
     def simulate(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:

@@ -89,9 +89,15 @@ def as_html(heading: str, table: pd.DataFrame | None, sentences: Iterable[str] =
 
 def fit_heading(fit: Any) -> str:
     """The model, and the twin's measures of fit."""
-    if fit._maximum is None:
-        return fit.model._heading()
-    return f"{fit.model._heading()}\n-2lnL {-2 * fit.loglik:.2f}, {fit.n_params} parameters, AICc {fit.aicc:.2f} (sample size {fit.sample_size:g})"
+    lines = [fit.model._heading()]
+    if fit._posterior:
+        chains, draws = fit._posterior.theta.shape[:2]
+        realised = [name.removesuffix("_expected") for name in dict.fromkeys(fit._posterior.layout.column("name")) if name.endswith("_expected")]
+        counts = f"; realised {', '.join(realised)} (the MLE gives expectations)" * bool(realised and fit.M)
+        lines.append(f"posterior: {chains} chains of {draws} draws" + f", M = {fit.M}" * bool(fit.M) + counts)
+    if fit._maximum:
+        lines.append(f"MLE: -2lnL {-2 * fit.loglik:.2f}, {fit.n_params} parameters, AICc {fit.aicc:.2f} (sample size {fit.sample_size:g})")
+    return "\n".join(lines)
 
 
 def fit_text(fit: Any) -> str:
