@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from bayescr.present.check_view import Check
 
 
-class Fit:
+class Fit(tables.Shown):
     """The result of `model.fit()`.
 
     Attributes
@@ -249,8 +249,5 @@ class Fit:
 
         write_report(self, path)
 
-    def __repr__(self) -> str:
-        return tables.fit_text(self)
-
-    def _repr_html_(self) -> str:
-        return tables.fit_html(self)
+    def _parts(self) -> tables.Parts:
+        return tables.fit_heading(self), self.summary(), self.warnings

@@ -114,4 +114,4 @@ class Animals(ABC):
 
     def _repr_html_(self) -> str:
         table = "" if self.kind == "plan" else self.summary().to_html(na_rep="", float_format="{:g}".format)
-        return f"<p>{html.escape(repr(self)).replace(chr(10), '<br>')}</p>{table}"
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{html.escape(repr(self)).replace(chr(10), "<br>")}</p>{table}</div>'

@@ -64,6 +64,14 @@ def released(data: "Histories") -> NDArray:
     return data.caught & ~(data.lost[:, None] & (np.arange(data.y.shape[1]) == data.last[:, None]))
 
 
+def loss_rates(data: "Histories", first: NDArray) -> NDArray:
+    """The share of captures that ended in a loss, on each occasion, for animals first caught on `first`."""
+    t = np.arange(data.y.shape[1])
+    ends, kinds = data.caught & ~released(data), (t == data.first[:, None], t != data.first[:, None])
+    new, old = (data.counts @ (ends & kind) / np.maximum(data.counts @ (data.caught & kind), 1e-300) for kind in kinds)
+    return np.where(t == first[:, None], new, old)
+
+
 def marray(data: "Histories") -> pd.DataFrame:
     """Releases on each occasion, by the occasion of their first recapture or recovery."""
     _require(data, "m-array")
@@ -113,6 +121,12 @@ def statistics(data: "Histories") -> dict[str, pd.Series]:
         i, j = np.triu_indices(len(m), m=m.shape[1] - 1)
         labels = [f"{a} to {b}" for a, b in zip(m.index.to_numpy()[i], m.columns.to_numpy()[j + 1])]
         found["m-array"] = pd.Series(m.to_numpy()[i, j + 1], labels)
+    if "n" in held and data.n_occasions > 2:
+        t, let_go = np.arange(data.n_occasions), released(data)
+        new, again = data.first[:, None] == t, data.last[:, None] > t
+        tallies = [(data.counts @ (let_go & a & b))[:-1] for a in (new, ~new) for b in (again, ~again)]
+        labels = [f"{a}, {b} {k}" for a in ("new", "old") for b in ("seen after", "last on") for k in data.occasions[:-1]]
+        found["returns of new and old animals"] = pd.Series(np.concatenate(tallies), labels)
     if len(data.states) > 1:
         S, end = len(data.states), next_capture(data)
         rows, start = np.nonzero((data.y > 0) & (end < data.n_occasions))

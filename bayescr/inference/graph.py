@@ -110,6 +110,14 @@ class Graph:
         """The log-probability of each history, given that the animal is in the data."""
         return self.log_history if self.records.log_seen is None else self.log_history - self.log_seen
 
+    @cached_property
+    def pointwise(self) -> Tensor:
+        """The log-probability of each history, given the animal's covariates and that it is in the data."""
+        if not self.likelihood.modelled:
+            return self.log_given_seen
+        log_seen = 0 if self.records.log_seen is None else self.records.log_seen
+        return self.log_history - self.mixing.over_histories(log_seen, self.log_weight)
+
     def of_groups(self, by_history: Tensor) -> Tensor:
         """A value that is the same for all the histories in a group."""
         return by_history[self.likelihood.membership.argmax(1)]

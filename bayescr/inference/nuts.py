@@ -45,6 +45,7 @@ class Sampler:
             self.shear = {value: value.type.filter_variable(free - (log_seen if value.ndim else log_seen[0]))}
         self.density = self.record([model.logp()], total=True)
         self.size = self.density.n_inputs
+        self.costly = bool(self.density.calls) or len(self.density) > 50_000
 
     def in_values(self, outputs: list[Tensor]) -> list[Tensor]:
         """Outputs as functions of PyMC's unconstrained variables."""

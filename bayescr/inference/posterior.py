@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from bayescr.inference.graph import Graph
 from bayescr.inference.layout import Layout
 from bayescr.inference.likelihood import Likelihood
 from bayescr.inference.relabel import in_order
-from bayescr.inference.settings import Settings
+from bayescr.inference.settings import CHEAP, COSTLY, Settings
 from bayescr.inference.tape import Tape, record
 from bayescr.likelihoods.contract import Family
 from bayescr.likelihoods.maths import multinomial
@@ -212,23 +213,24 @@ def _tail(posterior: Posterior, n: NDArray) -> list[str]:
     return []
 
 
-def sample(likelihood: Likelihood, seed: int, M: int | None = None, **chosen: float) -> Posterior:
+def sample(likelihood: Likelihood, seed: int, M: int | None = None, **chosen: Any) -> Posterior:
     """Sample, raising M until it does not bind. With default settings, a poor run is repeated with more care."""
     n, abundance = likelihood.n, likelihood.family.abundance
     if M is not None and abundance and not M > n.max():
         raise ModelError(f"M={M} must be larger than the {n.max():g} animals seen. Leave it out to have it chosen.")
     adjustable = M is None and abundance and "psi" not in likelihood.spec.priors
-    settings, raises = Settings(**chosen), RAISES * adjustable  # type: ignore[arg-type]
-    run = _Run(likelihood, int(M or first_m(likelihood)))
+    run, raises = _Run(likelihood, int(M or first_m(likelihood))), RAISES * adjustable
+    usual, careful = COSTLY if run.sampler.costly else CHEAP
+    settings = replace(usual, **chosen)
     while True:
         if not (raises and run.crowded()):
             posterior = run.draw(settings, seed)
             above = np.mean(posterior.unseen + n > (0.5 if adjustable else 0.95) * run.M, axis=(0, 1)).max()
             posterior.unbounded = bool(abundance and above > BINDS)
             if not (raises and posterior.unbounded):
-                if chosen or settings != Settings() or not _troubles(posterior):
+                if chosen or settings == careful or not _troubles(posterior):
                     break
-                settings = Settings(draws=2500, tune=1000, target_accept=0.95)
+                settings = careful
                 continue
         run, raises = _Run(likelihood, run.M * FACTOR), raises - 1
     posterior.warnings = (_tail(posterior, n) if abundance else []) + _troubles(posterior)

@@ -20,3 +20,8 @@ class Settings:
                 raise ModelError(f"{name}={getattr(self, name)!r} must be a whole number, at least {least}.")
         if not 0 < self.target_accept < 1:
             raise ModelError(f"target_accept={self.target_accept!r} must be between 0 and 1.")
+
+
+# The usual run, and the one that replaces it if it is poor; for cheap gradients and for costly ones.
+CHEAP = Settings(), Settings(2500, 1000, target_accept=0.95)
+COSTLY = Settings(500, 200, target_accept=0.8), Settings(1200, 400, target_accept=0.9)

@@ -162,5 +162,5 @@ class Twin:
             ["fixed", "lowest", "highest", "confounded", "undefined"], "",
         )  # fmt: skip
         rows = [row for q in quantities for row in q.rows]
-        columns = {"eta": eta, "se": se, "floor": floor, "link": link, "status": status, "note": notes}
+        columns = {"eta": eta, "se": se, "floor": floor, "link": link, "sampled": variance > 1e-12 * np.nan_to_num(slope) ** 2, "status": status, "note": notes}
         return pd.DataFrame(about | columns, index=rows), flat * (status == "confounded")[:, None]

@@ -35,6 +35,7 @@ class ChangingCovariate(Released):
     def __init__(self, data: Histories, time_covariates: Any, name: str, points: int | None = None) -> None:
         super().__init__(data, time_covariates)
         self.name, z = name, data.measurements[name]
+        self.explains = f"recaptures and {name}"
         self.known, steps = np.isfinite(z), np.diff(z, axis=1) / np.sqrt(data.intervals)
         if np.isfinite(steps).sum() < 3 or not np.nanstd(steps):
             raise ModelError(f"{name} needs to change between at least 3 pairs of captures on successive occasions.")

@@ -35,9 +35,12 @@ def after_release(data: Histories, log_phi: Tensor, eta_p: Tensor, chi: Tensor) 
 class Released(HistoryFamily):
     """A family that follows animals from their first capture."""
 
+    explains = "recaptures"
+
     def __init__(self, data: Histories, time_covariates: Any = None) -> None:
         super().__init__(data, time_covariates)
         self.sample_size = released(data)[:, FROM].sum(1)
+        self.origin = data.first * 100 + data.y[np.arange(self.H), data.first]
         self.marked = self.t[FROM] >= data.first[:, None]
 
     def space(self, span: slice, extra: tuple[int, ...], possible: NDArray, **words: Any) -> Space:

@@ -15,6 +15,7 @@ from bayescr.design.parameter import Predictor
 from bayescr.design.quantity import Quantity
 from bayescr.design.space import Space, Words, animal_words, factor, spread, time_words
 from bayescr.encounters.histories import UNSAMPLED, Histories
+from bayescr.encounters.summaries import loss_rates
 from bayescr.errors import ModelError
 from bayescr.likelihoods.maths import log
 
@@ -52,6 +53,10 @@ class Family(ABC):
         Whether the number seen is Poisson rather than binomial, in the variance of derived quantities.
     starts
         How many starting points the search for the maximum needs.
+    explains
+        What the likelihood is the probability of. Only likelihoods of the same thing can be compared.
+    origin
+        For each record, the part of its history that the likelihood takes as given.
     sample_size
         For AICc, the number of trials that one animal with each record gives.
     """
@@ -62,10 +67,12 @@ class Family(ABC):
     conditional = False
     poisson = False
     starts = 1
+    explains = "whole histories"
 
     def __init__(self, data: Any) -> None:
         self.data, self.H = data, len(data.counts)
         self.group, self.group_labels = data._grouping
+        self.origin = np.zeros(self.H, int)
 
     @abstractmethod
     def terms(self, x: Predictors) -> Terms:
@@ -164,14 +171,11 @@ class HistoryFamily(Family):
 
     def observed(self, y: NDArray, rows: NDArray, rng: np.random.Generator) -> Histories:
         """Histories from simulated captures, with losses on capture at the rates in the data."""
-        data, t = self.data, np.arange(y.shape[1])
+        data = self.data
         y, rows = y[(y > 0).any(1)].astype(np.int8), rows[(y > 0).any(1)]
         lost = np.zeros(len(y), bool)
         if data.lost.any():
-            ends = data.lost[:, None] & (t == data.last[:, None])
-            kinds = (t == data.first[:, None], t != data.first[:, None])
-            new, old = (data.counts @ (ends & k) / (data.counts @ (data.caught & k) + 1e-12) for k in kinds)
-            gone = (y > 0) & (rng.random(y.shape) < np.where(t == (y > 0).argmax(1)[:, None], new, old))
+            gone = (y > 0) & (rng.random(y.shape) < loss_rates(data, (y > 0).argmax(1)))
             lost = gone.any(1)
             y[gone.cumsum(1) > gone] = 0
         if y.shape == data.y[rows].shape:

@@ -25,6 +25,7 @@ class Counts(HistoryFamily):
     """Zero-truncated Poisson or negative binomial counts."""
 
     abundance = True
+    explains = "counts"
 
     def __init__(self, data: Histories, dispersed: bool) -> None:
         super().__init__(data)

@@ -25,9 +25,12 @@ from bayescr.likelihoods.maths import choice, log, never_again, survival
 class Recovery(HistoryFamily):
     """`form` is "f" or "r". `young` gives, for one column, the value that means ringed as young."""
 
+    explains = "recoveries"
+
     def __init__(self, data: Histories, time_covariates: Any, form: str, young: Mapping[str, Any]) -> None:
         super().__init__(data, time_covariates)
         self.form, self.sample_size, self.ringed = form, np.ones(self.H), data.first // 2
+        self.origin = self.ringed
         more = self.since_marking(slice(None), 2, self.ringed)
         more["young"] = "say who was ringed as young, as in young={'ReleaseAge': 'Young'}."
         for name, value in young.items():

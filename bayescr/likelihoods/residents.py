@@ -23,6 +23,7 @@ class Residents(HistoryFamily):
 
     abundance = True
     starts = 4
+    explains = "first captures"
 
     def __init__(self, data: Histories) -> None:
         super().__init__(data)

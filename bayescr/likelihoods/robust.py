@@ -31,6 +31,7 @@ class RobustDesign(HistoryFamily):
     """p has axes for record, occasion, caught before in this period, and class."""
 
     conditional = True
+    explains = "captures from the first period on"
 
     def __init__(self, data: Histories, time_covariates: Any = None, emigration: str = "none", classes: int = 1) -> None:
         super().__init__(data, time_covariates)
@@ -40,6 +41,7 @@ class RobustDesign(HistoryFamily):
         self.within = (self.period[:, None] == np.arange(self.K)).astype(float)  # occasions by periods
         self.labels = [str(k + 1) for k in range(self.K)]
         self.seen_in, self.first = data.caught @ self.within > 0, self.period[data.first]
+        self.origin = self.first
         self.earlier = (self.period[:, None] == self.period) & (self.t[:, None] < self.t)
         marked = np.arange(self.K - 1) >= self.first[:, None]
         between = Space((self.H, self.K - 1), self.period_words(FROM), possible=marked)

@@ -19,12 +19,15 @@ from bayescr.limits import check_limit
 # A pair is a detector with one combination of detection parameters. An exposure is a sum of effort times
 # hazard over pairs, on top of a parent's. Each distinct one is worked out once, for all who share it.
 Plan = namedtuple("Plan", [
-    "shape", "on_rate", "base", "pair_trap", "pair_combination", "pair_slot", "exposure_parent", "exposure_caught",
+    "shape", "on_rate", "base", "nearest", "pair_trap", "pair_combination", "pair_slot", "exposure_parent", "exposure_caught",
     "exposure_start", "exposure_row", "exposure_pair", "exposure_effort", "by_pair", "by_pair_start", "history_total",
     "history_start", "stratum_total", "detection_history", "detection_pair", "detection_exposure", "detection_count",
     "at_pair", "at_pair_start",
 ])  # fmt: skip
-Work = namedtuple("Work", ["h", "log_h", "slopes", "exposure", "caught", "caught_slope", "d_exposure", "centre", "total", "scratch"])
+Work = namedtuple("Work", [
+    "h", "rest", "slope", "bend", "exposure", "caught", "caught_slope", "d_exposure", "centre", "total", "scale", "bound", "sums",
+    "pair_on", "exposure_on", "history_on",
+])  # fmt: skip
 
 
 class _Exposures:
@@ -50,6 +53,24 @@ class _Exposures:
 def _grouped(keys: NDArray, size: int) -> tuple[NDArray, NDArray]:
     """Positions in order of their key, and where each key's run starts."""
     return np.argsort(keys, kind="stable"), np.append(0, np.bincount(keys, minlength=size).cumsum())
+
+
+def _aligned(shape: tuple[int, ...], fill: Any = 0.0) -> NDArray:
+    """An array that starts on a cache line, which wide vector loads need for their speed."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + 8)
+    array = memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(shape)
+    array[...] = fill
+    return array
+
+
+def _compact(cells: NDArray, members: NDArray) -> NDArray:
+    """The members in an order that keeps each block of cells together."""
+    if len(members) <= kernel.BLOCK:
+        return members
+    members = members[np.argsort(cells[members, cells[members].std(0).argmax()], kind="stable")]
+    half = -(-len(members) // (2 * kernel.BLOCK)) * kernel.BLOCK
+    return np.append(_compact(cells, members[:half]), _compact(cells, members[half:]))
 
 
 class MaskSum(Op):
@@ -86,10 +107,14 @@ class MaskSum(Op):
         fix = "Use a wider spacing=, a smaller buffer= or a simpler detection model."
         check_limit("detectors times mask cells", (4 * len(pairs) + 4 * len(parents) + len(animals)) / 4 * len(cells), fix, ModelError)
         pair, member, sizes = np.searchsorted(pairs, pair), np.searchsorted(pairs, np.concatenate(members)), [*map(len, members)]
-        distance, kept = cdist(traps, cells), np.isin(np.arange(len(pairs)), pair)
+        self.order = _compact(cells, np.arange(len(cells)))
+        self.place = np.argsort(self.order)
+        distance = cdist(traps, cells[np.pad(self.order, (0, -len(cells) % kernel.BLOCK), "edge")]).reshape(K, -1, kernel.BLOCK)
+        base = -(distance**2) / 2 if shape == kernel.HALFNORMAL else -distance if shape == kernel.EXPONENTIAL else np.log(distance + 1e-30)
+        kept = np.isin(np.arange(len(pairs)), pair)
         strata, self.stratum = np.unique(naive_totals, return_inverse=True)
         self.plan = Plan(
-            shape, on_rate, [-(distance**2) / 2, -distance, np.log(distance + 1e-30)][shape], pairs % K, pairs // K,
+            shape, on_rate, _aligned(base.shape, base), base.max(2), pairs % K, pairs // K,
             kept.cumsum() * kept, np.array(parents), np.isin(np.arange(len(parents)), exposure), np.append(0, np.cumsum(sizes)),
             np.repeat(np.arange(len(sizes)), sizes), member, np.concatenate(efforts), *_grouped(member, len(pairs)),
             np.array(totals), _grouped(history, len(animals))[1], strata, history, pair, exposure, count.astype(float),
@@ -106,26 +131,29 @@ class MaskSum(Op):
         if thread not in self._threads:
             if len(self._threads) > 16:
                 self._threads = {}
-            M, J, E = plan.base.shape[1], len(plan.pair_trap), len(plan.exposure_parent)
-            outputs = len(plan.history_total) + len(plan.stratum_total)
-            shapes = [(J, M), (plan.pair_slot.max() + 1, M), (1 if plan.on_rate else J, 2, M), *[(E, M)] * 4, (outputs, M), outputs, M]
-            return self._threads.setdefault(thread, Work(*map(np.zeros, shapes)))
+            B, J, E, R = plan.base.shape[1], len(plan.pair_trap), len(plan.exposure_parent), len(plan.history_total)
+            outputs = R + len(plan.stratum_total)
+            rows = [J, plan.pair_slot.max() + 1, J * (not plan.on_rate), J * (plan.shape == kernel.HAZARD_RATE), E, E, E, E, outputs]
+            arrays = [*(_aligned((n, B, kernel.BLOCK)) for n in rows), np.zeros(outputs), np.zeros(J), np.zeros((2, B)), _aligned((4, kernel.BLOCK))]
+            return self._threads.setdefault(thread, Work(*arrays, *(np.zeros((n, B), bool) for n in (J, E, R))))
         return self._threads[thread]
 
     def value_and_pullback(self, detection: NDArray, log_weight: NDArray) -> tuple[list[NDArray], Callable[..., list[NDArray]]]:
         """The outputs, and the function that turns derivatives with respect to them into those for the inputs."""
         plan, work, R = self.plan, self._work(), len(self.constant)
-        detection, log_weight = np.array(detection, float, order="C"), np.array(log_weight, float)
+        detection, blocks = np.array(detection, float, order="C"), np.full((1, *plan.base.shape[1:]), -1e5)
+        blocks.reshape(-1)[: len(log_weight)] = log_weight[self.order]
         out, usable = np.full(len(work.total), np.nan), np.abs(detection[:, 1:]).max() < 1e4 and np.isfinite(detection.sum() + log_weight.sum())
         detection[:, 1] = detection[:, 1].clip(-100, 100)
         if usable:
-            kernel.forward(plan, work, detection, log_weight, out)
+            kernel.forward(plan, work, detection, blocks, out)
 
         def pullback(d_history: NDArray, d_seen: NDArray) -> list[NDArray]:
-            gradients = [np.zeros_like(detection), np.zeros_like(log_weight)]
+            d_detection, d_blocks = np.zeros_like(detection), np.zeros_like(blocks)
             if usable:
-                kernel.backward(plan, work, detection, log_weight, np.append(d_history, np.bincount(self.stratum, d_seen)), *gradients)
-            return gradients
+                seed = np.append(d_history, np.bincount(self.stratum, d_seen))
+                kernel.backward(plan, work, detection, blocks, seed, d_detection, d_blocks)
+            return [d_detection, d_blocks.ravel()[self.place]]
 
         return [out[:R] + self.constant, np.minimum(out[R:][self.stratum], -1e-15)], pullback
 
@@ -133,8 +161,9 @@ class MaskSum(Op):
         """For each record, the distribution of its activity centre, and that of an animal like it never seen."""
         self.value_and_pullback(detection, log_weight)
         work, R = self._work(), len(self.constant)
-        missed = np.exp(log_weight - work.exposure[self.plan.stratum_total]) + 1e-300
-        return work.centre[:R] / work.total[:R, None], (missed / missed.sum(1, keepdims=True))[self.stratum]
+        own = (work.centre[:R] * work.history_on[..., None]).reshape(R, -1)[:, self.place]
+        missed = np.exp(log_weight - work.exposure.reshape(len(work.exposure), -1)[self.plan.stratum_total][:, self.place]) + 1e-300
+        return own / work.total[:R, None], (missed / missed.sum(1, keepdims=True))[self.stratum]
 
     def make_node(self, detection: Any, log_weight: Any) -> Any:
         outputs = [pt.tensor(dtype="float64", shape=(len(self.constant),)) for _ in range(2)]

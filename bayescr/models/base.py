@@ -1,10 +1,9 @@
 """What every model does: check its inputs, describe itself, fit and simulate."""
 
-import html
 import inspect
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -21,6 +20,7 @@ from bayescr.inference.prior_draws import prior_draws
 from bayescr.inference.simulate import Simulator
 from bayescr.inference.twin import Twin
 from bayescr.inference.verdict import fit_twin, refuse_impossible
+from bayescr.present import tables
 from bayescr.progress import announce
 
 Formula = str | float
@@ -143,6 +143,9 @@ class Model:
 
     _fit_type: ClassVar[type[Fit]] = Fit
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), self.data, **self._options), ()
+
     def with_data(self, data: Any) -> Self:
         """The same model for other data."""
         return type(self)(data, **self._options)  # type: ignore[call-arg]
@@ -154,8 +157,8 @@ class Model:
         """Fit both twins, or with `method` "mle" or "bayes" one of them.
 
         The same `seed` gives the same draws. `M` is the size of the augmented population, chosen for you
-        unless given. The sampler runs 4 chains of 500 tuning steps and 1,000 draws; if that run is poor
-        and no setting was given, it runs again with more of both.
+        unless given. The sampler runs 4 chains of 1,000 draws (500 for SECR and other costly models);
+        if that run is poor and no setting was given, it runs again for longer and with smaller steps.
         """
         choose("method", method, ["both", "mle", "bayes"])
         if self.data.kind == "plan" or not self.data.n_animals:
@@ -245,7 +248,4 @@ class Model:
         return "\n".join([self._heading(), "Formulas", *formulas, "Priors", *priors, *self._notes, *self._likelihood.notes])
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<p>{html.escape(note)}</p>" for note in (*self._notes, *self._likelihood.notes))
-        with pd.option_context("display.max_colwidth", None):
-            tables = self._describe().to_html() + self._priors().to_frame("prior").to_html()
-        return f"<p><b>{html.escape(self._heading())}</b></p>{tables}{notes}"
+        return tables.as_html(self._heading(), self._describe()) + tables.as_html("Priors", self._priors().to_frame("prior"), [*self._notes, *self._likelihood.notes])

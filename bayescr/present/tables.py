@@ -13,6 +13,7 @@ from bayescr.inference.posterior import Posterior, describe
 from bayescr.inference.twin import Maximum
 from bayescr.inference.verdict import wald
 
+Parts = tuple[str, pd.DataFrame, list[str]]
 COLUMNS = ["mean", "sd", "lower", "upper", "ess", "r_hat", "mle", "se", "ci_lower", "ci_upper"]
 
 
@@ -61,7 +62,8 @@ def figure(value: Any) -> str:
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """The table as text cells, without its empty columns."""
-    formats = {"ess": "{:.0f}", "r_hat": "{:.3f}", "AICc": "{:.2f}", "QAICc": "{:.2f}", "-2lnL": "{:.2f}", "elpd_loo": "{:.2f}"}
+    formats = {"ess": "{:.0f}", "r_hat": "{:.3f}", "weight": "{:.3f}", "loo_weight": "{:.3f}"}
+    formats |= dict.fromkeys(["loglik", "aicc", "qaicc", "delta", "elpd_loo"], "{:.2f}")
     cells = table.apply(lambda c: c.map(lambda x: formats[c.name].format(x) if c.name in formats and pd.notna(x) else figure(x)))
     return cells.loc[:, (cells != "").any()] if len(cells) else cells
 
@@ -84,7 +86,21 @@ def as_html(heading: str, table: pd.DataFrame | None, sentences: Iterable[str] =
     with pd.option_context("display.max_colwidth", None):
         cells = "" if table is None else readable(table).to_html(border=0)
     items = "".join(f"<li>{html.escape(sentence)}</li>" for sentence in sentences)
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(heading)}</b></p>{cells}<ul>{items}</ul></div>'
+    title = html.escape(heading).replace("\n", "<br>")
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b></p>{cells}<ul>{items}</ul></div>'
+
+
+class Shown:
+    """A result that prints, and displays in a notebook, as a heading, a table and sentences."""
+
+    def _parts(self) -> Parts:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return as_text(*self._parts())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._parts())
 
 
 def fit_heading(fit: Any) -> str:
@@ -98,13 +114,3 @@ def fit_heading(fit: Any) -> str:
     if fit._maximum:
         lines.append(f"MLE: -2lnL {-2 * fit.loglik:.2f}, {fit.n_params} parameters, AICc {fit.aicc:.2f} (sample size {fit.sample_size:g})")
     return "\n".join(lines)
-
-
-def fit_text(fit: Any) -> str:
-    """A fit, for a terminal."""
-    return as_text(fit_heading(fit), fit.summary(), fit.warnings)
-
-
-def fit_html(fit: Any) -> str:
-    """A fit, for a notebook."""
-    return as_html(fit_heading(fit).replace("\n", "; "), fit.summary(), fit.warnings)

@@ -1,0 +1,59 @@
+"""What the classical estimators share: their checks, the delta method and the interval."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from bayescr.encounters.histories import Histories
+from bayescr.errors import DataError, ModelError
+
+NO_RECAPTURE = "cannot be estimated: no recaptures"
+
+
+def usable(data: Any, occasions: int = 2, losses: bool = True) -> Histories:
+    """The histories on the occasions that were sampled, with the groups pooled."""
+    if not isinstance(data, Histories):
+        raise DataError(f"This needs capture histories from bayescr.read (or .histories() of spatial data), not a {type(data).__name__}.")
+    sampled = (data.y != -1).any(0)
+    if np.any(data.y[:, sampled] == -1):
+        raise DataError(f"In {data.source} some animals were not sampled when others were. Use a likelihood model.")
+    if sampled.sum() < occasions and data.kind != "counts":
+        raise DataError(f"This needs at least {occasions} occasions, but {data.source} has {sampled.sum()}.")
+    if not losses and data.kind == "histories" and np.any(data.lost & (data.last < data.n_occasions - 1)):
+        raise DataError(f"{data.source} has losses on capture, which this method does not allow for. Use a likelihood model.")
+    if sampled.all():
+        return data
+    labels = np.array(data.occasions)[sampled].tolist()
+    return Histories._build(data.y[:, sampled], data.counts, data.lost, occasions=labels, covariates=data.covariates, groups=data.groups, source=data.source)
+
+
+def estimate(name: str, N: float, variance: float, seen: float, level: float, note: str = "") -> pd.Series:
+    """An estimate of N, with a lognormal interval on the animals not seen (Chao 1987)."""
+    if not 0 < level < 1:
+        raise ModelError(f"level={level!r} must be between 0 and 1, such as 0.95.")
+    f0, se = N - seen, np.sqrt(variance) if variance > 0 else np.nan
+    if not np.isfinite(N):
+        values = [N, np.nan, seen, np.inf]
+    elif f0 <= 1e-9 * seen:
+        values, note = [seen, np.nan, seen, np.nan], f"the formula gives {N:.4g}, no more than the animals seen"
+    else:
+        C = np.exp(ndtri((1 + level) / 2) * np.sqrt(np.log1p((se / f0) ** 2)))
+        values = [N, se, seen + f0 / C, seen + f0 * C]
+    return pd.Series([*map(float, values), note], ["N", "se", "ci_lower", "ci_upper", "note"], name=name)
+
+
+def poisson_variance(function: Callable[[NDArray], Any], counts: NDArray) -> Any:
+    """The delta-method variance of a function of independent Poisson counts.
+
+    For an estimate of N, subtracting N gives its variance when N is fixed.
+    """
+    base, total = function(counts), 0.0
+    for i in np.flatnonzero(counts):
+        nudged = counts.copy()
+        nudged[i] *= 1 + 1e-6
+        total = total + ((function(nudged) - base) / 1e-6) ** 2 / counts[i]
+    return total

@@ -1,0 +1,94 @@
+"""Planning a study by simulation."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescr.encounters.histories import Histories
+from bayescr.errors import ModelError, choose
+from bayescr.models.open import POPAN
+from bayescr.present import tables
+from bayescr.studies.simulation import performance, run_study
+
+
+@dataclass(repr=False)
+class Study(tables.Shown):
+    """The result of `study`: `table` has the performance, and `replicates` every estimate and error message."""
+
+    table: pd.DataFrame
+    replicates: pd.DataFrame
+
+    def _parts(self) -> tables.Parts:
+        errors = self.replicates.loc[self.replicates["error"] != "", ["model", "error"]].value_counts()
+        heading = f"Simulation study of {self.replicates['replicate'].nunique()} replicates"
+        return heading, self.table, [f"{count} fits of {model} failed: {error}" for (model, error), count in errors.head(5).items()]
+
+
+def study(
+    truth: Any, values: Mapping[str, Any], replicates: int = 200, *, models: Mapping[str, Any] | None = None,
+    method: str = "both", level: float | None = 0.95, seed: int = 0, jobs: int = -1,
+    checkpoint: str | os.PathLike[str] | None = None, **settings: Any,
+) -> Study:  # fmt: skip
+    """Simulate from the model `truth` at `values`, fit, and report each twin's bias, RMSE and coverage.
+
+    Parameters
+    ----------
+    models
+        What to fit, by name: models, or functions from data to a model. By default, the true one.
+    level
+        That of the intervals. None skips them and the posterior, which is much quicker.
+    jobs, checkpoint
+        The number of cores, and a folder that lets a stopped study resume. To use a Dask cluster, call
+        this inside ``joblib.parallel_config(backend="dask")``. Results depend only on `seed`.
+    settings
+        Passed to `fit`, such as ``draws=500``.
+    """
+    choose("method", method, ["both", "mle", "bayes"])
+    tables.check_level(0.95 if level is None else level)
+    results = run_study(truth, values, models or {"true model": truth}, replicates, method, level, seed, jobs, checkpoint, settings)
+    return Study(performance(results, replicates, level is not None), results)
+
+
+def power(
+    schedules: Mapping[str, Sequence[float]], p: float | Sequence[float], *, N: float, phi: float, growth: float,
+    replicates: int = 200, level: float = 0.95, seed: int = 0, jobs: int = -1, checkpoint: str | os.PathLike[str] | None = None,
+) -> pd.DataFrame:  # fmt: skip
+    """The chance of detecting a trend, and the precision of N, for each schedule and capture probability.
+
+    As in CAPOW (Fewster), data are simulated from POPAN-λ and fitted by maximum likelihood.
+
+    Parameters
+    ----------
+    schedules
+        The times of the surveys by name, as in ``{"yearly": [0, 1, 2, 3, 4]}``.
+    N, phi, growth
+        The population at the first survey, and survival and growth per unit of time.
+
+    Returns
+    -------
+    `power` is the share of replicates whose interval for growth lies wholly on the true side of 1 (below
+    it, if growth is 1). Those with no interval count as misses, and in `failed`. `N_rmse` and `N_width`
+    are the superpopulation's RMSE and median interval width, as shares of its true size.
+    """
+    if not 0 < phi <= min(growth, 1):
+        raise ModelError(f"phi={phi} must be a probability no larger than growth={growth}.")
+    rows = {}
+    for name, times in schedules.items():
+        gaps, elapsed = np.diff(times), np.array(times[:-1]) - times[0]
+        model = POPAN(Histories.planned(len(times), intervals=gaps.tolist()), growth="~ 1")
+        size = round(N * (1 + np.sum(growth**elapsed * (growth**gaps - phi**gaps))))
+        for chance in np.atleast_1d(p).tolist():
+            values = {"N": size, "phi": phi, "p": chance, "growth": max(growth, phi + 1e-6)}
+            result = study(model, values, replicates, method="mle", level=level, seed=seed, jobs=jobs, checkpoint=checkpoint).replicates
+            trend, total = (result[result["quantity"] == row] for row in ("growth", "N"))
+            detected = (trend["lower"] > 1 if growth > 1 else trend["upper"] < 1).sum() / replicates
+            rows[name, chance] = {
+                "surveys": len(times), "power": detected, "power_mcse": np.sqrt(detected * (1 - detected) / replicates), "superpopulation": size,
+                "N_rmse": np.sqrt(np.mean((total["estimate"] / size - 1) ** 2)), "N_width": ((total["upper"] - total["lower"]) / size).median(),
+                "failed": replicates - trend["upper"].notna().sum(),
+            }  # fmt: skip
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["schedule", "p"])

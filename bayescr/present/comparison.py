@@ -1,0 +1,88 @@
+"""`compare`: one table of AICc and leave-one-out."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.special import softmax
+
+from bayescr.checks import compare as arithmetic
+from bayescr.errors import ModelError, choose, listing
+from bayescr.present import tables
+
+
+class Comparison(tables.Shown, pd.DataFrame):
+    """A table of fits, best first. `fits` holds them by name."""
+
+    _metadata = ["fits", "c_hat", "notes"]
+
+    def average(self, level: float = 0.95) -> pd.DataFrame:
+        """Model-averaged estimates of the rows that every model has, from both twins."""
+        return arithmetic.average(self.fits, self, level, self.c_hat)
+
+    def likelihood_ratio(self, simpler: str, fuller: str) -> pd.Series:
+        """Test a model against a fuller one that contains it. That it does is for you to know.
+
+        The p-value is too large where the simpler model is on a boundary of the other, as with heterogeneity.
+        """
+        for name in (simpler, fuller):
+            choose("model", name, self.fits)
+        statistic = 2 * (self.fits[fuller].loglik - self.fits[simpler].loglik) / self.c_hat
+        df = self.fits[fuller].n_params - self.fits[simpler].n_params
+        if df < 1 or statistic < -1e-4:
+            raise ModelError(f"{simpler!r} is not nested in {fuller!r}, which would have more parameters and fit at least as well.")
+        return pd.Series({"statistic": max(statistic, 0), "df": df, "p_value": stats.chi2.sf(statistic, df)}, name=f"{simpler} against {fuller}")
+
+    def _parts(self) -> tables.Parts:
+        return "Model comparison", pd.DataFrame(self), self.notes
+
+
+def compare(fits: Mapping[str, Any] | Sequence[Any], *, sample_size: float | str | None = None, c_hat: float = 1.0) -> Comparison:
+    """Rank fits to the same data by AICc and, if they all have posteriors, by leave-one-out.
+
+    Parameters
+    ----------
+    sample_size
+        For AICc: MARK's by default (see `Fit.sample_size`), "animals", or a number.
+    c_hat
+        Above 1, the table has QAICc, which counts ĉ as a parameter, and averages have inflated errors.
+
+    Returns
+    -------
+    A DataFrame with the methods `average` and `likelihood_ratio`. `weight` is from AICc, and
+    `loo_weight` from stacking.
+    """
+    fits = dict(fits) if isinstance(fits, Mapping) else {f"model {i + 1}": fit for i, fit in enumerate(fits)}
+    if not fits or not all(hasattr(fit, "_maximum") for fit in fits.values()) or not c_hat >= 1:
+        raise ModelError("compare needs fits by name, as in {'time': model.fit()}, and a c_hat of at least 1.")
+    arithmetic.refuse_unlike(fits)
+    table, notes, first = pd.DataFrame(index=list(fits)), [], next(iter(fits.values()))
+    if all(fit._maximum for fit in fits.values()):
+        if isinstance(sample_size, str):
+            choose("sample_size", sample_size, ["animals"])
+        size = first.model.data.n_animals if sample_size == "animals" else sample_size or min(fit.sample_size for fit in fits.values())
+        score = np.array([tables.aicc(fit.loglik / c_hat, fit.n_params + (c_hat > 1), float(size)) for fit in fits.values()])
+        if np.isinf(score).all():
+            raise ModelError(f"The sample size, {size:g}, is too small for AICc with these models.")
+        table = table.assign(
+            n_params=[fit.n_params for fit in fits.values()], loglik=[fit.loglik for fit in fits.values()],
+            **{"qaicc" if c_hat > 1 else "aicc": score}, delta=score - score.min(), weight=softmax(-score / 2), sample_size=float(size),
+        )  # fmt: skip
+    if all(fit._posterior for fit in fits.values()):
+        elpd, k = np.moveaxis([arithmetic.leave_one_out(fit) for fit in fits.values()], 1, 0)
+        counts, rows = first.model._prepared.counts, [fit.model._prepared for fit in fits.values()]
+        table["elpd_loo"] = [e @ data.counts for e, data in zip(elpd, rows)]
+        if all(np.array_equal(data.ids, rows[0].ids) and np.array_equal(data.counts, counts) for data in rows):
+            difference = elpd - elpd[table["elpd_loo"].argmax()]
+            table["se_difference"] = np.sqrt((difference - (difference @ counts / counts.sum())[:, None]) ** 2 @ counts)
+            table["loo_weight"] = arithmetic.stacking(elpd, counts)
+        if unsure := [name for name, ks in zip(fits, k) if np.any(ks > 0.7)]:
+            notes.append(f"Leave-one-out is unreliable for {listing(unsure)}: single animals sway the fit (Pareto k over 0.7).")
+    if table.empty:
+        raise ModelError("Some fits have only an MLE and others only a posterior. Fit them all with the same method.")
+    notes += [f"{name} has warnings: see its fit." for name, fit in fits.items() if fit.warnings]
+    result = Comparison(table.sort_values("delta") if "delta" in table else table.sort_values("elpd_loo", ascending=False))
+    result.fits, result.c_hat, result.notes = fits, c_hat, notes
+    return result

@@ -1,0 +1,73 @@
+"""One self-contained web page for a fit."""
+
+import base64
+import html
+import io
+import os
+from pathlib import Path
+from typing import Any
+
+from bayescr import __version__
+from bayescr.present import tables
+
+CSS = """
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; color: #222 }
+h2 { border-bottom: 1px solid #ccc; margin-top: 2rem } section { overflow-x: auto } img { max-width: 100% }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: .5rem 0; border: 0 }
+th, td { padding: .15rem .6rem; text-align: left; border: 0; border-bottom: 1px solid #e5e5e5 }
+tbody th { white-space: nowrap } #warnings { background: #fff4e0; padding: 0 1rem .5rem }
+"""
+
+
+def _image(figure: Any, description: str) -> str:
+    import matplotlib.pyplot as plt
+
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=100)
+    plt.close(figure)
+    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">'
+
+
+def methods(fit: Any) -> str:
+    """A paragraph for a paper, to adapt."""
+    model = fit.model
+    formulas = "; ".join(f"{name} {formula}" for name, formula in model._describe()["formula"].items())
+    text = [f"We analysed {model.data.n_animals:,} animals with bayescr {__version__}, using this model: {model._title} ({model._source}), with {formulas}."]
+    if fit._posterior:
+        chains, draws = fit._posterior.theta.shape[:2]
+        table = fit.summary()
+        if fit.M:
+            text.append(f"Abundance was estimated by data augmentation (Royle, Dorazio and Link 2007) with M = {fit.M}, and the latent states were summed out.")
+        text.append("The priors were as follows. " + "; ".join(f"{name}: {prior}" for name, prior in model._priors().items()) + ".")
+        text.append(
+            f"We drew {chains} chains of {draws} draws (seed {fit.seed}) with the No-U-Turn sampler (Hoffman and Gelman 2014) through PyMC "
+            f"(Abril-Pla et al. 2023) and nutpie. R-hat was at most {table['r_hat'].max():.3f} and the effective sample size at least "
+            f"{table['ess'].min():.0f} (Vehtari et al. 2021). We report posterior means with equal-tailed 95% intervals."
+        )
+    if fit._maximum:
+        text.append(
+            f"Maximum-likelihood estimates are from the {model._kind + ' ' if model._estimates_n else ''}likelihood, with 95% Wald intervals on the link scale"
+            + (" and a lognormal interval on the animals not seen (Chao 1987)." if model._estimates_n else ".")
+        )
+    return " ".join(text)
+
+
+def write_report(fit: Any, path: str | os.PathLike[str]) -> None:
+    """Write the page. It loads nothing from elsewhere and runs no script."""
+    check, data = fit.check(), fit.model.data
+    pictures = [_image(fit.plot(), "The estimates of both twins")]
+    if data.kind == "spatial":
+        session = data.surveys[0].name
+        pictures += [_image(fit.plot(kind, **options), kind) for kind, options in (("detection", {}), ("traps", {"session": session}), ("density", {"session": session}))]
+    sections = {
+        "Warnings": tables.as_html(check.verdict, None, fit.warnings),
+        "Data": data._repr_html_(),
+        "Model": fit.model._repr_html_(),
+        "Estimates": tables.as_html(tables.fit_heading(fit), fit.summary()) + "".join(pictures),
+        "Checks": check._repr_html_() + _image(check.plot(), "Observed and simulated counts"),
+        "Methods": f"<p>{html.escape(methods(fit))}</p>",
+    }
+    title = html.escape(f"{fit.model._title}: {data.source}")
+    body = "".join(f'<section id="{name.lower()}"><h2>{name}</h2>{content}</section>' for name, content in sections.items())
+    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{title}</title><style>{CSS}</style>'
+    Path(path).write_text(f'<!doctype html><html lang="en"><head>{head}</head><body><h1>{title}</h1>{body}</body></html>', encoding="utf-8")

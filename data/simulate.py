@@ -1,0 +1,39 @@
+"""Write the simulated data sets in this folder. None of them is a record of real animals."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayescr as bcr
+
+HERE = Path(__file__).parent
+plan = bcr.Histories.planned
+
+# Two ponds, at the estimates of Worthington et al. (2018, table 3) for 2013.
+ponds = bcr.ClosedMultistate(plan(6, states=["1", "2"]), "Mt").simulate(
+    {"N": 46, "p": [0.39, 0.53, 0.35, 0.18, 0.46, 0.44], "transition[1, 2]": 0.05, "transition[2, 1]": 0.07, "alpha[1]": 0.32}, seed=1
+)
+ponds.to_frame()[["ch"]].to_csv(HERE / "simulated_ponds.csv", index=False)
+
+rng = np.random.default_rng(2)
+lizards = bcr.POPAN(plan(7, groups={"sex": ["female", "male"]}), p="~ sex", growth="~ 1").simulate(
+    {"N": 170, "phi": 0.7, "p": [0.45, 0.6], "growth": 0.92}, seed=rng
+)
+animal, year = np.nonzero(lizards.caught)
+dates = [pd.Timestamp(2018 + y, 5, 10) + pd.Timedelta(days=int(rng.integers(12))) for y in year]
+sheet = pd.DataFrame({"tag": [f"{a + 1:04d}" for a in animal], "date": dates, "sex": lizards.covariates["sex"].to_numpy()[animal]})
+sheet.sort_values(["date", "tag"]).to_csv(HERE / "simulated_field_sheet.csv", index=False)
+
+robust = bcr.RobustDesign(plan(15, releases=[25] * 3 + [6] * 12, intervals=[0, 0, 1] * 4 + [0, 0]), emigration="random")
+bcr.write_inp(robust.simulate({"phi": 0.8, "p": 0.4, "emigration": 0.2}, seed=3), HERE / "simulated_robust.inp")
+
+m = bcr.Recovery(plan(7, releases=500)).simulate({"phi": 0.6, "f": 0.08}, seed=4).marray().astype(int)
+rows = [row[1 + i : -1] for i, row in enumerate(m.to_numpy())] + [m["released"]]
+lines = ["/* Simulated recoveries */", "recovery matrix group=1;", *(" ".join(map(str, row)) + ";" for row in rows)]
+(HERE / "simulated_recoveries.inp").write_text("\n".join(lines) + "\n")
+
+grid = pd.DataFrame([(f"C{i}{j}", 400 * i, 400 * j) for i in range(7) for j in range(7)], columns=["detector", "x", "y"])
+survey = bcr.read_spatial(None, grid, detector="proximity", occasions=8)
+cameras = bcr.SECR(survey, buffer=1400).simulate({"D": 0.03, "g0": 0.12, "sigma": 300}, seed=5)
+bcr.write_secr(cameras, HERE / "simulated_captures.txt", HERE / "simulated_cameras.txt")
