@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+.PHONY: demo test lint validate bench notebooks docs
+
+demo: $(VENV)/installed
+	$(BIN)/bayescr run models/closed.toml --plot demo.png
+	@echo "The plot is in demo.png."
+
+test: $(VENV)/installed
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/installed
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+validate: $(VENV)/installed
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -s -m slow
+
+bench: $(VENV)/installed
+	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/peers.py
+
+notebooks: $(VENV)/installed
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/execute.py
+
+docs: $(VENV)/installed
+	$(BIN)/python docs/build_api.py
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e ".[dev]"
+	touch $@

@@ -1,0 +1,83 @@
+"""What must hold for every likelihood."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import CASES, simulated, weighed
+from numpy.testing import assert_allclose
+
+import bayescr as bcr
+from bayescr.design.priors import PLAIN
+from bayescr.inference.nuts import Sampler
+from bayescr.inference.pymc_model import build
+
+
+def assert_recovers(model, values, data):
+    truth = model._simulator.truth(*model._simulator.solve(values, np.random.default_rng(0)))
+    table = model.with_data(data).fit("mle").summary()
+    rows = table.index.intersection(list(truth))
+    z = (table["mle"] - pd.Series(truth))[rows] / table["se"][rows]
+    assert len(rows) >= 2 and np.all(np.abs(z) < 4), z
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_recovers_simulated_truth(name):
+    model, values = CASES[name](4 if "SECR" in name else 60)
+    assert_recovers(model, values, model.simulate(values, seed=0))
+
+
+def test_changing_covariate_recovers_simulated_truth():
+    model = bcr.CJS(weighed(bcr.read(["1111"] * 300 + ["0111"] * 200)), "~ mass")
+    values = {"phi:Intercept": -4, "phi:mass": 0.25, "p": 0.6, "mass_drift": 0.3, "mass_persistence": 0.8, "mass_sd": 1.2}
+    fit = model.with_data(model.simulate(values, seed=0)).fit("mle")
+    table = pd.concat([fit.summary(), fit.coefficients()]).loc[[name for name in values if name != "mass_drift"]]
+    assert np.all(np.abs((table["mle"] - pd.Series(values)[table.index]) / table["se"]) < 4)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_to_pymc_has_the_density_that_fit_samples(name):
+    model = simulated(name)
+    sampler, exported = Sampler(build(model._posterior_likelihood, 5000)), model.to_pymc(M=5000)
+    x = sampler.mode() + 0.1
+    own = sampler.built.model.value_vars
+    point = dict(zip([value.name for value in own], sampler.record(own).at(x)))
+    value = exported.compile_fn(exported.logp(), inputs=exported.value_vars, mode=PLAIN)(point)
+    assert sampler.density(x)[0] == pytest.approx(value, rel=1e-9)
+    numeric = [(sampler.density(x + e)[0] - sampler.density(x - e)[0]) / 2e-6 for e in 1e-6 * np.eye(len(x))]
+    assert_allclose(sampler.density(x)[1], numeric, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_fit_plot_check_save_and_load(name, tmp_path):
+    fit = simulated(name).fit(seed=1, draws=100, tune=150, chains=2)
+    table = fit.summary()
+    assert list(table) == ["mean", "sd", "lower", "upper", "ess", "r_hat", "mle", "se", "ci_lower", "ci_upper", "note"]
+    assert table["mean"].notna().all() and table["mle"].drop(table.filter(like="psi", axis=0).index).notna().all()
+    assert fit.plot().axes and "<table" in fit._repr_html_() and "Priors" in repr(fit.model)
+    fit.save(tmp_path / "fit.nc")
+    loaded = bcr.load(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(loaded.summary(), table, check_exact=True)
+    assert loaded.warnings == fit.warnings and loaded.model.fit("mle").loglik == pytest.approx(fit.loglik)
+    check = loaded.check(draws=10)
+    assert len(check.p_values) and check.plot().axes
+    assert loaded.simulate(1).n_animals > 0 and len(loaded.model.check_priors(5, seed=1).draws) == 5
+
+
+@pytest.mark.parametrize("eta", [-30, 30])
+@pytest.mark.parametrize("family", ["Closed", "CJS", "POPAN", "growth", "Pradel", "Multistate", "ClosedMultistate", "RobustDesign", "Recovery"])
+def test_a_hundred_occasions_and_extreme_probabilities_stay_finite(family, eta):
+    histories = ["1" + "0" * 99, "1" * 100, "0" * 99 + "1", "1" + "0" * 98 + "1", "0" * 50 + "1" + "0" * 49]
+    if family == "Recovery":
+        model = bcr.Recovery(bcr.read([histories[0] + "0" * 100, "1" + "0" * 198 + "1"]), r="~ 1")
+    elif family == "growth":
+        model = bcr.POPAN(bcr.read(histories), growth="~ 1")
+    else:
+        histories += ["12" * 50] * ("Multistate" in family)
+        model = getattr(bcr, family)(bcr.read(histories, intervals=([0, 1] * 50)[:99] if family == "RobustDesign" else None))
+    twin = model._twin()
+    function = twin.function()
+    for other in (eta, -eta):
+        x = twin.starts()[0]
+        x[0], x[1 : min(2, twin.likelihood.size)] = eta, other
+        value, gradient = function(x)
+        assert np.isfinite(value) and np.isfinite(gradient).all()
