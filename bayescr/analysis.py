@@ -35,7 +35,9 @@ def _call(function: Callable[..., Any], first: list[Any], section: Mapping[str, 
     except (TypeError, ValueError, AttributeError, IndexError, KeyError) as error:
         if not arguments:
             raise
-        raise ModelError(f"{where}: one of {arguments} may be of the wrong kind ({type(error).__name__}: {error}). See the help for {function.__name__}.") from error
+        raise ModelError(
+            f"{where}: one of {arguments} may be of the wrong kind ({type(error).__name__}: {error}). See the help for {function.__name__}."
+        ) from error
 
 
 def load_data(section: Mapping[str, Any], folder: Path, where: str) -> Any:
@@ -44,12 +46,20 @@ def load_data(section: Mapping[str, Any], folder: Path, where: str) -> Any:
     if "dataset" in options:
         return datasets.load(str(_known(options, ["dataset"], where)["dataset"]))
     if "file" not in options:
-        _known(options, ["file", "dataset", *inspect.signature(read).parameters, *inspect.signature(read_spatial).parameters], where)
-        raise ModelError(f"{where} needs file = \"...\" or dataset = \"...\".")
+        _known(
+            options,
+            ["file", "dataset", *inspect.signature(read).parameters, *inspect.signature(read_spatial).parameters],
+            where,
+        )
+        raise ModelError(f'{where} needs file = "..." or dataset = "...".')
 
     def located(value: Any) -> Any:
         if isinstance(value, list | dict):
-            return [*map(located, value)] if isinstance(value, list) else {key: located(item) for key, item in value.items()}
+            return (
+                [*map(located, value)]
+                if isinstance(value, list)
+                else {key: located(item) for key, item in value.items()}
+            )
         return folder / Path(str(value)).expanduser()
 
     file = located(str(options.pop("file")))
@@ -66,7 +76,9 @@ def run(analysis: Mapping[str, Any], folder: Path, source: str) -> Any:
         sections[name] = _known(sections.get(name, {}), sections.get(name), f"{source}, [{name}]")
     options = sections["model"] | ({"priors": sections["priors"]} if sections["priors"] else {})
     if "family" not in options:
-        raise ModelError(f"{source}, [model] needs a family, such as family = \"CJS\". It has: {', '.join(options) or 'nothing'}.")
+        raise ModelError(
+            f'{source}, [model] needs a family, such as family = "CJS". It has: {", ".join(options) or "nothing"}.'
+        )
     kind = family(options.pop("family"))
     model = _call(kind, [load_data(sections["data"], folder, f"{source}, [data]")], options, f"{source}, [model]")
     return _call(model.fit, [], sections["fit"], f"{source}, [fit]")
@@ -81,5 +93,9 @@ def read_model_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     number = analysis.get("format")
     if number != FORMAT:
         newer = isinstance(number, int) and number > FORMAT
-        raise ModelError(f"{path} is in format {number}, from a newer bayescr. Upgrade bayescr." if newer else f"{path} must start with the line: format = {FORMAT}")
+        raise ModelError(
+            f"{path} is in format {number}, from a newer bayescr. Upgrade bayescr."
+            if newer
+            else f"{path} must start with the line: format = {FORMAT}"
+        )
     return analysis

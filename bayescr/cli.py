@@ -10,7 +10,12 @@ import typer
 
 from bayescr.errors import DataError, ModelError
 
-app = typer.Typer(help="Capture-recapture: a posterior beside its maximum-likelihood twin.", add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    help="Capture-recapture: a posterior beside its maximum-likelihood twin.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
 
 
 def _option(text: str, *names: str, panel: str = "Model") -> Any:
@@ -18,14 +23,18 @@ def _option(text: str, *names: str, panel: str = "Model") -> Any:
 
 
 File = Annotated[str, typer.Argument(help="A data file, or the name of an example data set.")]
-Groups = Annotated[list[str] | None, _option("sex=male,female for an .inp file; a column's name for a table.", panel="Data")]
+Groups = Annotated[
+    list[str] | None, _option("sex=male,female for an .inp file; a column's name for a table.", panel="Data")
+]
 Covariates = Annotated[str | None, _option("Their names, with commas between.", panel="Data")]
 Intervals = Annotated[str | None, _option("The times between occasions, with commas between.", panel="Data")]
 Traps = Annotated[str | None, _option("The detector file, for spatial data.", panel="Data")]
 Detector = Annotated[str | None, _option("multi, single, proximity or count.", panel="Data")]
 Habitat = Annotated[str | None, _option("A habitat file or GeoJSON polygon.", panel="Data")]
 CellArea = Annotated[float | None, _option("The hectares in a habitat cell.", panel="Data")]
-Reading = Annotated[list[str] | None, _option("Any other argument of the reader, as by=week or dayfirst=true.", "--read", panel="Data")]
+Reading = Annotated[
+    list[str] | None, _option("Any other argument of the reader, as by=week or dayfirst=true.", "--read", panel="Data")
+]
 Method = Annotated[str | None, _option("both (the default), mle or bayes.", panel="Fit")]
 Seed = Annotated[int | None, _option("The same seed gives the same draws.", panel="Fit")]
 Json = Annotated[bool, _option("Print JSON, for programs.", "--json", panel="Output")]
@@ -58,7 +67,13 @@ def _data(o: dict[str, Any]) -> dict[str, Any]:
     from bayescr import datasets
 
     def split(text: str | None) -> list[str] | None:
-        return None if text is None else text.replace(",", " ").split() if " " not in text.strip() or "," not in text else [x.strip() for x in text.split(",")]
+        return (
+            None
+            if text is None
+            else text.replace(",", " ").split()
+            if " " not in text.strip() or "," not in text
+            else [x.strip() for x in text.split(",")]
+        )
 
     groups = o["groups"] or []
     named = {name: split(levels) for name, _, levels in (item.partition("=") for item in groups) if levels}
@@ -67,18 +82,33 @@ def _data(o: dict[str, Any]) -> dict[str, Any]:
         intervals=o["intervals"] and [_value(x) for x in split(o["intervals"]) or ()],
         **{key: o[key] for key in ("traps", "detector", "habitat", "cell_area")},
     ) | _pairs(o["read"], "--read")  # fmt: skip
-    return section | {"dataset" if o["file"] in datasets.names() and not Path(o["file"]).exists() else "file": o["file"]}
+    return section | {
+        "dataset" if o["file"] in datasets.names() and not Path(o["file"]).exists() else "file": o["file"]
+    }
 
 
 def _plain(table: Any) -> Any:
     """A table by row, with null for a missing value and "inf" for an infinite one."""
-    return {str(row): {k: None if x != x else str(x) if x in (float("inf"), -float("inf")) else x for k, x in cells.items()} for row, cells in table.to_dict("index").items()}
+    return {
+        str(row): {k: None if x != x else str(x) if x in (float("inf"), -float("inf")) else x for k, x in cells.items()}
+        for row, cells in table.to_dict("index").items()
+    }
 
 
 def _deliver(fit: Any, as_json: bool, plot: Path | None, report: Path | None, save: Path | None) -> None:
     if as_json:
-        measures = {"loglik": fit.loglik, "n_params": fit.n_params, "aic": fit.aic, "aicc": min(fit.aicc, sys.float_info.max)} if fit._maximum else {}
-        print(json.dumps({"summary": _plain(fit.summary()), **measures, "seed": fit.seed, "warnings": fit.warnings}, indent=1, allow_nan=False))
+        measures = (
+            {"loglik": fit.loglik, "n_params": fit.n_params, "aic": fit.aic, "aicc": min(fit.aicc, sys.float_info.max)}
+            if fit._maximum
+            else {}
+        )
+        print(
+            json.dumps(
+                {"summary": _plain(fit.summary()), **measures, "seed": fit.seed, "warnings": fit.warnings},
+                indent=1,
+                allow_nan=False,
+            )
+        )
     else:
         print("\n".join([*fit.model.data.notes, repr(fit)]))
     if save:
@@ -120,8 +150,15 @@ def fit(
     from bayescr import analysis
 
     _check_outputs(plot, report, save)
-    options = _given(family=family, name=model, phi=phi and _value(phi), p=p and _value(p), buffer=buffer) | _pairs(settings, "--set")
-    sections = {"data": data, "model": options, "priors": _pairs(prior, "--prior"), "fit": _given(method=method, seed=seed, draws=draws)}
+    options = _given(family=family, name=model, phi=phi and _value(phi), p=p and _value(p), buffer=buffer) | _pairs(
+        settings, "--set"
+    )
+    sections = {
+        "data": data,
+        "model": options,
+        "priors": _pairs(prior, "--prior"),
+        "fit": _given(method=method, seed=seed, draws=draws),
+    }
     _deliver(analysis.run(sections, Path(), "the command"), as_json, plot, report, save)
 
 
@@ -151,7 +188,12 @@ def describe(
 
     data = load_data(section, Path(), "the command")
     if as_json:
-        facts = {"n_animals": data.n_animals, "n_occasions": data.n_occasions, "groups": data.groups, "covariates": list(data.covariates)}
+        facts = {
+            "n_animals": data.n_animals,
+            "n_occasions": data.n_occasions,
+            "groups": data.groups,
+            "covariates": list(data.covariates),
+        }
         print(json.dumps(facts | {"summary": _plain(data.summary()), "notes": data.notes}, indent=1))
     else:
         print(f"{data}\n{data.summary().to_string(float_format='{:.10g}'.format)}")

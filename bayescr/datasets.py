@@ -48,13 +48,19 @@ def path(file: str) -> Path:
     """Where a data file is: bundled, in the folder that BAYESCR_DATA names, or downloaded and checked."""
     if file in os.listdir(_BUNDLED):
         return _BUNDLED / file
-    sources = {name: (f"{_HOST}/{folder}/{name}", digest) for folder, files in _PUBLIC.items() for name, digest in files.items()}
+    sources = {
+        name: (f"{_HOST}/{folder}/{name}", digest)
+        for folder, files in _PUBLIC.items()
+        for name, digest in files.items()
+    }
     if file not in sources:
         raise DataError(f"There is no example file {file!r}. {suggest(file, [*os.listdir(_BUNDLED), *sources])}")
     url, digest = sources[file]
     if folder := os.environ.get("BAYESCR_DATA"):
         if not Path(folder, file).is_file():
-            raise DataError(f"{file} is not in {folder}, the folder that BAYESCR_DATA names. Put it there from {url}, or unset BAYESCR_DATA.")
+            raise DataError(
+                f"{file} is not in {folder}, the folder that BAYESCR_DATA names. Put it there from {url}, or unset BAYESCR_DATA."
+            )
         return Path(folder, file)
     import pooch
 
@@ -81,7 +87,9 @@ _SETS: dict[str, Callable[[], Any]] = {
     "simulated_field_sheet": lambda: read(path("simulated_field_sheet.csv"), by="year", groups="sex"),
     "simulated_robust": lambda: read(path("simulated_robust.inp"), intervals=[0, 0, 1] * 4 + [0, 0]),
     "simulated_recoveries": lambda: read(path("simulated_recoveries.inp")),
-    "simulated_cameras": lambda: read_spatial(path("simulated_captures.txt"), path("simulated_cameras.txt"), detector="proximity"),
+    "simulated_cameras": lambda: read_spatial(
+        path("simulated_captures.txt"), path("simulated_cameras.txt"), detector="proximity"
+    ),
     "dipper": lambda: read(path("dipper.inp"), groups={"sex": ["male", "female"]}),
     "edwardsandeberhardt": lambda: read(path("edwardsandeberhardt.inp")),
     "robust": lambda: read(path("robust.inp"), intervals=[0, 1, 0, 1, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0]),
@@ -90,7 +98,13 @@ _SETS: dict[str, Callable[[], Any]] = {
     "geese": lambda: read(path("geese.inp")),
     "hare": lambda: read_spatial(path("hareCH6capt.txt"), path("hareCH6trap.txt"), detector="single"),
     "stoat": lambda: read_spatial(path("stoatcapt.txt"), path("stoattrap.txt"), detector="proximity"),
-    "tiger": lambda: read_spatial(path("tigerCH.csv"), path("tigerTraps.csv"), detector="proximity", habitat=path("tigerHabitat.csv"), cell_area=33.6),
+    "tiger": lambda: read_spatial(
+        path("tigerCH.csv"),
+        path("tigerTraps.csv"),
+        detector="proximity",
+        habitat=path("tigerHabitat.csv"),
+        cell_area=33.6,
+    ),
 }
 
 

@@ -127,20 +127,32 @@ class Fit(tables.Shown):
             posterior = self._posterior.of(built, self._readout.values(built, self._posterior.state))
         return tables.side_by_side(maximum, posterior, "estimate", level)
 
-    def predict(self, new_values: Any, parameter: str | Sequence[str] | None = None, level: float = 0.95) -> pd.DataFrame:
+    def predict(
+        self, new_values: Any, parameter: str | Sequence[str] | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
         """Parameters at chosen values of their covariates, such as ``{"weight": [10, 15, 20]}``.
 
         By default, every parameter whose formula uses one of them. A factor that is left out gets a row
         for each level, and a continuous covariate is held at its mean.
         """
         try:
-            new = new_values if isinstance(new_values, pd.DataFrame) else pd.DataFrame(dict(zip(new_values, np.broadcast_arrays(*map(np.atleast_1d, new_values.values())))))
+            new = (
+                new_values
+                if isinstance(new_values, pd.DataFrame)
+                else pd.DataFrame(dict(zip(new_values, np.broadcast_arrays(*map(np.atleast_1d, new_values.values())))))
+            )
         except (ValueError, AttributeError, TypeError):
             raise ModelError("new_values must be a DataFrame, or a dictionary of equally long lists.") from None
         parameters = {k: p for k, p in self.model._likelihood.parameters.items() if p.space.role == "estimate"}
-        uses = {k: {w for word in words_in(p.spec) for w in (word, *p.words[word].along)} for k, p in parameters.items()}
+        uses = {
+            k: {w for word in words_in(p.spec) for w in (word, *p.words[word].along)} for k, p in parameters.items()
+        }
         for column in new:
-            choose("new_values", column, sorted({*(w for words in uses.values() for w in words), *self.model.data.covariates}))
+            choose(
+                "new_values",
+                column,
+                sorted({*(w for words in uses.values() for w in words), *self.model.data.covariates}),
+            )
         names = [parameter] if isinstance(parameter, str) else parameter or [k for k in uses if uses[k] & set(new)]
         if not names or not len(new):
             raise ModelError(f"No formula uses {listing(new) or 'these values'}, so there is nothing to predict.")
@@ -148,7 +160,9 @@ class Fit(tables.Shown):
         for name in names:
             choose("parameter", name, parameters)
             rows = Rows(parameters[name], new)
-            order = np.argsort([list(dict.fromkeys(r[0] for r in rows.named)).index(r[0]) for r in rows.named], kind="stable")
+            order = np.argsort(
+                [list(dict.fromkeys(r[0] for r in rows.named)).index(r[0]) for r in rows.named], kind="stable"
+            )
 
             def numbered(graph: Any, _: Any, name: str = name) -> list[Quantity]:
                 return [replace(q, labels=[(str(i),) for i in range(len(q.labels))]) for q in graph.rows(name, new)]
@@ -207,7 +221,9 @@ class Fit(tables.Shown):
         from bayescr.studies.bootstrap import bootstrap
 
         tables.check_level(level)
-        return bootstrap(self, replicates, parametric, level, names, self.seed if seed is None else seed, jobs, checkpoint)
+        return bootstrap(
+            self, replicates, parametric, level, names, self.seed if seed is None else seed, jobs, checkpoint
+        )
 
     def goodness_of_fit(self, replicates: int = 199, *, seed: int | None = None, jobs: int = -1) -> Any:
         """Observed against expected histories, Pearson's chi-squared, its parametric bootstrap p-value and ĉ."""

@@ -29,7 +29,9 @@ from bayescr.inference.posterior import Posterior
 from bayescr.inference.twin import Maximum
 
 FORMAT = 1
-STORED: dict[str, Any] = {kind.__name__: kind for kind in (Histories, SpatialCaptures, Survey, Mask, Maximum, Posterior, Layout)}
+STORED: dict[str, Any] = {
+    kind.__name__: kind for kind in (Histories, SpatialCaptures, Survey, Mask, Maximum, Posterior, Layout)
+}
 PACKAGES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xarray")
 
 
@@ -38,15 +40,27 @@ def _pack(value: Any, arrays: dict[str, Any]) -> Any:
     if isinstance(value, Prior):
         return value.text()
     if dataclasses.is_dataclass(value):
-        return {"class": type(value).__name__, "fields": {f.name: _pack(getattr(value, f.name), arrays) for f in dataclasses.fields(value)}}
+        return {
+            "class": type(value).__name__,
+            "fields": {f.name: _pack(getattr(value, f.name), arrays) for f in dataclasses.fields(value)},
+        }
     if isinstance(value, pd.DataFrame):
         index = len(value) if isinstance(value.index, pd.RangeIndex) else value.index.tolist()
-        return {"index": index, "columns": [[name, _pack(c.array if c.dtype == "category" else c.to_numpy(), arrays)] for name, c in value.items()]}
+        return {
+            "index": index,
+            "columns": [
+                [name, _pack(c.array if c.dtype == "category" else c.to_numpy(), arrays)] for name, c in value.items()
+            ],
+        }
     if isinstance(value, pd.Categorical):
         return {"levels": value.categories.tolist(), "codes": _pack(value.codes, arrays)}
     if isinstance(value, np.ndarray):
         if value.dtype.kind not in "biuf" or not value.size:
-            return {"items": value.ravel().tolist(), "shape": value.shape, "dtype": value.dtype.name if value.dtype.kind in "biuf" else "str"}
+            return {
+                "items": value.ravel().tolist(),
+                "shape": value.shape,
+                "dtype": value.dtype.name if value.dtype.kind in "biuf" else "str",
+            }
         name = f"array_{len(arrays)}"
         arrays[name] = ([f"{name}_{axis}" for axis in range(value.ndim)], value)
         return {"array": name}
@@ -66,7 +80,10 @@ def _unpack(value: Any, arrays: xr.Dataset) -> Any:
         case {"class": name, "fields": fields}:
             return STORED[name](**{key: _unpack(item, arrays) for key, item in fields.items()})
         case {"index": index, "columns": columns}:
-            return pd.DataFrame({name: _unpack(column, arrays) for name, column in columns}, range(index) if isinstance(index, int) else index)
+            return pd.DataFrame(
+                {name: _unpack(column, arrays) for name, column in columns},
+                range(index) if isinstance(index, int) else index,
+            )
         case {"levels": levels, "codes": codes}:
             return pd.Categorical.from_codes(_unpack(codes, arrays), pd.Index(levels, dtype=str))
         case {"items": items, "shape": shape, "dtype": dtype}:
@@ -101,7 +118,9 @@ def save(fit: Any, path: str | os.PathLike[str]) -> None:
             os.fsync(file.fileno())
         partial.replace(target)
     except OSError as error:
-        raise DataError(f"Cannot write {path}: {os.strerror(error.errno) if error.errno else error}. Check the folder.") from None
+        raise DataError(
+            f"Cannot write {path}: {os.strerror(error.errno) if error.errno else error}. Check the folder."
+        ) from None
     finally:
         if partial.exists():
             partial.unlink()
@@ -118,10 +137,14 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
         if number is None:
             raise DataError(f"{path} is a netCDF file, but not a fit saved by bayescr.")
         if number > FORMAT:
-            raise DataError(f"{path} is in format {number}, from a newer bayescr ({json.loads(versions).get('bayescr')}); this one reads up to format {FORMAT}. Upgrade bayescr.")
+            raise DataError(
+                f"{path} is in format {number}, from a newer bayescr ({json.loads(versions).get('bayescr')}); this one reads up to format {FORMAT}. Upgrade bayescr."
+            )
         arrays = xr.load_dataset(file, engine="h5netcdf", group="bayescr")
         return _unpack(json.loads(arrays["contents"].to_numpy().tobytes()), arrays)
     except DataError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
-        raise DataError(f"{path} is truncated, damaged or not a saved fit ({str(error)[:120]}). Copy it again, or refit.") from None
+        raise DataError(
+            f"{path} is truncated, damaged or not a saved fit ({str(error)[:120]}). Copy it again, or refit."
+        ) from None

@@ -29,7 +29,9 @@ def panels(number: int, width: float = 5.2, height: float = 3.6) -> list[Any]:
     import matplotlib.pyplot as plt
 
     columns, rows = min(number, 2), -(-number // 2)
-    figure, axes = plt.subplots(rows, columns, figsize=(width * columns, height * rows), layout="constrained", squeeze=False)
+    figure, axes = plt.subplots(
+        rows, columns, figsize=(width * columns, height * rows), layout="constrained", squeeze=False
+    )
     for spare in axes.flat[number:]:
         spare.remove()
     if "inline" in plt.get_backend():

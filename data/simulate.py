@@ -12,7 +12,14 @@ plan = bcr.Histories.planned
 
 # Two ponds, at the estimates of Worthington et al. (2018, table 3) for 2013.
 ponds = bcr.ClosedMultistate(plan(6, states=["1", "2"]), "Mt").simulate(
-    {"N": 46, "p": [0.39, 0.53, 0.35, 0.18, 0.46, 0.44], "transition[1, 2]": 0.05, "transition[2, 1]": 0.07, "alpha[1]": 0.32}, seed=1
+    {
+        "N": 46,
+        "p": [0.39, 0.53, 0.35, 0.18, 0.46, 0.44],
+        "transition[1, 2]": 0.05,
+        "transition[2, 1]": 0.07,
+        "alpha[1]": 0.32,
+    },
+    seed=1,
 )
 ponds.to_frame()[["ch"]].to_csv(HERE / "simulated_ponds.csv", index=False)
 
@@ -22,7 +29,9 @@ lizards = bcr.POPAN(plan(7, groups={"sex": ["female", "male"]}), p="~ sex", grow
 )
 animal, year = np.nonzero(lizards.caught)
 dates = [pd.Timestamp(2018 + y, 5, 10) + pd.Timedelta(days=int(rng.integers(12))) for y in year]
-sheet = pd.DataFrame({"tag": [f"{a + 1:04d}" for a in animal], "date": dates, "sex": lizards.covariates["sex"].to_numpy()[animal]})
+sheet = pd.DataFrame(
+    {"tag": [f"{a + 1:04d}" for a in animal], "date": dates, "sex": lizards.covariates["sex"].to_numpy()[animal]}
+)
 sheet.sort_values(["date", "tag"]).to_csv(HERE / "simulated_field_sheet.csv", index=False)
 
 robust = bcr.RobustDesign(plan(15, releases=[25] * 3 + [6] * 12, intervals=[0, 0, 1] * 4 + [0, 0]), emigration="random")
@@ -33,7 +42,9 @@ rows = [row[1 + i : -1] for i, row in enumerate(m.to_numpy())] + [m["released"]]
 lines = ["/* Simulated recoveries */", "recovery matrix group=1;", *(" ".join(map(str, row)) + ";" for row in rows)]
 (HERE / "simulated_recoveries.inp").write_text("\n".join(lines) + "\n")
 
-grid = pd.DataFrame([(f"C{i}{j}", 400 * i, 400 * j) for i in range(7) for j in range(7)], columns=["detector", "x", "y"])
+grid = pd.DataFrame(
+    [(f"C{i}{j}", 400 * i, 400 * j) for i in range(7) for j in range(7)], columns=["detector", "x", "y"]
+)
 survey = bcr.read_spatial(None, grid, detector="proximity", occasions=8)
 cameras = bcr.SECR(survey, buffer=1400).simulate({"D": 0.03, "g0": 0.12, "sigma": 300}, seed=5)
 bcr.write_secr(cameras, HERE / "simulated_captures.txt", HERE / "simulated_cameras.txt")

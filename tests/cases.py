@@ -11,7 +11,9 @@ plan = bcr.Histories.planned
 
 
 def layout(detector, side=5, occasions=5):
-    traps = pd.DataFrame([(f"{i}-{j}", 30 * i, 30 * j) for i in range(side) for j in range(side)], columns=["id", "x", "y"])
+    traps = pd.DataFrame(
+        [(f"{i}-{j}", 30 * i, 30 * j) for i in range(side) for j in range(side)], columns=["id", "x", "y"]
+    )
     return bcr.read_spatial(None, traps, detector=detector, occasions=occasions)
 
 
@@ -19,7 +21,9 @@ def weighed(data, seed=0):
     """The same histories, with a mass at each capture."""
     rng = np.random.default_rng(seed)
     frame = pd.DataFrame(np.repeat(data.y, data.counts.astype(int), axis=0)).add_prefix("y")
-    mass = pd.DataFrame(20 + rng.normal(0, 2, (len(frame), 1)) + rng.normal(0, 1, frame.shape).cumsum(1)).add_prefix("mass")
+    mass = pd.DataFrame(20 + rng.normal(0, 2, (len(frame), 1)) + rng.normal(0, 1, frame.shape).cumsum(1)).add_prefix(
+        "mass"
+    )
     return bcr.read(frame.join(mass), occasions=list(frame), measurements={"mass": list(mass)})
 
 

@@ -6,7 +6,11 @@ from hypothesis import settings
 
 ROOT = Path(__file__).parent.parent
 os.environ.setdefault("BAYESCR_DATA", str(ROOT.parent / "shared" / "data"))
-os.environ |= {"BAYESCR_DATA": str(Path(os.environ["BAYESCR_DATA"]).resolve()), "BAYESCR_QUIET": "1", "MPLBACKEND": "agg"}
+os.environ |= {
+    "BAYESCR_DATA": str(Path(os.environ["BAYESCR_DATA"]).resolve()),
+    "BAYESCR_QUIET": "1",
+    "MPLBACKEND": "agg",
+}
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 

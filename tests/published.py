@@ -25,7 +25,9 @@ def model(data, text):
     if text.startswith("SECR"):
         source = hares() if data == "hare" else load(data)
         buffer = re.search(r"buffer ([\d.]+)", text)
-        return bcr.SECR(source, "hazard-halfnormal" if "hazard" in text else "halfnormal", buffer and float(buffer[1]), **formulas)
+        return bcr.SECR(
+            source, "hazard-halfnormal" if "hazard" in text else "halfnormal", buffer and float(buffer[1]), **formulas
+        )
     source = {
         "hare": lambda: hares().histories(),
         "indcov1": lambda: shared("indcov1.inp", covariates=["mass", "mass2"]),

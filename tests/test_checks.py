@@ -19,12 +19,16 @@ def test_profile_limits_equal_a_grid():
     p = 145 / (6 * N)
     loglik = gammaln(N + 1) - gammaln(N - 67) + 145 * np.log(p) + (6 * N - 145) * np.log(1 - p)
     inside = N[2 * (loglik.max() - loglik) < stats.chi2.ppf(0.95, 1)]
-    assert bcr.Closed(HARES).fit("mle").interval("N")[["ci_lower", "ci_upper"]].tolist() == pytest.approx([inside[0], inside[-1]], abs=0.003)
+    assert bcr.Closed(HARES).fit("mle").interval("N")[["ci_lower", "ci_upper"]].tolist() == pytest.approx(
+        [inside[0], inside[-1]], abs=0.003
+    )
 
 
 def test_the_score_interval_of_a_proportion_is_wilsons():
     fit = bcr.CJS(bcr.read(["11"] * 4 + ["10"] * 16), p=1).fit("mle")
-    assert fit.interval("phi", "score")[["ci_lower", "ci_upper"]].tolist() == pytest.approx(list(stats.binomtest(4, 20).proportion_ci(method="wilson")), abs=1e-4)
+    assert fit.interval("phi", "score")[["ci_lower", "ci_upper"]].tolist() == pytest.approx(
+        list(stats.binomtest(4, 20).proportion_ci(method="wilson")), abs=1e-4
+    )
 
 
 def test_limits_on_a_boundary_or_at_infinity_say_so():
@@ -34,14 +38,18 @@ def test_limits_on_a_boundary_or_at_infinity_say_so():
     assert endless["ci_upper"] == np.inf and "upper limit is infinite" in endless["note"] and endless["ci_lower"] > 31
 
 
-@pytest.mark.parametrize(("case", "row"), [("M0", "N"), ("POPAN growth", "N_t[3]"), ("Pradel", "growth"), ("SECR", "D")])
+@pytest.mark.parametrize(
+    ("case", "row"), [("M0", "N"), ("POPAN growth", "N_t[3]"), ("Pradel", "growth"), ("SECR", "D")]
+)
 def test_every_interval_agrees_in_a_large_sample(case, row):
     fit = simulated(case, 3 if case == "SECR" else 20).fit("mle", seed=1)
     wald = fit.summary().loc[row]
     for method in ("wald", "lognormal", "profile", "score", "bootstrap", "parametric bootstrap"):
         options = {"replicates": 100, "jobs": 1} if "bootstrap" in method else {}
         limits = fit.interval(row, method, **options)[["ci_lower", "ci_upper"]].tolist()
-        assert limits == pytest.approx([wald["ci_lower"], wald["ci_upper"]], abs=wald["se"] * (1 if options else 0.4)), method
+        assert limits == pytest.approx(
+            [wald["ci_lower"], wald["ci_upper"]], abs=wald["se"] * (1 if options else 0.4)
+        ), method
 
 
 def test_loo_agrees_with_exact_refits():
@@ -51,20 +59,28 @@ def test_loo_agrees_with_exact_refits():
     chance["100"] = 1 - sum(chance.values())
     joint = np.prod([chance[h] for h in histories], axis=0)
     exact = sum(np.log(joint.sum() / (joint / chance[h]).sum()) for h in histories)
-    assert bcr.compare({"a": bcr.CJS(bcr.read(histories)).fit(seed=1)})["elpd_loo"].iloc[0] == pytest.approx(exact, abs=0.1)
+    assert bcr.compare({"a": bcr.CJS(bcr.read(histories)).fit(seed=1)})["elpd_loo"].iloc[0] == pytest.approx(
+        exact, abs=0.1
+    )
 
 
 def test_compare_ranks_tests_and_averages():
     fits = {name: bcr.Closed(MICE, name).fit(seed=1, draws=300) for name in ("M0", "Mb", "Mtb")}
     table = bcr.compare(fits)
-    assert table.index[0] == "Mb" and table["aicc"].iloc[0] == pytest.approx(104.09462, abs=1e-3) and set(table["sample_size"]) == {228}
+    assert (
+        table.index[0] == "Mb"
+        and table["aicc"].iloc[0] == pytest.approx(104.09462, abs=1e-3)
+        and set(table["sample_size"]) == {228}
+    )
     assert table[["weight", "loo_weight"]].sum().tolist() == pytest.approx([1, 1]) and "Mtb" in repr(table)
     assert table.likelihood_ratio("M0", "Mb")["statistic"] == pytest.approx(109.50685 - 97.987475, abs=1e-3)
     estimates = pd.Series({name: fit.summary().loc["N", "mle"] for name, fit in fits.items()})
     assert table.average().loc["N", "mle"] == pytest.approx((estimates * table["weight"]).sum())
     quasi = bcr.compare(fits, c_hat=2)
     assert quasi.loc["Mb", "qaicc"] == pytest.approx(97.987475 / 2 + 2 * 4 * 228 / 223, abs=1e-3)
-    assert fits["Mb"].summary(c_hat=4)["se"].dropna().tolist() == pytest.approx((2 * fits["Mb"].summary()["se"]).dropna().tolist())
+    assert fits["Mb"].summary(c_hat=4)["se"].dropna().tolist() == pytest.approx(
+        (2 * fits["Mb"].summary()["se"]).dropna().tolist()
+    )
 
 
 @pytest.mark.parametrize(
@@ -105,10 +121,15 @@ def test_checks_flag_transients():
 
 def test_checks_show_the_pull_of_a_wrong_prior():
     check = bcr.Closed(HARES, priors={"p": bcr.between(0.1, 0.16)}).fit(seed=1).check(30)
-    assert check.sensitivity.loc["p", "prior"] > 0.05 and "the prior pulls it" in check.table.loc["agreement of the twins", "finding"]
+    assert (
+        check.sensitivity.loc["p", "prior"] > 0.05
+        and "the prior pulls it" in check.table.loc["agreement of the twins", "finding"]
+    )
 
 
-@pytest.mark.parametrize("data", [HARES, load("hare_first_captures"), load("dipper_marray"), load("simulated_recoveries")])
+@pytest.mark.parametrize(
+    "data", [HARES, load("hare_first_captures"), load("dipper_marray"), load("simulated_recoveries")]
+)
 def test_expected_counts_of_published_summaries_leave_nothing_over(data):
     family = {"m-array": bcr.CJS, "recoveries": bcr.Recovery}.get(data.kind, bcr.Closed)
     test = family(data).fit("mle", seed=1).goodness_of_fit(9, jobs=1)
@@ -144,7 +165,9 @@ def test_results_do_not_depend_on_the_workers_and_resume(tmp_path):
 
 
 def test_power_rises_with_effort():
-    table = bcr.power({"short": [0, 1, 2], "long": [0, 1, 2, 4, 6]}, 0.4, N=150, phi=0.8, growth=0.9, replicates=16, jobs=1)
+    table = bcr.power(
+        {"short": [0, 1, 2], "long": [0, 1, 2, 4, 6]}, 0.4, N=150, phi=0.8, growth=0.9, replicates=16, jobs=1
+    )
     assert table.loc["long", "power"].item() > table.loc["short", "power"].item() + 0.25
 
 

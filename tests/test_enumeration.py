@@ -61,7 +61,11 @@ def test_proportional_response():
 
 def test_mixture():
     values = TIME | {"p:mixture[class 2]": 0.8, "p:mixture[class 3]": 2.0, "pi": [0.5, 0.3, 0.2]}
-    check(bcr.Closed(ALL, "Mtbh", classes=3), values, lambda h: sum(w * closed(h, ETA + d, B) for w, d in [(0.5, 0), (0.3, 0.8), (0.2, 2)]))
+    check(
+        bcr.Closed(ALL, "Mtbh", classes=3),
+        values,
+        lambda h: sum(w * closed(h, ETA + d, B) for w, d in [(0.5, 0), (0.3, 0.8), (0.2, 2)]),
+    )
 
 
 @pytest.mark.parametrize("sd", [0.5, 2.5])
@@ -81,14 +85,21 @@ def beta_mean(h, eta, b, rho):
 def test_beta():
     flat = np.full(4, logit(0.3))
     check(bcr.Closed(ALL, heterogeneity="beta"), {"N": 1, "p": 0.3, "rho": 0.2}, lambda h: beta_mean(h, flat, 0, 0.2))
-    check(bcr.Closed(ALL, "Mtbh", heterogeneity="beta"), TIME | {"rho": 0.3}, lambda h: beta_mean(h, ETA, B, 0.3), rtol=1e-6)
+    check(
+        bcr.Closed(ALL, "Mtbh", heterogeneity="beta"),
+        TIME | {"rho": 0.3},
+        lambda h: beta_mean(h, ETA, B, 0.3),
+        rtol=1e-6,
+    )
     check(
         bcr.Closed(ALL, heterogeneity="binomial-beta"), {"N": 1, "p": 0.3, "rho": 0.2, "p_binomial": 0.6, "pi": 0.25},
         lambda h: 0.25 * closed(h, np.full(4, logit(0.6))) + 0.75 * beta_mean(h, flat, 0, 0.2),
     )  # fmt: skip
 
 
-@pytest.mark.parametrize(("name", "law"), [("poisson", stats.poisson(2.5)), ("negative-binomial", stats.nbinom(2, 2 / 4.5))])
+@pytest.mark.parametrize(
+    ("name", "law"), [("poisson", stats.poisson(2.5)), ("negative-binomial", stats.nbinom(2, 2 / 4.5))]
+)
 def test_counts(name, law):
     values = {"N": 1, "rate": 2.5} | ({} if name == "poisson" else {"dispersion": 0.5})
     check(bcr.Counts(bcr.Histories.from_frequencies([1] * 45), name), values, lambda h: law.pmf(h.count("1")))
@@ -107,7 +118,11 @@ def test_log_linear():
         return np.exp(y @ ETA + 0.5 * y[0] * y[1] - 0.8 * y[2] * y[3])
 
     total = sum(map(weight, ["0000", *every_history(4)]))
-    check(bcr.LogLinear(ALL, ["1:2", (3, 4)]), {"N": 1, "p": expit(ETA), "interaction": [0.5, -0.8]}, lambda h: weight(h) / total)
+    check(
+        bcr.LogLinear(ALL, ["1:2", (3, 4)]),
+        {"N": 1, "p": expit(ETA), "interaction": [0.5, -0.8]},
+        lambda h: weight(h) / total,
+    )
 
 
 GAPS = np.array([1, 2, 0.5])
@@ -167,7 +182,10 @@ def test_pradel_against_his_reverse_time_formula(values):
     new = np.append(1, np.cumprod(phi / gamma)) * xi * p
 
     def exact(h):
-        later = sum(lifetime(first(h), end, phi) * np.prod([bernoulli(p, y) for y in h[first(h) + 1 : end + 1]]) for end in range(h.rindex("1"), 4))
+        later = sum(
+            lifetime(first(h), end, phi) * np.prod([bernoulli(p, y) for y in h[first(h) + 1 : end + 1]])
+            for end in range(h.rindex("1"), 4)
+        )
         return new[first(h)] / new.sum() * later
 
     model = bcr.Pradel(bcr.read(every_history(4), intervals=GAPS), **dict.fromkeys(values, "~ 1"))
@@ -193,7 +211,15 @@ def test_robust_design():
 
     histories = every_history(6)
     model = bcr.RobustDesign(bcr.read(histories, intervals=[0, 1, 0, 2, 0]), p="~ b + mixture", emigration="markovian")
-    values = {"phi": 0.8, "emigration": 0.2, "stay_away": 0.6, "pi": [0.3, 0.7], "p:Intercept": -1, "p:b": B, "p:mixture[class 2]": 1.5}
+    values = {
+        "phi": 0.8,
+        "emigration": 0.2,
+        "stay_away": 0.6,
+        "pi": [0.3, 0.7],
+        "p:Intercept": -1,
+        "p:b": B,
+        "p:mixture[class 2]": 1.5,
+    }
     ours, q = probabilities(model, values)
     assert_allclose(ours, [exact(h) for h in histories])
     assert_allclose(pd.Series(ours).groupby([first(h) // 2 for h in histories]).sum(), 1 - q)
@@ -229,7 +255,13 @@ def test_multistate(a, b, phi_b, p_b):
         for path in itertools.product("ABD", repeat=3 - first(h)):
             term = 1
             for t, (was, now) in enumerate(zip((h[first(h)], *path), path), first(h)):
-                term *= float(now == "D") if was == "D" else 1 - phi[was] ** GAPS[t] if now == "D" else phi[was] ** GAPS[t] * psi[was + now]
+                term *= (
+                    float(now == "D")
+                    if was == "D"
+                    else 1 - phi[was] ** GAPS[t]
+                    if now == "D"
+                    else phi[was] ** GAPS[t] * psi[was + now]
+                )
                 term *= seen_as(h[t + 1], now, p[now])
             total += term
         return total
@@ -238,7 +270,9 @@ def test_multistate(a, b, phi_b, p_b):
     model = bcr.Multistate(bcr.read(every_history(4, "0AB"), intervals=GAPS), "~ state", "~ state")
     check(model, values, exact, totals=lambda h: h[: first(h) + 1])
     unknown = ["A?0B", "B0?0", "A0??", "0AB?"]
-    assert_allclose(probabilities(model.with_data(bcr.read(unknown, intervals=GAPS)), values)[0], [exact(h) for h in unknown])
+    assert_allclose(
+        probabilities(model.with_data(bcr.read(unknown, intervals=GAPS)), values)[0], [exact(h) for h in unknown]
+    )
     ours = probabilities(model.with_data(bcr.read(["?0BA", "A00B"], intervals=GAPS)), values | {"alpha[A]": 0.3})[0]
     assert_allclose(ours, [0.3 * exact("A0BA") + 0.7 * exact("B0BA"), 0.3 * exact("A00B")])
 
@@ -252,7 +286,9 @@ def test_closed_multistate(a, b, alpha, effect):
         return sum(
             (alpha if path[0] == "A" else 1 - alpha)
             * np.prod([psi[was + now] for was, now in zip(path, path[1:])])
-            * np.prod([seen_as(h[t], s, expit(ETA[t] + B * (first(h) < t) + effect * (s == "B"))) for t, s in enumerate(path)])
+            * np.prod(
+                [seen_as(h[t], s, expit(ETA[t] + B * (first(h) < t) + effect * (s == "B"))) for t, s in enumerate(path)]
+            )
             for path in itertools.product("AB", repeat=4)
         )
 
@@ -261,10 +297,24 @@ def test_closed_multistate(a, b, alpha, effect):
 
 
 def test_changing_covariate_against_integration():
-    rows = [("111", 20, 21, 23), ("111", 18, 17, 19), ("101", 19, None, 22), ("100", 22, None, None), ("110", 21, None, None)]
+    rows = [
+        ("111", 20, 21, 23),
+        ("111", 18, 17, 19),
+        ("101", 19, None, 22),
+        ("100", 22, None, None),
+        ("110", 21, None, None),
+    ]
     data = bcr.read(pd.DataFrame(rows, columns=["ch", "a", "b", "c"]), measurements={"mass": ["a", "b", "c"]})
     centre = np.nanmean(data.measurements["mass"])
-    values = {"phi:Intercept": -5, "phi:mass": 0.3, "p:Intercept": 4, "p:mass": -0.2, "mass_drift": 0.4, "mass_persistence": 0.8, "mass_sd": 1.2}
+    values = {
+        "phi:Intercept": -5,
+        "phi:mass": 0.3,
+        "p:Intercept": 4,
+        "p:mass": -0.2,
+        "mass_drift": 0.4,
+        "mass_persistence": 0.8,
+        "mass_sd": 1.2,
+    }
 
     def step(z, to):
         return expit(-5 + 0.3 * z) * stats.norm.pdf(to, centre + 0.8 * (z - centre) + 0.4, 1.2)
@@ -280,17 +330,28 @@ def test_changing_covariate_against_integration():
     assert_allclose(probabilities(bcr.CJS(data, "~ mass", "~ mass"), values)[0], exact, rtol=1e-4)
 
 
-SHAPES = {"halfnormal": lambda r: np.exp(-r * r / 2), "exponential": lambda r: np.exp(-r), "rate": lambda r: 1 - np.exp(-(r**-3.0))}
+SHAPES = {
+    "halfnormal": lambda r: np.exp(-r * r / 2),
+    "exponential": lambda r: np.exp(-r),
+    "rate": lambda r: 1 - np.exp(-(r**-3.0)),
+}
 
 
 @pytest.mark.parametrize("detector", ["multi", "proximity", "count"])
-@pytest.mark.parametrize("detection", ["halfnormal", "exponential", "hazard-rate", "hazard-halfnormal", "hazard-exponential"])
+@pytest.mark.parametrize(
+    "detection", ["halfnormal", "exponential", "hazard-rate", "hazard-halfnormal", "hazard-exponential"]
+)
 def test_secr(detector, detection):
     traps = pd.DataFrame({"id": ["a", "b"], "x": [0, 30], "y": [0, 10], "1": [1, 0.5], "2": [2, 1]})
-    cells = pd.DataFrame(itertools.product(range(-200, 230, 20), range(-190, 200, 20)), columns=["x", "y"]).assign(cover=lambda c: c.x / 100)
+    cells = pd.DataFrame(itertools.product(range(-200, 230, 20), range(-190, 200, 20)), columns=["x", "y"]).assign(
+        cover=lambda c: c.x / 100
+    )
     on_rate = detection in ("hazard-halfnormal", "hazard-exponential")
     distance = np.hypot(*(cells[["x", "y"]].to_numpy()[:, None] - traps[["x", "y"]].to_numpy()).T)
-    shape, weight = SHAPES[detection.split("-")[-1]](distance / 25), np.exp(0.5 * cells.cover) / np.exp(0.5 * cells.cover).sum()
+    shape, weight = (
+        SHAPES[detection.split("-")[-1]](distance / 25),
+        np.exp(0.5 * cells.cover) / np.exp(0.5 * cells.cover).sum(),
+    )
     nights = [(0, 0), (1, 0), (0, 1)] + [(1, 1)] * (detector != "multi") + [(2, 0), (1, 3)] * (detector == "count")
     histories = list(itertools.product(nights, repeat=2))
 
@@ -300,16 +361,24 @@ def test_secr(detector, detection):
             g = np.array([0.5 if t and history[0][k] else 0.3 for k in (0, 1)])[:, None] * shape
             h = traps[str(t + 1)].to_numpy()[:, None] * (g if on_rate else -np.log(1 - g))
             if detector == "multi":
-                term = term * (-np.expm1(-h.sum(0)) * h[np.argmax(y)] / (h.sum(0) + 1e-300) if any(y) else np.exp(-h.sum(0)))
+                term = term * (
+                    -np.expm1(-h.sum(0)) * h[np.argmax(y)] / (h.sum(0) + 1e-300) if any(y) else np.exp(-h.sum(0))
+                )
             else:
                 law = stats.poisson(h) if detector == "count" else stats.bernoulli(-np.expm1(-h))
                 term = term * law.pmf(np.array(y)[:, None]).prod(0)
         return term.sum()
 
-    rows = [(i, t + 1, "ab"[k]) for i, h in enumerate(histories) for t in (0, 1) for k in (0, 1) for _ in range(h[t][k])]
-    data = bcr.read_spatial(pd.DataFrame(rows, columns=["animal", "occasion", "detector"]), traps, detector=detector, habitat=cells)
+    rows = [
+        (i, t + 1, "ab"[k]) for i, h in enumerate(histories) for t in (0, 1) for k in (0, 1) for _ in range(h[t][k])
+    ]
+    data = bcr.read_spatial(
+        pd.DataFrame(rows, columns=["animal", "occasion", "detector"]), traps, detector=detector, habitat=cells
+    )
     name = "lambda0" if on_rate else "g0"
-    values = {"D:Intercept": 0, "D:cover": 0.5, name: [0.3, 0.5], "sigma": 25} | ({"z": 3} if detection == "hazard-rate" else {})
+    values = {"D:Intercept": 0, "D:cover": 0.5, name: [0.3, 0.5], "sigma": 25} | (
+        {"z": 3} if detection == "hazard-rate" else {}
+    )
     model = bcr.SECR(data, detection, D="~ cover", **{name: "~ b_trap"})
     ours, q = probabilities(model, values)
     assert_allclose([q, *ours], [exact(h) for h in histories], rtol=1e-6)

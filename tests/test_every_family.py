@@ -28,7 +28,14 @@ def test_recovers_simulated_truth(name):
 
 def test_changing_covariate_recovers_simulated_truth():
     model = bcr.CJS(weighed(bcr.read(["1111"] * 300 + ["0111"] * 200)), "~ mass")
-    values = {"phi:Intercept": -4, "phi:mass": 0.25, "p": 0.6, "mass_drift": 0.3, "mass_persistence": 0.8, "mass_sd": 1.2}
+    values = {
+        "phi:Intercept": -4,
+        "phi:mass": 0.25,
+        "p": 0.6,
+        "mass_drift": 0.3,
+        "mass_persistence": 0.8,
+        "mass_sd": 1.2,
+    }
     fit = model.with_data(model.simulate(values, seed=0)).fit("mle")
     table = pd.concat([fit.summary(), fit.coefficients()]).loc[[name for name in values if name != "mass_drift"]]
     assert np.all(np.abs((table["mle"] - pd.Series(values)[table.index]) / table["se"]) < 4)
@@ -64,7 +71,10 @@ def test_fit_plot_check_save_and_load(name, tmp_path):
 
 
 @pytest.mark.parametrize("eta", [-30, 30])
-@pytest.mark.parametrize("family", ["Closed", "CJS", "POPAN", "growth", "Pradel", "Multistate", "ClosedMultistate", "RobustDesign", "Recovery"])
+@pytest.mark.parametrize(
+    "family",
+    ["Closed", "CJS", "POPAN", "growth", "Pradel", "Multistate", "ClosedMultistate", "RobustDesign", "Recovery"],
+)
 def test_a_hundred_occasions_and_extreme_probabilities_stay_finite(family, eta):
     histories = ["1" + "0" * 99, "1" * 100, "0" * 99 + "1", "1" + "0" * 98 + "1", "0" * 50 + "1" + "0" * 49]
     if family == "Recovery":
@@ -73,7 +83,9 @@ def test_a_hundred_occasions_and_extreme_probabilities_stay_finite(family, eta):
         model = bcr.POPAN(bcr.read(histories), growth="~ 1")
     else:
         histories += ["12" * 50] * ("Multistate" in family)
-        model = getattr(bcr, family)(bcr.read(histories, intervals=([0, 1] * 50)[:99] if family == "RobustDesign" else None))
+        model = getattr(bcr, family)(
+            bcr.read(histories, intervals=([0, 1] * 50)[:99] if family == "RobustDesign" else None)
+        )
     twin = model._twin()
     function = twin.function()
     for other in (eta, -eta):

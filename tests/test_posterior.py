@@ -56,7 +56,16 @@ def test_equals_a_plain_model_with_one_inclusion_flag_per_row():
         psi, p = pm.Uniform("psi", 0, 1), pm.Uniform("p", 0, 1)
         z = pm.Bernoulli("z", psi, shape=M, initval=np.ones(M, int))
         pm.Binomial("y", 4, z * p, observed=y)
-        plain = pm.sample(2500, tune=300, chains=2, cores=1, random_seed=1, progressbar=False, compute_convergence_checks=False, compile_kwargs={"mode": "NUMBA"})
+        plain = pm.sample(
+            2500,
+            tune=300,
+            chains=2,
+            cores=1,
+            random_seed=1,
+            progressbar=False,
+            compute_convergence_checks=False,
+            compile_kwargs={"mode": "NUMBA"},
+        )
     ours = bcr.Closed(SMALL).fit("bayes", seed=1, M=M).summary()
     for row, draws in (("N", plain.posterior["z"].to_numpy().sum(2)), ("p", plain.posterior["p"].to_numpy())):
         error = ours.loc[row, "sd"] * np.sqrt(1 / ours.loc[row, "ess"] + 1 / float(az.ess(draws)))
@@ -84,7 +93,9 @@ def test_arviz_works_on_idata():
     assert {"p[male, 3]", "N[female]", "N_total"} <= set(az.summary(idata).index)
     assert az.plot_trace(idata, var_names=["N", "psi"]) is not None
     loo = az.loo(idata)
-    assert (loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo) == pytest.approx(bcr.compare({"a": fit})["elpd_loo"].iloc[0], abs=0.05)
+    assert (loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo) == pytest.approx(
+        bcr.compare({"a": fit})["elpd_loo"].iloc[0], abs=0.05
+    )
     if hasattr(az, "psense_summary"):
         assert len(az.psense_summary(idata, var_names=["p"])) == 12
         assert az.plot_ppc_interval(idata, var_names=["capture_frequencies"]) is not None
@@ -92,7 +103,14 @@ def test_arviz_works_on_idata():
         assert az.plot_ppc(idata, var_names=["capture_frequencies"]) is not None
 
 
-@pytest.mark.parametrize("data", [bcr.read(["100", "010", "001"] * 5), bcr.Histories.from_removals([5, 5, 6]), bcr.Histories.from_removals([5, 9, 14])])
+@pytest.mark.parametrize(
+    "data",
+    [
+        bcr.read(["100", "010", "001"] * 5),
+        bcr.Histories.from_removals([5, 5, 6]),
+        bcr.Histories.from_removals([5, 9, 14]),
+    ],
+)
 def test_an_n_that_cannot_be_estimated_is_reported_by_both_twins(data):
     fit = bcr.Closed(data).fit(seed=1)
     N = fit.summary().loc["N"]
@@ -116,7 +134,9 @@ def test_short_chains_say_so():
 def test_heterogeneity_converges_or_says_why_not(kind):
     fit = bcr.Closed(bcr.datasets.load("hare_frequencies"), heterogeneity=kind).fit(seed=1)
     N = fit.summary().loc["N"]
-    assert (N["r_hat"] <= 1.01 and N["ess"] >= 400) or any("chains disagree" in w or "effective draws" in w for w in fit.warnings)
+    assert (N["r_hat"] <= 1.01 and N["ess"] >= 400) or any(
+        "chains disagree" in w or "effective draws" in w for w in fit.warnings
+    )
     assert N["lower"] >= 68 and np.isfinite(N["mle"])
     if kind == "mixture":
         assert np.all(fit.draws("p[class 1]") <= fit.draws("p[class 2]"))
@@ -131,7 +151,10 @@ def test_between_holds_95_percent(prior):
     assert stats.beta(*prior.on(LOGIT, "p").args).cdf(prior.args[:2]) == pytest.approx([0.025, 0.975])
 
 
-@pytest.mark.parametrize("prior", [pm.Uniform.dist(0.3, 0.5), pm.Normal.dist(0.3, 0.2), pm.Kumaraswamy.dist(2, 5), pm.Triangular.dist(0, 0.6, 0.2)])
+@pytest.mark.parametrize(
+    "prior",
+    [pm.Uniform.dist(0.3, 0.5), pm.Normal.dist(0.3, 0.2), pm.Kumaraswamy.dist(2, 5), pm.Triangular.dist(0, 0.6, 0.2)],
+)
 def test_any_pymc_prior_gives_the_posterior_of_a_grid(prior):
     data, phi = bcr.read(pd.DataFrame({"ch": ["11", "10"], "freq": [6, 4]})), np.linspace(0.0005, 0.9995, 1000)
     weights = softmax(pm.logp(prior, phi).eval(mode=PLAIN) + 6 * np.log(phi) + 4 * np.log(1 - phi))
@@ -142,7 +165,10 @@ def test_any_pymc_prior_gives_the_posterior_of_a_grid(prior):
 def test_default_priors_ignore_units_and_the_order_of_levels():
     frame = MICE.to_frame()
     changed = frame.assign(weight=frame.weight * 1000 + 5, sex=frame.sex.cat.reorder_categories(["male", "female"]))
-    one, other = (bcr.CJS(bcr.read(f), p=formula).fit("bayes", seed=1).summary() for f, formula in ((frame, "~ sex + time + weight"), (changed, "~ weight + time + sex")))
+    one, other = (
+        bcr.CJS(bcr.read(f), p=formula).fit("bayes", seed=1).summary()
+        for f, formula in ((frame, "~ sex + time + weight"), (changed, "~ weight + time + sex"))
+    )
     assert np.all(np.abs(one["mean"] - other["mean"]) < 5 * one["sd"] * np.sqrt(2 / one["ess"]))
 
 
@@ -156,10 +182,18 @@ def test_covariates_of_unseen_animals_and_missing_values_are_integrated_out(miss
     rng = np.random.default_rng(0)
     x, sex = rng.normal(10, 2, 400), rng.integers(2, size=400)
     y = rng.random((400, 5)) < 1 / (1 + np.exp(1.3 - 0.4 * (x - 10) - 0.6 * sex))[:, None]
-    frame = pd.DataFrame(y * 1).add_prefix("y").assign(x=np.where(rng.random(400) < missing, np.nan, x), sex=np.array(["f", "m"])[sex])
+    frame = (
+        pd.DataFrame(y * 1)
+        .add_prefix("y")
+        .assign(x=np.where(rng.random(400) < missing, np.nan, x), sex=np.array(["f", "m"])[sex])
+    )
     fit = bcr.Closed(bcr.read(frame[y.any(1)]), p="~ x + sex").fit(seed=1, draws=300, tune=200, chains=2)
     N, slope = fit.summary().loc["N"], fit.coefficients().loc["p:x"]
-    assert abs(N["mean"] - 400) < 3 * N["sd"] and abs(N["mle"] - 400) < 3 * N["se"] and abs(slope["mle"] - 0.4) < 3 * slope["se"]
+    assert (
+        abs(N["mean"] - 400) < 3 * N["sd"]
+        and abs(N["mle"] - 400) < 3 * N["se"]
+        and abs(slope["mle"] - 0.4) < 3 * slope["se"]
+    )
     assert fit.model.data.n_animals == y.any(1).sum() and any("missing" in w for w in fit.warnings) == bool(missing)
 
 

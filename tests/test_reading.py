@@ -48,7 +48,9 @@ def test_public_files_in_two_formats_are_equal(public):
     assert book._fingerprint() == bcr.datasets.load("stoat")._fingerprint() and len(book.detections) == 30
     sessions = bcr.read_spatial(public / "msCHcapt2.txt", public / "msCHtrap.txt", detector="multi")
     assert np.bincount(sessions.session, sessions.counts).tolist() == [39, 29, 31, 0]
-    tigers = bcr.read_spatial(public / "tigerCH.csv", public / "tigerTraps.csv", detector="proximity", habitat=public / "tigerHabitat.csv")
+    tigers = bcr.read_spatial(
+        public / "tigerCH.csv", public / "tigerTraps.csv", detector="proximity", habitat=public / "tigerHabitat.csv"
+    )
     assert (tigers.n_animals, tigers.surveys[0].effort.shape) == (44, (120, 48))
     assert tigers.surveys[0].habitat.cell_area == pytest.approx(32.2, abs=0.05)
 
@@ -64,7 +66,15 @@ def test_live_dead_pairs_equal_the_recovery_matrix(public):
 def test_inp_quirks():
     text = "/* a;\nb */ 110 1 0; 1.1,0,-2; /* tag */\n011 0\n 1.5;\n101 0 0;\n111 1 1\n010 2 0"
     data = read(text.replace("111 1 1\n010 2 0", "111 1 1;\n010 2 0\n001 1 0"), "a.inp", groups={"sex": ["m", "f"]})
-    assert data.to_frame().to_numpy().tolist() == [["110", 1, "m"], ["1.1", -2, "f"], ["011", 1.5, "f"], ["111", 1, "m"], ["111", 1, "f"], ["010", 2, "m"], ["001", 1, "m"]]
+    assert data.to_frame().to_numpy().tolist() == [
+        ["110", 1, "m"],
+        ["1.1", -2, "f"],
+        ["011", 1.5, "f"],
+        ["111", 1, "m"],
+        ["111", 1, "f"],
+        ["010", 2, "m"],
+        ["001", 1, "m"],
+    ]
     assert "no semicolon" in repr(data) and "count of 0" in repr(data)
 
 
@@ -111,7 +121,11 @@ def test_field_sheets(tmp_path):
     frame.assign(date=pd.to_datetime(frame["date"])).to_excel(tmp_path / "a.xlsx", index=False, startrow=2)
     same(bcr.read(tmp_path / "a.xlsx"), data)
     rich = read("tag,occasion,state,mass,dead\na,1,X,2.5,\na,3,,3.5,yes\nb,1,Y,4,\n")
-    assert rich.strings() == ["X0?", "Y00"] and rich.lost.tolist() == [True, False] and rich.measurements["mass"][0, 2] == 3.5
+    assert (
+        rich.strings() == ["X0?", "Y00"]
+        and rich.lost.tolist() == [True, False]
+        and rich.measurements["mass"][0, 2] == 3.5
+    )
 
 
 @pytest.mark.parametrize(
@@ -156,10 +170,25 @@ def test_write_then_read_is_the_identity(rows):
 
 
 @settings(max_examples=25)
-@given(st.lists(st.tuples(st.sampled_from("12"), st.sampled_from(["01", "1", "x"]), st.integers(1, 3), st.sampled_from(["07", "7"])), min_size=1, max_size=8), st.sampled_from([1, 0.5]))
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from("12"), st.sampled_from(["01", "1", "x"]), st.integers(1, 3), st.sampled_from(["07", "7"])
+        ),
+        min_size=1,
+        max_size=8,
+    ),
+    st.sampled_from([1, 0.5]),
+)
 def test_write_then_read_is_the_identity_for_secr(rows, effort):
-    traps = pd.DataFrame({"id": ["07", "7"], "x": [0.25, 612345.5], "y": [3, 4], "1": [1, effort], "2": 1, "3": 1, "bait": ["a", "b"]})
-    data = bcr.read_spatial(pd.DataFrame(rows, columns=["session", "animal", "occasion", "detector"]).assign(sex="f"), traps, detector="count")
+    traps = pd.DataFrame(
+        {"id": ["07", "7"], "x": [0.25, 612345.5], "y": [3, 4], "1": [1, effort], "2": 1, "3": 1, "bait": ["a", "b"]}
+    )
+    data = bcr.read_spatial(
+        pd.DataFrame(rows, columns=["session", "animal", "occasion", "detector"]).assign(sex="f"),
+        traps,
+        detector="count",
+    )
     with tempfile.TemporaryDirectory() as folder:
         bcr.write_secr(data, Path(folder, "c.txt"), Path(folder, "t.txt"))
         back = bcr.read_spatial(Path(folder, "c.txt"), Path(folder, "t.txt"), detector="count")
@@ -168,20 +197,43 @@ def test_write_then_read_is_the_identity_for_secr(rows, effort):
 
 
 PIECES = ["ch", "freq", "tag", "date", "occasion", "y1", "y2", "x", "y", "H:", "S:", "0", "1", "01", "-1", "1e9", "2024-01-02", "A", ".", "NONE", "recovery matrix group=1", "/*", "*/", "#", "/", '"', ",", ",", ";", " ", " ", "\t", "\n", "\n", "é"]  # fmt: skip
-noise = st.one_of(st.binary(max_size=60), st.lists(st.sampled_from(PIECES), max_size=30).map("".join), st.binary(max_size=30).map(b"PK\x03\x04".__add__))
+noise = st.one_of(
+    st.binary(max_size=60),
+    st.lists(st.sampled_from(PIECES), max_size=30).map("".join),
+    st.binary(max_size=30).map(b"PK\x03\x04".__add__),
+)
 
 
 @st.composite
 def damaged(draw):
-    text = draw(st.sampled_from([TABLE, SHEET, "101 1;\n011 2;\n", "H: H: S:\n1 0 2\n", "recovery matrix group=1;\n1 2;\n3;\n9 9;", "s 1 1 a\ns 1 2 b\n", "a 0 0 11 / 2\nb 9 0 11 / 3\n"]))
+    text = draw(
+        st.sampled_from(
+            [
+                TABLE,
+                SHEET,
+                "101 1;\n011 2;\n",
+                "H: H: S:\n1 0 2\n",
+                "recovery matrix group=1;\n1 2;\n3;\n9 9;",
+                "s 1 1 a\ns 1 2 b\n",
+                "a 0 0 11 / 2\nb 9 0 11 / 3\n",
+            ]
+        )
+    )
     start = draw(st.integers(0, len(text)))
-    return text[:start] + "".join(draw(st.lists(st.sampled_from(PIECES), max_size=3))) + text[start + draw(st.integers(0, 6)) :]
+    return (
+        text[:start]
+        + "".join(draw(st.lists(st.sampled_from(PIECES), max_size=3)))
+        + text[start + draw(st.integers(0, 6)) :]
+    )
 
 
 @settings(max_examples=400)
 @given(st.one_of(noise, damaged()), st.sampled_from(["a.inp", "a.csv"]))
 def test_any_bytes_give_data_or_a_data_error(content, name):
-    traps, caught = pd.DataFrame({"id": ["a", "b"], "x": [0, 9], "y": 0}), pd.DataFrame({"animal": [1], "occasion": 1, "detector": "a"})
+    traps, caught = (
+        pd.DataFrame({"id": ["a", "b"], "x": [0, 9], "y": 0}),
+        pd.DataFrame({"animal": [1], "occasion": 1, "detector": "a"}),
+    )
     readers = [
         bcr.read,
         lambda path: bcr.read_spatial(path, traps, detector="multi"),

@@ -30,7 +30,10 @@ def test_moving_turning_and_rescaling_change_only_the_units():
 
 
 def test_the_three_likelihoods_agree():
-    D = {kind: bcr.SECR(DATA, likelihood=kind).fit("mle").summary().loc["D"] for kind in ("poisson", "conditional", "full")}
+    D = {
+        kind: bcr.SECR(DATA, likelihood=kind).fit("mle").summary().loc["D"]
+        for kind in ("poisson", "conditional", "full")
+    }
     assert D["conditional"][["mle", "se"]].tolist() == pytest.approx(D["poisson"][["mle", "se"]].tolist(), rel=1e-3)
     assert D["full"]["mle"] == pytest.approx(D["poisson"]["mle"], rel=0.03) and D["full"]["se"] < D["poisson"]["se"]
 
@@ -56,10 +59,17 @@ def test_results_and_maps(tmp_path):
 
 
 def test_sessions_sex_trap_covariates_and_a_polygon():
-    traps = pd.DataFrame([(f"{i}{j}", 30 * i, 30 * j, "ab"[i % 2]) for i in range(5) for j in range(5)], columns=["id", "x", "y", "bait"])
+    traps = pd.DataFrame(
+        [(f"{i}{j}", 30 * i, 30 * j, "ab"[i % 2]) for i in range(5) for j in range(5)], columns=["id", "x", "y", "bait"]
+    )
     shape = {"type": "Polygon", "coordinates": [[[-10, -99], [220, -99], [220, 220], [-10, 220]]]}
     rows = [(s, f"{sex}{s}", t, k, sex) for s in (1, 2) for sex in "fm" for t, k in ((1, "00"), (5, "11"))]
-    seed = bcr.read_spatial(pd.DataFrame(rows, columns=["session", "animal", "occasion", "detector", "sex"]), traps, detector="multi", habitat=shape)
+    seed = bcr.read_spatial(
+        pd.DataFrame(rows, columns=["session", "animal", "occasion", "detector", "sex"]),
+        traps,
+        detector="multi",
+        habitat=shape,
+    )
     model = bcr.SECR(seed, buffer=90, spacing=12, D="~ session", g0="~ bait", sigma="~ sex")
     values = {"D": [20, 40], "g0": [0.1, 0.2], "sigma": [15, 22], "sex_share": [0.5, 0.5] * 2}
     assert model.masks[0].points[:, 0].min() > -10
@@ -70,12 +80,20 @@ def test_sessions_sex_trap_covariates_and_a_polygon():
 
 def test_a_mixture_fits_at_least_as_well_and_is_ordered():
     plain, mixed = bcr.SECR(DATA, spacing=12).fit("mle"), bcr.SECR(DATA, spacing=12, sigma="~ mixture").fit("mle")
-    assert mixed.loglik > plain.loglik - 1e-6 and mixed.summary().loc["sigma[class 1]", "mle"] <= mixed.summary().loc["sigma[class 2]", "mle"]
+    assert (
+        mixed.loglik > plain.loglik - 1e-6
+        and mixed.summary().loc["sigma[class 1]", "mle"] <= mixed.summary().loc["sigma[class 2]", "mle"]
+    )
 
 
 def test_a_death_ends_exposure():
     rows = [(1, 1, "a"), (1, 2, "b"), (2, 1, "a")]
-    alive, dead = (bcr.SECR(bcr.read_spatial(captures(*rows[:2], (2, t, "a")), TRAPS, detector="multi"), D=1, g0=0.3, sigma=30).fit("mle") for t in (1, -1))
+    alive, dead = (
+        bcr.SECR(
+            bcr.read_spatial(captures(*rows[:2], (2, t, "a")), TRAPS, detector="multi"), D=1, g0=0.3, sigma=30
+        ).fit("mle")
+        for t in (1, -1)
+    )
     assert dead.loglik > alive.loglik and dead.model.data.histories().lost.tolist() == [False, True]
 
 
@@ -97,7 +115,9 @@ def test_impossible_captures_are_named(rows, message):
 
 def test_degrees_and_no_spatial_recapture_are_named():
     with pytest.raises(bcr.DataError, match="degrees"):
-        bcr.read_spatial(captures((1, 1, "a")), TRAPS.assign(x=76.1 + TRAPS.x / 1e5, y=12 + TRAPS.y / 1e5), detector="multi")
+        bcr.read_spatial(
+            captures((1, 1, "a")), TRAPS.assign(x=76.1 + TRAPS.x / 1e5, y=12 + TRAPS.y / 1e5), detector="multi"
+        )
     with pytest.raises(bcr.ModelError, match="no spatial recapture"):
         bcr.SECR(bcr.read_spatial(captures((1, 1, "a"), (1, 2, "a"), (2, 1, "b")), TRAPS, detector="multi"))
 

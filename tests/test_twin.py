@@ -52,25 +52,34 @@ def test_pradel_equals_conditional_popan_with_growth():
     rows = ["phi", "p", "growth"]
     pd.testing.assert_frame_equal(pradel.summary().loc[rows], popan.summary().loc[rows], atol=1e-4)
     for form in ("recruitment", "seniority"):
-        assert mle(bcr.Pradel(data, **{form: "~ 1"})).summary().loc[rows, "se"].tolist() == pytest.approx(pradel.summary().loc[rows, "se"].tolist(), abs=1e-4)
+        assert mle(bcr.Pradel(data, **{form: "~ 1"})).summary().loc[rows, "se"].tolist() == pytest.approx(
+            pradel.summary().loc[rows, "se"].tolist(), abs=1e-4
+        )
 
 
 def test_growth_can_rest_on_survival():
     data = bcr.read(pd.DataFrame({"ch": ["1111", "1100", "1000", "1010", "1101"], "freq": [8, 6, 9, 3, 2]}))
     table = mle(bcr.POPAN(data, growth="~ 1")).summary()
-    assert table.loc["growth", "mle"] == pytest.approx(table.loc["phi", "mle"]) and "boundary" in table.loc["B[1]", "note"]
+    assert (
+        table.loc["growth", "mle"] == pytest.approx(table.loc["phi", "mle"]) and "boundary" in table.loc["B[1]", "note"]
+    )
 
 
 def test_jolly_seber_likelihood_equals_the_closed_form():
     data = simulated("JollySeber", 10).data
     ours = mle(bcr.JollySeber(data, "~ time", "~ time", likelihood="conditional")).summary()
-    closed = bcr.classical.jolly_seber(data, adjusted=False).loc[["N_t[2]", "N_t[3]", "phi[1]", "phi[2]", "B[2]", "p[2]"]]
+    closed = bcr.classical.jolly_seber(data, adjusted=False).loc[
+        ["N_t[2]", "N_t[3]", "phi[1]", "phi[2]", "B[2]", "p[2]"]
+    ]
     assert ours.loc[closed.index, "mle"].tolist() == pytest.approx(closed["estimate"].tolist(), rel=1e-5)
     assert ours.loc[closed.index, "se"].tolist() == pytest.approx(closed["se"].tolist(), rel=0.1)
 
 
 def test_one_state_reduces_to_closed_and_cjs():
-    for single, multi in ((bcr.Closed(MICE, "Mtb"), bcr.ClosedMultistate(MICE, "Mtb")), (bcr.CJS(MICE, p="~ time"), bcr.Multistate(MICE, p="~ time"))):
+    for single, multi in (
+        (bcr.Closed(MICE, "Mtb"), bcr.ClosedMultistate(MICE, "Mtb")),
+        (bcr.CJS(MICE, p="~ time"), bcr.Multistate(MICE, p="~ time")),
+    ):
         a, b = mle(single), mle(multi)
         assert (a.loglik, a.n_params, a.aicc) == pytest.approx((b.loglik, b.n_params, b.aicc), abs=1e-6)
 
@@ -92,19 +101,28 @@ def test_forbidden_transitions():
 def test_mixtures_do_not_depend_on_the_seed_and_say_when_they_collapse():
     assert len({bcr.Closed(HARES, "Mh").fit("mle", seed=seed).loglik for seed in range(10)}) == 1
     alike = bcr.Histories.from_frequencies(stats.binom.pmf(range(1, 9), 8, [[0.2], [0.7]]).sum(0) * 100, 8)
-    assert any("3-class mixture collapses to 2" in warning for warning in mle(bcr.Closed(alike, "Mh", classes=3)).warnings)
-    assert mle(bcr.Closed(alike, heterogeneity="dirichlet")).loglik == pytest.approx(mle(bcr.Closed(alike, "Mh")).loglik, abs=1e-3)
+    assert any(
+        "3-class mixture collapses to 2" in warning for warning in mle(bcr.Closed(alike, "Mh", classes=3)).warnings
+    )
+    assert mle(bcr.Closed(alike, heterogeneity="dirichlet")).loglik == pytest.approx(
+        mle(bcr.Closed(alike, "Mh")).loglik, abs=1e-3
+    )
 
 
 def test_the_best_mixture_is_found_from_other_starting_points():
     twin = bcr.Closed(HARES, "Mh")._twin()
     best = twin.maximise().loglik
-    assert all(twin.maximise(starts=list(np.random.default_rng(seed).normal(0, 1.5, (10, 4)))).loglik < best + 1e-6 for seed in range(10))
+    assert all(
+        twin.maximise(starts=list(np.random.default_rng(seed).normal(0, 1.5, (10, 4)))).loglik < best + 1e-6
+        for seed in range(10)
+    )
 
 
 def test_removal_matches_zippin_and_first_captures_of_mb():
     removal = mle(bcr.Closed(load("hare_first_captures"))).summary().loc["N", "mle"]
-    assert removal == pytest.approx(79.06, abs=0.01) == bcr.classical.generalised_removal(load("hare_first_captures"))["N"]
+    assert (
+        removal == pytest.approx(79.06, abs=0.01) == bcr.classical.generalised_removal(load("hare_first_captures"))["N"]
+    )
 
 
 def test_groups_have_their_own_n():
@@ -118,14 +136,18 @@ def test_groups_have_their_own_n():
 def test_an_unsampled_occasion_is_not_a_miss():
     gap = bcr.read([h[:2] + "." + h[2:] for h in MICE.strings()])
     assert mle(bcr.Closed(gap, "Mb")).loglik == pytest.approx(mle(bcr.Closed(MICE, "Mb")).loglik)
-    assert mle(bcr.CJS(gap)).loglik == pytest.approx(mle(bcr.CJS(bcr.read(MICE.strings(), intervals=[1, 2, 1, 1, 1]))).loglik)
+    assert mle(bcr.CJS(gap)).loglik == pytest.approx(
+        mle(bcr.CJS(bcr.read(MICE.strings(), intervals=[1, 2, 1, 1, 1]))).loglik
+    )
 
 
 def test_predict_and_coefficients_agree():
     fit = bcr.CJS(MICE, p="~ sex + weight").fit(seed=1, draws=200)
     beta, table = fit.coefficients()["mle"], fit.predict({"weight": [10, 20]})
     assert list(table.index) == ["p[female]", "p[male]"] * 2 and table["weight"].tolist() == [10, 10, 20, 20]
-    assert table["mle"].iloc[3] == pytest.approx(expit(beta["p:Intercept"] + beta["p:sex[male]"] + 20 * beta["p:weight"]))
+    assert table["mle"].iloc[3] == pytest.approx(
+        expit(beta["p:Intercept"] + beta["p:sex[male]"] + 20 * beta["p:weight"])
+    )
     assert np.all((table["lower"] < table["mle"]) & (table["mle"] < table["upper"]))
     flood = mle(bcr.CJS(DIPPERS, "~ flood", time_covariates={"flood": [0, 1, 1, 0, 0, 0]}))
     assert flood.predict({"flood": [1, 0]})["mle"].tolist() == pytest.approx([0.4688, 0.6071], abs=2e-4)
@@ -138,7 +160,9 @@ def test_laplace_is_close_to_exact_integration():
 
     def negative(x):
         def year(k):
-            return integrate.quad(lambda z: stats.norm.pdf(z) * stats.binom.pmf(k, marked, expit(x[0] + np.exp(x[1]) * z)), -7, 7)[0]
+            return integrate.quad(
+                lambda z: stats.norm.pdf(z) * stats.binom.pmf(k, marked, expit(x[0] + np.exp(x[1]) * z)), -7, 7
+            )[0]
 
         return -sum(np.log(year(k)) - gammaln(marked + 1) + gammaln(k + 1) + gammaln(marked - k + 1) for k in survived)
 

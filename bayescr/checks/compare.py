@@ -25,8 +25,14 @@ def refuse_unlike(fits: Mapping[str, Any]) -> None:
             "are fitted to different data": (fit.model.data._fingerprint(), "Fit them to the same data"),
             "give probabilities to different events": (likelihood.family.explains, "Compare models of one family"),
             "use different likelihoods": (kind, "Give them all the same likelihood=, such as 'conditional'"),
-            "divide the population into different groups": (kind != "conditional" and sorted(likelihood.n), "Read the data with the same groups for all"),
-            "differ in which covariates have a distribution in the likelihood": (modelled, "Use likelihood='conditional' and animals with complete values"),
+            "divide the population into different groups": (
+                kind != "conditional" and sorted(likelihood.n),
+                "Read the data with the same groups for all",
+            ),
+            "differ in which covariates have a distribution in the likelihood": (
+                modelled,
+                "Use likelihood='conditional' and animals with complete values",
+            ),
         }
 
     (first, base), *others = ((name, traits(fit)) for name, fit in fits.items())
@@ -66,7 +72,12 @@ def _answers(row: str, rows: pd.Index) -> str | None:
     if row in rows:
         return row
     name, _, label = row.rstrip("]").partition("[")
-    covering = [r for r in rows if r.partition("[")[0] == name and set(filter(None, r.rstrip("]").partition("[")[2].split(", "))) <= set(label.split(", "))]
+    covering = [
+        r
+        for r in rows
+        if r.partition("[")[0] == name
+        and set(filter(None, r.rstrip("]").partition("[")[2].split(", "))) <= set(label.split(", "))
+    ]
     return covering[0] if len(covering) == 1 and name not in ("N", "N_t", "B", "psi") else None
 
 
@@ -76,7 +87,9 @@ def average(fits: Mapping[str, Any], table: pd.DataFrame, level: float, c_hat: f
     The twin's standard error includes the spread between models (Buckland, Burnham and Augustin 1997).
     """
     summaries = {name: fit.summary(level, c_hat=c_hat) for name, fit in fits.items()}
-    candidates = dict.fromkeys(row for summary in summaries.values() for row in summary.index if not row.startswith("psi"))
+    candidates = dict.fromkeys(
+        row for summary in summaries.values() for row in summary.index if not row.startswith("psi")
+    )
     rng, found = np.random.default_rng(0), {}
     for row in candidates:
         own = {name: _answers(row, summary.index) for name, summary in summaries.items()}
@@ -84,7 +97,9 @@ def average(fits: Mapping[str, Any], table: pd.DataFrame, level: float, c_hat: f
             continue
         parts, note = [], ""
         if "loo_weight" in table and all(np.isfinite(summaries[k].loc[r, "mean"]) for k, r in own.items()):
-            draws = np.concatenate([rng.choice(fits[k].draws(r), round(20_000 * table.loc[k, "loo_weight"])) for k, r in own.items()])
+            draws = np.concatenate(
+                [rng.choice(fits[k].draws(r), round(20_000 * table.loc[k, "loo_weight"])) for k, r in own.items()]
+            )
             parts.append(describe(draws[:, None], [row], level))
         if "weight" in table and all(r in fits[k]._mle.table.index for k, r in own.items()):
             names = [k for k in own if table.loc[k, "weight"] > 1e-4]
@@ -94,8 +109,19 @@ def average(fits: Mapping[str, Any], table: pd.DataFrame, level: float, c_hat: f
             link, mean = LINKS[template["link"].iloc[0]], weights @ mle
             with np.errstate(all="ignore"):
                 eta = link.apply(mean - template["floor"].iloc[0])
-                parts.append(wald(template.assign(eta=eta, se=np.sqrt(weights @ (se**2 + (mle - mean) ** 2)) / link.slope(eta), status=""), level))
-            note = "" if np.isfinite(se).all() else f"no standard error in {', '.join(k for k, s in zip(names, se) if np.isnan(s))}"
+                parts.append(
+                    wald(
+                        template.assign(
+                            eta=eta, se=np.sqrt(weights @ (se**2 + (mle - mean) ** 2)) / link.slope(eta), status=""
+                        ),
+                        level,
+                    )
+                )
+            note = (
+                ""
+                if np.isfinite(se).all()
+                else f"no standard error in {', '.join(k for k, s in zip(names, se) if np.isnan(s))}"
+            )
         if parts:
             found[row] = pd.concat(parts, axis=1).assign(note=note)
     return pd.concat(found.values()) if found else pd.DataFrame()

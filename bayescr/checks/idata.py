@@ -17,8 +17,15 @@ PREDICTIVE_DRAWS = 50  # in each chain, evenly spaced
 
 def _dataset(arrays: dict[str, Any], shape: tuple[int, ...], coords: dict[str, Any] | None = None) -> xr.Dataset:
     """Variables given as values, or as (dims, values), on chains and draws."""
-    variables = {k: (("chain", "draw", *v[0]), v[1]) if isinstance(v, tuple) else (("chain", "draw"), v) for k, v in arrays.items()}
-    return xr.Dataset(variables, {"chain": np.arange(shape[0]), "draw": np.arange(shape[1]), **(coords or {})}, {"inference_library": "bayescr"})
+    variables = {
+        k: (("chain", "draw", *v[0]), v[1]) if isinstance(v, tuple) else (("chain", "draw"), v)
+        for k, v in arrays.items()
+    }
+    return xr.Dataset(
+        variables,
+        {"chain": np.arange(shape[0]), "draw": np.arange(shape[1]), **(coords or {})},
+        {"inference_library": "bayescr"},
+    )
 
 
 def core_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
@@ -28,10 +35,15 @@ def core_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
     for entry, (name, coords, order) in zip(posterior.layout.entries, posterior.layout.arrange()):
         arrays, labels = variables[entry["role"] == "coefficient"]
         values, start = posterior.values[..., start + order], start + order.size
-        if np.ptp(np.nan_to_num(values, posinf=0, neginf=0), axis=(0, 1)).any() or name == "N":  # ArviZ cannot plot a constant
+        if (
+            np.ptp(np.nan_to_num(values, posinf=0, neginf=0), axis=(0, 1)).any() or name == "N"
+        ):  # ArviZ cannot plot a constant
             arrays[name] = (tuple(coords), values)
             labels |= coords
-    groups = {"posterior": _dataset(variables[False][0], shape, variables[False][1]), "sample_stats": _dataset(posterior.stats, shape)}
+    groups = {
+        "posterior": _dataset(variables[False][0], shape, variables[False][1]),
+        "sample_stats": _dataset(posterior.stats, shape),
+    }
     groups["coefficients"] = _dataset(variables[True][0], shape, variables[True][1])
     return groups | {"log_prior": _dataset(posterior.log_prior, shape)}
 
@@ -47,14 +59,21 @@ def build_idata(posterior: Posterior, readout: Readout, data: Any, seed: int, ev
     if everything or data.counts.sum() * np.prod(shape) <= LARGE:
         animals = np.repeat(likelihood.place, np.rint(data.counts).astype(int))
         values = pointwise(posterior, readout)[:, animals].reshape(*shape, -1)
-        groups["log_likelihood"] = _dataset({"history": (("animal",), values)}, shape, {"animal": np.arange(1, len(animals) + 1)})
+        groups["log_likelihood"] = _dataset(
+            {"history": (("animal",), values)}, shape, {"animal": np.arange(1, len(animals) + 1)}
+        )
         kept = np.arange(0, shape[1], max(1, shape[1] // PREDICTIVE_DRAWS))
         simulator, observed, rng = Simulator(likelihood), data.statistics(), np.random.default_rng(seed)
         states = posterior.state.reshape(*shape, -1)[:, kept].reshape(shape[0] * len(kept), -1)
         draws = [tallies(simulator.draw(theta, N, rng), observed) for theta, N in truths_of(likelihood, states)]
         names = {name: name.replace(" ", "_").replace("-", "_") for name in observed}
         coords = {f"{short}_cell": observed[name].index.astype(str).tolist() for name, short in names.items()}
-        arrays = {short: ((f"{short}_cell",), np.reshape([d[name] for d in draws], (shape[0], len(kept), -1))) for name, short in names.items()}
+        arrays = {
+            short: ((f"{short}_cell",), np.reshape([d[name] for d in draws], (shape[0], len(kept), -1)))
+            for name, short in names.items()
+        }
         groups["posterior_predictive"] = _dataset(arrays, (shape[0], len(kept)), coords | {"draw": kept})
-        groups["observed_data"] = xr.Dataset({short: (f"{short}_cell", observed[name].to_numpy()) for name, short in names.items()}, coords)
+        groups["observed_data"] = xr.Dataset(
+            {short: (f"{short}_cell", observed[name].to_numpy()) for name, short in names.items()}, coords
+        )
     return as_idata(groups)

@@ -23,7 +23,9 @@ def _up(value: float) -> float:
 def _beyond(survey: Survey, buffer: float, detection: str, values: NDArray) -> tuple[float, float]:
     """The share of detectable animals that live outside the buffer, and a buffer that would hold them."""
     reach = max(3 * buffer, 12 * np.exp(values[1]))
-    wide = survey.habitat or Mask.around(survey.xy, reach, (reach + np.ptp(survey.xy, axis=0).max() / 2) / 70, survey.polygons)
+    wide = survey.habitat or Mask.around(
+        survey.xy, reach, (reach + np.ptp(survey.xy, axis=0).max() / 2) / 70, survey.polygons
+    )
     seen = -np.expm1(-hazard(detection, cdist(wide.points, survey.xy), *values) @ survey.effort.sum(1))
     distance = KDTree(survey.xy).query(wide.points)[0]
     order = np.argsort(distance)
@@ -31,7 +33,9 @@ def _beyond(survey: Survey, buffer: float, detection: str, values: NDArray) -> t
     return seen[distance > buffer].sum() / (seen.sum() + 1e-300), enough
 
 
-def check_mask(surveys: Sequence[Survey], masks: Sequence[Mask], detection: str, values: NDArray, buffer: float | None) -> list[str]:
+def check_mask(
+    surveys: Sequence[Survey], masks: Sequence[Mask], detection: str, values: NDArray, buffer: float | None
+) -> list[str]:
     """Warnings that give the values to use. `values` has log g0, log sigma and z for each kind of animal."""
     found, sigma, widest = [], np.exp(values[:, 1]), values[np.lexsort(values.T[:2])[-1]]
     if not np.all((sigma > 1e-6) & (sigma < 1e9)):
@@ -47,5 +51,7 @@ def check_mask(surveys: Sequence[Survey], masks: Sequence[Mask], detection: str,
             break
     if (spacing := max(mask.spacing for mask in masks)) > sigma.min():
         cure = "a habitat file with cells of" if surveys[0].habitat else "spacing="
-        found.append(f"The mask's spacing of {spacing:.4g} m is too coarse for sigma = {sigma.min():.4g} m. Use {cure}{' ' * bool(surveys[0].habitat)}{_up(0.4 * sigma.min()):g}.")
+        found.append(
+            f"The mask's spacing of {spacing:.4g} m is too coarse for sigma = {sigma.min():.4g} m. Use {cure}{' ' * bool(surveys[0].habitat)}{_up(0.4 * sigma.min()):g}."
+        )
     return found

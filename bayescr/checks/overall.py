@@ -30,34 +30,73 @@ def _fitting(fit: Any) -> list[Finding]:
         table = posterior.diagnostics[np.array(posterior.layout.column("role")) == "estimate"]
         divergences = int(posterior.stats["diverging"].sum())
         poor = table["r_hat"].max() > 1.01 or table["ess"].min() < 400 or divergences
-        found.append(("convergence", PROBLEM if poor else OK, f"R-hat up to {table['r_hat'].max():.3f}, at least {table['ess'].min():.0f} effective draws, {divergences} divergences"))
+        found.append(
+            (
+                "convergence",
+                PROBLEM if poor else OK,
+                f"R-hat up to {table['r_hat'].max():.3f}, at least {table['ess'].min():.0f} effective draws, {divergences} divergences",
+            )
+        )
         if posterior.unbounded:
             found.append(("bound on N", PROBLEM, "the posterior of N follows M"))
     if maximum := fit._maximum:
         shown = maximum.table[maximum.table["role"] == "estimate"]
-        runaway = shown["status"].isin(["confounded", "unbounded"]) | ((shown["status"] == "highest") & (shown["link"] == "log"))
+        runaway = shown["status"].isin(["confounded", "unbounded"]) | (
+            (shown["status"] == "highest") & (shown["link"] == "log")
+        )
         edge = shown["status"].isin(["lowest", "highest"]) & ~runaway
         if not maximum.converged or runaway.any():
-            found.append(("estimability", PROBLEM, f"the data do not determine {listing(shown.index[runaway], 5)}" if maximum.converged else "the MLE did not converge"))
+            found.append(
+                (
+                    "estimability",
+                    PROBLEM,
+                    f"the data do not determine {listing(shown.index[runaway], 5)}"
+                    if maximum.converged
+                    else "the MLE did not converge",
+                )
+            )
         else:
-            found.append(("estimability", NOTE if edge.any() else OK, f"on a boundary: {listing(shown.index[edge], 5)}" if edge.any() else "the data determine every estimate"))
+            found.append(
+                (
+                    "estimability",
+                    NOTE if edge.any() else OK,
+                    f"on a boundary: {listing(shown.index[edge], 5)}"
+                    if edge.any()
+                    else "the data determine every estimate",
+                )
+            )
     return found + [("mask", PROBLEM, warning) for warning in fit.model._diagnose(fit)]
 
 
 def _priors(table: pd.DataFrame) -> list[Finding]:
     pulled, weak = table.index[table["prior"] > SENSITIVE], table.index[table["overlap"] > OVERLAP]
     conflict = table.index[(table["prior"] > SENSITIVE) & (table["likelihood"] > SENSITIVE)]
-    text = f"the prior moves {listing(pulled, 5)}" + f"; it may conflict with the data on {listing(conflict, 3)}" * bool(len(conflict))
+    text = (
+        f"the prior moves {listing(pulled, 5)}"
+        + f"; it may conflict with the data on {listing(conflict, 3)}" * bool(len(conflict))
+    )
     return [
-        ("prior sensitivity", NOTE if len(pulled) else OK, text if len(pulled) else "scaling the priors moves no estimate"),
-        ("prior-posterior overlap", NOTE if len(weak) else OK, f"over {OVERLAP:.0%} for {listing(weak, 5)}: the data add little to the prior" if len(weak) else f"at most {table['overlap'].max():.0%}"),
+        (
+            "prior sensitivity",
+            NOTE if len(pulled) else OK,
+            text if len(pulled) else "scaling the priors moves no estimate",
+        ),
+        (
+            "prior-posterior overlap",
+            NOTE if len(weak) else OK,
+            f"over {OVERLAP:.0%} for {listing(weak, 5)}: the data add little to the prior"
+            if len(weak)
+            else f"at most {table['overlap'].max():.0%}",
+        ),
     ]
 
 
 def _twins(fit: Any, pulled: pd.Index) -> list[Finding]:
     """Rows whose posterior mean is more than half an sd from the MLE, and the likely reason."""
     table, reasons = fit.summary().dropna(subset=["mean", "mle"]), {}  # type: ignore[var-annotated]
-    realised = {name.removesuffix("_expected") for name in fit._posterior.layout.column("name") if name.endswith("_expected")}
+    realised = {
+        name.removesuffix("_expected") for name in fit._posterior.layout.column("name") if name.endswith("_expected")
+    }
     for row, (mean, sd, mle) in table[["mean", "sd", "mle"]].iterrows():
         if abs(mean - mle) > 0.5 * sd + 1e-9 * abs(mean):
             skewed = abs(np.median(fit.draws(row)) - mean) > 0.1 * sd
@@ -70,25 +109,42 @@ def _twins(fit: Any, pulled: pd.Index) -> list[Finding]:
             )  # fmt: skip
             reasons.setdefault(reason, []).append(row)
     text = "; ".join(f"{listing(rows, 4)}: {reason}" for reason, rows in reasons.items())
-    return [("agreement of the twins", NOTE if reasons else OK, text or "each MLE is within half an sd of its posterior mean")]
+    return [
+        (
+            "agreement of the twins",
+            NOTE if reasons else OK,
+            text or "each MLE is within half an sd of its posterior mean",
+        )
+    ]
 
 
 def examine(fit: Any, draws: int) -> tuple[pd.DataFrame, dict[str, Tally], pd.DataFrame | None]:
     """The findings, the predictive tallies and the sensitivity table."""
     rng, posterior, findings, table = np.random.default_rng(fit.seed), fit._posterior, _fitting(fit), None
     if posterior:
-        likelihood, truths = fit._readout.likelihood, truths_of(fit._readout.likelihood, rng.choice(posterior.state, draws))
+        likelihood, truths = (
+            fit._readout.likelihood,
+            truths_of(fit._readout.likelihood, rng.choice(posterior.state, draws)),
+        )
     else:
         likelihood, truths = fit._twin.likelihood, [fit._twin.truth(fit._mle)] * draws
     sizes = [N.sum() for _, N in truths if N is not None]
     tallies = {}
-    if max([*sizes, likelihood.n.sum()]) > 1e6 or (not posterior and fit._mle.table["status"].eq("highest").loc[lambda s: s.index.str.match(r"(N|D)\b")].any()):
+    if max([*sizes, likelihood.n.sum()]) > 1e6 or (
+        not posterior and fit._mle.table["status"].eq("highest").loc[lambda s: s.index.str.match(r"(N|D)\b")].any()
+    ):
         findings.append(("predictive checks", NOTE, "not run: the population is too large to simulate"))
     else:
-        tallies = predictive_checks(likelihood, fit.model._prepared, track(truths, draws, "simulating from the fit"), rng)
+        tallies = predictive_checks(
+            likelihood, fit.model._prepared, track(truths, draws, "simulating from the fit"), rng
+        )
     for name, tally in tallies.items():
         text = f"{'Bayesian p' if posterior else 'p (simulated at the MLE)'} = {tally.p_value:.3f}"
-        findings.append((f"fit: {name}", PROBLEM, f"{text}; perhaps {CAUSES[name]}") if tally.p_value < SURPRISING else (f"fit: {name}", OK, text))
+        findings.append(
+            (f"fit: {name}", PROBLEM, f"{text}; perhaps {CAUSES[name]}")
+            if tally.p_value < SURPRISING
+            else (f"fit: {name}", OK, text)
+        )
     if posterior:
         with announce("checking the priors"):
             table = sensitivity(posterior, fit._readout, rng)

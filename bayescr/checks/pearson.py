@@ -16,7 +16,9 @@ def expected_counts(twin: Twin, x: NDArray) -> NDArray:
     """The expected number with each distinct history, among animals that start alike."""
     likelihood, data = twin.likelihood, twin.likelihood.data
     if not isinstance(data, Histories) or data.measurements or np.any(data.y == UNKNOWN):
-        raise ModelError("Histories with locations, measurements or unknown states have no table to compare. Use fit.check().")
+        raise ModelError(
+            "Histories with locations, measurements or unknown states have no table to compare. Use fit.check()."
+        )
     log_p = twin.record([twin.graph.pointwise]).at(x)[0]
     if data.kind == "frequencies":  # one record stands for every history with as many captures
         k, T = data.caught.sum(1), data.n_occasions
@@ -37,8 +39,18 @@ def chi_squared(observed: NDArray, expected: NDArray) -> float:
 def history_table(data: Histories, expected: NDArray) -> pd.DataFrame:
     """The histories seen, and one row for all the others."""
     counted = data.kind in ("frequencies", "counts")
-    labels = [f"{k} captures" for k in data.caught.sum(1)] if counted else [h + " lost" * bool(lost) for h, lost in zip(data.strings(), data.lost)]
-    table = pd.DataFrame({"observed": data.counts, "expected": expected}).groupby([*(data.covariates[g] for g in data.groups), np.array(labels)], observed=True).sum()
-    table.index = pd.Index([", ".join(label) if isinstance(label, tuple) else label for label in table.index], name="history")
+    labels = (
+        [f"{k} captures" for k in data.caught.sum(1)]
+        if counted
+        else [h + " lost" * bool(lost) for h, lost in zip(data.strings(), data.lost)]
+    )
+    table = (
+        pd.DataFrame({"observed": data.counts, "expected": expected})
+        .groupby([*(data.covariates[g] for g in data.groups), np.array(labels)], observed=True)
+        .sum()
+    )
+    table.index = pd.Index(
+        [", ".join(label) if isinstance(label, tuple) else label for label in table.index], name="history"
+    )
     table.loc["all others"] = [0, max(0, data.counts.sum() - expected.sum())]
     return table.assign(residual=(table["observed"] - table["expected"]) / np.sqrt(table["expected"]))

@@ -33,7 +33,9 @@ def tallies(simulated: Any, observed: dict[str, pd.Series]) -> dict[str, NDArray
     found = {}
     for name, values in simulated.statistics().items():
         if name in observed:
-            found[name] = np.bincount(np.minimum(np.arange(len(values)), len(observed[name]) - 1), values, len(observed[name]))
+            found[name] = np.bincount(
+                np.minimum(np.arange(len(values)), len(observed[name]) - 1), values, len(observed[name])
+            )
     return found
 
 
@@ -50,6 +52,8 @@ def predictive_checks(likelihood: Likelihood, data: Any, truths: Truths, rng: np
     for name, real in observed.items():
         replicates, expected = (np.array([pair[i][name] for pair in draws]) / size for i, size in enumerate((1, scale)))
         if np.ptp(replicates, axis=0).any():  # otherwise the model takes it as given
-            ours, theirs = (np.sum((np.sqrt(x) - np.sqrt(expected)) ** 2, axis=1) for x in (real.to_numpy(), replicates))
+            ours, theirs = (
+                np.sum((np.sqrt(x) - np.sqrt(expected)) ** 2, axis=1) for x in (real.to_numpy(), replicates)
+            )
             found[name] = Tally(real, replicates, float(np.mean(theirs >= ours - 1e-12)))
     return found

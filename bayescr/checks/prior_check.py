@@ -10,12 +10,16 @@ from bayescr.inference.prior_draws import prior_draws
 from bayescr.inference.simulate import Simulator
 
 
-def check_priors(likelihood: Likelihood, data: Any, draws: int, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
+def check_priors(
+    likelihood: Likelihood, data: Any, draws: int, rng: np.random.Generator
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Draws of the parameters and of the catch that they give; and their quantiles beside the real catch."""
     simulator, rows = Simulator(likelihood), []
 
     def catch(sample: Any) -> dict[str, float]:
-        captures = sample.detections[:, 3].sum() if hasattr(sample, "detections") else sample.counts @ sample.caught.sum(1)
+        captures = (
+            sample.detections[:, 3].sum() if hasattr(sample, "detections") else sample.counts @ sample.caught.sum(1)
+        )
         return {"animals seen": sample.counts.sum(), "captures per animal": captures / (sample.counts.sum() or np.nan)}
 
     for theta, N in zip(*prior_draws(likelihood, draws, rng)):

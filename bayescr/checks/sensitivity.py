@@ -26,7 +26,10 @@ def _power_scaling(values: NDArray, log_density: NDArray) -> NDArray:
 
     if np.ptp(log_density) < 1e-9:
         return np.zeros(values.shape[2])
-    weights = [np.exp(array_stats.power_scale_lw(log_density.ravel(), alpha=power)).reshape(log_density.shape) for power in POWERS]
+    weights = [
+        np.exp(array_stats.power_scale_lw(log_density.ravel(), alpha=power)).reshape(log_density.shape)
+        for power in POWERS
+    ]
     return np.array([float(array_stats.power_scale_sense(row, *weights, *POWERS)) for row in np.moveaxis(values, 2, 0)])
 
 
@@ -38,7 +41,11 @@ def sensitivity(posterior: Posterior, readout: Readout, rng: np.random.Generator
     values = np.stack([posterior.draws(row) for row in rows], axis=2)
     theta, N = prior_draws(likelihood, 2000, rng, posterior.M)
     prior = readout.values(graph.parameters(), np.hstack([theta, N]))
-    priors = dict(zip([row for q in graph.parameters() for row in q.rows], prior.T)) | dict(zip(likelihood.abundance_rows, N.T)) | {"N": N.sum(1)}
+    priors = (
+        dict(zip([row for q in graph.parameters() for row in q.rows], prior.T))
+        | dict(zip(likelihood.abundance_rows, N.T))
+        | {"N": N.sum(1)}
+    )
     varies = np.ptp(values, axis=(0, 1)) > 1e-100
     values, rows, shape = values[..., varies], np.array(rows)[varies].tolist(), values.shape[:2]
     log_likelihood = (pointwise(posterior, readout) @ likelihood.data.counts).reshape(shape)

@@ -43,7 +43,12 @@ def cjs_tests(data: Histories) -> pd.DataFrame:
     data = usable(data, 3).without_states()
     codes, labels = data._grouping
     parts = {", ".join(label): _components(data.take(codes == g)) for g, label in enumerate(labels)}
-    parts["all"] = {name: (sum(p[name][0] for p in parts.values()), sum(p[name][1] for p in parts.values())) for name in MEANING}
+    parts["all"] = {
+        name: (sum(p[name][0] for p in parts.values()), sum(p[name][1] for p in parts.values())) for name in MEANING
+    }
     tables = {group: tests_table(tests) for group, tests in parts.items()}
-    tables = {group: t.assign(c_hat=t["statistic"] / t["df"], hypothesis=list(MEANING.values())) for group, t in tables.items()}
+    tables = {
+        group: t.assign(c_hat=t["statistic"] / t["df"], hypothesis=list(MEANING.values()))
+        for group, t in tables.items()
+    }
     return pd.concat(tables, names=["group", "test"]) if data.groups else tables["all"]

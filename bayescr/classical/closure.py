@@ -51,8 +51,14 @@ def closure_tests(data: Histories) -> pd.DataFrame:
 
     p = n / optimize.minimize_scalar(negative, bounds=(S, 1e4 * S), options={"xatol": 1e-7}).x
     from_here = 1 - np.cumprod(1 - p[::-1])[::-1]
-    no_recruits = _binomials(r[:-1], R[:-1], from_here[1:]) + _binomials(n[:-1], (m + z + later)[:-1], p[:-1] / np.maximum(from_here[:-1], 1e-300))
-    added, lost, closed = (sum(additions.values()), len(additions)), (sum(losses.values()), len(losses)), (no_recruits, int(np.sum(n > 0)) - 2)
+    no_recruits = _binomials(r[:-1], R[:-1], from_here[1:]) + _binomials(
+        n[:-1], (m + z + later)[:-1], p[:-1] / np.maximum(from_here[:-1], 1e-300)
+    )
+    added, lost, closed = (
+        (sum(additions.values()), len(additions)),
+        (sum(losses.values()), len(losses)),
+        (no_recruits, int(np.sum(n > 0)) - 2),
+    )
     overall = (added[0] + closed[0], added[1] + closed[1])
     table = tests_table({
         "Stanley-Burnham": overall,
@@ -64,4 +70,6 @@ def closure_tests(data: Histories) -> pd.DataFrame:
         **{f"losses around occasion {data.occasions[t]}": (x, 1) for t, x in losses.items()},
     })  # fmt: skip
     otis = _otis(data)
-    return pd.concat([pd.DataFrame({"statistic": otis, "df": np.nan, "p_value": stats.norm.cdf(otis)}, ["Otis"]), table])
+    return pd.concat(
+        [pd.DataFrame({"statistic": otis, "df": np.nan, "p_value": stats.norm.cdf(otis)}, ["Otis"]), table]
+    )

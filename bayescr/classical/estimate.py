@@ -17,18 +17,30 @@ NO_RECAPTURE = "cannot be estimated: no recaptures"
 def usable(data: Any, occasions: int = 2, losses: bool = True) -> Histories:
     """The histories on the occasions that were sampled, with the groups pooled."""
     if not isinstance(data, Histories):
-        raise DataError(f"This needs capture histories from bayescr.read (or .histories() of spatial data), not a {type(data).__name__}.")
+        raise DataError(
+            f"This needs capture histories from bayescr.read (or .histories() of spatial data), not a {type(data).__name__}."
+        )
     sampled = (data.y != -1).any(0)
     if np.any(data.y[:, sampled] == -1):
         raise DataError(f"In {data.source} some animals were not sampled when others were. Use a likelihood model.")
     if sampled.sum() < occasions and data.kind != "counts":
         raise DataError(f"This needs at least {occasions} occasions, but {data.source} has {sampled.sum()}.")
     if not losses and data.kind == "histories" and np.any(data.lost & (data.last < data.n_occasions - 1)):
-        raise DataError(f"{data.source} has losses on capture, which this method does not allow for. Use a likelihood model.")
+        raise DataError(
+            f"{data.source} has losses on capture, which this method does not allow for. Use a likelihood model."
+        )
     if sampled.all():
         return data
     labels = np.array(data.occasions)[sampled].tolist()
-    return Histories._build(data.y[:, sampled], data.counts, data.lost, occasions=labels, covariates=data.covariates, groups=data.groups, source=data.source)
+    return Histories._build(
+        data.y[:, sampled],
+        data.counts,
+        data.lost,
+        occasions=labels,
+        covariates=data.covariates,
+        groups=data.groups,
+        source=data.source,
+    )
 
 
 def estimate(name: str, N: float, variance: float, seen: float, level: float, note: str = "") -> pd.Series:

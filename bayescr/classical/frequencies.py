@@ -66,7 +66,14 @@ def chao(data: Histories, *, level: float = 0.95) -> pd.Series:
         return estimate("Chao's lower bound", S + f1 * r / 2, f2 * (r**4 / 4 + r**3 + r**2 / 2), S, level)
     N = S + f1 * (f1 - 1) / 2
     variance = f1 * (f1 - 1) / 2 + f1 * (2 * f1 - 1) ** 2 / 4 - f1**4 / (4 * N)
-    result = estimate("Chao's lower bound", N, variance, S, level, "bias-corrected, since f2 = 0" if f1 < S else "no recaptures: only a lower bound")
+    result = estimate(
+        "Chao's lower bound",
+        N,
+        variance,
+        S,
+        level,
+        "bias-corrected, since f2 = 0" if f1 < S else "no recaptures: only a lower bound",
+    )
     result["ci_upper"] = result["ci_upper"] if f1 < S else np.inf
     return result
 
@@ -89,7 +96,9 @@ def sample_coverage(data: Histories, estimator: int = 1, *, level: float = 0.95)
         cv2 = max(0, counts.sum() / coverage * (counts @ (k * (k - 1))) / (n.sum() ** 2 - n @ n) - 1)
         return (counts.sum() + f1 * cv2) / coverage
 
-    return estimate("sample coverage", size(data.counts), poisson_variance(size, data.counts) - size(data.counts), f.sum(), level)
+    return estimate(
+        "sample coverage", size(data.counts), poisson_variance(size, data.counts) - size(data.counts), f.sum(), level
+    )
 
 
 def ratio_plot(data: Histories, ax: Any = None) -> Any:

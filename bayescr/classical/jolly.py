@@ -5,29 +5,38 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from bayescr.classical.estimate import estimate, poisson_variance, usable
 from bayescr.encounters.histories import Histories
 from bayescr.encounters.summaries import released
 from bayescr.errors import DataError, choose, listing
-from scipy.special import ndtri
 
 FEW = 10  # Seber's (1982) rule: m and r should both reach this
 
 
-def _table(columns: Mapping[str, tuple[NDArray, NDArray]], labels: Sequence[str], seen: NDArray, few: NDArray, level: float) -> pd.DataFrame:
+def _table(
+    columns: Mapping[str, tuple[NDArray, NDArray]], labels: Sequence[str], seen: NDArray, few: NDArray, level: float
+) -> pd.DataFrame:
     """Rows such as phi[3], from each quantity's estimates and variances by occasion."""
     rows = {}
     for name, (values, variances) in columns.items():
         for i in np.flatnonzero(np.isfinite(values)):
             value, se = values[i], np.sqrt(variances[i]) if 0 < variances[i] < np.inf else np.nan
-            limits = (value + ndtri((1 + level) / 2) * se * np.array([-1, 1])).clip(0, 1 if name in ("phi", "p") else None)
+            limits = (value + ndtri((1 + level) / 2) * se * np.array([-1, 1])).clip(
+                0, 1 if name in ("phi", "p") else None
+            )
             notes = ["survival exceeds 1"] * bool(name == "phi" and value > 1) + ["negative"] * bool(value < 0)
             if name == "N_t":
                 value, se, *limits, note = estimate("", value, variances[i], seen[i], level)  # type: ignore[assignment]
                 notes += [note] * bool(note)
             sparse = few[i] or (name in ("phi", "B") and few[min(i + 1, len(few) - 1)])
-            rows[f"{name}[{labels[i]}]"] = [value, se, *limits, "; ".join(notes + [f"counts too small (m or r under {FEW})"] * bool(sparse))]
+            rows[f"{name}[{labels[i]}]"] = [
+                value,
+                se,
+                *limits,
+                "; ".join(notes + [f"counts too small (m or r under {FEW})"] * bool(sparse)),
+            ]
     return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se", "ci_lower", "ci_upper", "note"])
 
 
@@ -88,11 +97,18 @@ def age_classes(data: Histories, column: str, classes: Sequence[str], *, level: 
     data = data.grouped(column)._merged([])[0]
     start = pd.Index(names).get_indexer(data.covariates[column].astype(str))
     if np.any(start < 0) or np.any(data.intervals != data.intervals[0]):
-        raise DataError(f"classes= must list every value of {column} ({listing(data.covariates[column].unique())}), and the intervals must be equal.")
+        raise DataError(
+            f"classes= must list every value of {column} ({listing(data.covariates[column].unique())}), and the intervals must be equal."
+        )
     t, L = np.arange(data.n_occasions), len(names)
     before, after = data.first[:, None] < t, data.last[:, None] > t
     of_class = np.minimum(start[:, None] + t - data.first[:, None], L - 1) == np.arange(L)[:, None, None]
-    cells = np.array([data.caught, data.caught & before, released(data), data.caught & after, ~data.caught & before & after])[:, None] & of_class
+    cells = (
+        np.array(
+            [data.caught, data.caught & before, released(data), data.caught & after, ~data.caught & before & after]
+        )[:, None]
+        & of_class
+    )
 
     def values(counts: NDArray) -> NDArray:
         n, m, R, r, z = np.einsum("kvht,h->kvt", cells, counts)
@@ -104,7 +120,13 @@ def age_classes(data: Histories, column: str, classes: Sequence[str], *, level: 
     n, m, _, r, _ = np.einsum("kvht,h->kvt", cells, data.counts)
     variance[0] -= found[0]
     tables = [
-        _table(dict(zip(["N_t", "phi", "p"], zip(found[:, v], variance[:, v]))), [f"{name}, {k}" for k in data.occasions], n[v], ((m[v] < FEW) & (t > 0) & (v > 0)) | (r[v] < FEW), level)
+        _table(
+            dict(zip(["N_t", "phi", "p"], zip(found[:, v], variance[:, v]))),
+            [f"{name}, {k}" for k in data.occasions],
+            n[v],
+            ((m[v] < FEW) & (t > 0) & (v > 0)) | (r[v] < FEW),
+            level,
+        )
         for v, name in enumerate(names)
     ]
     return pd.concat(tables)

@@ -10,7 +10,9 @@ from bayescr.encounters.histories import Histories
 from bayescr.errors import DataError
 
 
-def _two_samples(marked: Histories | float, caught: float | None, recaptured: float | None) -> tuple[float, float, float, float]:
+def _two_samples(
+    marked: Histories | float, caught: float | None, recaptured: float | None
+) -> tuple[float, float, float, float]:
     """Marked, caught, recaptured, and those removed in the first sample."""
     if isinstance(marked, Histories):
         counts = usable(marked).jolly_seber_counts()
@@ -18,19 +20,27 @@ def _two_samples(marked: Histories | float, caught: float | None, recaptured: fl
             raise DataError(f"This needs 2 occasions, but {marked.source} has {len(counts)}. Use schnabel.")
         return counts["R"].iloc[0], counts["n"].iloc[1], counts["m"].iloc[1], counts["n"].iloc[0] - counts["R"].iloc[0]
     if caught is None or recaptured is None or not 0 <= recaptured <= min(marked, caught):
-        raise DataError(f"Give the numbers marked, caught and recaptured, with the last no larger than the others; not {marked}, {caught}, {recaptured}.")
+        raise DataError(
+            f"Give the numbers marked, caught and recaptured, with the last no larger than the others; not {marked}, {caught}, {recaptured}."
+        )
     return marked, caught, recaptured, 0
 
 
-def lincoln_petersen(marked: Histories | float, caught: float | None = None, recaptured: float | None = None, *, level: float = 0.95) -> pd.Series:
+def lincoln_petersen(
+    marked: Histories | float, caught: float | None = None, recaptured: float | None = None, *, level: float = 0.95
+) -> pd.Series:
     """N = n1 n2 / m, from the three counts or from histories of two occasions."""
     n1, n2, m, removed = _two_samples(marked, caught, recaptured)
     if not m:
         return estimate("Lincoln-Petersen", np.inf, np.nan, n1 + n2 + removed, level, NO_RECAPTURE)
-    return estimate("Lincoln-Petersen", n1 * n2 / m + removed, n1 * n2 * (n1 - m) * (n2 - m) / m**3, n1 + n2 - m + removed, level)
+    return estimate(
+        "Lincoln-Petersen", n1 * n2 / m + removed, n1 * n2 * (n1 - m) * (n2 - m) / m**3, n1 + n2 - m + removed, level
+    )
 
 
-def chapman(marked: Histories | float, caught: float | None = None, recaptured: float | None = None, *, level: float = 0.95) -> pd.Series:
+def chapman(
+    marked: Histories | float, caught: float | None = None, recaptured: float | None = None, *, level: float = 0.95
+) -> pd.Series:
     """N = (n1 + 1)(n2 + 1) / (m + 1) - 1, which is nearly unbiased with 7 or more recaptures.
 
     Examples
@@ -41,7 +51,9 @@ def chapman(marked: Histories | float, caught: float | None = None, recaptured: 
     n1, n2, m, removed = _two_samples(marked, caught, recaptured)
     variance = (n1 + 1) * (n2 + 1) * (n1 - m) * (n2 - m) / ((m + 1) ** 2 * (m + 2))
     note = "no recaptures: only a lower bound" if not m else "fewer than 7 recaptures: biased low" * bool(m < 7)
-    result = estimate("Chapman", (n1 + 1) * (n2 + 1) / (m + 1) - 1 + removed, variance, n1 + n2 - m + removed, level, note)
+    result = estimate(
+        "Chapman", (n1 + 1) * (n2 + 1) / (m + 1) - 1 + removed, variance, n1 + n2 - m + removed, level, note
+    )
     result["ci_upper"] = result["ci_upper"] if m else np.inf
     return result
 
@@ -56,7 +68,9 @@ def schnabel(data: Histories, *, level: float = 0.95) -> pd.Series:
     def size(counts: NDArray) -> float:
         return (counts @ data.caught) @ (counts @ marked) / (counts @ (data.caught & marked)).sum()
 
-    return estimate("Schnabel", size(data.counts), poisson_variance(size, data.counts) - size(data.counts), data.n_animals, level)
+    return estimate(
+        "Schnabel", size(data.counts), poisson_variance(size, data.counts) - size(data.counts), data.n_animals, level
+    )
 
 
 def tag_loss(marked: float, caught: float, both: float, one: float, *, level: float = 0.95) -> pd.DataFrame:
@@ -66,7 +80,9 @@ def tag_loss(marked: float, caught: float, both: float, one: float, *, level: fl
     are assumed to be lost independently and at the same rate; if they go together, N is still too large.
     """
     if not (both > 0 and one >= 0 and both + one <= min(marked, caught)):
-        raise DataError(f"Tag loss needs a recapture with both tags, and no more recaptures than animals; not both={both}, one={one}.")
+        raise DataError(
+            f"Tag loss needs a recapture with both tags, and no more recaptures than animals; not both={both}, one={one}."
+        )
 
     def size(c: NDArray) -> float:  # marked only, caught only, both tags, one tag
         return (c[0] + c[2] + c[3]) * (c[1] + c[2] + c[3]) * 4 * c[2] / (c[3] + 2 * c[2]) ** 2
@@ -77,6 +93,17 @@ def tag_loss(marked: float, caught: float, both: float, one: float, *, level: fl
     N, hidden = size(cells), one**2 / (4 * both)
     variance = poisson_variance(size, cells) + 2 * hidden * N**2 / (marked * caught) - N
     limits = beta.ppf(tails, one + 0.5, both + 0.5) * [one > 0, 1]
-    loss = [share / (2 - share), 2 / (2 - share) ** 2 * np.sqrt(share * (1 - share) / (both + one)) or np.nan, *(limits / (2 - limits)), ""]
-    rows = [estimate("N", N, variance, cells.sum(), level).tolist(), lincoln_petersen(marked, caught, both + one, level=level).tolist(), loss]
-    return pd.DataFrame(rows, ["N", "N ignoring tag loss", "tag loss"], ["estimate", "se", "ci_lower", "ci_upper", "note"])
+    loss = [
+        share / (2 - share),
+        2 / (2 - share) ** 2 * np.sqrt(share * (1 - share) / (both + one)) or np.nan,
+        *(limits / (2 - limits)),
+        "",
+    ]
+    rows = [
+        estimate("N", N, variance, cells.sum(), level).tolist(),
+        lincoln_petersen(marked, caught, both + one, level=level).tolist(),
+        loss,
+    ]
+    return pd.DataFrame(
+        rows, ["N", "N ignoring tag loss", "tag loss"], ["estimate", "se", "ci_lower", "ci_upper", "note"]
+    )

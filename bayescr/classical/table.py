@@ -15,10 +15,22 @@ def estimates(data: Histories, *, level: float = 0.95) -> pd.DataFrame:
     """N by every classical estimator that these data allow, for each group."""
     if usable(data).groups:
         codes, labels = data._grouping
-        tables = {", ".join(label): estimates(data.take(np.flatnonzero(codes == g)).pooled(), level=level) for g, label in enumerate(labels)}
+        tables = {
+            ", ".join(label): estimates(data.take(np.flatnonzero(codes == g)).pooled(), level=level)
+            for g, label in enumerate(labels)
+        }
         return pd.concat(tables, names=["group", "estimator"])
     rows = []
-    for estimator in (lincoln_petersen, chapman, schnabel, jackknife, chao, sample_coverage, removal_regression, generalised_removal):
+    for estimator in (
+        lincoln_petersen,
+        chapman,
+        schnabel,
+        jackknife,
+        chao,
+        sample_coverage,
+        removal_regression,
+        generalised_removal,
+    ):
         try:
             rows.append(estimator(data, level=level))  # type: ignore[operator]
         except DataError:  # the data do not hold what this one needs

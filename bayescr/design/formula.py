@@ -146,7 +146,11 @@ def parse(text: str) -> Formula:
     import formulaic
 
     try:
-        if len(text) > 1000 or len(re.findall(r"(?<!\*)\*(?!\*)", fixed)) > 12 or re.search(r"\)\s*(\*\*|\^)\s*([4-9]|\d\d)", fixed):
+        if (
+            len(text) > 1000
+            or len(re.findall(r"(?<!\*)\*(?!\*)", fixed)) > 12
+            or re.search(r"\)\s*(\*\*|\^)\s*([4-9]|\d\d)", fixed)
+        ):
             raise SyntaxError("it has too many terms")
         parsed: Any = formulaic.Formula("~ " + fixed)
         if not fixed or not isinstance(parsed, formulaic.formula.SimpleFormula):

@@ -89,7 +89,9 @@ class Parameter:
         constant = np.where(space.possible & ones, np.where(other, np.nan, 0), -BIG)
         for label, value in pins.items():
             if space.reference is not None and (value != 0 or np.any(self.select(label) & ~other)):
-                raise ModelError(f"fixed[{label!r}]: a share can be fixed only at 0, and not the one that takes the rest.")
+                raise ModelError(
+                    f"fixed[{label!r}]: a share can be fixed only at 0, and not the one that takes the rest."
+                )
             constant = np.where(self.select(label, self.pinned_words) & space.possible, self._eta(value), constant)
         if isinstance(spec, str):
             return constant
@@ -129,7 +131,9 @@ class Parameter:
             ]  # fmt: skip
             found = next(((w, i) for w, i, text in options if text == token), None)
             if found is None:
-                raise ModelError(f"{label!r}: {self.name} has no {token!r}. {suggest(token, (o[2] for o in options[::2]))}")
+                raise ModelError(
+                    f"{label!r}: {self.name} has no {token!r}. {suggest(token, (o[2] for o in options[::2]))}"
+                )
             chosen = chosen & (words[found[0]].values == found[1])
             order.remove(found[0])
             used.append(found[0])
@@ -142,7 +146,9 @@ class Parameter:
         for name in own:
             if name not in design.names:
                 choices = [f"{self.name}:{column}" for column in design.names]
-                raise ModelError(f"There is no coefficient {self.name}:{name}. {suggest(f'{self.name}:{name}', choices)}")
+                raise ModelError(
+                    f"There is no coefficient {self.name}:{name}. {suggest(f'{self.name}:{name}', choices)}"
+                )
         self.own = sorted(map(design.names.index, own))
         if not own and self.n_cells <= 20_000:
             _, rows, inverse = np.unique(design.X, axis=0, return_index=True, return_inverse=True)
@@ -171,7 +177,9 @@ class Parameter:
         elif cells is None:
             eta = (self.design.X * self.coefficients(theta)).sum(-1)
         else:  # rounding away the noise in this product keeps a runaway θ out of cells that it has no part in
-            eta = ((self.design.matrix(cells, size) @ self.basis / self.space.scale).round(13) * self.space.scale * theta).sum(-1)
+            eta = (
+                (self.design.matrix(cells, size) @ self.basis / self.space.scale).round(13) * self.space.scale * theta
+            ).sum(-1)
         for word, effect in effects.items():
             values = (self.cells if cells is None else cells)[word]
             eta = eta + (effect * values if word == "individual" else effect[values.astype(int)])

@@ -146,7 +146,9 @@ def _parse(text: str) -> Prior:
     except ModelError:
         raise
     except (SyntaxError, ValueError, TypeError, AttributeError, OverflowError, RecursionError, MemoryError):
-        raise ModelError(f"Cannot read the prior {text!r}. Write it like 'between(0.4, 0.7)' or 'Beta(2, 3)'.") from None
+        raise ModelError(
+            f"Cannot read the prior {text!r}. Write it like 'between(0.4, 0.7)' or 'Beta(2, 3)'."
+        ) from None
     if name not in _distributions():
         raise ModelError(f"The prior {text!r} names no distribution. {suggest(name, ['between', *_distributions()])}")
     prior = Prior(name, args, kwargs)

@@ -65,7 +65,9 @@ class Rows:
     def _cells(self, wanted: Mapping[str, NDArray]) -> tuple[tuple[NDArray, ...], NDArray]:
         """One cell for each row (for shares, a whole set of cells), and the row of `new` that it answers."""
         space, ndim = self.parameter.space, len(self.parameter.space.shape)
-        shape = np.broadcast_shapes((1,) * ndim, np.shape(space.possible), *(v.values.shape for v in self.dims.values()))
+        shape = np.broadcast_shapes(
+            (1,) * ndim, np.shape(space.possible), *(v.values.shape for v in self.dims.values())
+        )
         shape = (*shape[:-1], 1) if self.shares else shape
         where = np.nonzero(reduce_to(np.broadcast_to(space.possible, space.shape), shape))
         across = {d: v for d, v in self.dims.items() if not (self.shares and v.values.shape[-1] > 1)}

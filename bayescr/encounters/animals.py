@@ -66,7 +66,9 @@ class Animals(ABC):
         for name in names:
             choose("group", name, table, DataError)
             if table[name].isna().any():
-                raise DataError(f"{self.source}, {listing(self.ids[table[name].isna()])}: {name} is missing. Fill it in.")
+                raise DataError(
+                    f"{self.source}, {listing(self.ids[table[name].isna()])}: {name} is missing. Fill it in."
+                )
             if not is_factor(table[name]):
                 table[name] = table[name].astype("category").cat.rename_categories("{:.12g}".format)
         return replace(self, covariates=table, groups=names)

@@ -67,7 +67,10 @@ class Mask:
         """The four corners of each cell, on a grid that may be rotated."""
         step = np.diff(self.points[KDTree(self.points).query(self.points[0], 2)[1] % len(self.points)], axis=0)[0]
         u = step / np.hypot(*step) if step.any() else np.array([1.0, 0])
-        return self.points[:, None] + self.spacing / 2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) @ [u, [-u[1], u[0]]]
+        return self.points[:, None] + self.spacing / 2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) @ [
+            u,
+            [-u[1], u[0]],
+        ]
 
     @classmethod
     def around(cls, traps: NDArray, buffer: float, spacing: float, polygons: Polygons = ()) -> "Mask":

@@ -124,8 +124,12 @@ class SpatialCaptures(Animals):
         labels = ["0", "1 spacing", "2", "3", "4 or 5", "further"]
         first = np.array([self.by_record[r][0, 0] for r in real], int)
         return {
-            "capture frequencies": pd.Series(np.bincount(times.clip(0, 10), minlength=11)[1:], [*map(str, range(1, 10)), "10+"], float),
-            "first captures": pd.Series(np.bincount(first, minlength=self.n_occasions), range(1, self.n_occasions + 1), float),
+            "capture frequencies": pd.Series(
+                np.bincount(times.clip(0, 10), minlength=11)[1:], [*map(str, range(1, 10)), "10+"], float
+            ),
+            "first captures": pd.Series(
+                np.bincount(first, minlength=self.n_occasions), range(1, self.n_occasions + 1), float
+            ),
             "distances moved": pd.Series(np.bincount(steps, minlength=6), labels, float),
         }
 
@@ -144,7 +148,11 @@ class SpatialCaptures(Animals):
 
     def _facts(self) -> list[str]:
         detectors = "/".join(dict.fromkeys(str(len(survey.xy)) for survey in self.surveys))
-        facts = [f"{sum(d[:, 2].sum() for d in self.by_record)} detections", f"{detectors} {self.detector} detectors", f"{self.n_occasions} occasions"]
+        facts = [
+            f"{sum(d[:, 2].sum() for d in self.by_record)} detections",
+            f"{detectors} {self.detector} detectors",
+            f"{self.n_occasions} occasions",
+        ]
         if (self.death >= 0).any():
             facts.append(f"{np.sum(self.death >= 0)} deaths")
         if habitat := self.surveys[0].habitat:

@@ -125,7 +125,9 @@ def statistics(data: "Histories") -> dict[str, pd.Series]:
         t, let_go = np.arange(data.n_occasions), released(data)
         new, again = data.first[:, None] == t, data.last[:, None] > t
         tallies = [(data.counts @ (let_go & a & b))[:-1] for a in (new, ~new) for b in (again, ~again)]
-        labels = [f"{a}, {b} {k}" for a in ("new", "old") for b in ("seen after", "last on") for k in data.occasions[:-1]]
+        labels = [
+            f"{a}, {b} {k}" for a in ("new", "old") for b in ("seen after", "last on") for k in data.occasions[:-1]
+        ]
         found["returns of new and old animals"] = pd.Series(np.concatenate(tallies), labels)
     if len(data.states) > 1:
         S, end = len(data.states), next_capture(data)

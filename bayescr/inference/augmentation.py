@@ -43,7 +43,9 @@ class SizePriors:
                 raise ModelError(f"Each group has its own N, so priors[{key!r}] is unclear. Use {listing(rows)}.")
         for g, prior in direct.items():
             if prior.variable is None and prior.draw(4000).max() < likelihood.n[g]:
-                raise ModelError(f"The prior for {rows[g]}, {prior}, lies below the {likelihood.n[g]:g} animals already seen.")
+                raise ModelError(
+                    f"The prior for {rows[g]}, {prior}, lies below the {likelihood.n[g]:g} animals already seen."
+                )
         return cls(psi, direct)
 
 

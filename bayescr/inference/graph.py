@@ -199,7 +199,17 @@ class Graph:
             return []
         likelihood, f0 = self.likelihood, self.group_sums(unseen)
         options = {"centre": np.log(likelihood.n.sum() + 1), "lognormal": True}
-        found = [Quantity("N", pt.log(f0), dims=likelihood.data.groups, labels=likelihood.group_labels, floor=self.n, variance=variance, **options)]
+        found = [
+            Quantity(
+                "N",
+                pt.log(f0),
+                dims=likelihood.data.groups,
+                labels=likelihood.group_labels,
+                floor=self.n,
+                variance=variance,
+                **options,
+            )
+        ]
         if likelihood.data.groups:
             total = None if variance is None else variance.sum(keepdims=True)
             found.append(Quantity("N", pt.log(f0.sum(keepdims=True)), floor=self.n.sum(), variance=total, **options))

@@ -27,7 +27,9 @@ class _Profile:
         self.function, self.quantity = twin.function(), twin.record([quantity.eta[quantity.rows.index(name)]])
         self.centre = quantity.centre * (quantity.link.name == "log")
         if isinstance(self.function, Laplace):
-            raise ModelError("Profile and score intervals are not available with random effects of time. Use the posterior or a bootstrap.")
+            raise ModelError(
+                "Profile and score intervals are not available with random effects of time. Use the posterior or a bootstrap."
+            )
         self.x, self.plausible = maximum.x, twin.starts()[0]
         self.visited: dict[float, NDArray] = {}
 
@@ -42,7 +44,9 @@ class _Profile:
             miss = eta - target
             if not np.isfinite(miss):
                 return -np.inf, gradient
-            return value - multiplier * miss - stiffness * miss**2 / 2, gradient - (multiplier + stiffness * miss) * slope
+            return value - multiplier * miss - stiffness * miss**2 / 2, gradient - (
+                multiplier + stiffness * miss
+            ) * slope
 
         x = max((climb(penalised, start) for start in starts), key=lambda found: found[0])[1]
         for _ in range(8):
@@ -82,7 +86,11 @@ def _by_test(twin: Twin, maximum: Maximum, name: str, method: str, level: float)
         )
     profile, regular = _Profile(twin, maximum, name), row["status"] == "" and np.isfinite(row["se"])
     scale = row["se"] if regular and (row["link"] == "identity" or row["se"] < 1) else 1.0
-    edges = row["eta"] + np.array([-50, 50]) * scale if row["link"] == "identity" else profile.centre + np.array([-REACH, REACH])
+    edges = (
+        row["eta"] + np.array([-50, 50]) * scale
+        if row["link"] == "identity"
+        else profile.centre + np.array([-REACH, REACH])
+    )
     start = np.clip(row["eta"], *edges)
 
     def deviance(eta: float) -> float:
@@ -98,7 +106,10 @@ def _by_test(twin: Twin, maximum: Maximum, name: str, method: str, level: float)
         return min(_score_statistic(profile, profile(eta, scale)), 1e3) - critical
 
     # Where the likelihood flattens, the observed information vanishes and the statistic soars for no good reason.
-    found = [limit if np.isinf(limit) else _limit(score, start, side * scale / 2, edge) for limit, side, edge in zip(limits, (-1, 1), edges)]
+    found = [
+        limit if np.isinf(limit) else _limit(score, start, side * scale / 2, edge)
+        for limit, side, edge in zip(limits, (-1, 1), edges)
+    ]
     return np.array(found)
 
 

@@ -53,7 +53,10 @@ class Laplace:
         if not np.isfinite(value) or sign <= 0:
             return -np.inf, np.zeros(len(outer))
         self.x = x
-        sides = [[np.linalg.slogdet(self.mode(outer + s * shift)[1])[1] for s in (1, -1)] for shift in STEP * np.eye(len(outer))]
+        sides = [
+            [np.linalg.slogdet(self.mode(outer + s * shift)[1])[1] for s in (1, -1)]
+            for shift in STEP * np.eye(len(outer))
+        ]
         return value - log_det / 2, gradient[self.outer] - np.array(sides) @ [1, -1] / (4 * STEP)
 
     def extend(self, outer: NDArray) -> tuple[NDArray, NDArray, NDArray]:

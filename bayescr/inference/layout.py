@@ -53,7 +53,11 @@ class Layout:
                 levels = [[", ".join(label) for label in entry["labels"]]]
             coords = {}
             for dim, level in zip(dims, levels):
-                values = [int(x) for x in level] if all(x.isdecimal() and x == str(int(x)) and len(x) < 18 for x in level) else level
+                values = (
+                    [int(x) for x in level]
+                    if all(x.isdecimal() and x == str(int(x)) and len(x) < 18 for x in level)
+                    else level
+                )
                 dim = dim.replace("/", "_")
                 dim = dim if taken.setdefault(dim, values) == values and dim not in coords else f"{name}_{dim}"
                 coords[dim] = values

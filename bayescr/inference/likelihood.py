@@ -129,7 +129,9 @@ class Likelihood:
         for kind, keys, others in (("fixed", spec.fixed, []), ("priors", spec.priors, ["N", "psi"] * family.abundance)):
             for key in keys:
                 if _owner(key) not in (*self.owners, *others) or (kind == "fixed" and ":" in key.split("[")[0]):
-                    raise ModelError(f"{kind}[{key!r}] names no parameter of this model. {suggest(key, [*self.owners, *others])}")
+                    raise ModelError(
+                        f"{kind}[{key!r}] names no parameter of this model. {suggest(key, [*self.owners, *others])}"
+                    )
 
     def _add(self, name: str, space: Space, formula: Any, real: Any) -> None:
         pins = {key: value for key, value in self.spec.fixed.items() if self.owners.get(_owner(key)) == name}

@@ -17,7 +17,14 @@ from bayescr.inference.settings import Settings
 from bayescr.inference.tape import Tape, record
 from bayescr.progress import PATIENCE, say
 
-STATS = {"diverging": "diverging", "energy": "energy", "logp": "lp", "depth": "tree_depth", "step_size": "step_size", "n_steps": "n_steps"}
+STATS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "step_size": "step_size",
+    "n_steps": "n_steps",
+}
 
 
 class Sampler:
@@ -53,7 +60,9 @@ class Sampler:
 
     def record(self, outputs: list[Tensor], total: bool = False) -> Tape:
         """A tape of outputs that are already in terms of unconstrained variables."""
-        return record(self.shapes, graph_replace(outputs, self.shear, strict=False) if self.shear else outputs, total=total)
+        return record(
+            self.shapes, graph_replace(outputs, self.shear, strict=False) if self.shear else outputs, total=total
+        )
 
     def mode(self) -> NDArray:
         """A point of high density, from which the chains are scattered."""
@@ -90,7 +99,9 @@ class Sampler:
                 break
             except TimeoutError:
                 waited, wait = waited + wait, min(3 * wait, 30)
-                say(f"sampling {settings.chains} chains of {settings.tune} + {settings.draws} steps: {waited:.0f} s so far")
+                say(
+                    f"sampling {settings.chains} chains of {settings.tune} + {settings.draws} steps: {waited:.0f} s so far"
+                )
             except BaseException:
                 running.cancel()
                 raise

@@ -82,7 +82,11 @@ def describe(values: NDArray, rows: list[str], level: float) -> pd.DataFrame:
     with np.errstate(all="ignore"):
         limits = np.quantile(flat, [(1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
         table = np.column_stack([flat.mean(0), flat.std(0, ddof=1), *limits])
-    return pd.DataFrame(np.where(np.abs(table) < 1e-14 * np.abs(table[:, :1]) + 1e-200, 0, table), rows, ["mean", "sd", "lower", "upper"])
+    return pd.DataFrame(
+        np.where(np.abs(table) < 1e-14 * np.abs(table[:, :1]) + 1e-200, 0, table),
+        rows,
+        ["mean", "sd", "lower", "upper"],
+    )
 
 
 class Readout:
@@ -112,7 +116,9 @@ class Readout:
         for chunk in np.array_split(state, min(len(state), 1 + len(state) * len(tape.outputs) // 4_000_000)):
             as_seen, as_unseen, *values = tape.evaluate(chunk)
             seen, unseen = np.zeros((2, len(chunk), family.H), np.int64)
-            seen[:, members[members >= 0]] = multinomial(rng, likelihood.data.counts, as_seen[:, members] * (members >= 0))[:, members >= 0]
+            seen[:, members[members >= 0]] = multinomial(
+                rng, likelihood.data.counts, as_seen[:, members] * (members >= 0)
+            )[:, members >= 0]
             for g, inside in enumerate(family.membership > 0 if family.abundance else []):
                 unseen[:, inside] = multinomial(rng, chunk[:, likelihood.size + g], as_unseen[:, inside])
             parts.append(family.realise(dict(zip(arrays, values)), seen, unseen, rng))
@@ -137,8 +143,12 @@ class _Run:
         self.sampler = sampler = Sampler(built)
         outputs = [built.vector]
         if likelihood.family.abundance:
-            outputs += [built.graph.of_groups(built.graph.log_unseen)] + [built.psi, built.inclusion] * bool(built.augmented)
-        priors = [term.sum() for term in built.model.logp(built.priors, jacobian=False, sum=False)] if built.priors else []
+            outputs += [built.graph.of_groups(built.graph.log_unseen)] + [built.psi, built.inclusion] * bool(
+                built.augmented
+            )
+        priors = (
+            [term.sum() for term in built.model.logp(built.priors, jacobian=False, sum=False)] if built.priors else []
+        )
         self.tape = sampler.record(sampler.in_values(outputs) + priors)
         self.n_outputs, self.mode = len(outputs), sampler.mode()
 
@@ -159,7 +169,9 @@ class _Run:
             unseen[:, built.augmented] = rng.binomial(trials, sizes[2].clip(0, 1))
         for g, grid in built.grids.items():
             unseen[:, g] = grid.draw(sizes[0][:, g], rng)
-            density = SizePriors.of(likelihood).direct[g].log_density(np.rint(unseen[:, g] + likelihood.n[g]).astype(int))
+            density = (
+                SizePriors.of(likelihood).direct[g].log_density(np.rint(unseen[:, g] + likelihood.n[g]).astype(int))
+            )
             log_prior[likelihood.abundance_rows[g]] = density.reshape(shape)
         theta = in_order(likelihood, theta)
         layout, values = self._report(np.hstack([theta, unseen]), sizes[1] if built.augmented else None, rng)
@@ -169,7 +181,12 @@ class _Run:
     def _report(self, state: NDArray, psi: NDArray | None, rng: np.random.Generator) -> tuple[Layout, NDArray]:
         likelihood, readout = self.likelihood, Readout(self.likelihood)
         graph, realised = readout.graph, readout.realise(state, rng)
-        quantities = [*graph.abundance(readout.unseen), *graph.parameters(), *graph.derived(readout.unseen), *graph.coefficients()]
+        quantities = [
+            *graph.abundance(readout.unseen),
+            *graph.parameters(),
+            *graph.derived(readout.unseen),
+            *graph.coefficients(),
+        ]
         columns: list[tuple[Quantity, NDArray]] = []
         for quantity, values in zip(quantities, readout.record([q.value for q in quantities]).evaluate(state)):
             if quantity.name in realised:
@@ -188,11 +205,17 @@ def _troubles(posterior: Posterior) -> list[str]:
     found, divergences = [], int(posterior.stats["diverging"].sum())
     cure = "Try more draws (draws=4000), a simpler model or an informative prior."
     if (table["r_hat"] > 1.01).any():
-        found.append(f"The chains disagree about {listing(table.index[table['r_hat'] > 1.01], 4)} (R-hat up to {table['r_hat'].max():.3f}), so the posterior is not reliable. {cure}")
+        found.append(
+            f"The chains disagree about {listing(table.index[table['r_hat'] > 1.01], 4)} (R-hat up to {table['r_hat'].max():.3f}), so the posterior is not reliable. {cure}"
+        )
     if (table["ess"] < 400).any():
-        found.append(f"There are fewer than 400 effective draws of {listing(table.index[table['ess'] < 400], 4)} (as few as {table['ess'].min():.0f}). {cure}")
+        found.append(
+            f"There are fewer than 400 effective draws of {listing(table.index[table['ess'] < 400], 4)} (as few as {table['ess'].min():.0f}). {cure}"
+        )
     if divergences:
-        found.append(f"The sampler had {divergences} divergences, so it may have missed part of the posterior. Try target_accept=0.99 or an informative prior.")
+        found.append(
+            f"The sampler had {divergences} divergences, so it may have missed part of the posterior. Try target_accept=0.99 or an informative prior."
+        )
     return found
 
 
@@ -216,7 +239,7 @@ def _tail(posterior: Posterior, n: NDArray) -> list[str]:
 def sample(likelihood: Likelihood, seed: int, M: int | None = None, **chosen: Any) -> Posterior:
     """Sample, raising M until it does not bind. With default settings, a poor run is repeated with more care."""
     n, abundance = likelihood.n, likelihood.family.abundance
-    if M is not None and abundance and not M > n.max():
+    if M is not None and abundance and not n.max() < M:
         raise ModelError(f"M={M} must be larger than the {n.max():g} animals seen. Leave it out to have it chosen.")
     adjustable = M is None and abundance and "psi" not in likelihood.spec.priors
     run, raises = _Run(likelihood, int(M or first_m(likelihood))), RAISES * adjustable

@@ -11,7 +11,9 @@ from bayescr.inference.posterior import Readout, first_m
 from bayescr.inference.relabel import in_order
 
 
-def prior_draws(likelihood: Likelihood, size: int, rng: np.random.Generator, M: int | None = None) -> tuple[NDArray, NDArray]:
+def prior_draws(
+    likelihood: Likelihood, size: int, rng: np.random.Generator, M: int | None = None
+) -> tuple[NDArray, NDArray]:
     """θ, and N in each group (0 in a family without it), one draw to a row."""
     import pymc as pm
 

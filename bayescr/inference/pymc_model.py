@@ -94,7 +94,9 @@ def build(likelihood: Likelihood, M: int) -> Augmented:
                     lifted.append((name, block, piece))
         for (name, word), at in ((key, likelihood.at[key]) for key in likelihood.random if key[1] != "individual"):
             levels = list(likelihood.parameters[name].words[word].levels or ())
-            pieces.append(pt.atleast_1d(_register(model, f"{name}_{word}_z", Prior("Normal", (0, 1)), len(levels), levels)))
+            pieces.append(
+                pt.atleast_1d(_register(model, f"{name}_{word}_z", Prior("Normal", (0, 1)), len(levels), levels))
+            )
             places.append(np.arange(at.start, at.stop))
         vector = join(pieces)[np.argsort(np.concatenate(places))] if places else pt.zeros(0)
         built = Augmented(model, vector, Graph(likelihood, vector), variables)
@@ -105,7 +107,10 @@ def build(likelihood: Likelihood, M: int) -> Augmented:
             pm.Potential(f"{block.name}_constraint", change.sum())
         if lifted:
             pm.Potential("constraint", graph.log_jacobian)
-        pm.Potential("captures", graph.ell + _abundance(built, likelihood, M) if likelihood.family.abundance else graph.conditional)
+        pm.Potential(
+            "captures",
+            graph.ell + _abundance(built, likelihood, M) if likelihood.family.abundance else graph.conditional,
+        )
     return built
 
 
@@ -127,7 +132,9 @@ def for_users(likelihood: Likelihood, M: int) -> pm.Model:
                 log_p = grid.log_weight + grid.f0 * log_q[g]
                 unseen[g] = (grid.f0 * pt.exp(log_p - log_sum_exp(log_p))).sum()
             model.add_coord("population", [", ".join(label) or "all" for label in likelihood.group_labels])
-            pm.Deterministic("N_expected", likelihood.n + pt.stack([unseen[g] for g in sorted(unseen)]), dims="population")
+            pm.Deterministic(
+                "N_expected", likelihood.n + pt.stack([unseen[g] for g in sorted(unseen)]), dims="population"
+            )
             pm.Deterministic("p_seen", pt.exp(graph.of_groups(graph.log_seen)), dims="population")
             pm.Data("M", M)
     return model

@@ -12,7 +12,9 @@ def _mixed(likelihood: Likelihood) -> list[Parameter]:
     spec, parameters = likelihood.spec, likelihood.parameters
     mixed = [p for p in parameters.values() if "mixture" in p.words and p.size]
     named = any("class " in key or "mixture" in key for key in (*spec.priors, *spec.fixed))
-    expression = any("mixture" in a.words and a.text != "mixture" for p in mixed for term in p.formula.terms for a in term)
+    expression = any(
+        "mixture" in a.words and a.text != "mixture" for p in mixed for term in p.formula.terms for a in term
+    )
     return [] if named or expression or spec.sticks or "pi" not in [p.name for p in mixed] else mixed
 
 

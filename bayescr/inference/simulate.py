@@ -48,7 +48,9 @@ class Simulator:
             members, counts = likelihood.mixing.history_members, scale * likelihood.data.counts
             check_limit("simulated animals", counts.sum(), "Simulate fewer releases.", ModelError)
             if not counts.any():
-                raise ModelError("This model starts from marked animals. Say how many: Histories.planned(..., releases=50).")
+                raise ModelError(
+                    "This model starts from marked animals. Say how many: Histories.planned(..., releases=50)."
+                )
             numbers[members[members >= 0]] = multinomial(rng, counts, weight[members] * (members >= 0))[members >= 0]
         data = family.simulate(dict(zip(self.names, arrays)), np.repeat(np.arange(family.H), numbers), rng)
         return replace(data, covariates=data._covariates_among(list(likelihood.data.covariates)))
@@ -65,17 +67,25 @@ class Simulator:
     def solve(self, values: Mapping[str, Any], rng: np.random.Generator) -> tuple[NDArray, NDArray | None]:
         """θ and N from values by name: one number for all a quantity's rows, a list, or single rows."""
         likelihood, graph = self.likelihood, self.readout.graph
-        derived = [q for q in graph.derived(self.readout.unseen) if q.name == "c_ratio" or likelihood.family.conditional]
+        derived = [
+            q for q in graph.derived(self.readout.unseen) if q.name == "c_ratio" or likelihood.family.conditional
+        ]
         quantities = [*graph.parameters(), *derived, *graph.coefficients()]
-        sizes = [Quantity("N", None, IDENTITY, labels=likelihood.group_labels)] * (likelihood.family.abundance and not likelihood.sets_size)
+        sizes = [Quantity("N", None, IDENTITY, labels=likelihood.group_labels)] * (
+            likelihood.family.abundance and not likelihood.sets_size
+        )
         rows = [(row, q) for q in (*sizes, *quantities) for row in q.rows]
         given = np.full(len(rows), np.nan)
         for key, value in sorted(values.items(), key=lambda item: "[" in item[0]):
             at = [i for i, (row, q) in enumerate(rows) if key in (row, q.name)]
             if not at:
-                raise ModelError(f"This model has no {key!r}. {suggest(key, dict.fromkeys(q.name for _, q in rows if q.role == 'estimate'))}")
+                raise ModelError(
+                    f"This model has no {key!r}. {suggest(key, dict.fromkeys(q.name for _, q in rows if q.role == 'estimate'))}"
+                )
             if np.size(value) not in (1, len(at)):
-                raise ModelError(f"{key} needs one value or {len(at)}, for {listing(rows[i][0] for i in at)}; not {np.size(value)}.")
+                raise ModelError(
+                    f"{key} needs one value or {len(at)}, for {listing(rows[i][0] for i in at)}; not {np.size(value)}."
+                )
             link, value = rows[at[0]][1].link, np.ravel(value).astype(float)
             if not np.all((value >= link.lower) & (value <= link.upper)) or (key.startswith("N") and np.any(value < 0)):
                 raise ModelError(f"{key}={values[key]!r} is outside its range.")
@@ -100,11 +110,18 @@ class Simulator:
         theta = likelihood.start[:k]
         if known.any() and k:
             theta = optimize.least_squares(
-                lambda x: linearised(x)[0][known], theta, lambda x: linearised(x)[1][known], xtol=1e-14, ftol=1e-14, gtol=1e-14
+                lambda x: linearised(x)[0][known],
+                theta,
+                lambda x: linearised(x)[1][known],
+                xtol=1e-14,
+                ftol=1e-14,
+                gtol=1e-14,
             ).x
         miss, gradient = linearised(theta)
         if wrong := list(names[known & (np.abs(miss) > 1e-3) & (np.abs(eta) < 25)]):
-            raise ModelError(f"The model's formulas cannot give the values asked for {listing(wrong)}. Change one or the other.")
+            raise ModelError(
+                f"The model's formulas cannot give the values asked for {listing(wrong)}. Change one or the other."
+            )
         free = np.eye(k) - np.linalg.pinv(gradient[known]) @ gradient[known]
         loose = (np.abs(gradient @ free).sum(1) > 1e-6) & ~np.char.count(names, ":").astype(bool)
         if not loose.any():

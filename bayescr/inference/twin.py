@@ -72,7 +72,10 @@ class Twin:
     @cached_property
     def basic(self) -> list[Quantity]:
         """N and the parameters."""
-        return [*self.graph.abundance(self.unseen, self.f0 if self.kind == "poisson" else None), *self.graph.parameters()]
+        return [
+            *self.graph.abundance(self.unseen, self.f0 if self.kind == "poisson" else None),
+            *self.graph.parameters(),
+        ]
 
     @cached_property
     def quantities(self) -> list[Quantity]:
@@ -148,11 +151,18 @@ class Twin:
         with np.errstate(all="ignore"):
             eta, gradient, floor, variance = self._linearise(quantities, maximum.x)
             gradient = np.nan_to_num(gradient, posinf=0, neginf=0)
-            about = {k: np.repeat([getattr(q, k) for q in quantities], [len(q.labels) for q in quantities]) for k in ("name", "centre", "lognormal", "role")}
+            about = {
+                k: np.repeat([getattr(q, k) for q in quantities], [len(q.labels) for q in quantities])
+                for k in ("name", "centre", "lognormal", "role")
+            }
             link = np.array([q.link.name for q in quantities for _ in q.labels])
             slope = np.array([LINKS[name].slope(value) for name, value in zip(link, eta)])
-            se = np.sqrt(((gradient @ maximum.covariance) * gradient).sum(1) + np.where(variance > 0, variance / slope**2, 0))
-        notes = [note for q in quantities for note in ([q.notes] * len(q.labels) if isinstance(q.notes, str) else q.notes)]
+            se = np.sqrt(
+                ((gradient @ maximum.covariance) * gradient).sum(1) + np.where(variance > 0, variance / slope**2, 0)
+            )
+        notes = [
+            note for q in quantities for note in ([q.notes] * len(q.labels) if isinstance(q.notes, str) else q.notes)
+        ]
         size, flat = np.linalg.norm(gradient, axis=1), gradient @ maximum.null
         flat = flat / np.where(size > 0, np.where(link == "identity", size, np.maximum(size, 1)), 1)[:, None]
         loose, distance = np.linalg.norm(flat, axis=1) > 1e-3, eta - about.pop("centre") * (link == "log")
@@ -162,5 +172,13 @@ class Twin:
             ["fixed", "lowest", "highest", "confounded", "undefined"], "",
         )  # fmt: skip
         rows = [row for q in quantities for row in q.rows]
-        columns = {"eta": eta, "se": se, "floor": floor, "link": link, "sampled": variance > 1e-12 * np.nan_to_num(slope) ** 2, "status": status, "note": notes}
+        columns = {
+            "eta": eta,
+            "se": se,
+            "floor": floor,
+            "link": link,
+            "sampled": variance > 1e-12 * np.nan_to_num(slope) ** 2,
+            "status": status,
+            "note": notes,
+        }
         return pd.DataFrame(about | columns, index=rows), flat * (status == "confounded")[:, None]

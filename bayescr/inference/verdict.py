@@ -54,8 +54,12 @@ def _collapsed(twin: Twin, table: pd.DataFrame) -> list[str]:
     distinct: list[NDArray] = []
     for k in dict.fromkeys(classes):
         own = table[table.index.str.contains(rf"class {k}\b") & (table["name"] != "pi") & (table["role"] == "estimate")]
-        values = np.array([LINKS["logit"].invert(x) if link == "logit" else x for x, link in zip(own["eta"], own["link"])])
-        if (shares["eta"].to_numpy()[classes == k] > -9).any() and not any(np.allclose(values, v, rtol=5e-3, atol=1e-5) for v in distinct):
+        values = np.array(
+            [LINKS["logit"].invert(x) if link == "logit" else x for x, link in zip(own["eta"], own["link"])]
+        )
+        if (shares["eta"].to_numpy()[classes == k] > -9).any() and not any(
+            np.allclose(values, v, rtol=5e-3, atol=1e-5) for v in distinct
+        ):
             distinct.append(values)
     if len(distinct) == len(set(classes)):
         return []
@@ -74,7 +78,9 @@ def annotate(table: pd.DataFrame, tangles: list[list[str]]) -> pd.DataFrame:
             "lowest": "MLE on the boundary, at " + ("the number seen" if floor else "0"),
             "highest": "MLE on the boundary, at 1" if link == "logit" else "cannot be estimated: the MLE is infinite",
             "unbounded": "cannot be estimated: the data set no upper limit",
-            "confounded": f"confounded with {listing(partners, 3)}" if partners else "confounded: the data do not determine it",
+            "confounded": f"confounded with {listing(partners, 3)}"
+            if partners
+            else "confounded: the data do not determine it",
             "undefined": "cannot be estimated from these data",
         }.get(status, "")
         notes.append("; ".join(filter(None, [text, note])))
@@ -89,7 +95,9 @@ def _warnings(table: pd.DataFrame, tangles: list[list[str]], converged: bool) ->
         found.append("The search for the MLE did not converge, so it has no standard errors. Try a simpler model.")
     if runaway.any():
         rows = shown.index[runaway]
-        cause = " There are too few recaptures, the catches do not fall, or the heterogeneity is too flexible." * rows[0].startswith("N")
+        cause = " There are too few recaptures, the catches do not fall, or the heterogeneity is too flexible." * rows[
+            0
+        ].startswith("N")
         found.append(f"{listing(rows)} cannot be estimated by maximum likelihood: the data set no upper limit.{cause}")
     if (edge := status.isin(["lowest", "highest"]) & ~runaway).any():
         found.append(
@@ -97,14 +105,25 @@ def _warnings(table: pd.DataFrame, tangles: list[list[str]], converged: bool) ->
             "and the other standard errors take it as known. Use the posterior, or fit.interval(name, 'profile')."
         )
     for tangle in tangles:
-        fact = "are confounded: the data cannot tell them apart" if len(tangle) > 1 else "is confounded: the data do not determine it"
+        fact = (
+            "are confounded: the data cannot tell them apart"
+            if len(tangle) > 1
+            else "is confounded: the data do not determine it"
+        )
         found.append(
             f"{listing(tangle, 12)} {fact}. Other values fit as well as the MLE shown, and the posterior there "
             "depends on the prior. Simplify a formula or fix a value."
         )
-    vague = shown.index[(shown["name"] == "N") & (status == "") & (shown["se"] > 1) & (np.exp(shown["eta"].clip(upper=99)) > shown["floor"])]
+    vague = shown.index[
+        (shown["name"] == "N")
+        & (status == "")
+        & (shown["se"] > 1)
+        & (np.exp(shown["eta"].clip(upper=99)) > shown["floor"])
+    ]
     if len(vague):
-        found.append(f"{listing(vague)} is poorly determined, and its usual interval is unreliable. Use fit.interval('N', 'profile').")
+        found.append(
+            f"{listing(vague)} is poorly determined, and its usual interval is unreliable. Use fit.interval('N', 'profile')."
+        )
     return found
 
 
@@ -136,7 +155,9 @@ def wald(table: pd.DataFrame, level: float = 0.95, inflation: float = 1.0) -> pd
     with np.errstate(all="ignore"):
         for name, link in LINKS.items():
             at = (table["link"] == name).to_numpy()
-            value, lower, upper = floor[at] + link.invert(eta[at] + np.array([np.zeros(at.sum()), -width[at], width[at]]))
+            value, lower, upper = floor[at] + link.invert(
+                eta[at] + np.array([np.zeros(at.sum()), -width[at], width[at]])
+            )
             values[:, at] = value, link.slope(eta[at]) * se[at], lower, upper
     values[0] = np.where((status == "fixed") & (np.abs(values[0]) < 1e-200), 0, values[0])
     values[2] = np.where(table["lognormal"] & (status != ""), floor, values[2])
@@ -147,10 +168,18 @@ def wald(table: pd.DataFrame, level: float = 0.95, inflation: float = 1.0) -> pd
 def refuse_impossible(likelihood: Likelihood) -> None:
     """Name an animal whose history the fixed values rule out."""
     spec, data = likelihood.spec, likelihood.data
-    if data.kind == "plan" or not (spec.fixed or any(not isinstance(f, str) for f in spec.formulas.values()) or np.any(getattr(data, "intervals", 1) == 0)):
+    if data.kind == "plan" or not (
+        spec.fixed
+        or any(not isinstance(f, str) for f in spec.formulas.values())
+        or np.any(getattr(data, "intervals", 1) == 0)
+    ):
         return
     twin = Twin(likelihood, "conditional")
     log_p = twin.record([twin.graph.log_history]).at(likelihood.start)[0]
-    if (bad := ~(log_p > 10 - BIG)).any() and any(np.any(np.abs(p.constants) == BIG) for p in likelihood.parameters.values()):
+    if (bad := ~(log_p > 10 - BIG)).any() and any(
+        np.any(np.abs(p.constants) == BIG) for p in likelihood.parameters.values()
+    ):
         what = f"the history {data.strings()[bad.argmax()]}" if hasattr(data, "strings") else "its history"
-        raise ModelError(f"{data.source}, {data.ids[bad.argmax()]}: {what} is impossible with the values that are fixed or forbidden. Free them, or correct the record.")
+        raise ModelError(
+            f"{data.source}, {data.ids[bad.argmax()]}: {what} is impossible with the values that are fixed or forbidden. Free them, or correct the record."
+        )

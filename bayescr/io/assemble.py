@@ -22,12 +22,16 @@ def state_codes(symbols: Sequence[str], unknown: str | None, source: str) -> tup
     return np.array([special[s] if s in special else states.index(s) + 1 for s in symbols], np.int8), states
 
 
-def from_strings(texts: Sequence[str], places: Sequence[str], unknown: str | None, source: str) -> tuple[NDArray, tuple[str, ...]]:
+def from_strings(
+    texts: Sequence[str], places: Sequence[str], unknown: str | None, source: str
+) -> tuple[NDArray, tuple[str, ...]]:
     """Histories written as text."""
     lengths = np.array([len(text) for text in texts])
     T = int(np.bincount(lengths).argmax())
     for i in np.flatnonzero((lengths != T) | (lengths == 0))[:1]:
-        raise DataError(f"{source}, {places[i]}: the history {texts[i][:60]!r} has {lengths[i]} occasions, but most have {T}. Correct it.")
+        raise DataError(
+            f"{source}, {places[i]}: the history {texts[i][:60]!r} has {lengths[i]} occasions, but most have {T}. Correct it."
+        )
     check_limit("occasions", T, f"Check that {source} holds capture histories.")
     check_limit("records times occasions", T * len(texts), "Give counts of identical histories.")
     letters, which = np.unique(np.array(texts, f"U{T}").view("U1"), return_inverse=True)
@@ -35,7 +39,9 @@ def from_strings(texts: Sequence[str], places: Sequence[str], unknown: str | Non
         if not (letter.isascii() and letter.isalnum()) and letter not in (".", "?", unknown):
             i = next(i for i, text in enumerate(texts) if letter in text)
             kind = " If these are mark-resight data, bayescr does not fit them." * (letter in "+-")
-            raise DataError(f"{source}, {places[i]}: the history {texts[i][:60]!r} has {str(letter)!r}. Use 0, '.', letters and digits.{kind}")
+            raise DataError(
+                f"{source}, {places[i]}: the history {texts[i][:60]!r} has {str(letter)!r}. Use 0, '.', letters and digits.{kind}"
+            )
     codes, states = state_codes(letters.tolist(), unknown, source)
     return codes[which].reshape(len(texts), T), states
 
@@ -52,7 +58,9 @@ def assemble(
         raise DataError(f"{source} has no captures.")
     for name in groups:
         if (blank := table[name].isna().to_numpy() & keep).any():
-            raise DataError(f"{source}, {listing(ids[blank])}: {name} is missing, so the group is not known. Fill it in, or read {name} as a covariate, which may be missing.")
+            raise DataError(
+                f"{source}, {listing(ids[blank])}: {name} is missing, so the group is not known. Fill it in, or read {name} as a covariate, which may be missing."
+            )
     if empty.any():
         notes.append(f"Dropped {empty.sum()} records with no capture ({listing(ids[empty], 4)}).")
         warnings.warn(f"{source}: {notes[-1]}", stacklevel=4)
@@ -65,5 +73,15 @@ def assemble(
         if name in groups and (absent := table[name].cat.categories.difference(present)).size:
             notes.append(f"No animals are in {name} {listing(absent)}.")
         table[name] = table[name].cat.set_categories(present)
-    data = Histories._build(y, np.abs(counts), lost | (counts < 0), covariates=table, groups=groups, ids=ids, source=source, notes=tuple(notes), **rest)
+    data = Histories._build(
+        y,
+        np.abs(counts),
+        lost | (counts < 0),
+        covariates=table,
+        groups=groups,
+        ids=ids,
+        source=source,
+        notes=tuple(notes),
+        **rest,
+    )
     return data if keep.all() else data.take(keep)

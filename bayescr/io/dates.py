@@ -24,7 +24,10 @@ def _day_first(texts: Sequence[str], fail: Fail) -> bool:
     pairs = {i: (int(m[1]), int(m[2])) for i, text in enumerate(texts) if (m := _YEAR_LAST.fullmatch(text))}
     day, month = ([i for i, pair in pairs.items() if pair[k] > 12] for k in (0, 1))
     if day and month:
-        fail(month[0], f"the date {texts[month[0]]!r} has the month first, but {texts[day[0]]!r} has the day first. Write them one way.")
+        fail(
+            month[0],
+            f"the date {texts[month[0]]!r} has the month first, but {texts[day[0]]!r} has the day first. Write them one way.",
+        )
     for i in [i for i, (a, b) in pairs.items() if a != b and not day and not month][:1]:
         fail(i, f"the date {texts[i]!r} could have the day or the month first. Give dayfirst=True or dayfirst=False.")
     return bool(day)
@@ -39,7 +42,10 @@ def _date(text: str, dayfirst: bool) -> datetime.date:
     if m := _SERIAL.fullmatch(text):
         return datetime.date(1899, 12, 30) + datetime.timedelta(int(m[1]))
     # With a month's name. Two different defaults show up any part that the text leaves out.
-    one, other = (parser.parse(text, default=datetime.datetime(y, k, k), dayfirst=True, ignoretz=True) for y, k in ((2000, 1), (2004, 3)))
+    one, other = (
+        parser.parse(text, default=datetime.datetime(y, k, k), dayfirst=True, ignoretz=True)
+        for y, k in ((2000, 1), (2004, 3))
+    )
     if one != other or not re.search("[A-Za-z]{3}", text):
         raise ValueError("incomplete")
     return one.date()
@@ -53,9 +59,14 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None, fail: Fail, notes: 
         try:
             days.append(_date(text, order))
         except (ValueError, ArithmeticError):
-            fail(i, f"{text[:40]!r} is not a date{'' if dayfirst is None else f' with dayfirst={dayfirst}'}. Write it like 2024-05-31.")
+            fail(
+                i,
+                f"{text[:40]!r} is not a date{'' if dayfirst is None else f' with dayfirst={dayfirst}'}. Write it like 2024-05-31.",
+            )
     if any(map(_SERIAL.fullmatch, texts)):
-        notes.append("Dates written as five-digit numbers were read as a spreadsheet's day numbers (45292 is 2024-01-01).")
+        notes.append(
+            "Dates written as five-digit numbers were read as a spreadsheet's day numbers (45292 is 2024-01-01)."
+        )
     return np.array(days, "datetime64[D]")
 
 
@@ -66,7 +77,9 @@ def given_dates(values: Any, argument: str, dayfirst: bool | None) -> NDArray:
         raise DataError(f"In {argument}=, {message}")
 
     texts = [as_text(value) for value in values]
-    return parse_dates([t + "-01-01"[len(t) - 4 :] if re.fullmatch(r"\d{4}(-\d\d)?", t) else t for t in texts], dayfirst, fail, [])
+    return parse_dates(
+        [t + "-01-01"[len(t) - 4 :] if re.fullmatch(r"\d{4}(-\d\d)?", t) else t for t in texts], dayfirst, fail, []
+    )
 
 
 def binned(days: NDArray, by: str) -> tuple[NDArray, Callable[[int], str]]:

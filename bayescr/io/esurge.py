@@ -23,14 +23,23 @@ def read_esurge(text: str, source: str, groups: Any, unknown: str | None, notes:
         raise DataError(f"{source} has its header (H: H: ... S:) inside a comment. Move it out.")
     top = text.count("\n", 0, found.start())
     separator = r"[\s;,]+" if re.search(r",\W*H:", found[0], re.I) else r"[\s;]+"
-    rows = [(i + 1, re.split(separator, line.replace('"', "").strip(" \t;,"))) for i, line in enumerate(text.split("\n")) if i >= top and line.strip(' \t;,"')]
+    rows = [
+        (i + 1, re.split(separator, line.replace('"', "").strip(" \t;,")))
+        for i, line in enumerate(text.split("\n"))
+        if i >= top and line.strip(' \t;,"')
+    ]
     (_, header), *records = rows
     for line, cells in records:
         if len(cells) != len(header):
-            raise DataError(f"{source}, line {line}: there are {len(cells)} values, but the header has {len(header)}. Correct the line.")
+            raise DataError(
+                f"{source}, line {line}: there are {len(cells)} values, but the header has {len(header)}. Correct the line."
+            )
     if not records:
         raise DataError(f"{source} has no records.")
-    columns = {f"{name} (column {i + 1})": Column.of(np.array(cells, object)) for i, (name, *cells) in enumerate(zip(header, *(r[1] for r in records)))}
+    columns = {
+        f"{name} (column {i + 1})": Column.of(np.array(cells, object))
+        for i, (name, *cells) in enumerate(zip(header, *(r[1] for r in records)))
+    }
     table = Table(columns, np.array([line for line, _ in records]), source, notes)
     kinds: dict[str, list[str]] = {kind: [] for kind in ("H", "S", "RC", "COV", "$COV")}
     for name, column in zip(header, columns):
@@ -40,7 +49,9 @@ def read_esurge(text: str, source: str, groups: Any, unknown: str | None, notes:
     y, states = history_columns(table, kinds["H"], unknown, None)
     counts = np.column_stack([table.numbers(name) for name in kinds["S"]] or [np.ones(len(y))])
     covariates = {
-        name.split(":", 1)[-1].split()[0]: table.labels(name) if name in kinds["$COV"] else table.numbers(name, missing=True)
+        name.split(":", 1)[-1].split()[0]: table.labels(name)
+        if name in kinds["$COV"]
+        else table.numbers(name, missing=True)
         for name in kinds["COV"] + kinds["$COV"]
     }
     lost = np.any([table.numbers(name) < 0 for name in kinds["RC"]] or [np.zeros(len(y), bool)], axis=0)
@@ -50,5 +61,7 @@ def read_esurge(text: str, source: str, groups: Any, unknown: str | None, notes:
     if len(table_of_groups) != counts.shape[1]:
         raise DataError(f"{source} has {counts.shape[1]} S: columns, but groups= names {len(table_of_groups)} groups.")
     ids = np.char.add("line ", table.lines.astype(str))
-    data = by_group(y, counts, ids, covariates, table_of_groups, source=source, notes=notes, states=states, lost=lost, **rest)
+    data = by_group(
+        y, counts, ids, covariates, table_of_groups, source=source, notes=notes, states=states, lost=lost, **rest
+    )
     return data.grouped(*data.groups, *named) if by_covariate else data

@@ -138,5 +138,7 @@ def from_text(text: str, name: str) -> list[Column]:
         )  # fmt: skip
     except (ValueError, csv.Error) as error:
         reason = re.sub(r"line (\d+)", lambda m: f"line {int(m[1]) - 1}", str(error).split("C error: ")[-1].strip())
-        raise DataError(f"{name} is not a regular table: {reason}. Look for a stray separator or quotation mark.") from None
+        raise DataError(
+            f"{name} is not a regular table: {reason}. Look for a stray separator or quotation mark."
+        ) from None
     return [Column.of(frame[column].iloc[1:]) for column in frame]

@@ -24,7 +24,9 @@ def without_comments(text: str, source: str) -> str:
     text = re.sub(r"/\*.*?(\*/|\Z)", lambda m: " " + "\n" * m[0].count("\n") if m[1] else m[0], text, flags=re.S)
     if stray := re.search(r"/\*|\*/", text):
         line = text.count("\n", 0, stray.start()) + 1
-        raise DataError(f"{source}, line {line}: the comment mark {stray[0]} has no partner. Add it, or remove this one.")
+        raise DataError(
+            f"{source}, line {line}: the comment mark {stray[0]} has no partner. Add it, or remove this one."
+        )
     return text
 
 
@@ -72,14 +74,22 @@ def group_table(groups: Any) -> pd.DataFrame:
         groups = range(1, groups + 1)
     factors = groups if isinstance(groups, Mapping) else {"group": groups}
     for name, levels in factors.items():
-        if isinstance(levels, str) or not hasattr(levels, "__len__") or not 0 < len(set(map(str, levels))) == len(levels):
-            raise DataError(f"This file does not name its groups, so {name} needs its different labels, as in groups={{'sex': ['male', 'female']}}; not {levels!r}.")
+        if (
+            isinstance(levels, str)
+            or not hasattr(levels, "__len__")
+            or not 0 < len(set(map(str, levels))) == len(levels)
+        ):
+            raise DataError(
+                f"This file does not name its groups, so {name} needs its different labels, as in groups={{'sex': ['male', 'female']}}; not {levels!r}."
+            )
     labels = {str(name): list(map(str, levels)) for name, levels in factors.items()}
     cells = list(zip(*itertools.product(*labels.values())))
     return pd.DataFrame({name: pd.Categorical(column, labels[name]) for name, column in zip(labels, cells)})
 
 
-def by_group(y: NDArray, counts: NDArray, ids: NDArray, covariates: Mapping[str, Any], groups: pd.DataFrame, **rest: Any) -> Histories:
+def by_group(
+    y: NDArray, counts: NDArray, ids: NDArray, covariates: Mapping[str, Any], groups: pd.DataFrame, **rest: Any
+) -> Histories:
     """Histories from records that have one count for each group."""
     row, group = np.nonzero((counts != 0) | (~counts.any(1, keepdims=True) & (np.arange(counts.shape[1]) == 0)))
     columns = {name: groups[name].array[group] for name in groups} | {name: x[row] for name, x in covariates.items()}
@@ -94,14 +104,18 @@ def _likely(values: NDArray) -> str:
     G = max(1, int(whole.argmin()))
     G = 1 if np.all(np.abs(values[:, 0]) == 1) else G
     names = [f"x{i + 1}" for i in range(values.shape[1] - G)]
-    return ", ".join([f"groups={{'group': {[str(g + 1) for g in range(G)]}}}"] * (G > 1) + [f"covariates={names}"] * bool(names))
+    return ", ".join(
+        [f"groups={{'group': {[str(g + 1) for g in range(G)]}}}"] * (G > 1) + [f"covariates={names}"] * bool(names)
+    )
 
 
 def _recovery_matrices(text: str, source: str, groups: Any, **rest: Any) -> Histories:
     blocks = re.split(r"recovery\s+matrix\s+group\s*=\s*(\d{1,4})\s*;", text, flags=re.I)
     order = [int(g) - 1 for g in blocks[1::2]]
     if blocks[0].strip() or sorted(order) != list(range(len(order))) or not order:
-        raise DataError(f"{source} must hold only recovery matrices, each starting 'recovery matrix group=1;', 'group=2;' and so on.")
+        raise DataError(
+            f"{source} must hold only recovery matrices, each starting 'recovery matrix group=1;', 'group=2;' and so on."
+        )
     table = group_table(len(order) if groups is None else groups)
     if len(table) != len(order):
         raise DataError(f"{source} has {len(order)} recovery matrices, but groups= names {len(table)} groups.")
@@ -114,16 +128,31 @@ def _recovery_matrices(text: str, source: str, groups: Any, **rest: Any) -> Hist
         ys.append(np.stack([years == i[:, None], years == j[:, None]], axis=2).reshape(len(n), -1)[n > 0])
         counts.append(n[n > 0, None] * (np.arange(len(order)) == g))
     if len({y.shape[1] for y in ys}) > 1:
-        raise DataError(f"The recovery matrices in {source} cover different numbers of years. Pad the shorter with zeros.")
+        raise DataError(
+            f"The recovery matrices in {source} cover different numbers of years. Pad the shorter with zeros."
+        )
     y = np.vstack(ys)
-    return by_group(y, np.vstack(counts), np.full(len(y), "the recovery matrix"), {}, table, source=source, kind="recoveries", **rest)
+    return by_group(
+        y,
+        np.vstack(counts),
+        np.full(len(y), "the recovery matrix"),
+        {},
+        table,
+        source=source,
+        kind="recoveries",
+        **rest,
+    )
 
 
-def read_inp(text: str, source: str, groups: Any, covariates: Any, unknown: str | None, notes: list[str], **rest: Any) -> Histories:
+def read_inp(
+    text: str, source: str, groups: Any, covariates: Any, unknown: str | None, notes: list[str], **rest: Any
+) -> Histories:
     """A record is a history, a count for each group, the covariates and a semicolon."""
     text = without_comments(text, source)
     if other := re.search(r"nest\s+survival|known\s+fate|unmarked\s+seen|marked\s+unidentified", text, re.I):
-        raise DataError(f"{source} holds another kind of data ({other[0]!r}: nest survival, known fate or mark-resight), which bayescr does not fit.")
+        raise DataError(
+            f"{source} holds another kind of data ({other[0]!r}: nest survival, known fate or mark-resight), which bayescr does not fit."
+        )
     if re.search(r"recovery\s+matrix", text, re.I):
         return _recovery_matrices(text, source, groups, notes=notes, **rest)
     records = _records(text, source, notes)
@@ -141,11 +170,23 @@ def read_inp(text: str, source: str, groups: Any, covariates: Any, unknown: str 
         )
     for row, column in np.argwhere(np.isnan(values)):
         if column < len(table) or not is_missing(words[row, column]):
-            raise DataError(f"{source}, {ids[row]}: {words[row, column][:40]!r} is not a number. Correct it; a missing covariate is '.'.")
+            raise DataError(
+                f"{source}, {ids[row]}: {words[row, column][:40]!r} is not a number. Correct it; a missing covariate is '.'."
+            )
     counts = values[:, : len(table)]
     if (never := (np.isin(y, [0, -1]).all(1) & counts.any(1))).any():
         raise DataError(
             f"{source}, {ids[never.argmax()]}: the history {records[never.argmax()][1][0]} has no capture. If these are "
             "occupancy data, bayescr does not fit them; otherwise remove such records, since unseen animals are estimated."
         )
-    return by_group(y, counts, ids, dict(zip(names, values[:, len(table) :].T)), table, source=source, notes=notes, states=states, **rest)
+    return by_group(
+        y,
+        counts,
+        ids,
+        dict(zip(names, values[:, len(table) :].T)),
+        table,
+        source=source,
+        notes=notes,
+        states=states,
+        **rest,
+    )

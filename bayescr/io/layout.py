@@ -19,14 +19,19 @@ from bayescr.io.table import Table, key
 from bayescr.io.text import decode, read_bytes
 from bayescr.limits import check_limit
 
-X, Y = ("x", "xcoord", "easting", "east", "utmx", "lon", "long", "longitude"), ("y", "ycoord", "northing", "north", "utmy", "lat", "latitude")
+X, Y = (
+    ("x", "xcoord", "easting", "east", "utmx", "lon", "long", "longitude"),
+    ("y", "ycoord", "northing", "north", "utmy", "lat", "latitude"),
+)
 DETECTOR = ("detector", "trap", "trapid", "detectorid", "locid", "station", "camera", "location")
 UNITS = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 
 
 def coordinate_names(table: Table, first: int) -> tuple[str, str]:
     """The columns of x and y, by name or else from position `first`."""
-    names = [table.find("x", None, X), table.find("y", None, Y)] if table.headed else list(table.columns)[first : first + 2]
+    names = (
+        [table.find("x", None, X), table.find("y", None, Y)] if table.headed else list(table.columns)[first : first + 2]
+    )
     if len(names) < 2 or not names[0] or not names[1]:
         raise DataError(f"{table.source} needs columns x and y, but has {listing(table.columns)}. Add or rename them.")
     return names[0], names[1]
@@ -53,9 +58,16 @@ def _usage(table: Table, rest: list[str]) -> tuple[NDArray | None, list[str]]:
     """Effort by detector and occasion, if it is given, and the columns left as covariates."""
     slash = next((i for i, name in enumerate(rest) if "/" in table.columns[name].texts), None)
     if slash is not None and (astray := table.columns[rest[slash]].where(lambda text: text != "/")).any():
-        table.fail(astray.argmax(), "the '/' before the covariates is not where other lines have it. Give every detector the same number of values.")
+        table.fail(
+            astray.argmax(),
+            "the '/' before the covariates is not where other lines have it. Give every detector the same number of values.",
+        )
     if table.headed and slash is None:
-        used = [name for name in rest if re.fullmatch(r"(usage|effort)\W*\d*|(x|o|occ|occasion|v|day|night)?[\W_]*\d[\d/.-]*", name, re.I)]
+        used = [
+            name
+            for name in rest
+            if re.fullmatch(r"(usage|effort)\W*\d*|(x|o|occ|occasion|v|day|night)?[\W_]*\d[\d/.-]*", name, re.I)
+        ]
         others = [name for name in rest if name not in used]
     else:
         used, others = rest[:slash], [] if slash is None else rest[slash + 1 :]
@@ -66,7 +78,10 @@ def _usage(table: Table, rest: list[str]) -> tuple[NDArray | None, list[str]]:
         T = max(map(len, column.texts))
         check_limit("occasions", T, f"Check the usage in {table.source}.")
         if (short := column.where(lambda text: len(text) < T)).any():
-            table.fail(short.argmax(), f"the usage {column[short.argmax()]!r} is shorter than {T} occasions. Restore its leading zeros.")
+            table.fail(
+                short.argmax(),
+                f"the usage {column[short.argmax()]!r} is shorter than {T} occasions. Restore its leading zeros.",
+            )
         return np.array([list(text) for text in column.texts], float)[column.codes], others
     effort = np.column_stack([table.numbers(name) for name in used])
     if (effort < 0).any():
@@ -81,9 +96,15 @@ def covariate_table(table: Table, columns: list[str], names: Any, comment: list[
     if names is not None and len(names) != len(columns):
         raise DataError(f"{table.source} has {len(columns)} covariates, but {argument}= names {len(names)}.")
     if names is None:
-        commented = comment[-len(columns) :] if len(comment) == len(table.columns) else [f"V{i + 1}" for i in range(len(columns))]
+        commented = (
+            comment[-len(columns) :]
+            if len(comment) == len(table.columns)
+            else [f"V{i + 1}" for i in range(len(columns))]
+        )
         names = columns if table.headed else commented
-    return pd.DataFrame({name: table.covariate(column) for name, column in zip(names, columns)}, index=range(len(table.lines)))
+    return pd.DataFrame(
+        {name: table.covariate(column) for name, column in zip(names, columns)}, index=range(len(table.lines))
+    )
 
 
 def read_traps(source: Any, names: Any, units: str | None, notes: list[str], **how: Any) -> Survey:
@@ -91,7 +112,11 @@ def read_traps(source: Any, names: Any, units: str | None, notes: list[str], **h
     table, comment = loose_table(source, "traps", (*X, *Y, *DETECTOR, "id"), notes, **how)
     place = coordinate_names(table, int(len(table.columns) > 2))
     first = next(iter(table.columns))
-    tag = table.find("detector", None, DETECTOR) or table.find("detector", None, ("id", "name")) or (first if first not in place else None)
+    tag = (
+        table.find("detector", None, DETECTOR)
+        or table.find("detector", None, ("id", "name"))
+        or (first if first not in place else None)
+    )
     ids = table.columns[tag][:] if tag else np.arange(1, len(table.lines) + 1).astype(str)
     if (twice := pd.Series(ids).duplicated(keep=False).to_numpy()).any():
         table.fail(twice, f"detector {ids[twice][0]!r} is listed more than once. Give each its own name.")
@@ -100,7 +125,9 @@ def read_traps(source: Any, names: Any, units: str | None, notes: list[str], **h
         _refuse_degrees(xy, table.source, key(place[0]).startswith("lon"))
     effort, others = _usage(table, [name for name in table.columns if name not in (tag, *place)])
     covariates = covariate_table(table, others, names, comment, "trap_covariates")
-    return Survey(table.source, tuple(map(str, ids)), xy, np.ones((len(xy), 0)) if effort is None else effort, covariates)
+    return Survey(
+        table.source, tuple(map(str, ids)), xy, np.ones((len(xy), 0)) if effort is None else effort, covariates
+    )
 
 
 def _rings(shape: Any) -> list[list[NDArray]]:
@@ -121,14 +148,20 @@ def read_polygons(source: Any, scale: float = 1.0) -> Polygons:
     try:
         shape = json.loads(source) if isinstance(source, str) else source
         polygons = _rings(shape if isinstance(shape, Mapping) else {"type": "Polygon", "coordinates": [shape]})
-        if not polygons or not all(rings and all(len(r) > 2 and np.isfinite(r).all() for r in rings) for rings in polygons):
+        if not polygons or not all(
+            rings and all(len(r) > 2 and np.isfinite(r).all() for r in rings) for rings in polygons
+        ):
             raise ValueError("a ring needs three corners")
     except (ValueError, KeyError, TypeError, IndexError, RecursionError) as error:
-        raise DataError(f"Cannot read {name} as a GeoJSON Polygon or MultiPolygon ({error!r}). Export it again, in metres.") from None
+        raise DataError(
+            f"Cannot read {name} as a GeoJSON Polygon or MultiPolygon ({error!r}). Export it again, in metres."
+        ) from None
     return [[ring * scale for ring in rings] for rings in polygons]
 
 
-def read_habitat(source: Any, cell_area: float | None, units: str | None, notes: list[str], **how: Any) -> dict[str, Any]:
+def read_habitat(
+    source: Any, cell_area: float | None, units: str | None, notes: list[str], **how: Any
+) -> dict[str, Any]:
     """A survey's habitat: polygons, or cells with covariates."""
     shape = hasattr(source, "__geo_interface__") or (isinstance(source, Mapping) and "type" in source)
     if shape or (isinstance(source, str | os.PathLike) and str(source).lower().endswith("json")):
@@ -141,11 +174,19 @@ def read_habitat(source: Any, cell_area: float | None, units: str | None, notes:
         table.fail(twice, "the same cell is listed more than once. Keep one.")
     if cell_area is None:
         cell_area = neighbour_spacing(xy) ** 2 / HECTARE
-        notes.append(f"Each habitat cell is {cell_area:.4g} ha, from the spacing of the cells. If that is wrong, give cell_area=.")
+        notes.append(
+            f"Each habitat cell is {cell_area:.4g} ha, from the spacing of the cells. If that is wrong, give cell_area=."
+        )
     if not 0 < cell_area < np.inf:
         raise DataError(f"cell_area={cell_area!r} must be a positive number of hectares.")
     if flag and set(table.columns[flag].texts) <= {"0", "1", "0.0", "1.0", "TRUE", "FALSE"}:
         suitable = table.numbers(flag) > 0
         notes.append(f"{np.sum(~suitable):,} cells with {flag} 0 are not habitat.")
         table, xy, place = table.take(suitable), xy[suitable], (*place, flag)  # type: ignore[assignment]
-    return {"habitat": Mask(xy, cell_area, covariate_table(table, [c for c in table.columns if c not in place], None, comment, "habitat"))}
+    return {
+        "habitat": Mask(
+            xy,
+            cell_area,
+            covariate_table(table, [c for c in table.columns if c not in place], None, comment, "habitat"),
+        )
+    }

@@ -25,7 +25,9 @@ def _is_inp(text: str, name: str) -> bool:
     lines = [line for line in head.split("\n") if line.strip()][:30]
     if any(key(cell) in _KNOWN for line in lines[:10] for cell in re.split(r"[\s,;|]+", line)):
         return False
-    return name.lower().endswith(".inp") or 2 * sum(bool(re.fullmatch(r"([^;]*[ \t,][^;]*;\s*)+", line)) for line in lines) > len(lines)
+    return name.lower().endswith(".inp") or 2 * sum(
+        bool(re.fullmatch(r"([^;]*[ \t,][^;]*;\s*)+", line)) for line in lines
+    ) > len(lines)
 
 
 def _frame(source: Any) -> pd.DataFrame:
@@ -39,7 +41,9 @@ def _frame(source: Any) -> pd.DataFrame:
     if cells.ndim == 1 and all(isinstance(cell, str) for cell in cells):
         return pd.DataFrame({"ch": cells})
     if cells.ndim != 2:
-        raise DataError(f"Cannot read a {type(source).__name__} of shape {cells.shape}. Give a path, a DataFrame, a list of histories such as '0110', or an array of animals by occasions.")
+        raise DataError(
+            f"Cannot read a {type(source).__name__} of shape {cells.shape}. Give a path, a DataFrame, a list of histories such as '0110', or an array of animals by occasions."
+        )
     return pd.DataFrame(cells)
 
 
@@ -96,7 +100,10 @@ def read(
             table = Table.from_grid(grid.from_spreadsheet(raw, name, sheet), name, known, notes, "row")
         else:
             text = decode(raw, name, encoding, notes)
-            timing = {"intervals": intervals, "occasions": range(1, min(occasions, 9999) + 1) if isinstance(occasions, int) else occasions}
+            timing = {
+                "intervals": intervals,
+                "occasions": range(1, min(occasions, 9999) + 1) if isinstance(occasions, int) else occasions,
+            }
             if esurge.HEADER.search(text[:200_000]):
                 return esurge.read_esurge(text, name, groups, unknown, notes, **timing)
             if _is_inp(text, name):
@@ -105,19 +112,48 @@ def read(
     else:
         table = Table.from_frame(_frame(source))
         if not table.headed and not isinstance(source, pd.DataFrame) and (groups is not None or covariates is not None):
-            raise DataError("An array holds only captures. Put it in a DataFrame with the groups and covariates as columns.")
+            raise DataError(
+                "An array holds only captures. Put it in a DataFrame with the groups and covariates as columns."
+            )
     table.decimal = decimal
-    shared = {"groups": groups, "covariates": covariates, "occasions": occasions, "intervals": intervals, "measurements": measurements, "unknown": unknown}
+    shared = {
+        "groups": groups,
+        "covariates": covariates,
+        "occasions": occasions,
+        "intervals": intervals,
+        "measurements": measurements,
+        "unknown": unknown,
+    }
     names = {key(name) for name in table.columns}
     listed = isinstance(occasions, Sequence) and all(key(name) in names for name in occasions)
     if date or occasion or not (captures or listed or names & set(wide.CH) or wide.occasion_columns(table)):
         dated = None if occasion else table.find("date", date, long.DATE)
-        numbered = None if dated else table.find("occasion", occasion, long.OCCASION[:2] if names & set(long.OCCASION[:2]) else long.OCCASION)
+        numbered = (
+            None
+            if dated
+            else table.find(
+                "occasion", occasion, long.OCCASION[:2] if names & set(long.OCCASION[:2]) else long.OCCASION
+            )
+        )
         tag = table.find("animal", animal, wide.ANIMAL) if dated or numbered else None
         if (date or occasion) and not tag:
             raise DataError(f"{table.source}: which of {listing(table.columns)} holds the tags? Name it with animal=.")
         if tag:
-            return long.read_long(table, tag, dated, numbered, by=by, dayfirst=dayfirst, state=state, dead=dead, untagged=untagged, tag_case=tag_case, **shared)
+            return long.read_long(
+                table,
+                tag,
+                dated,
+                numbered,
+                by=by,
+                dayfirst=dayfirst,
+                state=state,
+                dead=dead,
+                untagged=untagged,
+                tag_case=tag_case,
+                **shared,
+            )
     if measurements is not None and not isinstance(measurements, Mapping):
-        raise DataError(f"With one row per animal, give measurements={{{names_in(measurements, 'measurements')[0]!r}: [one column per occasion]}}.")
+        raise DataError(
+            f"With one row per animal, give measurements={{{names_in(measurements, 'measurements')[0]!r}: [one column per occasion]}}."
+        )
     return wide.read_wide(table, animal=animal, count=count, captures=captures, blank=blank, **shared)

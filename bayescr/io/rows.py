@@ -28,7 +28,13 @@ def _cells(row: tuple[str, ...]) -> list[str]:
 
 
 def loose_table(
-    source: Any, what: str, known: Collection[str], notes: list[str], sheet: Any, encoding: str | None, decimal: str | None
+    source: Any,
+    what: str,
+    known: Collection[str],
+    notes: list[str],
+    sheet: Any,
+    encoding: str | None,
+    decimal: str | None,
 ) -> tuple[Table, list[str]]:
     """The table, and the words of the last comment above it, which often name its columns."""
     if not isinstance(source, str | os.PathLike):
@@ -40,7 +46,11 @@ def loose_table(
         return table, []
     raw, name = read_bytes(source), Path(source).name
     book = grid.is_spreadsheet(raw)
-    columns = grid.from_spreadsheet(raw, name, sheet, what[:4]) if book else grid.from_text(decode(raw, name, encoding, notes), name)
+    columns = (
+        grid.from_spreadsheet(raw, name, sheet, what[:4])
+        if book
+        else grid.from_text(decode(raw, name, encoding, notes), name)
+    )
     lines = list(zip(*(column[:].tolist() for column in columns)))
     rows = [(i + 1, cells) for i, row in enumerate(lines) if (cells := _cells(row))]
     if not rows:
@@ -49,12 +59,21 @@ def loose_table(
     top = next((i for i, (_, cells) in enumerate(rows[:20]) if sum(key(cell) in known for cell in cells) > 1), None)
     width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
     titles = top or 0
-    while top is None and titles < len(rows) - 1 and len(rows[titles][1]) != width and np.isnan([number(c.replace(",", ".")) for c in rows[titles][1][1:3]]).all():
+    while (
+        top is None
+        and titles < len(rows) - 1
+        and len(rows[titles][1]) != width
+        and np.isnan([number(c.replace(",", ".")) for c in rows[titles][1][1:3]]).all()
+    ):
         titles += 1
     if titles:
         notes.append(f"Skipped the first {titles} lines of {name}, above the table.")
     header, rows = [] if top is None else rows[top][1], rows[titles + (top is not None) :]
     width = max([len(header), *(len(cells) for _, cells in rows)])
     cells = np.array([cells + [""] * (width - len(cells)) for _, cells in rows], object).reshape(len(rows), width)
-    table = Table({}, np.array([line for line, _ in rows]), name, notes, "row" if book else "line", decimal, top is not None)
-    return table._named(header + [""] * (width - len(header)), [grid.Column.of(column) for column in cells.T]), comments[-1] if comments else []
+    table = Table(
+        {}, np.array([line for line, _ in rows]), name, notes, "row" if book else "line", decimal, top is not None
+    )
+    return table._named(
+        header + [""] * (width - len(header)), [grid.Column.of(column) for column in cells.T]
+    ), comments[-1] if comments else []

@@ -27,14 +27,27 @@ def _columns(table: Table) -> tuple[str | None, str, str, list[str]]:
     names = list(table.columns)
     if not table.headed:
         if len(names) < 4:
-            raise DataError(f"{table.source} needs session, animal, occasion and detector on each line, but has {len(names)} columns.")
+            raise DataError(
+                f"{table.source} needs session, animal, occasion and detector on each line, but has {len(names)} columns."
+            )
         return names[0], names[1], names[2], names[3:]
-    session, animal, occasion = table.find("session", None, ("session",)), table.find("animal", None, ANIMAL), table.find("occasion", None, OCCASION)
+    session, animal, occasion = (
+        table.find("session", None, ("session",)),
+        table.find("animal", None, ANIMAL),
+        table.find("occasion", None, OCCASION),
+    )
     detector = table.find("detector", None, layout.DETECTOR)
     if not animal or not occasion:
-        raise DataError(f"{table.source} needs columns animal, occasion and detector (or x and y), but has {listing(names)}. Rename them.")
+        raise DataError(
+            f"{table.source} needs columns animal, occasion and detector (or x and y), but has {listing(names)}. Rename them."
+        )
     place = [detector] if detector else list(layout.coordinate_names(table, 0))
-    return session, animal, occasion, place + [name for name in names if name not in (session, animal, occasion, *place)]
+    return (
+        session,
+        animal,
+        occasion,
+        place + [name for name in names if name not in (session, animal, occasion, *place)],
+    )
 
 
 def _by_name(column: Column, surveys: list[Survey], session: NDArray) -> NDArray:
@@ -43,7 +56,9 @@ def _by_name(column: Column, surveys: list[Survey], session: NDArray) -> NDArray
     for survey in surveys:
         folded = {name.casefold(): k for k, name in enumerate(survey.detectors)}
         exact = {name: k for k, name in enumerate(survey.detectors)}
-        found.append([exact.get(t, folded.get(t.casefold(), -1) if len(folded) == len(exact) else -1) for t in column.texts])
+        found.append(
+            [exact.get(t, folded.get(t.casefold(), -1) if len(folded) == len(exact) else -1) for t in column.texts]
+        )
     return np.array(found)[session, column.codes]
 
 
@@ -56,23 +71,40 @@ def _by_place(xy: NDArray, surveys: list[Survey], session: NDArray) -> NDArray:
     return found
 
 
-def _detectors(table: Table, rest: list[str], surveys: list[Survey], session: NDArray, locations: str | None, units: str | None) -> tuple[NDArray, list[str]]:
+def _detectors(
+    table: Table, rest: list[str], surveys: list[Survey], session: NDArray, locations: str | None, units: str | None
+) -> tuple[NDArray, list[str]]:
     """Each row's detector, and the columns left as covariates. The layout settles which form the file has."""
     named, placed = _by_name(table.columns[rest[0]], surveys, session), np.full(len(session), -1)
     if table.headed:
         locations = "detector" if table.find("detector", None, layout.DETECTOR) else "xy"
     if len(rest) > 1 and locations != "detector":
-        xy = np.column_stack([np.array([number(t.replace(",", ".")) for t in table.columns[c].texts])[table.columns[c].codes] for c in rest[:2]])
+        xy = np.column_stack(
+            [
+                np.array([number(t.replace(",", ".")) for t in table.columns[c].texts])[table.columns[c].codes]
+                for c in rest[:2]
+            ]
+        )
         placed = _by_place(xy * layout.UNITS[units or "m"], surveys, session)
     if locations is None and (named >= 0).all() and (placed >= 0).all():
-        raise DataError(f"{table.source}: the fourth and fifth columns could be a detector and a covariate, or x and y. Give locations='detector' or 'xy'.")
+        raise DataError(
+            f"{table.source}: the fourth and fifth columns could be a detector and a covariate, or x and y. Give locations='detector' or 'xy'."
+        )
     by_place = locations == "xy" or (locations is None and np.sum(placed >= 0) > np.sum(named >= 0))
     found, used = (placed, 2) if by_place else (named, 1)
     if (found < 0).any():
         i = (found < 0).argmax()
         value, survey = " ".join(table.columns[name][i] for name in rest[:used]), surveys[session[i]]
-        hint = "" if by_place else " A spreadsheet may have stripped its leading zeros." if value in (d.lstrip("0") for d in survey.detectors) else " " + suggest(value, survey.detectors)
-        table.fail(i, f"there is no detector {'at ' * by_place}{value!r} in {survey.name}. Correct it, or add it there.{hint}")
+        hint = (
+            ""
+            if by_place
+            else " A spreadsheet may have stripped its leading zeros."
+            if value in (d.lstrip("0") for d in survey.detectors)
+            else " " + suggest(value, survey.detectors)
+        )
+        table.fail(
+            i, f"there is no detector {'at ' * by_place}{value!r} in {survey.name}. Correct it, or add it there.{hint}"
+        )
     return found, rest[used:]
 
 
@@ -82,7 +114,9 @@ def _per_session(value: Any, sessions: list[str], what: str) -> list[Any]:
         return [{str(k): v for k, v in value.items()}[name] for name in sessions]
     if isinstance(value, list | tuple) and not (value and isinstance(value[0], list | tuple)):
         if len(value) != len(sessions):
-            raise DataError(f"There are {len(sessions)} sessions ({listing(sessions)}), but {what} has {len(value)} items.")
+            raise DataError(
+                f"There are {len(sessions)} sessions ({listing(sessions)}), but {what} has {len(value)} items."
+            )
         return list(value)
     return [value] * len(sessions)
 
@@ -91,7 +125,9 @@ def _with_effort(survey: Survey, name: str, given: int | None, latest: int) -> S
     """Usage sets the number of occasions; without it, the argument or the last capture does."""
     T = survey.effort.shape[1]
     if given is not None and (not isinstance(given, int | np.integer) or given < 1 or T not in (0, given)):
-        raise DataError(f"occasions={given!r} must be a whole number" + f", and the usage in {survey.name} has {T}" * bool(T) + ".")
+        raise DataError(
+            f"occasions={given!r} must be a whole number" + f", and the usage in {survey.name} has {T}" * bool(T) + "."
+        )
     if not (T or given or latest):
         raise DataError(f"Session {name} has no captures and no usage, so give its number of occasions=.")
     check_limit("occasions", T or given or latest, "Check the occasion numbers.")
@@ -108,13 +144,28 @@ def _check(table: Table, rows: pd.DataFrame, surveys: list[Survey], detector: st
             table.fail(i, message.format(animal=tags[i], t=row["t"] + 1, k=surveys[row["session"]].detectors[row["k"]]))
 
     session, t, k = (rows[name].to_numpy() for name in ("session", "t", "k"))
-    refuse(t >= np.array([s.effort.shape[1] for s in surveys])[session], "occasion {t} is after the last one. Correct it, the usage or occasions=.")
-    refuse([surveys[s].effort[j, i] == 0 for s, j, i in zip(session, k, t)], "animal {animal} is at detector {k} on occasion {t}, when it was not in use. Correct the capture or the usage.")
-    refuse(t > rows["t"].where(rows["dead"]).groupby(rows["animal"]).transform("min"), "animal {animal} is caught on occasion {t}, after its death. Correct one of its rows.")
+    refuse(
+        t >= np.array([s.effort.shape[1] for s in surveys])[session],
+        "occasion {t} is after the last one. Correct it, the usage or occasions=.",
+    )
+    refuse(
+        [surveys[s].effort[j, i] == 0 for s, j, i in zip(session, k, t)],
+        "animal {animal} is at detector {k} on occasion {t}, when it was not in use. Correct the capture or the usage.",
+    )
+    refuse(
+        t > rows["t"].where(rows["dead"]).groupby(rows["animal"]).transform("min"),
+        "animal {animal} is caught on occasion {t}, after its death. Correct one of its rows.",
+    )
     if detector in ("multi", "single"):
-        refuse(rows.duplicated(["animal", "t"]), "animal {animal} is caught twice on occasion {t}, which a trap does not allow. Correct it, or use detector='proximity' or 'count'.")
+        refuse(
+            rows.duplicated(["animal", "t"]),
+            "animal {animal} is caught twice on occasion {t}, which a trap does not allow. Correct it, or use detector='proximity' or 'count'.",
+        )
     if detector == "single":
-        refuse(rows.duplicated(["session", "k", "t"]), "single-catch trap {k} holds a second animal, {animal}, on occasion {t}. Correct it, or use detector='multi'.")
+        refuse(
+            rows.duplicated(["session", "k", "t"]),
+            "single-catch trap {k} holds a second animal, {animal}, on occasion {t}. Correct it, or use detector='multi'.",
+        )
 
 
 def _once_each(table: Table, covariates: pd.DataFrame, animal: NDArray, tags: NDArray) -> pd.DataFrame:
@@ -122,7 +173,10 @@ def _once_each(table: Table, covariates: pd.DataFrame, animal: NDArray, tags: ND
     for name in covariates:
         if (changes := (covariates[name].groupby(animal).transform("nunique") > 1).to_numpy()).any():
             if covariates[name].dtype == "category":
-                table.fail(animal == animal[changes.argmax()], f"{name} changes for animal {tags[changes.argmax()]}. Correct it.")
+                table.fail(
+                    animal == animal[changes.argmax()],
+                    f"{name} changes for animal {tags[changes.argmax()]}. Correct it.",
+                )
             table.notes.append(f"{name} changes between captures; each animal's first recorded value is used.")
     return covariates.groupby(animal).first()
 
@@ -160,29 +214,53 @@ def read_spatial(
     choose("locations", locations, [None, "detector", "xy"], DataError)
     choose("units", units, [None, *layout.UNITS], DataError)
     notes: list[str] = []
-    how, sessions = {"encoding": encoding, "decimal": decimal}, [str(s + 1) for s in range(len(traps) if isinstance(traps, list) else 1)]
+    how, sessions = (
+        {"encoding": encoding, "decimal": decimal},
+        [str(s + 1) for s in range(len(traps) if isinstance(traps, list) else 1)],
+    )
     if captures is not None:
-        table, comment = loose_table(captures, "captures", ("session", *ANIMAL, *OCCASION, *layout.DETECTOR), notes, sheet[0], **how)
+        table, comment = loose_table(
+            captures, "captures", ("session", *ANIMAL, *OCCASION, *layout.DETECTOR), notes, sheet[0], **how
+        )
         session_name, animal, occasion, rest = _columns(table)
         labels = table.labels(session_name) if session_name else pd.Categorical(["1"] * len(table.lines))
-        if (blank := table.columns[animal].where(lambda t: is_missing(t) and t.upper() != "NONE") | (labels.codes < 0)).any():
+        if (
+            blank := table.columns[animal].where(lambda t: is_missing(t) and t.upper() != "NONE") | (labels.codes < 0)
+        ).any():
             table.fail(blank, "the session or the animal is missing. Fill it in.")
         sessions = list(labels.categories)
     surveys, cache = [], {}
     for source, place in zip(_per_session(traps, sessions, "traps"), _per_session(habitat, sessions, "habitat")):
         if (id(source), id(place)) not in cache:
             extra = {} if place is None else layout.read_habitat(place, cell_area, units, notes, sheet=None, **how)
-            cache[id(source), id(place)] = replace(layout.read_traps(source, trap_covariates, units, notes, sheet=sheet[1], **how), **extra)
+            cache[id(source), id(place)] = replace(
+                layout.read_traps(source, trap_covariates, units, notes, sheet=sheet[1], **how), **extra
+            )
         surveys.append(cache[id(source), id(place)])
     counts = _per_session(occasions, sessions, "occasions")
     if captures is None:
         surveys = [replace(_with_effort(s, name, T, 0), name=name) for s, name, T in zip(surveys, sessions, counts)]
         none = np.zeros((0, 4), int)
-        return SpatialCaptures._build(surveys, none[:, 0], none, pd.DataFrame(), none[:, 0], detector=detector, kind="plan", source="the planned survey")
+        return SpatialCaptures._build(
+            surveys,
+            none[:, 0],
+            none,
+            pd.DataFrame(),
+            none[:, 0],
+            detector=detector,
+            kind="plan",
+            source="the planned survey",
+        )
     t = table.numbers(occasion)
     if (bad := (t == 0) | (t != np.round(t)) | (np.abs(t) > 1e9)).any():
-        table.fail(bad.argmax(), f"the occasion is {t[bad.argmax()]:g}. Occasions are whole numbers from 1, and negative for a death.")
-    surveys = [_with_effort(s, name, T, int(np.abs(t[labels.codes == i]).max())) for i, (s, name, T) in enumerate(zip(surveys, sessions, counts))]
+        table.fail(
+            bad.argmax(),
+            f"the occasion is {t[bad.argmax()]:g}. Occasions are whole numbers from 1, and negative for a death.",
+        )
+    surveys = [
+        _with_effort(s, name, T, int(np.abs(t[labels.codes == i]).max()))
+        for i, (s, name, T) in enumerate(zip(surveys, sessions, counts))
+    ]
     real = ~table.columns[animal].where(lambda text: text.upper() == "NONE")
     table, t, session = table.take(real), t[real].astype(int), labels.codes[real].astype(int)
     k, others = _detectors(table, rest, surveys, session, locations, units)
@@ -193,7 +271,9 @@ def read_spatial(
     _check(table, rows, surveys, str(detector), tags)
     detections = rows.groupby(["animal", "t", "k"]).size().reset_index().to_numpy(copy=True)
     if detector == "proximity" and len(detections) < len(rows):
-        notes.append(f"Merged {len(rows) - len(detections)} repeats at one detector on one occasion. To keep them, use detector='count'.")
+        notes.append(
+            f"Merged {len(rows) - len(detections)} repeats at one detector on one occasion. To keep them, use detector='count'."
+        )
         detections[:, 3] = 1
     return SpatialCaptures._build(
         [replace(s, name=name) for s, name in zip(surveys, sessions)], np.array([s for s, _ in animals]), detections,

@@ -59,7 +59,9 @@ class Table:
         frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
         columns = [Column.of(cells, isinstance(cells.dtype, pd.CategoricalDtype)) for _, cells in frame.items()]
         names = [as_text(name) for name in frame.columns]
-        table = cls({}, np.arange(1, len(frame) + 1), source, [], "row", None, not isinstance(frame.columns, pd.RangeIndex))
+        table = cls(
+            {}, np.arange(1, len(frame) + 1), source, [], "row", None, not isinstance(frame.columns, pd.RangeIndex)
+        )
         return table._named(names, columns)
 
     @classmethod
@@ -118,7 +120,9 @@ class Table:
 
     def name(self, wanted: object) -> str:
         """The column that the user means, whatever its case and spacing."""
-        found = [wanted] if wanted in list(self.columns) else [name for name in self.columns if key(name) == key(wanted)]
+        found = (
+            [wanted] if wanted in list(self.columns) else [name for name in self.columns if key(name) == key(wanted)]
+        )
         if len(found) != 1:
             raise DataError(f"{self.source} has no column {wanted!r}. {suggest(wanted, self.columns)}")
         return str(found[0])
@@ -129,14 +133,22 @@ class Table:
             return None if wanted is False else self.name(wanted)
         found = [name for name in self.columns if key(name) in usual]
         if len(found) > 1:
-            raise DataError(f"{self.source}: any of {listing(found)} could be the {argument}. Name one with {argument}=.")
+            raise DataError(
+                f"{self.source}: any of {listing(found)} could be the {argument}. Name one with {argument}=."
+            )
         return found[0] if found else None
 
     def _decimal(self, name: str) -> str:
         """The decimal mark of a column. Where only 1,234 is to go on, other columns or the user must settle it."""
+
         def evidence(texts: Iterable[str]) -> set[str]:
             numbers = [t for t in texts if re.fullmatch(r"[+-]?[\d., ']*[.,]\d+([eE][+-]?\d+)?", t)]
-            return {m for t in numbers for m, other in (".,", ",.") if np.isnan(number(t, other)) or (m in t and other not in t and not re.fullmatch(_GROUPED[other], t))}
+            return {
+                m
+                for t in numbers
+                for m, other in (".,", ",.")
+                if np.isnan(number(t, other)) or (m in t and other not in t and not re.fullmatch(_GROUPED[other], t))
+            }
 
         texts = self.columns[name].texts
         if self.decimal or not any("," in text or re.fullmatch(_GROUPED[","], text) for text in texts):
@@ -144,7 +156,10 @@ class Table:
         marks = evidence(texts) or {mark for column in self.columns.values() for mark in evidence(column.texts[:1000])}
         unclear = self.columns[name].where(lambda text: "," in text and not np.isnan(number(text, ",")))
         if len(marks) != 1 and unclear.any():
-            self.fail(unclear.argmax(), f"{name} is {self.columns[name][unclear.argmax()]!r}, and the comma could mark decimals or thousands. Give decimal=',' or decimal='.'.")
+            self.fail(
+                unclear.argmax(),
+                f"{name} is {self.columns[name][unclear.argmax()]!r}, and the comma could mark decimals or thousands. Give decimal=',' or decimal='.'.",
+            )
         return marks.pop() if len(marks) == 1 else "."
 
     def _parsed(self, name: str) -> NDArray:
@@ -157,7 +172,10 @@ class Table:
         values = self._parsed(name)[column.codes]
         bad = np.isnan(values) & ~(missing & column.where(is_missing))
         if bad.any():
-            self.fail(bad.argmax(), f"{name} is {column[bad.argmax()]!r}, which is not a number. Correct it{', or leave it empty' * missing}.")
+            self.fail(
+                bad.argmax(),
+                f"{name} is {column[bad.argmax()]!r}, which is not a number. Correct it{', or leave it empty' * missing}.",
+            )
         return values
 
     def labels(self, name: str) -> pd.Categorical:
@@ -182,7 +200,9 @@ class Table:
             return self.labels(name)
         return self.numbers(name, missing=True)
 
-    def animal_columns(self, groups: Any, covariates: Any, used: Iterable[str | None]) -> tuple[dict[str, Any], tuple[str, ...]]:
+    def animal_columns(
+        self, groups: Any, covariates: Any, used: Iterable[str | None]
+    ) -> tuple[dict[str, Any], tuple[str, ...]]:
         """The groups and covariates, under the names that the user typed, and the names of the groups."""
         wanted = names_in(groups, "groups")
         found: dict[str, Any] = {name: self.labels(self.name(name)) for name in wanted}
@@ -190,10 +210,16 @@ class Table:
             spelled = {key(level): str(level) for level in levels}
             renamed = [spelled.get(key(level), level) for level in found[name].categories]
             if set(renamed) - set(spelled.values()) or len(set(renamed)) < len(renamed):
-                raise DataError(f"{self.source}: {name} has the labels {listing(renamed)}, but groups= lists {listing(levels)}.")
+                raise DataError(
+                    f"{self.source}: {name} has the labels {listing(renamed)}, but groups= lists {listing(levels)}."
+                )
             found[name] = found[name].rename_categories(renamed).set_categories(list(spelled.values()))
         taken = {*used, *map(self.name, wanted)}
-        others = [name for name in self.columns if name not in taken] if covariates is None else names_in(covariates, "covariates")
+        others = (
+            [name for name in self.columns if name not in taken]
+            if covariates is None
+            else names_in(covariates, "covariates")
+        )
         return found | {name: self.covariate(self.name(name)) for name in others if name not in found}, tuple(wanted)
 
 

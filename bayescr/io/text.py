@@ -13,19 +13,25 @@ _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 ]  # fmt: skip
-_PLAIN = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u3000": " ", "\u2212": "-", "\ufeff": None, "\u200b": None})
+_PLAIN = str.maketrans(
+    {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u3000": " ", "\u2212": "-", "\ufeff": None, "\u200b": None}
+)
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     """A file's contents, if it is not too large."""
     file = Path(path).expanduser()
     try:
-        check_limit("bytes in a file", file.stat().st_size, f"Split {file.name}, or give counts of identical histories.")
+        check_limit(
+            "bytes in a file", file.stat().st_size, f"Split {file.name}, or give counts of identical histories."
+        )
         return file.read_bytes()
     except DataError:
         raise
     except (OSError, ValueError) as error:
-        raise DataError(f"Cannot open {str(path)[:200]}: {getattr(error, 'strerror', error)}. Check the name and the folder.") from None
+        raise DataError(
+            f"Cannot open {str(path)[:200]}: {getattr(error, 'strerror', error)}. Check the name and the folder."
+        ) from None
 
 
 def tidy(text: str) -> str:
@@ -59,7 +65,9 @@ def decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> str
     try:
         text = raw.decode(encoding)
     except (UnicodeError, LookupError) as error:
-        raise DataError(f"{name} cannot be read as {encoding}: {error}. Give the right encoding=, or save it as UTF-8.") from None
+        raise DataError(
+            f"{name} cannot be read as {encoding}: {error}. Give the right encoding=, or save it as UTF-8."
+        ) from None
     text = tidy(text).rstrip("\x1a\x00").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if re.search(r"[\x00-\x08]", text):
         raise DataError(f"{name} is not a text file or a spreadsheet. Export it as CSV or Excel.")

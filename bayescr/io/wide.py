@@ -20,7 +20,11 @@ ANIMAL = (
     "id", "tag", "animal", "ring", "band", "individual", "animalid", "tagid", "individualid", "ind", "indiv", "pit",
     "pittag", "eartag", "tagno", "tagnumber", "ringno", "ringnumber", "bandno", "bandnumber", "mark",
 )  # fmt: skip
-_CALENDAR = {name.casefold() for names in (calendar.month_name, calendar.month_abbr, calendar.day_name, calendar.day_abbr) for name in names}
+_CALENDAR = {
+    name.casefold()
+    for names in (calendar.month_name, calendar.month_abbr, calendar.day_name, calendar.day_abbr)
+    for name in names
+}
 
 
 def _symbol(text: str) -> str:
@@ -41,26 +45,55 @@ def occasion_columns(table: Table) -> list[str]:
 
     if not table.headed:
         return list(table.columns) if all(map(coded, table.columns)) else []
-    found = [[n for n in names if coded(n) or len(table.columns[n].texts) < 4] for names in series.values() if len(names) > 1 and np.mean([*map(coded, names)]) > 0.5]
+    found = [
+        [n for n in names if coded(n) or len(table.columns[n].texts) < 4]
+        for names in series.values()
+        if len(names) > 1 and np.mean([*map(coded, names)]) > 0.5
+    ]
     if len(found) > 1:
-        raise DataError(f"{table.source}: the occasions could be {' or '.join(listing(names, 3) for names in found)}. List them with occasions=[...].")
+        raise DataError(
+            f"{table.source}: the occasions could be {' or '.join(listing(names, 3) for names in found)}. List them with occasions=[...]."
+        )
     names = found[0] if found else []
-    return sorted(names, key=natural) if all(re.fullmatch(r"\D*\d+", name) and not re.search("|".join(calendar.month_abbr[1:]), name, re.I) for name in names) else names
+    return (
+        sorted(names, key=natural)
+        if all(
+            re.fullmatch(r"\D*\d+", name) and not re.search("|".join(calendar.month_abbr[1:]), name, re.I)
+            for name in names
+        )
+        else names
+    )
 
 
-def history_columns(table: Table, names: Sequence[str], unknown: str | None, blank: str | None) -> tuple[NDArray, tuple[str, ...]]:
+def history_columns(
+    table: Table, names: Sequence[str], unknown: str | None, blank: str | None
+) -> tuple[NDArray, tuple[str, ...]]:
     """Histories from one column for each occasion."""
     choose("blank", blank, [None, "missed", "unsampled"], DataError)
     check_limit("occasions", len(names), "Pool them.")
     columns = []
     for name in names:
         column = table.columns[name]
-        column = column.recoded([text if text in (".", "?", unknown) else "" if is_missing(text) else _symbol(text) for text in column.texts])
-        empty, bad = column.where(lambda t: not t), column.where(lambda t: t not in ("", ".", "?", unknown) and not t.isalnum())
+        column = column.recoded(
+            [
+                text if text in (".", "?", unknown) else "" if is_missing(text) else _symbol(text)
+                for text in column.texts
+            ]
+        )
+        empty, bad = (
+            column.where(lambda t: not t),
+            column.where(lambda t: t not in ("", ".", "?", unknown) and not t.isalnum()),
+        )
         if bad.any():
-            table.fail(bad.argmax(), f"{name} is {column[bad.argmax()]!r}. Use 0 for a miss, 1 or a state for a capture, and '.' for not sampled.")
+            table.fail(
+                bad.argmax(),
+                f"{name} is {column[bad.argmax()]!r}. Use 0 for a miss, 1 or a state for a capture, and '.' for not sampled.",
+            )
         if empty.any() and not empty.all() and blank is None:
-            table.fail(empty.argmax(), f"{name} is empty. Give blank='missed' if that means not caught, or blank='unsampled' if there was no survey.")
+            table.fail(
+                empty.argmax(),
+                f"{name} is empty. Give blank='missed' if that means not caught, or blank='unsampled' if there was no survey.",
+            )
         if empty.all() and blank is None:
             table.notes.append(f"{name} is empty and was read as not sampled.")
         columns.append(column.recoded([text or ("0" if blank == "missed" else ".") for text in column.texts]))
@@ -78,7 +111,11 @@ def _from_ch(table: Table, name: str, occasions: Any, unknown: str | None) -> tu
     check_limit("occasions", T or 0, "Check occasions=.")
     for text, place in zip(texts, places):
         if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text) or is_missing(text):
-            cause = "Fill it in" if is_missing(text) else "A spreadsheet has rounded it as a number: enter it again in a column formatted as text"
+            cause = (
+                "Fill it in"
+                if is_missing(text)
+                else "A spreadsheet has rounded it as a number: enter it again in a column formatted as text"
+            )
             raise DataError(f"{table.source}, {place}: the history is {text!r}. {cause}.")
     stripped = all(text == "0" or not text.startswith("0") or len(text) == max(map(len, texts)) for text in texts)
     short = [i for i, text in enumerate(texts) if len(text) < (T or max(map(len, texts)))]
@@ -106,7 +143,9 @@ def _from_series(names: list[str], rest: dict[str, Any], notes: list[str]) -> No
         if rest["intervals"] is None and min(numbers) > 1800 and max(numbers) < 2200 and np.all(np.diff(numbers) > 0):
             rest["intervals"] = np.diff(numbers)
         elif rest["intervals"] is None and np.any(np.diff(numbers) != 1):
-            notes.append("The occasions' numbers have gaps, but they are taken as evenly spaced. If they are not, give intervals=.")
+            notes.append(
+                "The occasions' numbers have gaps, but they are taken as evenly spaced. If they are not, give intervals=."
+            )
 
 
 def read_wide(
@@ -114,7 +153,9 @@ def read_wide(
     measurements: Any, unknown: str | None, blank: str | None, **rest: Any,
 ) -> Histories:  # fmt: skip
     """Histories from a table with one row for each animal, or for each history with its count."""
-    ch = table.find("ch", None, CH) or (next(iter(table.columns)) if not table.headed and len(table.columns) == 1 else None)
+    ch = table.find("ch", None, CH) or (
+        next(iter(table.columns)) if not table.headed and len(table.columns) == 1 else None
+    )
     if isinstance(occasions, str):
         raise DataError(f"occasions={occasions!r} must be a number or a list.")
     listed = None if occasions is None or isinstance(occasions, int) else list(occasions)
@@ -143,8 +184,15 @@ def read_wide(
     if isinstance(occasions, int) and y.shape[1] != occasions:
         raise DataError(f"{table.source} has {y.shape[1]} occasions, not occasions={occasions}.")
     counted = table.find("count", count, [name for name in COUNT if name not in map(key, used)])
-    if count is None and not counted and (unclear := [n for n in table.columns if key(n) in ("n", "number") and n not in used]) and covariates is None:
-        raise DataError(f"{table.source}: is {unclear[0]!r} the number of animals in each row? Give count={unclear[0]!r}, or count=False.")
+    if (
+        count is None
+        and not counted
+        and (unclear := [n for n in table.columns if key(n) in ("n", "number") and n not in used])
+        and covariates is None
+    ):
+        raise DataError(
+            f"{table.source}: is {unclear[0]!r} the number of animals in each row? Give count={unclear[0]!r}, or count=False."
+        )
     tag = table.find("animal", animal, ANIMAL)
     rows = np.char.add(f"{table.unit} ", table.lines.astype(str))
     ids = np.char.add(np.char.add(rows, ", animal "), table.columns[tag][:].astype(str)) if tag else rows
@@ -153,11 +201,26 @@ def read_wide(
     measured = {}
     for name, columns in (measurements or {}).items():
         if len(columns) != y.shape[1]:
-            raise DataError(f"measurements[{name!r}] needs one column for each of the {y.shape[1]} occasions, not {len(columns)}.")
+            raise DataError(
+                f"measurements[{name!r}] needs one column for each of the {y.shape[1]} occasions, not {len(columns)}."
+            )
         values = np.column_stack([table.numbers(table.name(column), missing=True) for column in columns])
         measured[name], used = np.where(y > 0, values, np.nan), [*used, *map(table.name, columns)]
         if np.any(np.isfinite(values) & (y <= 0)):
-            table.notes.append(f"Ignored {np.sum(np.isfinite(values) & (y <= 0))} values of {name} on occasions with no capture.")
+            table.notes.append(
+                f"Ignored {np.sum(np.isfinite(values) & (y <= 0))} values of {name} on occasions with no capture."
+            )
     columns, grouped = table.animal_columns(groups, covariates, [*used, counted, tag, "column 1", "Unnamed: 0"])
     counts = table.numbers(counted) if counted else np.ones(len(y))
-    return assemble(y, counts, ids, columns, groups=grouped, source=table.source, notes=table.notes, states=states, measurements=measured, **rest)
+    return assemble(
+        y,
+        counts,
+        ids,
+        columns,
+        groups=grouped,
+        source=table.source,
+        notes=table.notes,
+        states=states,
+        measurements=measured,
+        **rest,
+    )

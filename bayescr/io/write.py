@@ -32,7 +32,9 @@ def write_inp(data: Histories, path: FilePath) -> dict[str, Any]:
     if data.kind not in ("histories", "recoveries", "m-array", "removals"):
         raise DataError(f"{data.source} holds no histories to write.")
     if any(len(state) > 1 for state in data.states) or np.any(data.y == UNKNOWN) or data.measurements:
-        raise DataError("An .inp file cannot hold states of several characters, unknown states or changing covariates. Use data.to_frame().")
+        raise DataError(
+            "An .inp file cannot hold states of several characters, unknown states or changing covariates. Use data.to_frame()."
+        )
     groups = {name: list(data.covariates[name].cat.categories) for name in data.groups}
     labels = list(itertools.product(*groups.values()))
     column = np.array([labels.index(label) for label in data._grouping[1]])[data._grouping[0]]
@@ -40,7 +42,11 @@ def write_inp(data: Histories, path: FilePath) -> dict[str, Any]:
     numbers = {}
     for name in (name for name in data.covariates if name not in groups):
         x = data.covariates[name]
-        numbers |= {f"{name}_{k}": (x == k).astype(float).where(x.notna()) for k in x.cat.categories[1:]} if is_factor(x) else {name: x}
+        numbers |= (
+            {f"{name}_{k}": (x == k).astype(float).where(x.notna()) for k in x.cat.categories[1:]}
+            if is_factor(x)
+            else {name: x}
+        )
     arguments: dict[str, Any] = {"groups": groups or None, "covariates": list(numbers) or None}
     if data.kind != "recoveries":
         arguments |= {"intervals": data.intervals.tolist(), "occasions": list(data.occasions)}
@@ -65,13 +71,20 @@ def write_secr(data: SpatialCaptures, captures: FilePath, traps: FilePath | Sequ
     for survey in data.surveys:
         names, packed = list(survey.covariates), np.isin(survey.effort, [0, 1]).all()
         rows = [
-            _line([name, *xy, *(["".join(map(as_text, effort))] if packed else effort)]) + (" / " + _line(extra) if names else "")
-            for name, xy, effort, extra in zip(survey.detectors, survey.xy, survey.effort, survey.covariates.to_numpy(object))
+            _line([name, *xy, *(["".join(map(as_text, effort))] if packed else effort)])
+            + (" / " + _line(extra) if names else "")
+            for name, xy, effort, extra in zip(
+                survey.detectors, survey.xy, survey.effort, survey.covariates.to_numpy(object)
+            )
         ]
         usage = ["usage"] * (1 if packed else survey.effort.shape[1])
-        layouts.append("\n".join([f"# {_line(['Detector', 'x', 'y', *usage])}" + f" / {_line(names)}" * bool(names), *rows]) + "\n")
+        layouts.append(
+            "\n".join([f"# {_line(['Detector', 'x', 'y', *usage])}" + f" / {_line(names)}" * bool(names), *rows]) + "\n"
+        )
     if len(paths) != len(layouts) or len(set(zip(map(str, paths), layouts))) > len(set(map(str, paths))):
-        raise DataError(f"The {len(layouts)} sessions have different layouts or usage. Give a list of {len(layouts)} trap files.")
+        raise DataError(
+            f"The {len(layouts)} sessions have different layouts or usage. Give a list of {len(layouts)} trap files."
+        )
     table = data.covariates.drop(columns="session", errors="ignore")
     lines = ["# " + _line(["Session", "ID", "Occasion", "Detector", *table])]
     for r, extra in enumerate(table.to_numpy(object)):
@@ -79,7 +92,9 @@ def write_secr(data: SpatialCaptures, captures: FilePath, traps: FilePath | Sequ
         if not data.counts[r]:
             lines.append(_line([survey.name, "NONE", survey.effort.shape[1], 0, *extra]))
         for t, k, count in data.by_record[r]:
-            lines += [_line([survey.name, data.ids[r], -t - 1 if t == data.death[r] else t + 1, survey.detectors[k], *extra])] * count
+            lines += [
+                _line([survey.name, data.ids[r], -t - 1 if t == data.death[r] else t + 1, survey.detectors[k], *extra])
+            ] * count
     for path, text in [*zip(paths, layouts), (captures, "\n".join(lines) + "\n")]:
         Path(path).write_text(text, encoding="utf-8")
 

@@ -48,13 +48,21 @@ class ChangingCovariate(Released):
         self.z = np.concatenate([grid, np.where(self.known, z, self.mean)[..., None]], axis=2)
         at_first = z[np.arange(self.H), data.first]
         self.initial = np.exp(-0.5 * ((self.grid - np.nanmean(at_first)) / max(np.nanstd(at_first), step)) ** 2)
-        extra, positive, between = (len(self.grid) + 1,), data.intervals[None] > 0, self.space(FROM, (), np.ones((1, 1), bool))
+        extra, positive, between = (
+            (len(self.grid) + 1,),
+            data.intervals[None] > 0,
+            self.space(FROM, (), np.ones((1, 1), bool)),
+        )
         self.spaces = {
             "phi": self.space(FROM, extra, positive, **{name: Variable(self.z[:, FROM], typical=self.mean)}),
             "p": self.space(TO, extra, self.sampled[:, TO], **{name: Variable(self.z[:, TO], typical=self.mean)}),
-            f"{name}_drift": replace(between, link=IDENTITY, prior=Prior("Normal", (0, 2 * sd)), scale=sd, possible=True),
+            f"{name}_drift": replace(
+                between, link=IDENTITY, prior=Prior("Normal", (0, 2 * sd)), scale=sd, possible=True
+            ),
             f"{name}_persistence": replace(between, centre=1, possible=True),
-            f"{name}_sd": replace(between, link=LOG, prior=Prior("LogNormal", (np.log(step), 1)), centre=np.log(step), possible=True),
+            f"{name}_sd": replace(
+                between, link=LOG, prior=Prior("LogNormal", (np.log(step), 1)), centre=np.log(step), possible=True
+            ),
         }
 
     def change(self, x: Predictors) -> tuple[Tensor, Tensor]:
@@ -72,11 +80,16 @@ class ChangingCovariate(Released):
         for t in self.t[FROM][::-1]:
             to_grid = pt.exp(log_shares(log_normal_density(self.grid, mean[:, t, :, None], log_sd[:, t, :, None])))
             to_known = pt.exp(log_normal_density(self.z[:, t + 1, -1:], mean[:, t], log_sd[:, t])) * emit[:, t, -1:]
-            onward = pt.switch(self.known[:, t + 1, None], to_known, (to_grid * (emit[:, t, :-1] * rest)[:, None]).sum(2))
+            onward = pt.switch(
+                self.known[:, t + 1, None], to_known, (to_grid * (emit[:, t, :-1] * rest)[:, None]).sum(2)
+            )
             beta = phi[:, t] * onward + death[:, t] * (t >= data.last)[:, None]
             beta = pt.switch((data.lost & (t >= data.last))[:, None], 1.0, beta)
             rest, unmeasured = beta[:, :-1], (data.first == t) & ~self.known[:, t]
-            total += log(beta[:, -1]) * self.known[:, t] + log((rest * self.initial).sum(1) / self.initial.sum()) * unmeasured
+            total += (
+                log(beta[:, -1]) * self.known[:, t]
+                + log((rest * self.initial).sum(1) / self.initial.sum()) * unmeasured
+            )
         return Terms(total)
 
     def arrays(self, x: Predictors) -> dict[str, Tensor]:
@@ -92,7 +105,9 @@ class ChangingCovariate(Released):
         def at(name: str, t: int, value: NDArray) -> NDArray:  # interpolated along the grid
             position = (value - self.grid[0]) / width
             below = np.clip(position, 0, len(self.grid) - 2).astype(int)
-            return a[name][rows, t, below] + (position - below) * (a[name][rows, t, below + 1] - a[name][rows, t, below])
+            return a[name][rows, t, below] + (position - below) * (
+                a[name][rows, t, below + 1] - a[name][rows, t, below]
+            )
 
         y, alive = self.t == first[:, None], first == 0
         for t in self.t[FROM]:

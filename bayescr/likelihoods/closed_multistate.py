@@ -51,7 +51,12 @@ class ClosedMultistate(HistoryFamily):
         eta, before = x["p"].eta, (self.t > self.data.first[:, None])[..., None]
         own = emission(self.data, pt.switch(before, eta[..., 1], eta[..., 0]))
         own = pt.switch(self.removed[..., None], 1.0, own) if self.removed.any() else own
-        return pt.exp(log_shares(x["alpha"].eta)), pt.exp(log_shares(x["transition"].eta)), own, pt.sigmoid(-eta[..., 0])
+        return (
+            pt.exp(log_shares(x["alpha"].eta)),
+            pt.exp(log_shares(x["transition"].eta)),
+            own,
+            pt.sigmoid(-eta[..., 0]),
+        )
 
     def terms(self, x: Predictors) -> Terms:
         alpha, psi, own, missed = self.chain(x)

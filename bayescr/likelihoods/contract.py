@@ -143,7 +143,12 @@ class HistoryFamily(Family):
     def words(self, span: slice, ndim: int, **more: Any) -> Words:
         """Words for records by the occasions in `span`. The data's own columns win, except over `time`."""
         occasions = time_words(self.data.occasions, self.times, span, self.time_covariates)
-        return more | spread(occasions, 1, ndim) | spread(self.animals, 0, ndim) | spread({"time": occasions["time"]}, 1, ndim)
+        return (
+            more
+            | spread(occasions, 1, ndim)
+            | spread(self.animals, 0, ndim)
+            | spread({"time": occasions["time"]}, 1, ndim)
+        )
 
     def since_marking(self, span: slice, ndim: int, first: NDArray) -> Words:
         """`age` and `cohort` on the occasions in `span`."""

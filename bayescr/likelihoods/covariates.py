@@ -94,7 +94,9 @@ def model_covariates(mixing: Mixing, unseen: bool) -> None:
         mixing.formulas[share] = "~ " + ":".join([*(f"C(`{w}`)" for w in given), "level"])
         mixing.spaces.append(lambda words, size: {share: share_space(words, (size,), "level", word, "extra")})
         mixing.weights.append(
-            lambda x: log_shares(x[share].eta)[np.arange(len(column(name))), pd.Index(nodes[name]).get_indexer(column(name))]
+            lambda x: log_shares(x[share].eta)[
+                np.arange(len(column(name))), pd.Index(nodes[name]).get_indexer(column(name))
+            ]
         )
 
     def add_continuous(name: str) -> None:
@@ -103,8 +105,12 @@ def model_covariates(mixing: Mixing, unseen: bool) -> None:
 
         def spaces(words: Words, size: int) -> dict[str, Space]:
             return {
-                f"{name}_mean": Space((size,), words, IDENTITY, Prior("Normal", (mean, 2 * sd)), centre=mean, scale=sd, role="extra"),
-                f"{name}_sd": Space((size,), words, LOG, Prior("LogNormal", (np.log(sd), 0.5)), centre=np.log(sd), role="extra"),
+                f"{name}_mean": Space(
+                    (size,), words, IDENTITY, Prior("Normal", (mean, 2 * sd)), centre=mean, scale=sd, role="extra"
+                ),
+                f"{name}_sd": Space(
+                    (size,), words, LOG, Prior("LogNormal", (np.log(sd), 0.5)), centre=np.log(sd), role="extra"
+                ),
             }
 
         def weight(x: Predictors) -> Tensor:

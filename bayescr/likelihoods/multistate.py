@@ -32,7 +32,9 @@ def state_word(data: Histories, ndim: int) -> Words:
 def transition_options(data: Histories) -> tuple[Words, dict[str, Any]]:
     """The words of a transition, and the options of its space: staying takes what is left."""
     S = len(data.states)
-    move = factor([f"{r} to {s}" for r in data.states for s in data.states], np.arange(S * S).reshape(S, S), along=("state", "to"))
+    move = factor(
+        [f"{r} to {s}" for r in data.states for s in data.states], np.arange(S * S).reshape(S, S), along=("state", "to")
+    )
     words = state_word(data, 4) | spread({"to": factor(data.states, order=STATE)}, 3, 4) | spread({"move": move}, 2, 4)
     return words, {"reference": place(np.eye(S, dtype=bool), 2, 4), "shown": ("state", "to"), "centre": -1 - np.log(S)}
 
@@ -43,7 +45,9 @@ def emission(data: Histories, eta: Tensor, span: slice = slice(None)) -> Tensor:
     return pt.sigmoid(eta * np.where(caught, 1.0, -1.0)) * ((y == np.arange(1, len(data.states) + 1)) | (y <= 0))
 
 
-def forward(data: Histories, start: NDArray, initial: Tensor, move: Tensor, emit: Tensor, death: Tensor = None) -> Tensor:
+def forward(
+    data: Histories, start: NDArray, initial: Tensor, move: Tensor, emit: Tensor, death: Tensor = None
+) -> Tensor:
     """log P(y), from the vector `initial` on occasion `start`; `emit` begins with the second occasion.
 
     The recursion starts afresh at every capture in a known state, so log P(y) is a sum over stretches:
@@ -88,7 +92,10 @@ class Multistate(Released):
 
     def arrays(self, x: Predictors) -> dict[str, Tensor]:
         _, phi, death = survival(x["phi"].eta, self.data.intervals[:, None])
-        initial = pt.as_tensor(np.isin(self.first_state[:, None] - np.arange(self.S), 1) | (self.first_state < 0)[:, None]) * 1.0
+        initial = (
+            pt.as_tensor(np.isin(self.first_state[:, None] - np.arange(self.S), 1) | (self.first_state < 0)[:, None])
+            * 1.0
+        )
         if "alpha" in x:
             initial = initial * pt.exp(log_shares(x["alpha"].eta))
         move = phi[..., None] * pt.exp(log_shares(x["transition"].eta))

@@ -26,7 +26,16 @@ from bayescr.errors import ModelError
 from bayescr.likelihoods.cjs import FROM, TO, after_release
 from bayescr.likelihoods.contract import Arrays, HistoryFamily, Predictors, Terms
 from bayescr.likelihoods.maths import (
-    TINY, choice, log, log_add, log_complement, log_shares, log_sigmoid, multinomial, never_again, survival,
+    TINY,
+    choice,
+    log,
+    log_add,
+    log_complement,
+    log_shares,
+    log_sigmoid,
+    multinomial,
+    never_again,
+    survival,
 )  # fmt: skip
 
 
@@ -35,7 +44,9 @@ class POPAN(HistoryFamily):
 
     abundance = True
 
-    def __init__(self, data: Histories, time_covariates: Any = None, entry: str = "pent", show_entry: bool = True) -> None:
+    def __init__(
+        self, data: Histories, time_covariates: Any = None, entry: str = "pent", show_entry: bool = True
+    ) -> None:
         super().__init__(data, time_covariates)
         self.entry, self.sample_size = entry, data.caught.sum(1)
         unknown = dict.fromkeys(("age", "cohort", "b", "last"), "it is not known for animals never caught. Use CJS.")
@@ -58,9 +69,13 @@ class POPAN(HistoryFamily):
         gaps, words = self.data.intervals, self.words(slice(None), 2)
         for name, word in spread(time_words(self.data.occasions, self.times, FROM, self.time_covariates), 1, 2).items():
             if name != "time" and name not in self.animals:
-                words[name] = replace(word, values=word.values[:, [0, *self.t[FROM]]]) if isinstance(word, Variable) else word
+                words[name] = (
+                    replace(word, values=word.values[:, [0, *self.t[FROM]]]) if isinstance(word, Variable) else word
+                )
         offset = place(np.append(0, np.log(gaps / gaps.sum())), 1, 2)
-        return Space((self.H, self.T), words, reference=place(self.t == 0, 1, 2), shown=("time",), offset=offset, centre=1)
+        return Space(
+            (self.H, self.T), words, reference=place(self.t == 0, 1, 2), shown=("time",), offset=offset, centre=1
+        )
 
     def log_growth(self, x: Predictors) -> Tensor:
         """log λ per unit of time."""
@@ -90,7 +105,9 @@ class POPAN(HistoryFamily):
 
     def terms(self, x: Predictors) -> Terms:
         a, eta, first = self.arrays(x), x["p"].eta, (np.arange(self.H), self.data.first)
-        log_history = log(a["u"][first]) + log_sigmoid(eta[first]) + after_release(self.data, a["log_phi"], eta[:, TO], a["chi"])
+        log_history = (
+            log(a["u"][first]) + log_sigmoid(eta[first]) + after_release(self.data, a["log_phi"], eta[:, TO], a["chi"])
+        )
         log_unseen = log((a["pent"] * a["missed"] * a["chi"]).sum(1))
         return Terms(log_history, log_unseen, log((a["u"] * pt.sigmoid(eta)).sum(1)))
 
@@ -102,7 +119,10 @@ class POPAN(HistoryFamily):
         for t in range(self.T - 1):
             present.append((present[-1] - losses[:, t]) * a["phi"][:, t] + entries[:, t + 1])
         N_t, intervals = self.total(pt.stack(present, axis=1)), {"time": data.occasions[FROM]}
-        found = [self.count("N_t", N_t, {"time": data.occasions}), self.count("B", self.total(entries[:, TO]), intervals)]
+        found = [
+            self.count("N_t", N_t, {"time": data.occasions}),
+            self.count("B", self.total(entries[:, TO]), intervals),
+        ]
         if self.entry != "growth":
             found.append(self.per_group("growth", (log(N_t[:, TO]) - log(N_t[:, FROM])) / data.intervals, intervals))
         return found
@@ -151,7 +171,10 @@ class Pradel(POPAN):
         timed = any(np.any(index != index[:, :1]) for index in indices)
         alike = all(np.all(index == index[:1]) for index in indices)
         rows = rows[:1] if alike else rows
-        cells, dims = (rows[:, None], self.t[FROM] if timed else [0]), {"time": self.data.occasions[FROM]} if timed else {}
+        cells, dims = (
+            (rows[:, None], self.t[FROM] if timed else [0]),
+            {"time": self.data.occasions[FROM]} if timed else {},
+        )
         log_lambda = self.log_growth(x)[cells]
         log_seniority = log_sigmoid(x["phi"].eta)[cells] - log_lambda
         found = [

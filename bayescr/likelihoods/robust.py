@@ -33,7 +33,9 @@ class RobustDesign(HistoryFamily):
     conditional = True
     explains = "captures from the first period on"
 
-    def __init__(self, data: Histories, time_covariates: Any = None, emigration: str = "none", classes: int = 1) -> None:
+    def __init__(
+        self, data: Histories, time_covariates: Any = None, emigration: str = "none", classes: int = 1
+    ) -> None:
         super().__init__(data, time_covariates)
         self.sample_size, self.starts = data.caught.sum(1), 1 if classes == 1 else 4 * classes
         self.period = np.append(0, (data.intervals > 0).cumsum())
@@ -51,7 +53,9 @@ class RobustDesign(HistoryFamily):
         if emigration == "markovian":
             self.spaces["stay_away"] = replace(between, possible=np.arange(self.K - 1) > self.first[:, None])
         if classes > 1:
-            self.spaces["pi"] = share_space(self.period_words(slice(None)), (self.H, self.K), "mixture", class_word(classes))
+            self.spaces["pi"] = share_space(
+                self.period_words(slice(None)), (self.H, self.K), "mixture", class_word(classes)
+            )
 
     def period_words(self, span: slice) -> Words:
         """Words for records by primary periods, which `time` and `session` both count."""
@@ -110,7 +114,9 @@ class RobustDesign(HistoryFamily):
         growth = (log_N[:, TO] - log_N[:, FROM]) / self.gaps
         spread_of_growth = pt.exp(2 * growth) * (cv2[:, TO] + cv2[:, FROM]) / self.gaps**2
         return [
-            self.count("N_t", missed, {"time": self.labels}, floor=n.ravel(), variance=variance.ravel(), lognormal=True),
+            self.count(
+                "N_t", missed, {"time": self.labels}, floor=n.ravel(), variance=variance.ravel(), lognormal=True
+            ),
             self.per_group("growth", growth, {"time": self.labels[FROM]}, variance=spread_of_growth.ravel()),
         ]
 

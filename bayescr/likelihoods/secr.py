@@ -46,7 +46,9 @@ def hazard(detection: str, d: NDArray, log_g0: Any, log_sigma: Any, z: Any) -> N
     """The hazard at distance d, for unit effort."""
     (shape, on_rate), r = DETECTION[detection], d * np.exp(-log_sigma)
     with np.errstate(divide="ignore", over="ignore"):
-        g = np.exp(log_g0) * (np.exp(-r * r / 2) if shape == HALFNORMAL else np.exp(-r) if shape == EXPONENTIAL else -np.expm1(-(r**-z)))
+        g = np.exp(log_g0) * (
+            np.exp(-r * r / 2) if shape == HALFNORMAL else np.exp(-r) if shape == EXPONENTIAL else -np.expm1(-(r**-z))
+        )
     return g if on_rate else -np.log1p(-g.clip(max=1 - 1e-12))
 
 
@@ -59,7 +61,11 @@ def detect(detector: str, rate: NDArray, rng: np.random.Generator) -> tuple[NDAr
     rate = rate.clip(max=1e3)
     events = rng.poisson(rate.sum(1))
     animal = np.repeat(np.arange(len(rate)), events)
-    trap = choice(rng, rate[animal]) if len(animal) < 20_000 else np.concatenate([rng.choice(len(r), n, p=r / r.sum()) for r, n in zip(rate, events) if n])
+    trap = (
+        choice(rng, rate[animal])
+        if len(animal) < 20_000
+        else np.concatenate([rng.choice(len(r), n, p=r / r.sum()) for r, n in zip(rate, events) if n])
+    )
     if detector in ("proximity", "count"):
         cells, count = np.unique(animal * rate.shape[1] + trap, return_counts=True)
         return *np.divmod(cells, rate.shape[1]), count if detector == "count" else np.ones_like(count)
@@ -79,7 +85,11 @@ def _stacked(tables: Sequence[pd.DataFrame], repeats: Any, what: str) -> Words:
     for name, column in joined.items():
         column = column if pd.api.types.is_numeric_dtype(column) else column.astype("category")
         word = None if column.isna().any() else from_column(column)
-        words[name] = replace(word, values=np.repeat(word.values, repeats)) if word else f"it is missing for {column.isna().sum()} {what}."
+        words[name] = (
+            replace(word, values=np.repeat(word.values, repeats))
+            if word
+            else f"it is missing for {column.isna().sum()} {what}."
+        )
     return words
 
 
@@ -89,7 +99,15 @@ class SECR(Family):
     abundance = poisson = True
     data: SpatialCaptures
 
-    def __init__(self, data: SpatialCaptures, detection: str, masks: Sequence[Mask], guess: float, time_covariates: Any, density: bool) -> None:
+    def __init__(
+        self,
+        data: SpatialCaptures,
+        detection: str,
+        masks: Sequence[Mask],
+        guess: float,
+        time_covariates: Any,
+        density: bool,
+    ) -> None:
         super().__init__(data)
         self.detection, self.masks, self.sample_size = detection, masks, np.ones(self.H)
         self.shape, self.on_rate = DETECTION[detection]
@@ -97,9 +115,16 @@ class SECR(Family):
         self.areas = np.array([mask.area for mask in masks])
         self.visits = np.cumsum([0, *(survey.effort.size for survey in data.surveys)])
         self.cells = np.cumsum([0, *(len(mask.points) for mask in masks)])
-        space, effort = self.detection_space(time_covariates or {}), np.concatenate([s.effort[s.effort > 0] for s in data.surveys])
+        space, effort = (
+            self.detection_space(time_covariates or {}),
+            np.concatenate([s.effort[s.effort > 0] for s in data.surveys]),
+        )
         reach = 2 * np.pi * guess**2 / HECTARE * effort.sum()
-        rate = np.clip(1.0 / min(reach / np.sum([self.covered(s, 1.5 * guess) for s in range(len(masks))]), 1e6), 1e-4, 0.3 / effort.mean())
+        rate = np.clip(
+            1.0 / min(reach / np.sum([self.covered(s, 1.5 * guess) for s in range(len(masks))]), 1e6),
+            1e-4,
+            0.3 / effort.mean(),
+        )
         spacing = data.spacing if np.isfinite(data.spacing) else guess
         self.spaces = {
             "D": Space(
@@ -111,34 +136,53 @@ class SECR(Family):
             "z": replace(space, link=LOG, prior=Prior("LogNormal", (np.log(4), 0.5)), centre=np.log(4)),
         }  # fmt: skip
         if self.on_rate:
-            self.spaces["lambda0"] = replace(self.spaces["lambda0"], link=LOG, prior=Prior("Exponential", (effort.mean() / 2,)))
+            self.spaces["lambda0"] = replace(
+                self.spaces["lambda0"], link=LOG, prior=Prior("Exponential", (effort.mean() / 2,))
+            )
         if "z" not in self.names:
             del self.spaces["z"]
 
     def covered(self, session: int, distance: float) -> float:
         """The hectares within a distance of a detector."""
-        return max(self.masks[session].near(self.data.surveys[session].xy, distance).area, self.masks[session].cell_area)
+        return max(
+            self.masks[session].near(self.data.surveys[session].xy, distance).area, self.masks[session].cell_area
+        )
 
     def detection_space(self, time_covariates: Any) -> Space:
         """A learned response is `b` (caught before) or `b_trap` (caught before at this detector; secr's `bk`)."""
         surveys, T = self.data.surveys, self.data.n_occasions
         when = np.concatenate([np.tile(np.arange(s.effort.shape[1]), len(s.xy)) for s in surveys])
-        words = _stacked([s.covariates for s in surveys], [s.effort.shape[1] for s in surveys for _ in s.xy], "detectors")
-        for name, word in time_words([str(t + 1) for t in range(T)], np.arange(T * 1.0), slice(None), time_covariates).items():
+        words = _stacked(
+            [s.covariates for s in surveys], [s.effort.shape[1] for s in surveys for _ in s.xy], "detectors"
+        )
+        for name, word in time_words(
+            [str(t + 1) for t in range(T)], np.arange(T * 1.0), slice(None), time_covariates
+        ).items():
             words[name] = word if isinstance(word, str) else replace(word, values=word.values[when])
         here = Variable(place([0.0, 0, 1], 2, 3))
-        words = spread(words, 1, 3) | spread(self.animals, 0, 3) | {"b": Variable(place([0.0, 1, 1], 2, 3)), "b_trap": here, "bk": here}
+        words = (
+            spread(words, 1, 3)
+            | spread(self.animals, 0, 3)
+            | {"b": Variable(place([0.0, 1, 1], 2, 3)), "b_trap": here, "bk": here}
+        )
         possible = np.concatenate([s.effort.ravel() > 0 for s in surveys])[None, :, None] & (when[:, None] >= [0, 1, 1])
         if len(surveys) > 1:
-            possible = possible & (self.data.session[:, None] == np.repeat(np.arange(len(surveys)), np.diff(self.visits)))[..., None]
+            possible = (
+                possible
+                & (self.data.session[:, None] == np.repeat(np.arange(len(surveys)), np.diff(self.visits)))[..., None]
+            )
         return Space((self.H, len(when), 3), words, possible=possible)
 
     def density_words(self) -> Words:
         """The habitat's covariates, `x`, `y` and `session`."""
-        words = _stacked([m.covariates.assign(x=m.points[:, 0], y=m.points[:, 1]) for m in self.masks], 1, "habitat cells")
+        words = _stacked(
+            [m.covariates.assign(x=m.points[:, 0], y=m.points[:, 1]) for m in self.masks], 1, "habitat cells"
+        )
         if len(self.masks) > 1:
             codes = np.repeat(np.arange(len(self.masks)), np.diff(self.cells))
-            words["session"] = factor([s.name for s in self.data.surveys], codes, numbers=np.arange(1.0, len(self.masks) + 1), order=GROUP)
+            words["session"] = factor(
+                [s.name for s in self.data.surveys], codes, numbers=np.arange(1.0, len(self.masks) + 1), order=GROUP
+            )
         return words
 
     def plan(self, x: Predictors) -> None:
@@ -150,7 +194,9 @@ class SECR(Family):
 
     def by_visit(self, record: Any, session: int) -> NDArray:
         """A record's combination by detector, occasion and experience."""
-        return self.combination[record, self.visits[session] : self.visits[session + 1]].reshape(*self.data.surveys[session].effort.shape, 3)
+        return self.combination[record, self.visits[session] : self.visits[session + 1]].reshape(
+            *self.data.surveys[session].effort.shape, 3
+        )
 
     @cached_property
     def sums(self) -> list[MaskSum]:
@@ -165,33 +211,52 @@ class SECR(Family):
                     state[k, t + 1 :] = 2
                 own = np.take_along_axis(combination, state[..., None], 2)[..., 0]
                 animals.append((own, combination[..., 0], data.death[r] if data.death[r] >= 0 else T, seen))
-            found.append(MaskSum(self.shape, self.on_rate, data.detector, survey.xy, survey.effort, mask.points, animals))
+            found.append(
+                MaskSum(self.shape, self.on_rate, data.detector, survey.xy, survey.effort, mask.points, animals)
+            )
         return found
 
     def arrays(self, x: Predictors) -> dict[str, Tensor]:
         if not hasattr(self, "combination"):
             self.plan(x)
         g0, log_sigma, *z = (x[name].values[at] for name, at in zip(self.names, self.combinations))
-        detection = pt.stack([g0 if self.on_rate else log_sigmoid(g0), log_sigma, pt.exp(z[0]) if z else 0 * g0], axis=1)
-        return {"detection": detection} | {f"log_weight {s}": self.habitat(x["D"], s)[0] for s in range(len(self.masks))}
+        detection = pt.stack(
+            [g0 if self.on_rate else log_sigmoid(g0), log_sigma, pt.exp(z[0]) if z else 0 * g0], axis=1
+        )
+        return {"detection": detection} | {
+            f"log_weight {s}": self.habitat(x["D"], s)[0] for s in range(len(self.masks))
+        }
 
     def habitat(self, D: Predictor, session: int) -> tuple[Tensor, Tensor]:
         """log π for a session's cells, and the logarithm of its expected population."""
         index = np.broadcast_to(D.index, D.space.shape)[self.cells[session] : self.cells[session + 1]]
         distinct, which, counts = np.unique(index, return_inverse=True, return_counts=True)
         total = log_sum_exp(D.values[distinct] + np.log(counts))
-        log_weight = (D.values[distinct] - total)[which] if len(distinct) > 1 else pt.as_tensor(np.full(len(index), -np.log(len(index))))
+        log_weight = (
+            (D.values[distinct] - total)[which]
+            if len(distinct) > 1
+            else pt.as_tensor(np.full(len(index), -np.log(len(index))))
+        )
         return log_weight, total + np.log(self.masks[session].cell_area)
 
     def terms(self, x: Predictors) -> Terms:
         a, order = self.arrays(x), np.argsort(np.argsort(self.data.session, kind="stable"))
         parts = [total(a["detection"], a[f"log_weight {s}"]) for s, total in enumerate(self.sums)]
         log_history, log_seen = (pt.concatenate(column)[order] for column in zip(*parts))
-        return Terms(log_history, log_complement(log_seen), log_seen, pt.stack([self.habitat(x["D"], s)[1] for s in range(len(parts))]))
+        return Terms(
+            log_history,
+            log_complement(log_seen),
+            log_seen,
+            pt.stack([self.habitat(x["D"], s)[1] for s in range(len(parts))]),
+        )
 
     def derived(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
         if x["D"].space.role == "none":
-            return [self.per_group("D", pt.log(self.total(seen + unseen)[:, 0] / self.areas), {}, centre=x["D"].space.centre)]
+            return [
+                self.per_group(
+                    "D", pt.log(self.total(seen + unseen)[:, 0] / self.areas), {}, centre=x["D"].space.centre
+                )
+            ]
         index = np.broadcast_to(x["D"].index, x["D"].space.shape)
         if all(len(set(index[a:b])) == 1 for a, b in zip(self.cells, self.cells[1:])):
             return []
@@ -211,8 +276,14 @@ class SECR(Family):
             for t in range(T):
                 on = np.flatnonzero(survey.effort[:, t])
                 chosen = self.combination[rows[who, None], self.visits[s] + on * T + t, state[:, on]]
-                values = a["detection"][chosen.flat[0]] if chosen.size and np.all(chosen == chosen.flat[0]) else np.moveaxis(a["detection"][chosen], 2, 0)
-                i, k, count = detect(data.detector, survey.effort[on, t] * hazard(self.detection, distance[:, on], *values), rng)
+                values = (
+                    a["detection"][chosen.flat[0]]
+                    if chosen.size and np.all(chosen == chosen.flat[0])
+                    else np.moveaxis(a["detection"][chosen], 2, 0)
+                )
+                i, k, count = detect(
+                    data.detector, survey.effort[on, t] * hazard(self.detection, distance[:, on], *values), rng
+                )
                 state[i] = np.maximum(state[i], 1)
                 state[i, on[k]] = 2
                 found.append(np.column_stack([who[i], np.full(len(i), t), on[k], count]))

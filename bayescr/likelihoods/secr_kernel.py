@@ -132,7 +132,14 @@ def _hazards(plan: Any, work: Any, detection: NDArray) -> None:
 @fast
 def _exposures(plan: Any, work: Any) -> None:
     """Each exposure x and, where a capture depends on it, log((exp(x) - 1) / x) and its derivative."""
-    x, h, out, slope, on, pair_on = work.exposure, work.h, work.caught, work.caught_slope, work.exposure_on, work.pair_on
+    x, h, out, slope, on, pair_on = (
+        work.exposure,
+        work.h,
+        work.caught,
+        work.caught_slope,
+        work.exposure_on,
+        work.pair_on,
+    )
     width = plan.base.shape[2]
     pairs, efforts = plan.exposure_pair, plan.exposure_effort
     for e in range(len(on)):
@@ -170,7 +177,13 @@ def _histories(plan: Any, work: Any, detection: NDArray, log_weight: NDArray, ou
     for b in range(len(bound)):
         heaviest[b] = _highest(log_weight, 0, b)
     for r in range(len(on)):
-        start, stop, own, constant, best = plan.history_start[r], plan.history_start[r + 1], plan.history_total[r], 0.0, 0
+        start, stop, own, constant, best = (
+            plan.history_start[r],
+            plan.history_start[r + 1],
+            plan.history_total[r],
+            0.0,
+            0,
+        )
         for b in range(len(bound)):
             bound[b] = heaviest[b]
         for i in range(start, stop):
@@ -231,7 +244,14 @@ def forward(plan: Any, work: Any, detection: NDArray, log_weight: NDArray, out: 
 @fast
 def _back_to_exposures(plan: Any, work: Any, log_weight: NDArray, seed: NDArray, d_weight: NDArray) -> None:
     width = plan.base.shape[2]
-    R, on, d, row, slope, x = len(plan.history_total), work.exposure_on, work.d_exposure, work.centre, work.caught_slope, work.exposure
+    R, on, d, row, slope, x = (
+        len(plan.history_total),
+        work.exposure_on,
+        work.d_exposure,
+        work.centre,
+        work.caught_slope,
+        work.exposure,
+    )
     for e in range(len(on)):
         for b in range(on.shape[1]):
             if on[e, b]:
@@ -263,11 +283,27 @@ def _back_to_exposures(plan: Any, work: Any, log_weight: NDArray, seed: NDArray,
 
 
 @fast
-def backward(plan: Any, work: Any, detection: NDArray, log_weight: NDArray, seed: NDArray, d_detection: NDArray, d_weight: NDArray) -> None:
+def backward(
+    plan: Any,
+    work: Any,
+    detection: NDArray,
+    log_weight: NDArray,
+    seed: NDArray,
+    d_detection: NDArray,
+    d_weight: NDArray,
+) -> None:
     """The derivatives of seed · out, after `forward`."""
     _back_to_exposures(plan, work, log_weight, seed, d_weight)
     width = plan.base.shape[2]
-    base, h, d, row, slope, bend, on = plan.base, work.h, work.d_exposure, work.centre, work.slope, work.bend, work.pair_on
+    base, h, d, row, slope, bend, on = (
+        plan.base,
+        work.h,
+        work.d_exposure,
+        work.centre,
+        work.slope,
+        work.bend,
+        work.pair_on,
+    )
     a, sums = work.sums[3], work.sums  # a is the derivative with respect to log h, and then log g
     for j in range(len(on)):
         c, k = plan.pair_combination[j], plan.pair_trap[j]

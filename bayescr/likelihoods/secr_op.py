@@ -93,7 +93,13 @@ class MaskSum(Op):
             naive_totals.append(exposures.add(naive, effort))
             changed = (own != naive) | (lived != effort)
             if changed.any(1).mean() < 0.3:  # a correction to the naive total is less work
-                totals.append(exposures.add(np.append(own[changed], naive[changed]), np.append(lived[changed], -effort[changed]), naive_totals[-1]))
+                totals.append(
+                    exposures.add(
+                        np.append(own[changed], naive[changed]),
+                        np.append(lived[changed], -effort[changed]),
+                        naive_totals[-1],
+                    )
+                )
             else:
                 totals.append(exposures.add(own, lived))
             for t, k, count in seen:
@@ -105,12 +111,29 @@ class MaskSum(Op):
         parents, members, efforts = zip(*exposures.rows)
         pairs = np.unique(np.concatenate([*members, pair]))
         fix = "Use a wider spacing=, a smaller buffer= or a simpler detection model."
-        check_limit("detectors times mask cells", (4 * len(pairs) + 4 * len(parents) + len(animals)) / 4 * len(cells), fix, ModelError)
-        pair, member, sizes = np.searchsorted(pairs, pair), np.searchsorted(pairs, np.concatenate(members)), [*map(len, members)]
+        check_limit(
+            "detectors times mask cells",
+            (4 * len(pairs) + 4 * len(parents) + len(animals)) / 4 * len(cells),
+            fix,
+            ModelError,
+        )
+        pair, member, sizes = (
+            np.searchsorted(pairs, pair),
+            np.searchsorted(pairs, np.concatenate(members)),
+            [*map(len, members)],
+        )
         self.order = _compact(cells, np.arange(len(cells)))
         self.place = np.argsort(self.order)
-        distance = cdist(traps, cells[np.pad(self.order, (0, -len(cells) % kernel.BLOCK), "edge")]).reshape(K, -1, kernel.BLOCK)
-        base = -(distance**2) / 2 if shape == kernel.HALFNORMAL else -distance if shape == kernel.EXPONENTIAL else np.log(distance + 1e-30)
+        distance = cdist(traps, cells[np.pad(self.order, (0, -len(cells) % kernel.BLOCK), "edge")]).reshape(
+            K, -1, kernel.BLOCK
+        )
+        base = (
+            -(distance**2) / 2
+            if shape == kernel.HALFNORMAL
+            else -distance
+            if shape == kernel.EXPONENTIAL
+            else np.log(distance + 1e-30)
+        )
         kept = np.isin(np.arange(len(pairs)), pair)
         strata, self.stratum = np.unique(naive_totals, return_inverse=True)
         self.plan = Plan(
@@ -133,17 +156,38 @@ class MaskSum(Op):
                 self._threads = {}
             B, J, E, R = plan.base.shape[1], len(plan.pair_trap), len(plan.exposure_parent), len(plan.history_total)
             outputs = R + len(plan.stratum_total)
-            rows = [J, plan.pair_slot.max() + 1, J * (not plan.on_rate), J * (plan.shape == kernel.HAZARD_RATE), E, E, E, E, outputs]
-            arrays = [*(_aligned((n, B, kernel.BLOCK)) for n in rows), np.zeros(outputs), np.zeros(J), np.zeros((2, B)), _aligned((4, kernel.BLOCK))]
+            rows = [
+                J,
+                plan.pair_slot.max() + 1,
+                J * (not plan.on_rate),
+                J * (plan.shape == kernel.HAZARD_RATE),
+                E,
+                E,
+                E,
+                E,
+                outputs,
+            ]
+            arrays = [
+                *(_aligned((n, B, kernel.BLOCK)) for n in rows),
+                np.zeros(outputs),
+                np.zeros(J),
+                np.zeros((2, B)),
+                _aligned((4, kernel.BLOCK)),
+            ]
             return self._threads.setdefault(thread, Work(*arrays, *(np.zeros((n, B), bool) for n in (J, E, R))))
         return self._threads[thread]
 
-    def value_and_pullback(self, detection: NDArray, log_weight: NDArray) -> tuple[list[NDArray], Callable[..., list[NDArray]]]:
+    def value_and_pullback(
+        self, detection: NDArray, log_weight: NDArray
+    ) -> tuple[list[NDArray], Callable[..., list[NDArray]]]:
         """The outputs, and the function that turns derivatives with respect to them into those for the inputs."""
         plan, work, R = self.plan, self._work(), len(self.constant)
         detection, blocks = np.array(detection, float, order="C"), np.full((1, *plan.base.shape[1:]), -1e5)
         blocks.reshape(-1)[: len(log_weight)] = log_weight[self.order]
-        out, usable = np.full(len(work.total), np.nan), np.abs(detection[:, 1:]).max() < 1e4 and np.isfinite(detection.sum() + log_weight.sum())
+        out, usable = (
+            np.full(len(work.total), np.nan),
+            np.abs(detection[:, 1:]).max() < 1e4 and np.isfinite(detection.sum() + log_weight.sum()),
+        )
         detection[:, 1] = detection[:, 1].clip(-100, 100)
         if usable:
             kernel.forward(plan, work, detection, blocks, out)
@@ -162,7 +206,10 @@ class MaskSum(Op):
         self.value_and_pullback(detection, log_weight)
         work, R = self._work(), len(self.constant)
         own = (work.centre[:R] * work.history_on[..., None]).reshape(R, -1)[:, self.place]
-        missed = np.exp(log_weight - work.exposure.reshape(len(work.exposure), -1)[self.plan.stratum_total][:, self.place]) + 1e-300
+        missed = (
+            np.exp(log_weight - work.exposure.reshape(len(work.exposure), -1)[self.plan.stratum_total][:, self.place])
+            + 1e-300
+        )
         return own / work.total[:R, None], (missed / missed.sum(1, keepdims=True))[self.stratum]
 
     def make_node(self, detection: Any, log_weight: Any) -> Any:

@@ -12,7 +12,21 @@ def family(name: str) -> Any:
     from bayescr.models.open import CJS, POPAN, JollySeber, Pradel, Recovery, RobustDesign
     from bayescr.models.spatial import SECR
 
-    kinds = (Closed, Counts, LogLinear, Residents, CJS, POPAN, JollySeber, Pradel, RobustDesign, Recovery, Multistate, ClosedMultistate, SECR)
+    kinds = (
+        Closed,
+        Counts,
+        LogLinear,
+        Residents,
+        CJS,
+        POPAN,
+        JollySeber,
+        Pradel,
+        RobustDesign,
+        Recovery,
+        Multistate,
+        ClosedMultistate,
+        SECR,
+    )
     for kind in kinds:
         if kind.__name__.lower() == str(name).lower().replace("-", "").replace("_", ""):
             return kind

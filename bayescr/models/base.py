@@ -59,9 +59,13 @@ class Model:
         self.data, self._options, self._notes = arguments["data"], {k: arguments[k] for k in names}, []  # type: ignore[var-annotated]
         name, kind = type(self).__name__, getattr(self.data, "kind", None)
         if kind not in (*_HOLDS, "histories", "plan"):
-            raise ModelError(f"{name} needs data from bayescr.read or bayescr.read_spatial, not a {type(self.data).__name__}.")
+            raise ModelError(
+                f"{name} needs data from bayescr.read or bayescr.read_spatial, not a {type(self.data).__name__}."
+            )
         if kind not in (*self._kinds, "plan") or isinstance(self.data, Histories) == ("spatial" in self._kinds):
-            raise ModelError(f"{name} cannot be fitted to {self.data.source}, which holds {_HOLDS.get(kind, 'histories with no locations')}.")
+            raise ModelError(
+                f"{name} cannot be fitted to {self.data.source}, which holds {_HOLDS.get(kind, 'histories with no locations')}."
+            )
         for key in ("priors", "fixed", "time_covariates"):
             if not isinstance(self._options.get(key) or {}, Mapping):
                 raise ModelError(f"{key} must be a dictionary by name, not {self._options[key]!r}.")
@@ -69,10 +73,15 @@ class Model:
             if np.ndim(values) != 1 or key in ("time", "trend", *self.data.covariates):
                 raise ModelError(f"time_covariates[{key!r}] must be a list, under a name that is not in use.")
         given = self._options.get("priors") or {}
-        priors = {k: v if k.startswith("N") and isinstance(v, str) and v == "scale" else as_prior(v, k) for k, v in given.items()}
+        priors = {
+            k: v if k.startswith("N") and isinstance(v, str) and v == "scale" else as_prior(v, k)
+            for k, v in given.items()
+        }
         self._options["priors"] = priors or None
         self._prepared = self._prepare(self.data)
-        self._spec = replace(self._specify(self._prepared), priors=priors, fixed={**self._pinned(), **(self._options.get("fixed") or {})})
+        self._spec = replace(
+            self._specify(self._prepared), priors=priors, fixed={**self._pinned(), **(self._options.get("fixed") or {})}
+        )
         self._likelihood = self._for_twin()
         if priors:
             self._posterior_likelihood.blocks  # noqa: B018
@@ -100,14 +109,20 @@ class Model:
     def _require(self, data: Histories, occasions: int = 2, gaps: bool = False) -> None:
         """Refuse too few occasions, or zero intervals where they have no meaning."""
         if data.n_occasions < occasions:
-            raise ModelError(f"{type(self).__name__} needs at least {occasions} occasions, but {data.source} has {data.n_occasions}.")
+            raise ModelError(
+                f"{type(self).__name__} needs at least {occasions} occasions, but {data.source} has {data.n_occasions}."
+            )
         if gaps and np.any(data.intervals == 0):
-            raise ModelError(f"{data.source} has intervals of 0, which mark a robust design. Use RobustDesign, or pool those occasions.")
+            raise ModelError(
+                f"{data.source} has intervals of 0, which mark a robust design. Use RobustDesign, or pool those occasions."
+            )
 
     def _refuse_words(self, spec: Specification, allowed: tuple[str, ...]) -> None:
         """Refuse words that a published summary cannot inform."""
         for word in [word for word in spec.words if word not in (*allowed, *self.data.covariates, "group")][:1]:
-            raise ModelError(f"{self.data.source} holds {_HOLDS[self.data.kind]}, but a model with {word!r} needs more. Read the full histories.")
+            raise ModelError(
+                f"{self.data.source} holds {_HOLDS[self.data.kind]}, but a model with {word!r} needs more. Read the full histories."
+            )
 
     @property
     def _estimates_n(self) -> bool:
@@ -117,7 +132,9 @@ class Model:
         """Individual covariates make the twin conditional, unless the user asks for the full likelihood."""
         kind = self._options.get("likelihood")
         choose("likelihood", kind, [None, "full", "conditional", *["poisson"] * ("spatial" in self._kinds)])
-        likelihood = Likelihood(replace(self._spec, model_covariates=kind in ("full", "poisson")), self._prepared, self._estimates_n)
+        likelihood = Likelihood(
+            replace(self._spec, model_covariates=kind in ("full", "poisson")), self._prepared, self._estimates_n
+        )
         self._kind = kind or ("conditional" if likelihood.covariates or not self._estimates_n else "full")
         refuse_impossible(likelihood)
         return likelihood
@@ -166,7 +183,11 @@ class Model:
         if seed is not None and not (isinstance(seed, int | np.integer) and 0 <= seed < 2**63):
             raise ModelError(f"seed={seed!r} must be a whole number, 0 or more.")
         seed = int(np.random.SeedSequence().generate_state(1)[0] if seed is None else seed)
-        settings = {k: v for k, v in {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}.items() if v is not None}
+        settings = {
+            k: v
+            for k, v in {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}.items()
+            if v is not None
+        }
         twin = maximum = posterior = None
         if method != "bayes":
             with announce("maximising the likelihood"):
@@ -218,7 +239,10 @@ class Model:
     def _describe(self) -> pd.DataFrame:
         """Each parameter's formula and link."""
         rows = {
-            name: [p.spec if isinstance(p.spec, str) else f"fixed at {p.spec:g}", "multinomial logit" if p.space.reference is not None else p.space.link.name]
+            name: [
+                p.spec if isinstance(p.spec, str) else f"fixed at {p.spec:g}",
+                "multinomial logit" if p.space.reference is not None else p.space.link.name,
+            ]
             for name, p in self._likelihood.parameters.items()
         }
         rows |= {label: [f"fixed at {value:g}", ""] for label, value in self._spec.fixed.items()}
@@ -233,7 +257,10 @@ class Model:
         priors = {block.about: repr(block.prior) for blocks in likelihood.blocks.values() for block in blocks}
         if likelihood.family.abundance:
             sizes = SizePriors.of(likelihood)
-            priors |= {row: repr(sizes.direct.get(g, "Binomial(M, psi)")).strip("'") for g, row in enumerate(likelihood.abundance_rows)}
+            priors |= {
+                row: repr(sizes.direct.get(g, "Binomial(M, psi)")).strip("'")
+                for g, row in enumerate(likelihood.abundance_rows)
+            }
             if len(sizes.direct) < len(likelihood.n) and not likelihood.sets_size:
                 priors["psi"] = repr(sizes.psi)
         return pd.Series(priors, dtype=str)
@@ -243,9 +270,15 @@ class Model:
         return f"{self._title}{kind}: {repr(self.data).splitlines()[0]}"
 
     def __repr__(self) -> str:
-        formulas = [f"  {name} {formula}" + f"  ({link})" * bool(link) for name, (formula, link) in self._describe().iterrows()]
+        formulas = [
+            f"  {name} {formula}" + f"  ({link})" * bool(link) for name, (formula, link) in self._describe().iterrows()
+        ]
         priors = [f"  {name}: {prior}" for name, prior in self._priors().items()]
-        return "\n".join([self._heading(), "Formulas", *formulas, "Priors", *priors, *self._notes, *self._likelihood.notes])
+        return "\n".join(
+            [self._heading(), "Formulas", *formulas, "Priors", *priors, *self._notes, *self._likelihood.notes]
+        )
 
     def _repr_html_(self) -> str:
-        return tables.as_html(self._heading(), self._describe()) + tables.as_html("Priors", self._priors().to_frame("prior"), [*self._notes, *self._likelihood.notes])
+        return tables.as_html(self._heading(), self._describe()) + tables.as_html(
+            "Priors", self._priors().to_frame("prior"), [*self._notes, *self._likelihood.notes]
+        )

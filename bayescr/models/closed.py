@@ -106,7 +106,9 @@ class Closed(Model):
         if o["response"] == "proportional":
             formulas["p"], family = self._proportional(p, kind), closed.ProportionalResponse
         mixed = classes if kind in ("mixture", "dirichlet") else 1
-        return Specification(partial(family, time_covariates=o["time_covariates"]), formulas, classes=mixed, sticks=kind == "dirichlet")
+        return Specification(
+            partial(family, time_covariates=o["time_covariates"]), formulas, classes=mixed, sticks=kind == "dirichlet"
+        )
 
     def _proportional(self, p: Any, kind: str | None) -> str:
         rest = re.sub(r"\+\s*b\b(?!\s*[:*])|(?<=~)\s*b\s*(\+|$)", "", str(p)).strip()
@@ -141,7 +143,9 @@ class Closed(Model):
         twin = self._twin()
         maximum = fit_twin(twin)
         if self._spec.sticks:
-            maximum.warnings.append(f"The nonparametric MLE has {twin.likelihood.spec.classes} classes. Its standard errors take that number as known.")
+            maximum.warnings.append(
+                f"The nonparametric MLE has {twin.likelihood.spec.classes} classes. Its standard errors take that number as known."
+            )
         return twin, maximum
 
 
@@ -190,7 +194,9 @@ class Residents(Model):
         if np.any(data.y == -1):
             raise ModelError(f"{data.source} has occasions that were not sampled. Leave them out for this model.")
         y = (np.arange(data.n_occasions) == data.first[:, None]).astype(np.int8)
-        return replace(data, y=y, lost=np.ones(len(y), bool), states=("1",), kind="plan" if data.kind == "plan" else "removals")
+        return replace(
+            data, y=y, lost=np.ones(len(y), bool), states=("1",), kind="plan" if data.kind == "plan" else "removals"
+        )
 
     def _specify(self, data: Histories) -> Specification:
         return Specification(residents.Residents, self._formulas("p", "resident_share"))
@@ -214,7 +220,9 @@ class LogLinear(Model):
     def _specify(self, data: Histories) -> Specification:
         self._require(data)
         if data.n_occasions > 10 or data.lost.any():
-            raise ModelError(f"LogLinear takes at most 10 lists, with no losses on capture; {data.source} has {data.n_occasions}.")
+            raise ModelError(
+                f"LogLinear takes at most 10 lists, with no losses on capture; {data.source} has {data.n_occasions}."
+            )
         terms, given = set(), self._options["interactions"]
         for term in given.strip("~ ").split("+") if isinstance(given, str) else given:
             lists = [str(name).strip() for name in (re.split(r"[:*]", term) if isinstance(term, str) else term)]
@@ -222,7 +230,11 @@ class LogLinear(Model):
                 choose("list", name, data.occasions)
             members = sorted(set(map(data.occasions.index, lists)))
             if len(members) == data.n_occasions:
-                raise ModelError(f"The interaction of all the lists, {term!r}, cannot be estimated without the unseen. Leave it out.")
+                raise ModelError(
+                    f"The interaction of all the lists, {term!r}, cannot be estimated without the unseen. Leave it out."
+                )
             terms |= {part for size in range(2, len(members) + 1) for part in itertools.combinations(members, size)}
         family = partial(loglinear.LogLinear, interactions=sorted(terms, key=lambda term: (len(term), term)))
-        return Specification(family, {"p": self._options["p"], "interaction": crossed("~ 1", "term") if len(terms) > 1 else "~ 1"})
+        return Specification(
+            family, {"p": self._options["p"], "interaction": crossed("~ 1", "term") if len(terms) > 1 else "~ 1"}
+        )

@@ -75,5 +75,11 @@ class ClosedMultistate(_Moving):
 
     def _specify(self, data: Histories) -> Specification:
         o = self._options
-        formulas = {"p": named_formula(o["name"], o["p"], "state"), "transition": self._transition(), "alpha": crossed(o["alpha"], "state")}
-        return Specification(partial(closed_multistate.ClosedMultistate, time_covariates=o["time_covariates"]), formulas)
+        formulas = {
+            "p": named_formula(o["name"], o["p"], "state"),
+            "transition": self._transition(),
+            "alpha": crossed(o["alpha"], "state"),
+        }
+        return Specification(
+            partial(closed_multistate.ClosedMultistate, time_covariates=o["time_covariates"]), formulas
+        )

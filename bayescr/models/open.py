@@ -55,8 +55,12 @@ class CJS(Model):
                 raise ModelError("drift, persistence and sd describe a changing covariate, but the formulas use none.")
             return spec
         self._require(data, gaps=True)
-        family = partial(changing.ChangingCovariate, time_covariates=o["time_covariates"], name=measured[0], points=o["points"])
-        return Specification(family, {**spec.formulas, **{f"{measured[0]}_{k}": o[k] for k in ("drift", "persistence", "sd")}})
+        family = partial(
+            changing.ChangingCovariate, time_covariates=o["time_covariates"], name=measured[0], points=o["points"]
+        )
+        return Specification(
+            family, {**spec.formulas, **{f"{measured[0]}_{k}": o[k] for k in ("drift", "persistence", "sd")}}
+        )
 
 
 class POPAN(Model):
@@ -171,7 +175,9 @@ class RobustDesign(Model):
         if classes is not None:
             check_classes(classes)
             formulas |= {"p": with_terms(o["p"], ["mixture"]), "pi": crossed(o["pi"], "mixture")}
-        family = partial(robust.RobustDesign, time_covariates=o["time_covariates"], emigration=o["emigration"], classes=classes or 1)
+        family = partial(
+            robust.RobustDesign, time_covariates=o["time_covariates"], emigration=o["emigration"], classes=classes or 1
+        )
         return Specification(family, formulas)
 
 
@@ -202,15 +208,25 @@ class Recovery(Model):
             return data
         live, dead = data.caught[:, ::2], data.caught[:, 1::2]
         if data.y.shape[1] % 2 or np.any(data.intervals != 1):
-            raise ModelError(f"Live-dead pairs need an even number of columns and no intervals=, but {data.source} has {data.y.shape[1]} columns.")
+            raise ModelError(
+                f"Live-dead pairs need an even number of columns and no intervals=, but {data.source} has {data.y.shape[1]} columns."
+            )
         bad = (data.first % 2 == 1) | (dead.any(1) & (2 * dead.argmax(1) + 1 < data.last))
         if bad.any():
-            raise ModelError(f"{data.source}, {data.ids[bad.argmax()]}: {data.strings()[bad.argmax()]} is not live-dead pairs, which start alive and end at death. For live recaptures use CJS.")
+            raise ModelError(
+                f"{data.source}, {data.ids[bad.argmax()]}: {data.strings()[bad.argmax()]} is not live-dead pairs, which start alive and end at death. For live recaptures use CJS."
+            )
         if (again := data.counts @ (live.sum(1) - 1)) > 0:
-            self._notes.append(f"The {again:g} live recaptures are not used: this model counts only ringing and recovery.")
+            self._notes.append(
+                f"The {again:g} live recaptures are not used: this model counts only ringing and recovery."
+            )
         if np.any(data.lost & (live.sum(1) > 1)):
-            raise ModelError(f"{data.source} has animals removed at a live recapture, which this model cannot represent.")
-        y = np.where((np.arange(data.y.shape[1]) % 2 == 0) & (np.arange(data.y.shape[1]) > data.first[:, None]), 0, data.caught)
+            raise ModelError(
+                f"{data.source} has animals removed at a live recapture, which this model cannot represent."
+            )
+        y = np.where(
+            (np.arange(data.y.shape[1]) % 2 == 0) & (np.arange(data.y.shape[1]) > data.first[:, None]), 0, data.caught
+        )
         K = y.shape[1] // 2
         kept = replace(data, y=y.astype(np.int8), kind="recoveries", occasions=data.occasions[:K], intervals=np.ones(K))
         if data.lost.any():
@@ -224,5 +240,7 @@ class Recovery(Model):
         for name, value in young.items():
             choose("young", name, data.covariates)
             choose(name, value, data.covariates[name].unique())
-        family = partial(recovery.Recovery, time_covariates=self._options["time_covariates"], form=next(iter(form)), young=young)
+        family = partial(
+            recovery.Recovery, time_covariates=self._options["time_covariates"], form=next(iter(form)), young=young
+        )
         return Specification(family, self._formulas("phi") | form, columns=tuple(young))

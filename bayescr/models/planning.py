@@ -25,7 +25,11 @@ class Study(tables.Shown):
     def _parts(self) -> tables.Parts:
         errors = self.replicates.loc[self.replicates["error"] != "", ["model", "error"]].value_counts()
         heading = f"Simulation study of {self.replicates['replicate'].nunique()} replicates"
-        return heading, self.table, [f"{count} fits of {model} failed: {error}" for (model, error), count in errors.head(5).items()]
+        return (
+            heading,
+            self.table,
+            [f"{count} fits of {model} failed: {error}" for (model, error), count in errors.head(5).items()],
+        )
 
 
 def study(
@@ -49,7 +53,9 @@ def study(
     """
     choose("method", method, ["both", "mle", "bayes"])
     tables.check_level(0.95 if level is None else level)
-    results = run_study(truth, values, models or {"true model": truth}, replicates, method, level, seed, jobs, checkpoint, settings)
+    results = run_study(
+        truth, values, models or {"true model": truth}, replicates, method, level, seed, jobs, checkpoint, settings
+    )
     return Study(performance(results, replicates, level is not None), results)
 
 
@@ -83,7 +89,9 @@ def power(
         size = round(N * (1 + np.sum(growth**elapsed * (growth**gaps - phi**gaps))))
         for chance in np.atleast_1d(p).tolist():
             values = {"N": size, "phi": phi, "p": chance, "growth": max(growth, phi + 1e-6)}
-            result = study(model, values, replicates, method="mle", level=level, seed=seed, jobs=jobs, checkpoint=checkpoint).replicates
+            result = study(
+                model, values, replicates, method="mle", level=level, seed=seed, jobs=jobs, checkpoint=checkpoint
+            ).replicates
             trend, total = (result[result["quantity"] == row] for row in ("growth", "N"))
             detected = (trend["lower"] > 1 if growth > 1 else trend["upper"] < 1).sum() / replicates
             rows[name, chance] = {

@@ -78,10 +78,16 @@ class SECR(Model):
                 raise ModelError("The habitat file sets the cells, so spacing= has no effect. Leave it out.")
             mask = survey.habitat.near(survey.xy, buffer) if buffer else survey.habitat
         else:
-            buffer = buffer or REACH[secr.DETECTION[self._options["detection"]][0]] * max(guess, np.nan_to_num(neighbour_spacing(survey.xy)) / 4)
-            mask = Mask.around(survey.xy, buffer, spacing or max(min(0.4 * guess, buffer / 5), buffer / 60), survey.polygons)
+            buffer = buffer or REACH[secr.DETECTION[self._options["detection"]][0]] * max(
+                guess, np.nan_to_num(neighbour_spacing(survey.xy)) / 4
+            )
+            mask = Mask.around(
+                survey.xy, buffer, spacing or max(min(0.4 * guess, buffer / 5), buffer / 60), survey.polygons
+            )
         if not len(mask.near(survey.xy, 5 * guess).points):
-            raise ModelError(f"No habitat lies near the detectors of session {survey.name}. Give both in the same coordinates, in metres (not degrees).")
+            raise ModelError(
+                f"No habitat lies near the detectors of session {survey.name}. Give both in the same coordinates, in metres (not degrees)."
+            )
         return mask
 
     def _specify(self, data: SpatialCaptures) -> Specification:
@@ -90,9 +96,15 @@ class SECR(Model):
         shape, on_rate = secr.DETECTION[o["detection"]]
         for name, allowed in (("g0", not on_rate), ("lambda0", on_rate), ("z", shape == secr.HAZARD_RATE)):
             if o[name] is not None and not allowed:
-                raise ModelError(f"detection={o['detection']!r} has no {name}. It takes {'lambda0' if on_rate else 'g0'} and sigma.")
+                raise ModelError(
+                    f"detection={o['detection']!r} has no {name}. It takes {'lambda0' if on_rate else 'g0'} and sigma."
+                )
         for name in ("buffer", "spacing", "sigma"):
-            if o[name] is not None and not (name == "sigma" and isinstance(o[name], str)) and not (isinstance(o[name], int | float | np.number) and 0 < o[name] < np.inf):
+            if (
+                o[name] is not None
+                and not (name == "sigma" and isinstance(o[name], str))
+                and not (isinstance(o[name], int | float | np.number) and 0 < o[name] < np.inf)
+            ):
                 raise ModelError(f"{name}={o[name]!r} must be a positive number of metres.")
         if data.groups != ("session",) * (len(data.surveys) > 1):
             raise ModelError("In SECR the groups are the sessions. Use other groupings as covariates in the formulas.")
@@ -103,7 +115,14 @@ class SECR(Model):
             )
         guess = self._guess(data)
         self.masks = [self._mask(survey, guess) for survey in data.surveys]
-        family = partial(secr.SECR, detection=o["detection"], masks=self.masks, guess=guess, time_covariates=o["time_covariates"], density=True)
+        family = partial(
+            secr.SECR,
+            detection=o["detection"],
+            masks=self.masks,
+            guess=guess,
+            time_covariates=o["time_covariates"],
+            density=True,
+        )
         spec = Specification(family, self._formulas("D", "g0", "lambda0", "sigma", "z", "pi"))
         check_classes(o["classes"])
         return replace(spec, classes=o["classes"]) if "mixture" in spec.words else spec
@@ -112,9 +131,15 @@ class SECR(Model):
         if self._options["likelihood"] != "conditional":
             return super()._for_twin()
         if words_in(self._options["D"]) not in ((), ("session",)):
-            raise ModelError("The conditional likelihood has no model for D. Use the default likelihood, or leave out D=.")
+            raise ModelError(
+                "The conditional likelihood has no model for D. Use the default likelihood, or leave out D=."
+            )
         spec, self._kind = self._spec, "conditional"
-        return Likelihood(replace(spec, family=partial(spec.family, density=False), formulas={**spec.formulas, "D": 1.0}, priors={}), self._prepared, True)  # type: ignore[call-arg]
+        return Likelihood(
+            replace(spec, family=partial(spec.family, density=False), formulas={**spec.formulas, "D": 1.0}, priors={}),
+            self._prepared,
+            True,
+        )  # type: ignore[call-arg]
 
     @cached_property
     def _posterior_likelihood(self) -> Likelihood:
@@ -129,7 +154,9 @@ class SECR(Model):
 
     def _diagnose(self, fit: Fit) -> list[str]:
         assert isinstance(fit, SpatialFit)
-        return check_mask(self.data.surveys, self.masks, self._options["detection"], fit._detection(), self._options["buffer"])
+        return check_mask(
+            self.data.surveys, self.masks, self._options["detection"], fit._detection(), self._options["buffer"]
+        )
 
     def inverse_prediction(self, *, simulations: int = 4000, seed: Any = None, level: float = 0.95) -> pd.DataFrame:
         """Efford's (2004) estimates by simulation, which allow for single-catch traps being full.
@@ -139,6 +166,10 @@ class SECR(Model):
         from bayescr.studies.inverse_prediction import inverse_prediction
 
         if self._spec.words or len(self.masks) > 1 or self._likelihood.size != 3 or "z" in self._likelihood.parameters:
-            raise ModelError("Inverse prediction needs one session, and D, g0 (or lambda0) and sigma all constant and free.")
+            raise ModelError(
+                "Inverse prediction needs one session, and D, g0 (or lambda0) and sigma all constant and free."
+            )
         start = self.fit("mle")._mle.x
-        return inverse_prediction(self.data, self.masks[0], self._options["detection"], start, simulations, np.random.default_rng(seed), level)
+        return inverse_prediction(
+            self.data, self.masks[0], self._options["detection"], start, simulations, np.random.default_rng(seed), level
+        )

@@ -48,9 +48,13 @@ class SpatialFit(Fit):
         survey, mask = self.model.data.surveys[s], self.model.masks[s]
         cells = np.flatnonzero(inside(mask.points, polygons))
         corners = np.vstack([rings[0] for rings in polygons])
-        beyond = len(Mask(corners, 1, pd.DataFrame(index=range(len(corners)))).near(mask.points, 1.5 * mask.spacing).points) < len(corners)
+        beyond = len(
+            Mask(corners, 1, pd.DataFrame(index=range(len(corners)))).near(mask.points, 1.5 * mask.spacing).points
+        ) < len(corners)
         if not len(cells) or (beyond and not survey.habitat and not survey.polygons):
-            raise ModelError("The region lies outside the mask, wholly or in part. Check its coordinates, or fit with a larger buffer=.")
+            raise ModelError(
+                "The region lies outside the mask, wholly or in part. Check its coordinates, or fit with a larger buffer=."
+            )
         if self.model._kind == "conditional":
             raise ModelError("The conditional likelihood has no density surface. Fit with the default likelihood.")
 
@@ -66,7 +70,9 @@ class SpatialFit(Fit):
         source = self._readout if self._posterior else self._twin
         graph, arrays = source.graph, source.graph.family.arrays(source.graph.x)
         arrays["seen"], arrays["unseen"] = graph.by_record(source.unseen)
-        states = self._posterior.state[:: max(1, len(self._posterior.state) // draws)] if self._posterior else [self._mle.x]
+        states = (
+            self._posterior.state[:: max(1, len(self._posterior.state) // draws)] if self._posterior else [self._mle.x]
+        )
         tape = source.record(list(arrays.values()))
         return graph.likelihood, (dict(zip(arrays, tape.at(state))) for state in states)
 
@@ -80,12 +86,18 @@ class SpatialFit(Fit):
         """For each session: each animal's distribution over the cells, and the expected unseen animals in each cell."""
         likelihood, states = self._states(200)
         family, data, draws = likelihood.family, likelihood.data, 0
-        found = [(np.zeros((np.sum(data.session == s), len(m.points))), np.zeros(len(m.points))) for s, m in enumerate(family.masks)]
+        found = [
+            (np.zeros((np.sum(data.session == s), len(m.points))), np.zeros(len(m.points)))
+            for s, m in enumerate(family.masks)
+        ]
         for draws, a in enumerate(states, 1):  # noqa: B007
             for s, (animals, others) in enumerate(found):
                 records = np.flatnonzero(family.data.session == s)
                 own, missed = family.sums[s].surfaces(a["detection"], a[f"log_weight {s}"])
-                animals += ((likelihood.mixing.history[records] == np.flatnonzero(data.session == s)[:, None]) * a["seen"][records]) @ own
+                animals += (
+                    (likelihood.mixing.history[records] == np.flatnonzero(data.session == s)[:, None])
+                    * a["seen"][records]
+                ) @ own
                 others += a["unseen"][records] @ missed
         return [(animals / draws, others / draws) for animals, others in found]
 
@@ -95,27 +107,45 @@ class SpatialFit(Fit):
         for s, ((animals, _), mask) in enumerate(zip(self._centres, self.model.masks)):
             real, origin = data.counts[data.session == s] > 0, mask.points.mean(0)
             mean, square = (animals[real] @ (mask.points - origin) ** power for power in (1, 2))
-            table = pd.DataFrame(np.hstack([mean + origin, np.sqrt((square - mean**2).clip(0))]), columns=["x", "y", "sd_x", "sd_y"])
+            table = pd.DataFrame(
+                np.hstack([mean + origin, np.sqrt((square - mean**2).clip(0))]), columns=["x", "y", "sd_x", "sd_y"]
+            )
             parts.append(table.assign(session=data.surveys[s].name, animal=data.ids[data.session == s][real]))
-        return pd.concat(parts).set_index(["session", "animal"] if len(parts) > 1 else "animal")[["x", "y", "sd_x", "sd_y"]]
+        return pd.concat(parts).set_index(["session", "animal"] if len(parts) > 1 else "animal")[
+            ["x", "y", "sd_x", "sd_y"]
+        ]
 
     def density_map(self, unit: str = "ha", session: Any = None) -> pd.DataFrame:
         """The posterior mean density of activity centres, of animals seen and unseen, in each cell of the mask."""
         choose("unit", unit, UNITS)
         s = self._session(session)
         mask, (animals, others) = self.model.masks[s], self._centres[s]
-        return pd.DataFrame({"x": mask.points[:, 0], "y": mask.points[:, 1], "D": (animals.sum(0) + others) / mask.cell_area * UNITS[unit]})
+        return pd.DataFrame(
+            {
+                "x": mask.points[:, 0],
+                "y": mask.points[:, 1],
+                "D": (animals.sum(0) + others) / mask.cell_area * UNITS[unit],
+            }
+        )
 
-    def export_map(self, path: str | os.PathLike[str], unit: str = "ha", session: Any = None, crs: str | None = None) -> None:
+    def export_map(
+        self, path: str | os.PathLike[str], unit: str = "ha", session: Any = None, crs: str | None = None
+    ) -> None:
         """Write `density_map` for GIS: points in a .csv, or cells in a .geojson with a `crs` such as "EPSG:32643"."""
         table, suffix = self.density_map(unit, session), Path(path).suffix.lower()
         choose("the file's ending", suffix, [".csv", ".geojson", ".json"])
         if suffix == ".csv":
             return write_csv(table, path, index=False)
         features = [
-            {"type": "Feature", "properties": {"D": D, "unit": unit}, "geometry": {"type": "Polygon", "coordinates": [[*ring, ring[0]]]}}
+            {
+                "type": "Feature",
+                "properties": {"D": D, "unit": unit},
+                "geometry": {"type": "Polygon", "coordinates": [[*ring, ring[0]]]},
+            }
             for D, ring in zip(table["D"], self.model.masks[self._session(session)].corners().tolist())
         ]
         named = {"crs": {"type": "name", "properties": {"name": crs}}} if crs else {}
-        Path(path).write_text(json.dumps({"type": "FeatureCollection", **named, "features": features}), encoding="utf-8")
+        Path(path).write_text(
+            json.dumps({"type": "FeatureCollection", **named, "features": features}), encoding="utf-8"
+        )
         return None

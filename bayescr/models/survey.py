@@ -16,7 +16,13 @@ from bayescr.progress import track
 
 MODELS: dict[str, dict[str, Any]] = {name: {"name": name} for name in OTIS} | {
     f"{name} {kind}": {"name": name, "heterogeneity": kind}
-    for name, kind in [("Mh", "beta"), ("Mh", "binomial-beta"), ("Mh", "logit-normal"), ("Mth", "logit-normal"), ("Mbh", "logit-normal")]
+    for name, kind in [
+        ("Mh", "beta"),
+        ("Mh", "binomial-beta"),
+        ("Mh", "logit-normal"),
+        ("Mth", "logit-normal"),
+        ("Mbh", "logit-normal"),
+    ]
 }
 
 
@@ -54,12 +60,24 @@ def closed_models(data: Histories, method: str = "mle", *, seed: int | None = No
         else:
             fits[label] = model.fit(method, seed=seed)
     ranking = compare(fits)
-    sizes = pd.DataFrame([fit.summary().loc["N"] for fit in fits.values()], list(fits)).infer_objects().dropna(axis=1, how="all")
-    result = ClosedModels(pd.DataFrame(ranking).drop(columns=["loglik", "sample_size"]).join(sizes.drop(columns=["ess", "r_hat"], errors="ignore")))
+    sizes = (
+        pd.DataFrame([fit.summary().loc["N"] for fit in fits.values()], list(fits))
+        .infer_objects()
+        .dropna(axis=1, how="all")
+    )
+    result = ClosedModels(
+        pd.DataFrame(ranking)
+        .drop(columns=["loglik", "sample_size"])
+        .join(sizes.drop(columns=["ess", "r_hat"], errors="ignore"))
+    )
     close = result.loc[result["delta"] < 4, "mle"]
     result.fits, result.c_hat = fits, 1.0
-    result.notes = [f"Within 4 of the best AICc (sample size {ranking['sample_size'].iloc[0]:g}), N runs from {close.min():.4g} to {close.max():.4g}."]
+    result.notes = [
+        f"Within 4 of the best AICc (sample size {ranking['sample_size'].iloc[0]:g}), N runs from {close.min():.4g} to {close.max():.4g}."
+    ]
     if not close.max() < 1.25 * close.min() or np.isinf(close).any():
-        result.notes.append("The data cannot choose among these models, so report the range rather than the best one alone.")
+        result.notes.append(
+            "The data cannot choose among these models, so report the range rather than the best one alone."
+        )
     result.notes += [f"Left out, since they need more than these data hold: {', '.join(skipped)}."] * bool(skipped)
     return result

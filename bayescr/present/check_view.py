@@ -60,7 +60,15 @@ class Check(tables.Shown):
             cells = np.flatnonzero((high > 0) | (tally.observed > 0))
             at, shown = np.arange(len(cells)), slice(None, None, max(1, -(-len(cells) // 24)))
             colour = (style.MLE if self.sensitivity is None else style.POSTERIOR)["color"]
-            ax.vlines(at, low[cells], high[cells], color=colour, alpha=0.45, linewidth=min(7, 150 / len(at)), label="simulated, 95%")
+            ax.vlines(
+                at,
+                low[cells],
+                high[cells],
+                color=colour,
+                alpha=0.45,
+                linewidth=min(7, 150 / len(at)),
+                label="simulated, 95%",
+            )
             ax.plot(at, tally.observed.to_numpy()[cells], "kx", label="observed")
             labels = [style.plain(label) for label in tally.observed.index[cells][shown]]
             ax.set_xticks(at[shown], labels, rotation=90 * (max(map(len, labels)) * len(labels) > 50), fontsize=7)
@@ -83,14 +91,27 @@ class PriorCheck(tables.Shown):
     draws: pd.DataFrame
 
     def _parts(self) -> tables.Parts:
-        outside = self.table.index[(self.table["observed"] < self.table["lower"]) | (self.table["observed"] > self.table["upper"])]
-        return "What the priors expect", self.table, [f"The real {name} is outside the range that the priors expect." for name in outside]
+        outside = self.table.index[
+            (self.table["observed"] < self.table["lower"]) | (self.table["observed"] > self.table["upper"])
+        ]
+        return (
+            "What the priors expect",
+            self.table,
+            [f"The real {name} is outside the range that the priors expect." for name in outside],
+        )
 
     def plot(self, ax: Any = None) -> Any:
         """The catches that the priors expect, and the real one."""
         ax, (x, y) = ax or style.panels(1)[0], self.draws.columns[-2:]
         ax.plot(self.draws[x], self.draws[y], ".", color=style.GREY, label="simulated from the priors")
-        ax.plot(self.table.loc[x, "observed"], self.table.loc[y, "observed"], "kx", markersize=11, markeredgewidth=2.5, label="observed")
+        ax.plot(
+            self.table.loc[x, "observed"],
+            self.table.loc[y, "observed"],
+            "kx",
+            markersize=11,
+            markeredgewidth=2.5,
+            label="observed",
+        )
         ax.legend(frameon=False)
         return style.dress(ax, x, y)
 
@@ -120,4 +141,8 @@ class GoodnessOfFit(tables.Shown):
 
     def _parts(self) -> tables.Parts:
         heading = f"Pearson's chi-squared {self.statistic:.1f}, p = {self.p_value:.3f}, c-hat = {self.c_hat:.2f} ({len(self.simulated)} simulations, {self.failed} failed)"
-        return heading, self.table.loc[self.table["residual"].abs().nlargest(10).index], ["These are the largest residuals; .table has every history."]
+        return (
+            heading,
+            self.table.loc[self.table["residual"].abs().nlargest(10).index],
+            ["These are the largest residuals; .table has every history."],
+        )

@@ -32,14 +32,21 @@ class Comparison(tables.Shown, pd.DataFrame):
         statistic = 2 * (self.fits[fuller].loglik - self.fits[simpler].loglik) / self.c_hat
         df = self.fits[fuller].n_params - self.fits[simpler].n_params
         if df < 1 or statistic < -1e-4:
-            raise ModelError(f"{simpler!r} is not nested in {fuller!r}, which would have more parameters and fit at least as well.")
-        return pd.Series({"statistic": max(statistic, 0), "df": df, "p_value": stats.chi2.sf(statistic, df)}, name=f"{simpler} against {fuller}")
+            raise ModelError(
+                f"{simpler!r} is not nested in {fuller!r}, which would have more parameters and fit at least as well."
+            )
+        return pd.Series(
+            {"statistic": max(statistic, 0), "df": df, "p_value": stats.chi2.sf(statistic, df)},
+            name=f"{simpler} against {fuller}",
+        )
 
     def _parts(self) -> tables.Parts:
         return "Model comparison", pd.DataFrame(self), self.notes
 
 
-def compare(fits: Mapping[str, Any] | Sequence[Any], *, sample_size: float | str | None = None, c_hat: float = 1.0) -> Comparison:
+def compare(
+    fits: Mapping[str, Any] | Sequence[Any], *, sample_size: float | str | None = None, c_hat: float = 1.0
+) -> Comparison:
     """Rank fits to the same data by AICc and, if they all have posteriors, by leave-one-out.
 
     Parameters
@@ -62,8 +69,14 @@ def compare(fits: Mapping[str, Any] | Sequence[Any], *, sample_size: float | str
     if all(fit._maximum for fit in fits.values()):
         if isinstance(sample_size, str):
             choose("sample_size", sample_size, ["animals"])
-        size = first.model.data.n_animals if sample_size == "animals" else sample_size or min(fit.sample_size for fit in fits.values())
-        score = np.array([tables.aicc(fit.loglik / c_hat, fit.n_params + (c_hat > 1), float(size)) for fit in fits.values()])
+        size = (
+            first.model.data.n_animals
+            if sample_size == "animals"
+            else sample_size or min(fit.sample_size for fit in fits.values())
+        )
+        score = np.array(
+            [tables.aicc(fit.loglik / c_hat, fit.n_params + (c_hat > 1), float(size)) for fit in fits.values()]
+        )
         if np.isinf(score).all():
             raise ModelError(f"The sample size, {size:g}, is too small for AICc with these models.")
         table = table.assign(
@@ -79,10 +92,14 @@ def compare(fits: Mapping[str, Any] | Sequence[Any], *, sample_size: float | str
             table["se_difference"] = np.sqrt((difference - (difference @ counts / counts.sum())[:, None]) ** 2 @ counts)
             table["loo_weight"] = arithmetic.stacking(elpd, counts)
         if unsure := [name for name, ks in zip(fits, k) if np.any(ks > 0.7)]:
-            notes.append(f"Leave-one-out is unreliable for {listing(unsure)}: single animals sway the fit (Pareto k over 0.7).")
+            notes.append(
+                f"Leave-one-out is unreliable for {listing(unsure)}: single animals sway the fit (Pareto k over 0.7)."
+            )
     if table.empty:
         raise ModelError("Some fits have only an MLE and others only a posterior. Fit them all with the same method.")
     notes += [f"{name} has warnings: see its fit." for name, fit in fits.items() if fit.warnings]
-    result = Comparison(table.sort_values("delta") if "delta" in table else table.sort_values("elpd_loo", ascending=False))
+    result = Comparison(
+        table.sort_values("delta") if "delta" in table else table.sort_values("elpd_loo", ascending=False)
+    )
     result.fits, result.c_hat, result.notes = fits, c_hat, notes
     return result

@@ -9,7 +9,10 @@ from bayescr import style
 from bayescr.errors import ModelError, choose
 from bayescr.inference.augmentation import SizePriors
 
-TWINS = [("posterior", style.POSTERIOR, ["mean", "lower", "upper"], -1), ("MLE", style.MLE, ["mle", "ci_lower", "ci_upper"], 1)]
+TWINS = [
+    ("posterior", style.POSTERIOR, ["mean", "lower", "upper"], -1),
+    ("MLE", style.MLE, ["mle", "ci_lower", "ci_upper"], 1),
+]
 UNITS = {
     "N": "animals", "N_t": "animals", "B": "animals", "residents": "animals", "wanderers": "animals", "D": "animals per hectare",
     "D_mean": "animals per hectare", "sigma": "metres", "esa": "hectares", "growth": "ratio per unit of time",
@@ -23,10 +26,19 @@ def intervals(ax: Any, at: Any, table: pd.DataFrame, gap: float, vertical: bool 
         if columns[0] in table and table[columns[0]].notna().any():
             value, lower, upper = table[columns].to_numpy(float).T
             place, flip = np.asarray(at) + side * gap, slice(None, None, -1 if vertical else 1)
-            (ax.vlines if vertical else ax.hlines)(place, lower, upper, color=look["color"], linestyle=look["linestyle"])
+            (ax.vlines if vertical else ax.hlines)(
+                place, lower, upper, color=look["color"], linestyle=look["linestyle"]
+            )
             ax.plot(*[value, place][flip], **look | {"linestyle": ""}, markersize=5, label=name)
             if not vertical and (endless := np.isinf(upper)).any():
-                ax.plot(np.ones(endless.sum()), place[endless], ">", color=look["color"], transform=ax.get_yaxis_transform(), clip_on=False)
+                ax.plot(
+                    np.ones(endless.sum()),
+                    place[endless],
+                    ">",
+                    color=look["color"],
+                    transform=ax.get_yaxis_transform(),
+                    clip_on=False,
+                )
 
 
 def forest(ax: Any, table: pd.DataFrame, legend: bool = True) -> None:
@@ -36,7 +48,15 @@ def forest(ax: Any, table: pd.DataFrame, legend: bool = True) -> None:
     ax.set_ylim(len(table) - 0.4, -0.6)
     ax.grid(axis="x", alpha=0.25)
     if legend:
-        ax.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, handletextpad=0, columnspacing=0.8)
+        ax.legend(
+            frameon=False,
+            ncols=2,
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            borderaxespad=0,
+            handletextpad=0,
+            columnspacing=0.8,
+        )
 
 
 def _by_unit(fit: Any, names: Any = None) -> dict[str, pd.DataFrame]:
@@ -45,9 +65,20 @@ def _by_unit(fit: Any, names: Any = None) -> dict[str, pd.DataFrame]:
     kinds = table.index.str.replace(r"\[.*", "", regex=True)
     for name in names or ():
         choose("names", name, dict.fromkeys([*kinds, *table.index]))
-    keep = (kinds.isin(names) | table.index.isin(names)) if names else ~kinds.isin(["psi", "N_t", "B", "esa"]) & (table["note"] != "fixed")
+    keep = (
+        (kinds.isin(names) | table.index.isin(names))
+        if names
+        else ~kinds.isin(["psi", "N_t", "B", "esa"]) & (table["note"] != "fixed")
+    )
     parameters = fit.model._likelihood.parameters
-    chances = {"c", "psi", "pi", "seniority", "stationary", *(k for k, p in parameters.items() if p.space.link.name == "logit")}
+    chances = {
+        "c",
+        "psi",
+        "pi",
+        "seniority",
+        "stationary",
+        *(k for k, p in parameters.items() if p.space.link.name == "logit"),
+    }
     units = np.array([UNITS.get(kind, "probability" if kind in chances else f"value of {kind}") for kind in kinds])
     return {unit: table[keep & (units == unit)] for unit in dict.fromkeys(units[keep])}
 
@@ -55,7 +86,9 @@ def _by_unit(fit: Any, names: Any = None) -> dict[str, pd.DataFrame]:
 def _estimates(ax: Any, unit: str, table: pd.DataFrame) -> Any:
     labels = [row + " *" * bool(note and not note.startswith("at mean")) for row, note in table["note"].items()]
     forest(ax, table.set_axis(labels))
-    return style.dress(ax, f"{unit}, with 95% intervals" + "\n* see its note in the summary" * any(x.endswith("*") for x in labels))
+    return style.dress(
+        ax, f"{unit}, with 95% intervals" + "\n* see its note in the summary" * any(x.endswith("*") for x in labels)
+    )
 
 
 def plot_estimates(fit: Any, ax: Any, names: Any = None) -> Any:
@@ -78,16 +111,33 @@ def plot_n(fit: Any, ax: Any, name: str = "N") -> Any:
         low, high = draws.min(), np.quantile(draws, 0.99) + 1
         width = max(1, np.ceil((high - low) / 45))
         edges = np.arange(low - 0.5, high + width, width)
-        ax.stairs(np.histogram(draws, edges)[0] / len(draws) / width, edges, fill=True, color=style.POSTERIOR["color"], alpha=0.55, label="posterior")
+        ax.stairs(
+            np.histogram(draws, edges)[0] / len(draws) / width,
+            edges,
+            fill=True,
+            color=style.POSTERIOR["color"],
+            alpha=0.55,
+            label="posterior",
+        )
         if name in likelihood.abundance_rows and not any(key.startswith("D") for key in likelihood.spec.priors):
-            sizes, x = SizePriors.of(likelihood), np.unique(np.linspace(max(1, low - (high - low) / 10), high, 200).astype(int))
+            sizes, x = (
+                SizePriors.of(likelihood),
+                np.unique(np.linspace(max(1, low - (high - low) / 10), high, 200).astype(int)),
+            )
             direct = sizes.direct.get(likelihood.abundance_rows.index(name))
             prior = np.exp(direct.log_density(x)) if direct else np.exp(sizes.psi.log_density(x / (fit.M + 1))) / fit.M
             ax.plot(x, prior, color=style.GREY, linestyle=":", linewidth=2, label="prior")
     if np.isfinite(row["mle"]):
         ax.axvline(row["mle"], color=style.MLE["color"], linestyle=style.MLE["linestyle"], label="MLE")
     if np.isfinite(row["ci_upper"]):
-        ax.axvspan(row["ci_lower"], row["ci_upper"], ymax=0.025, color=style.MLE["color"], label="its 95% interval", linewidth=0)
+        ax.axvspan(
+            row["ci_lower"],
+            row["ci_upper"],
+            ymax=0.025,
+            color=style.MLE["color"],
+            label="its 95% interval",
+            linewidth=0,
+        )
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False)
     return style.dress(ax, f"{name} (animals)", "probability", row["note"])
@@ -130,12 +180,16 @@ def plot(fit: Any, kind: str, ax: Any, **options: Any) -> Any:
     if kind != "summary" or ax is not None:
         return kinds.get(kind, plot_estimates)(fit, ax, **options)  # type: ignore[operator]
     rows, parts = fit.summary().index, _by_unit(fit)
-    extras = [plot_n] * bool("N" in rows and fit._posterior) + [plot_population] * bool(rows.str.startswith("N_t[").any())
+    extras = [plot_n] * bool("N" in rows and fit._posterior) + [plot_population] * bool(
+        rows.str.startswith("N_t[").any()
+    )
     if plot_n in extras and len(parts["animals"]) == 1:
         del parts["animals"]
     if plot_population in extras and "growth" not in fit.model._likelihood.parameters:
         parts.pop(UNITS["growth"], None)
-    axes = style.panels(len(parts) + len(extras), height=max([3.2, *(1.2 + 0.24 * len(table) for table in parts.values())]))
+    axes = style.panels(
+        len(parts) + len(extras), height=max([3.2, *(1.2 + 0.24 * len(table) for table in parts.values())])
+    )
     for panel, part in zip(axes, parts.items()):
         _estimates(panel, *part)
     for panel, draw in zip(axes[len(parts) :], extras):

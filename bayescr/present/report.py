@@ -32,13 +32,21 @@ def methods(fit: Any) -> str:
     """A paragraph for a paper, to adapt."""
     model = fit.model
     formulas = "; ".join(f"{name} {formula}" for name, formula in model._describe()["formula"].items())
-    text = [f"We analysed {model.data.n_animals:,} animals with bayescr {__version__}, using this model: {model._title} ({model._source}), with {formulas}."]
+    text = [
+        f"We analysed {model.data.n_animals:,} animals with bayescr {__version__}, using this model: {model._title} ({model._source}), with {formulas}."
+    ]
     if fit._posterior:
         chains, draws = fit._posterior.theta.shape[:2]
         table = fit.summary()
         if fit.M:
-            text.append(f"Abundance was estimated by data augmentation (Royle, Dorazio and Link 2007) with M = {fit.M}, and the latent states were summed out.")
-        text.append("The priors were as follows. " + "; ".join(f"{name}: {prior}" for name, prior in model._priors().items()) + ".")
+            text.append(
+                f"Abundance was estimated by data augmentation (Royle, Dorazio and Link 2007) with M = {fit.M}, and the latent states were summed out."
+            )
+        text.append(
+            "The priors were as follows. "
+            + "; ".join(f"{name}: {prior}" for name, prior in model._priors().items())
+            + "."
+        )
         text.append(
             f"We drew {chains} chains of {draws} draws (seed {fit.seed}) with the No-U-Turn sampler (Hoffman and Gelman 2014) through PyMC "
             f"(Abril-Pla et al. 2023) and nutpie. R-hat was at most {table['r_hat'].max():.3f} and the effective sample size at least "
@@ -58,7 +66,10 @@ def write_report(fit: Any, path: str | os.PathLike[str]) -> None:
     pictures = [_image(fit.plot(), "The estimates of both twins")]
     if data.kind == "spatial":
         session = data.surveys[0].name
-        pictures += [_image(fit.plot(kind, **options), kind) for kind, options in (("detection", {}), ("traps", {"session": session}), ("density", {"session": session}))]
+        pictures += [
+            _image(fit.plot(kind, **options), kind)
+            for kind, options in (("detection", {}), ("traps", {"session": session}), ("density", {"session": session}))
+        ]
     sections = {
         "Warnings": tables.as_html(check.verdict, None, fit.warnings),
         "Data": data._repr_html_(),
@@ -68,6 +79,11 @@ def write_report(fit: Any, path: str | os.PathLike[str]) -> None:
         "Methods": f"<p>{html.escape(methods(fit))}</p>",
     }
     title = html.escape(f"{fit.model._title}: {data.source}")
-    body = "".join(f'<section id="{name.lower()}"><h2>{name}</h2>{content}</section>' for name, content in sections.items())
+    body = "".join(
+        f'<section id="{name.lower()}"><h2>{name}</h2>{content}</section>' for name, content in sections.items()
+    )
     head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{title}</title><style>{CSS}</style>'
-    Path(path).write_text(f'<!doctype html><html lang="en"><head>{head}</head><body><h1>{title}</h1>{body}</body></html>', encoding="utf-8")
+    Path(path).write_text(
+        f'<!doctype html><html lang="en"><head>{head}</head><body><h1>{title}</h1>{body}</body></html>',
+        encoding="utf-8",
+    )

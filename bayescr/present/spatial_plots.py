@@ -43,7 +43,13 @@ def plot_detection(fit: Any, ax: Any) -> Any:
         rows[:] = [q.rows[0] for q in first if q.dims]
         g0, log_sigma, *z = (q.eta[0] for q in first)
         r = d * pt.exp(-log_sigma)
-        fall = log_complement(-(r ** -pt.exp(z[0]))) if shape == HAZARD_RATE else -(r**2) / 2 if shape == HALFNORMAL else -r
+        fall = (
+            log_complement(-(r ** -pt.exp(z[0])))
+            if shape == HAZARD_RATE
+            else -(r**2) / 2
+            if shape == HALFNORMAL
+            else -r
+        )
         log_g = log_complement(-pt.exp(g0 + fall)) if on_rate else log_sigmoid(g0) + fall
         return [replace(Quantity("g", log_g - log_complement(log_g), LOGIT), labels=[(str(i),) for i in range(len(d))])]
 
@@ -57,7 +63,9 @@ def plot_detection(fit: Any, ax: Any) -> Any:
                 ax.fill_between(d, table[lower], table[upper], color=look["color"], alpha=0.2, linewidth=0)
     ax.set_ylim(0, 1.05 * np.nanmax(table[["mean", "upper", "mle"]].assign(first=table["ci_upper"].iloc[0]).to_numpy()))
     ax.legend(frameon=False)
-    return style.dress(ax, "distance from the activity centre (m)", "chance of detection, with 95% intervals", ", ".join(rows))
+    return style.dress(
+        ax, "distance from the activity centre (m)", "chance of detection, with 95% intervals", ", ".join(rows)
+    )
 
 
 def plot_density(fit: Any, ax: Any, unit: str = "ha", session: Any = None) -> Any:
@@ -65,10 +73,18 @@ def plot_density(fit: Any, ax: Any, unit: str = "ha", session: Any = None) -> An
     from matplotlib.collections import PolyCollection
 
     s, ax = fit._session(session), ax or style.panels(1, 6, 5)[0]
-    cells = PolyCollection(fit.model.masks[s].corners(), array=fit.density_map(unit, session)["D"], cmap="viridis", edgecolors="face", linewidths=0.3)
+    cells = PolyCollection(
+        fit.model.masks[s].corners(),
+        array=fit.density_map(unit, session)["D"],
+        cmap="viridis",
+        edgecolors="face",
+        linewidths=0.3,
+    )
     ax.add_collection(cells)
     ax.figure.colorbar(cells, ax=ax, label=f"animals per {unit}", shrink=0.8)
-    return _map(ax, fit.model.data.surveys[s].xy, "Posterior mean density" if fit._posterior else "Density at the MLE", "white")
+    return _map(
+        ax, fit.model.data.surveys[s].xy, "Posterior mean density" if fit._posterior else "Density at the MLE", "white"
+    )
 
 
 KINDS = {"traps": plot_traps, "detection": plot_detection, "density": plot_density}

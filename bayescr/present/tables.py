@@ -64,7 +64,9 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     """The table as text cells, without its empty columns."""
     formats = {"ess": "{:.0f}", "r_hat": "{:.3f}", "weight": "{:.3f}", "loo_weight": "{:.3f}"}
     formats |= dict.fromkeys(["loglik", "aicc", "qaicc", "delta", "elpd_loo"], "{:.2f}")
-    cells = table.apply(lambda c: c.map(lambda x: formats[c.name].format(x) if c.name in formats and pd.notna(x) else figure(x)))
+    cells = table.apply(
+        lambda c: c.map(lambda x: formats[c.name].format(x) if c.name in formats and pd.notna(x) else figure(x))
+    )
     return cells.loc[:, (cells != "").any()] if len(cells) else cells
 
 
@@ -108,9 +110,15 @@ def fit_heading(fit: Any) -> str:
     lines = [fit.model._heading()]
     if fit._posterior:
         chains, draws = fit._posterior.theta.shape[:2]
-        realised = [name.removesuffix("_expected") for name in dict.fromkeys(fit._posterior.layout.column("name")) if name.endswith("_expected")]
+        realised = [
+            name.removesuffix("_expected")
+            for name in dict.fromkeys(fit._posterior.layout.column("name"))
+            if name.endswith("_expected")
+        ]
         counts = f"; realised {', '.join(realised)} (the MLE gives expectations)" * bool(realised and fit.M)
         lines.append(f"posterior: {chains} chains of {draws} draws" + f", M = {fit.M}" * bool(fit.M) + counts)
     if fit._maximum:
-        lines.append(f"MLE: -2lnL {-2 * fit.loglik:.2f}, {fit.n_params} parameters, AICc {fit.aicc:.2f} (sample size {fit.sample_size:g})")
+        lines.append(
+            f"MLE: -2lnL {-2 * fit.loglik:.2f}, {fit.n_params} parameters, AICc {fit.aicc:.2f} (sample size {fit.sample_size:g})"
+        )
     return "\n".join(lines)

@@ -22,7 +22,9 @@ def reader(twin: Twin, derived: bool) -> Callable[[Maximum, NDArray], dict[str, 
     """A function from a maximum and its counts to the estimates. One that ran off is infinite."""
     quantities = [q for q in (twin.quantities if derived else twin.basic) if q.role != "extra"]
     rows = [row for q in quantities for row in q.rows]
-    ceiling = np.array([np.exp(q.centre + FAR + 2) if q.link.name == "log" else np.inf for q in quantities for _ in q.rows])
+    ceiling = np.array(
+        [np.exp(q.centre + FAR + 2) if q.link.name == "log" else np.inf for q in quantities for _ in q.rows]
+    )
     tape = record({twin.x: (twin.size,), twin.counts: twin.likelihood.data.counts.shape}, [q.value for q in quantities])
 
     def read(maximum: Maximum, counts: NDArray) -> dict[str, float]:
@@ -48,7 +50,9 @@ def _resample(twin: Twin, N: NDArray | None, rng: np.random.Generator) -> NDArra
     return drawn
 
 
-def _task(model: Any, x: NDArray, truth: tuple[NDArray, NDArray | None], kind: str, derived: bool) -> Callable[[np.random.Generator], Any]:
+def _task(
+    model: Any, x: NDArray, truth: tuple[NDArray, NDArray | None], kind: str, derived: bool
+) -> Callable[[np.random.Generator], Any]:
     twin = model._twin()
     starts = twin.starts()
     starts = [np.clip(x, starts[0] - 4, starts[0] + 4), *starts[1:]]
@@ -62,7 +66,11 @@ def _task(model: Any, x: NDArray, truth: tuple[NDArray, NDArray | None], kind: s
             assert simulator
             other = model.with_data(simulator.draw(*truth, rng))._twin()
             maximum, counts = other.maximise(), other.likelihood.data.counts
-            return chi_squared(counts, expected_counts(other, maximum.x)) if kind == "pearson" else reader(other, derived)(maximum, counts)
+            return (
+                chi_squared(counts, expected_counts(other, maximum.x))
+                if kind == "pearson"
+                else reader(other, derived)(maximum, counts)
+            )
         except FAILURES:
             return None
 
@@ -77,26 +85,51 @@ def _run(fit: Any, kind: str, derived: bool, replicates: int, seed: int, jobs: i
     return replicate(task, replicates, seed, jobs, checkpoint, (identity_of(fit.model), kind, derived), "bootstrap")
 
 
-def bootstrap(fit: Any, replicates: int, parametric: bool, level: float, names: Sequence[str] | None, seed: int, jobs: int, checkpoint: Any) -> pd.DataFrame:
+def bootstrap(
+    fit: Any,
+    replicates: int,
+    parametric: bool,
+    level: float,
+    names: Sequence[str] | None,
+    seed: int,
+    jobs: int,
+    checkpoint: Any,
+) -> pd.DataFrame:
     """Standard errors and percentile limits. The estimates of every replicate are in `attrs["replicates"]`."""
     table = fit._mle.table
     names = list(table.index[table["role"] == "estimate"] if names is None else names)
     for name in names:
         choose("names", name, table.index[table["role"] != "extra"])
     basic = {row for q in fit._twin.basic for row in q.rows}
-    results = _run(fit, "simulate" if parametric else "resample", not set(names) <= basic, replicates, seed, jobs, checkpoint)
+    results = _run(
+        fit, "simulate" if parametric else "resample", not set(names) <= basic, replicates, seed, jobs, checkpoint
+    )
     values, rows = pd.DataFrame([result or {} for result in results]).reindex(columns=names), {}
     estimates = pd.concat([fit.summary()["mle"], fit.coefficients()["mle"]])
     for name in names:
         good, status = values[name].dropna().to_numpy(), table.loc[name, "status"]
         usable = len(good) > 1 and status != "confounded"
-        limits = np.quantile(good, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf") if usable else [np.nan] * 2
-        notes = [table.loc[name, "note"], f"{replicates - len(good)} replicates failed" * (len(good) < replicates), f"infinite in {np.isinf(good).sum()}" * bool(np.isinf(good).any())]
+        limits = (
+            np.quantile(good, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf") if usable else [np.nan] * 2
+        )
+        notes = [
+            table.loc[name, "note"],
+            f"{replicates - len(good)} replicates failed" * (len(good) < replicates),
+            f"infinite in {np.isinf(good).sum()}" * bool(np.isinf(good).any()),
+        ]
         notes += ["the bootstrap is too narrow on a boundary: use the profile"] * (status in ("lowest", "highest"))
         if usable and limits[0] < table.loc[name, "floor"]:
             limits[0], notes = table.loc[name, "floor"], [*notes, "lower limit raised to the animals seen"]
-        rows[name] = [estimates[name], good.std(ddof=1) if usable and np.isfinite(good).all() else np.nan, *limits, replicates - len(good), "; ".join(filter(None, notes))]
-    result = pd.DataFrame.from_dict(rows, orient="index", columns=["mle", "se", "ci_lower", "ci_upper", "failed", "note"])
+        rows[name] = [
+            estimates[name],
+            good.std(ddof=1) if usable and np.isfinite(good).all() else np.nan,
+            *limits,
+            replicates - len(good),
+            "; ".join(filter(None, notes)),
+        ]
+    result = pd.DataFrame.from_dict(
+        rows, orient="index", columns=["mle", "se", "ci_lower", "ci_upper", "failed", "note"]
+    )
     result.attrs["replicates"] = values.to_dict("list")
     return result
 

@@ -27,11 +27,20 @@ def _statistics(animal: NDArray, xy: NDArray) -> NDArray:
     _, who, times = np.unique(animal, return_inverse=True, return_counts=True)
     squares = sum(np.sum((x - (np.bincount(who, x) / times)[who]) ** 2) for x in xy.T) if len(who) else 0.0
     with np.errstate(all="ignore"):
-        return np.log(np.array([len(times), len(who), np.sqrt(squares / np.float64(2 * (len(who) - len(times))))]) / [1, len(times), 1])
+        return np.log(
+            np.array([len(times), len(who), np.sqrt(squares / np.float64(2 * (len(who) - len(times))))])
+            / [1, len(times), 1]
+        )
 
 
 def inverse_prediction(
-    data: SpatialCaptures, mask: Mask, detection: str, start: NDArray, simulations: int, rng: np.random.Generator, level: float
+    data: SpatialCaptures,
+    mask: Mask,
+    detection: str,
+    start: NDArray,
+    simulations: int,
+    rng: np.random.Generator,
+    level: float,
 ) -> pd.DataFrame:
     """Estimates of D, g0 or lambda0, and sigma, from `start` on their link scales."""
     survey, on_rate = data.surveys[0], DETECTION[detection][1]
@@ -51,7 +60,9 @@ def inverse_prediction(
         usable = np.isfinite(found).all(1)
         failed, X = int(np.sum(~usable)), np.column_stack([np.ones(usable.sum()), steps[usable]])
         if usable.mean() < 0.9:
-            raise ModelError("Many simulated surveys have no spatial recapture, so inverse prediction is unreliable here.")
+            raise ModelError(
+                "Many simulated surveys have no spatial recapture, so inverse prediction is unreliable here."
+            )
         coefficients = np.linalg.lstsq(X, found[usable])[0]
         inverse = np.linalg.inv(coefficients[1:].T)
         move = inverse @ (observed - coefficients[0])
@@ -62,7 +73,16 @@ def inverse_prediction(
         raise ModelError("Inverse prediction did not settle. The data may be too sparse for it.")
     se = np.sqrt(np.diag(inverse @ np.cov((found[usable] - X @ coefficients).T) @ inverse.T))
     table = pd.DataFrame(
-        {"eta": x, "se": se, "floor": 0.0, "status": "", "lognormal": False, "link": ["log", "log" if on_rate else "logit", "log"]},
+        {
+            "eta": x,
+            "se": se,
+            "floor": 0.0,
+            "status": "",
+            "lognormal": False,
+            "link": ["log", "log" if on_rate else "logit", "log"],
+        },
         ["D", "lambda0" if on_rate else "g0", "sigma"],
     )
-    return wald(table, level).assign(note=f"{failed} simulations with no spatial recapture were left out" * bool(failed))
+    return wald(table, level).assign(
+        note=f"{failed} simulations with no spatial recapture were left out" * bool(failed)
+    )

@@ -34,10 +34,20 @@ def _results(task: Task, seed: int, chunks: list[range], jobs: int) -> Iterator[
                 break
         chunks = chunks[done:]
     if chunks:
-        yield from joblib.Parallel(jobs, return_as="generator")(joblib.delayed(_chunk)(task, seed, numbers) for numbers in chunks)
+        yield from joblib.Parallel(jobs, return_as="generator")(
+            joblib.delayed(_chunk)(task, seed, numbers) for numbers in chunks
+        )
 
 
-def replicate(task: Task, replicates: int, seed: int, jobs: int, checkpoint: str | os.PathLike[str] | None, identity: Any, label: str) -> list[Any]:
+def replicate(
+    task: Task,
+    replicates: int,
+    seed: int,
+    jobs: int,
+    checkpoint: str | os.PathLike[str] | None,
+    identity: Any,
+    label: str,
+) -> list[Any]:
     """Every replicate's result, which must be plain data, in order.
 
     Finished chunks are kept in the `checkpoint` folder under a digest of `identity` and the seed, so
@@ -63,6 +73,17 @@ def replicate(task: Task, replicates: int, seed: int, jobs: int, checkpoint: str
 
 def identity_of(model: Any) -> Any:
     """What sets a model's results."""
-    options = {key: np.asarray(value).tolist() if isinstance(value, np.ndarray) else value for key, value in model._options.items()}
-    options["priors"] = {key: getattr(prior, "text", prior.__str__)() for key, prior in (options["priors"] or {}).items()}
-    return type(model).__name__, options, model.data._fingerprint(), joblib.hash(model.data.covariates.astype(str).to_numpy().tolist()), model.data.groups
+    options = {
+        key: np.asarray(value).tolist() if isinstance(value, np.ndarray) else value
+        for key, value in model._options.items()
+    }
+    options["priors"] = {
+        key: getattr(prior, "text", prior.__str__)() for key, prior in (options["priors"] or {}).items()
+    }
+    return (
+        type(model).__name__,
+        options,
+        model.data._fingerprint(),
+        joblib.hash(model.data.covariates.astype(str).to_numpy().tolist()),
+        model.data.groups,
+    )

@@ -13,7 +13,9 @@ from bayescr.studies.runner import identity_of, replicate
 COLUMNS = ["replicate", "model", "twin", "quantity", "truth", "estimate", "lower", "upper", "error"]
 
 
-def _estimates(model: Any, method: str, level: float | None, seed: int, settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+def _estimates(
+    model: Any, method: str, level: float | None, seed: int, settings: Mapping[str, Any]
+) -> dict[str, dict[str, Any]]:
     """By twin and row: the estimate and its limits. With no level, only the MLE is worked out."""
     if level is None:
         twin = model._twin()
@@ -28,7 +30,14 @@ def _estimates(model: Any, method: str, level: float | None, seed: int, settings
     return found
 
 
-def _task(truth: Any, values: Mapping[str, Any], models: Mapping[str, Any], method: str, level: float | None, settings: Mapping[str, Any]) -> Callable[[np.random.Generator], Any]:
+def _task(
+    truth: Any,
+    values: Mapping[str, Any],
+    models: Mapping[str, Any],
+    method: str,
+    level: float | None,
+    settings: Mapping[str, Any],
+) -> Callable[[np.random.Generator], Any]:
     simulator = truth._simulator
     fixed = simulator.solve(values, np.random.default_rng(0))
 
@@ -44,7 +53,12 @@ def _task(truth: Any, values: Mapping[str, Any], models: Mapping[str, Any], meth
             except FAILURES as error:
                 rows.append([name, "", "", np.nan, np.nan, np.nan, np.nan, str(error)])
                 continue
-            rows += [[name, twin, row, float(known[row]), *map(float, x), ""] for twin, by_row in found.items() for row, x in by_row.items() if row in known]
+            rows += [
+                [name, twin, row, float(known[row]), *map(float, x), ""]
+                for twin, by_row in found.items()
+                for row, x in by_row.items()
+                if row in known
+            ]
         return rows
 
     return one
@@ -56,9 +70,27 @@ def run_study(
 ) -> pd.DataFrame:  # fmt: skip
     """One row for each replicate, model, twin and quantity; or for each fit that raised an error."""
     example = truth.simulate(values, 0)
-    fitted = [identity_of(model(example) if callable(model) else model) for model in models.values()] if checkpoint else []
-    identity = (identity_of(truth), {key: np.asarray(value).tolist() for key, value in values.items()}, list(models), fitted, method, level, settings)
-    results = replicate(partial(_task, truth, values, models, method, level, settings), replicates, seed, jobs, checkpoint, identity, "simulation")
+    fitted = (
+        [identity_of(model(example) if callable(model) else model) for model in models.values()] if checkpoint else []
+    )
+    identity = (
+        identity_of(truth),
+        {key: np.asarray(value).tolist() for key, value in values.items()},
+        list(models),
+        fitted,
+        method,
+        level,
+        settings,
+    )
+    results = replicate(
+        partial(_task, truth, values, models, method, level, settings),
+        replicates,
+        seed,
+        jobs,
+        checkpoint,
+        identity,
+        "simulation",
+    )
     return pd.DataFrame([[i, *row] for i, rows in enumerate(results) for row in rows], columns=COLUMNS)
 
 
@@ -71,14 +103,21 @@ def performance(results: pd.DataFrame, replicates: int, intervals: bool) -> pd.D
     rows = {}
     for key, part in results[results["error"] == ""].groupby(["model", "twin", "quantity"], sort=False):
         errors = (part["estimate"] - part["truth"]).dropna()
-        finite, covered = errors[np.isfinite(errors)], ((part["lower"] <= part["truth"]) & (part["truth"] <= part["upper"])).sum() / replicates
+        finite, covered = (
+            errors[np.isfinite(errors)],
+            ((part["lower"] <= part["truth"]) & (part["truth"] <= part["upper"])).sum() / replicates,
+        )
         rmse, root = np.sqrt(np.mean(finite**2)), np.sqrt(max(len(finite), 1))
         rows[key] = {
             "truth": part["truth"].mean(), "bias": finite.mean(), "bias_mcse": finite.std() / root, "median_bias": errors.median(),
             "rmse": rmse, "rmse_mcse": (finite**2).std() / root / (2 * rmse or np.nan), "failed": replicates - len(finite),
         }  # fmt: skip
         if intervals:
-            rows[key] |= {"coverage": covered, "coverage_mcse": np.sqrt(covered * (1 - covered) / replicates), "no_interval": replicates - part["upper"].notna().sum()}
+            rows[key] |= {
+                "coverage": covered,
+                "coverage_mcse": np.sqrt(covered * (1 - covered) / replicates),
+                "no_interval": replicates - part["upper"].notna().sum(),
+            }
     for model in set(results["model"]) - {key[0] for key in rows}:
         rows[model, "", ""] = {"failed": replicates}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["model", "twin", "quantity"])
