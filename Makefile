@@ -18,11 +18,10 @@ lint: $(VENV)/installed
 	$(BIN)/lint-imports
 
 validate: $(VENV)/installed
-	$(ONE_THREAD) $(BIN)/python -m pytest -q -s -m slow
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -m slow --durations 3
 
 bench: $(VENV)/installed
-	$(BIN)/python benchmarks/scaling.py
-	$(BIN)/python benchmarks/peers.py
+	for script in samplers likelihoods scaling waiting; do $(BIN)/python benchmarks/$$script.py || exit; done
 
 notebooks: $(VENV)/installed
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/execute.py

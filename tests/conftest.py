@@ -30,3 +30,18 @@ def close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+TABLES = {}
+
+
+@pytest.fixture
+def row():
+    """Add a row to one of the tables that `make validate` prints at its end."""
+    return lambda title, cells: TABLES.setdefault(title, []).append(cells)
+
+
+def pytest_terminal_summary(terminalreporter):
+    for title, rows in TABLES.items():
+        lines = [rows[0], ["---"] * len(rows[0]), *(cells.values() for cells in rows)]
+        terminalreporter.write(f"\n{title}\n\n" + "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines))

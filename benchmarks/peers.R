@@ -1,0 +1,34 @@
+# One timed fit by an R package. Prints the seconds and the answers. Run by likelihoods.py, in its data folder.
+arguments <- commandArgs(trailingOnly = TRUE)
+suppressMessages(library(arguments[1], character.only = TRUE))
+
+spatial <- function(detector, detectfn, model = list()) {
+  captures <- read.capthist("captures.txt", "traps.txt", detector = detector, verify = FALSE)
+  mask <- read.mask("mask.txt", spacing = scan("spacing.txt", quiet = TRUE))
+  function() {
+    fit <- secr.fit(captures, model, mask = mask, detectfn = detectfn, trace = FALSE, ncores = parallel::detectCores(),
+                    biasLimit = NA, verify = FALSE)
+    exp(coef(fit)["D", "beta"])
+  }
+}
+histories <- function() read.csv("histories.csv", colClasses = c(ch = "character"), stringsAsFactors = TRUE)
+survival <- function(data, phi, p, hessian) {
+  parameters <- list(Phi = list(formula = as.formula(phi)), p = list(formula = as.formula(p)))
+  crm(data, model.parameters = parameters, hessian = hessian)$results$neg2lnl
+}
+
+work <- switch(arguments[2],
+  hare = spatial("multi", "HN"),
+  tiger = spatial("proximity", "HHN"),
+  response = spatial("proximity", "HHN", list(lambda0 ~ bk)),
+  twenty = function() {
+    formulas <- read.csv("formulas.csv")
+    mapply(survival, phi = formulas$phi, p = formulas$p, MoreArgs = list(data = histories(), hessian = TRUE))
+  },
+  large = function() survival(histories(), "~ time + mass", "~ time", FALSE),
+  popan = function() {
+    fit <- openCR.fit(unRMarkInput(histories()), "JSSAb", list(b ~ t), ncores = parallel::detectCores())
+    predict(fit)$superN$estimate[1]
+  })
+seconds <- system.time(capture.output(answers <- suppressMessages(work())))[["elapsed"]]
+cat("\n", seconds, format(answers, digits = 12), "\n")
