@@ -36,7 +36,8 @@ def _call(function: Callable[..., Any], first: list[Any], section: Mapping[str, 
         if not arguments:
             raise
         raise ModelError(
-            f"{where}: one of {arguments} may be of the wrong kind ({type(error).__name__}: {error}). See the help for {function.__name__}."
+            f"{where}: one of {arguments} may be of the wrong kind ({type(error).__name__}: {error}). "
+            f"See the help for {function.__name__}."
         ) from error
 
 

@@ -22,6 +22,10 @@ def _option(text: str, *names: str, panel: str = "Model") -> Any:
     return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False)
 
 
+FAMILIES = (
+    "closed, cjs, popan, jolly-seber, pradel, robust-design, recovery, multistate, closed-multistate, secr, counts, "
+    "residents or log-linear."
+)
 File = Annotated[str, typer.Argument(help="A data file, or the name of an example data set.")]
 Groups = Annotated[
     list[str] | None, _option("sex=male,female for an .inp file; a column's name for a table.", panel="Data")
@@ -67,18 +71,13 @@ def _data(o: dict[str, Any]) -> dict[str, Any]:
     from bayescr import datasets
 
     def split(text: str | None) -> list[str] | None:
-        return (
-            None
-            if text is None
-            else text.replace(",", " ").split()
-            if " " not in text.strip() or "," not in text
-            else [x.strip() for x in text.split(",")]
-        )
+        return None if text is None else [x.strip() for x in text.split("," if "," in text else None) if x.strip()]
 
     groups = o["groups"] or []
     named = {name: split(levels) for name, _, levels in (item.partition("=") for item in groups) if levels}
     section = _given(
-        groups=named or [name for item in groups for name in item.split(",")] or None, covariates=split(o["covariates"]),
+        groups=named or [name for item in groups for name in item.split(",")] or None,
+        covariates=split(o["covariates"]),
         intervals=o["intervals"] and [_value(x) for x in split(o["intervals"]) or ()],
         **{key: o[key] for key in ("traps", "detector", "habitat", "cell_area")},
     ) | _pairs(o["read"], "--read")  # fmt: skip
@@ -133,7 +132,7 @@ def _check_outputs(plot: Path | None, *others: Path | None) -> None:
 
 @app.command()
 def fit(
-    family: Annotated[str, typer.Argument(help="closed, cjs, popan, jolly-seber, pradel, robust-design, recovery, multistate, closed-multistate, secr, counts, residents or log-linear.")],
+    family: Annotated[str, typer.Argument(help=FAMILIES)],
     file: File, groups: Groups = None, covariates: Covariates = None, intervals: Intervals = None, traps: Traps = None,
     detector: Detector = None, habitat: Habitat = None, cell_area: CellArea = None, read: Reading = None,
     model: Annotated[str | None, _option("One of Otis's names, such as Mt.")] = None,
@@ -142,7 +141,8 @@ def fit(
     buffer: Annotated[float | None, _option("The buffer in metres, for SECR.")] = None,
     settings: Annotated[list[str] | None, _option("Any other argument of the model, as growth='~ 1'.", "--set")] = None,
     prior: Annotated[list[str] | None, _option("A prior, as 'phi=between(0.4, 0.7)'.")] = None,
-    method: Method = None, seed: Seed = None, draws: Annotated[int | None, _option("Draws in each chain.", panel="Fit")] = None,
+    method: Method = None, seed: Seed = None,
+    draws: Annotated[int | None, _option("Draws in each chain.", panel="Fit")] = None,
     as_json: Json = False, plot: Plot = None, report: Report = None, save: Save = None,
 ) -> None:  # fmt: skip
     """Fit a model to a data file."""
@@ -180,7 +180,8 @@ def run(
 @app.command()
 def describe(
     file: File, groups: Groups = None, covariates: Covariates = None, intervals: Intervals = None, traps: Traps = None,
-    detector: Detector = None, habitat: Habitat = None, cell_area: CellArea = None, read: Reading = None, as_json: Json = False,
+    detector: Detector = None, habitat: Habitat = None, cell_area: CellArea = None, read: Reading = None,
+    as_json: Json = False,
 ) -> None:  # fmt: skip
     """Say what a data file holds."""
     section = _data(locals())

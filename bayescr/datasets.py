@@ -59,7 +59,8 @@ def path(file: str) -> Path:
     if folder := os.environ.get("BAYESCR_DATA"):
         if not Path(folder, file).is_file():
             raise DataError(
-                f"{file} is not in {folder}, the folder that BAYESCR_DATA names. Put it there from {url}, or unset BAYESCR_DATA."
+                f"{file} is not in {folder}, the folder that BAYESCR_DATA names. "
+                f"Put it there from {url}, or unset BAYESCR_DATA."
             )
         return Path(folder, file)
     import pooch
@@ -68,7 +69,8 @@ def path(file: str) -> Path:
         return Path(pooch.retrieve(url, f"sha256:{digest}", file, pooch.os_cache("bayescr")))
     except (OSError, ValueError) as error:
         raise DataError(
-            f"Could not download {file} ({type(error).__name__}). If you are offline, fetch {url} some other way and set "
+            f"Could not download {file} ({type(error).__name__}). "
+            f"If you are offline, fetch {url} some other way and set "
             "BAYESCR_DATA to its folder. The bundled data sets need no download."
         ) from None
 

@@ -211,8 +211,9 @@ class Fit(tables.Shown):
         return interval(self._twin, self._mle, name, method, level)
 
     def bootstrap(
-        self, replicates: int = 999, *, parametric: bool = False, level: float = 0.95, names: Sequence[str] | None = None,
-        seed: int | None = None, jobs: int = -1, checkpoint: str | os.PathLike[str] | None = None,
+        self, replicates: int = 999, *, parametric: bool = False, level: float = 0.95,
+        names: Sequence[str] | None = None, seed: int | None = None, jobs: int = -1,
+        checkpoint: str | os.PathLike[str] | None = None,
     ) -> pd.DataFrame:  # fmt: skip
         """Bootstrap standard errors and percentile intervals, with the number of replicates that failed.
 

@@ -101,9 +101,14 @@ def save(fit: Any, path: str | os.PathLike[str]) -> None:
     """Write beside the target and then rename, so that an earlier file is never left half written."""
     arrays: dict[str, Any] = {}
     contents = {
-        "family": type(fit.model).__name__, "data": fit.model.data, "options": fit.model._options, "settings": fit.settings,
-        "maximum": fit._maximum, "posterior": fit._posterior, "warnings": fit.warnings,
-    }  # fmt: skip
+        "family": type(fit.model).__name__,
+        "data": fit.model.data,
+        "options": fit.model._options,
+        "settings": fit.settings,
+        "maximum": fit._maximum,
+        "posterior": fit._posterior,
+        "warnings": fit.warnings,
+    }
     arrays["contents"] = ("byte", np.frombuffer(json.dumps(_pack(contents, arrays)).encode(), np.uint8))
     versions = {"bayescr": __version__} | {name: version(name) for name in PACKAGES}
     root = xr.Dataset(attrs={"bayescr_format": FORMAT, "seed": str(fit.seed), "versions": json.dumps(versions)})
@@ -138,7 +143,8 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             raise DataError(f"{path} is a netCDF file, but not a fit saved by bayescr.")
         if number > FORMAT:
             raise DataError(
-                f"{path} is in format {number}, from a newer bayescr ({json.loads(versions).get('bayescr')}); this one reads up to format {FORMAT}. Upgrade bayescr."
+                f"{path} is in format {number}, from a newer bayescr ({json.loads(versions).get('bayescr')}); "
+                f"this one reads up to format {FORMAT}. Upgrade bayescr."
             )
         arrays = xr.load_dataset(file, engine="h5netcdf", group="bayescr")
         return _unpack(json.loads(arrays["contents"].to_numpy().tobytes()), arrays)

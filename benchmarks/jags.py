@@ -64,7 +64,8 @@ def sample(model, data, starts, names, iterations):
             steps += [f"adapt {iterations // 10}", *(f"monitor {n}" for n in names), f"update {iterations}"]
             (folder / f"script{c}").write_text("\n".join([*steps, f"coda *, stem(out{c})", "exit", ""]))
         start = time.perf_counter()
-        for process in [subprocess.Popen(["jags", f"script{c}"], cwd=folder, stdout=subprocess.DEVNULL) for c in chains]:
+        running = [subprocess.Popen(["jags", f"script{c}"], cwd=folder, stdout=subprocess.DEVNULL) for c in chains]
+        for process in running:
             process.wait()
         seconds = time.perf_counter() - start
         order = [line.split()[0] for line in (folder / "out0index.txt").read_text().splitlines()]

@@ -14,7 +14,10 @@ PATIENCE = 600  # seconds allowed to a peer
 
 def peer(package, task, folder):
     """Its seconds and answers, or the reason that there are none."""
-    if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", f"library({package})"], capture_output=True).returncode:
+    if (
+        not shutil.which("Rscript")
+        or subprocess.run(["Rscript", "-e", f"library({package})"], capture_output=True).returncode
+    ):
         return f"{package} is not installed"
     command = ["Rscript", Path(__file__).resolve().with_name("peers.R"), package, task]
     try:

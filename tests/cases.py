@@ -35,30 +35,66 @@ GAPS, PERIODS, AB = [1, 2, 0.5, 1], [0, 0, 1, 0, 0, 2, 0, 0, 1, 0, 0], ["A", "B"
 MOVES = {"transition[A, B]": 0.3, "transition[B, A]": 0.2}
 # Each takes a scale for the number of animals.
 CASES = {
-    "Mtb": lambda k: (bcr.Closed(plan(5), p="~ trend + b"), {"N": 100 * k, "p:Intercept": -0.5, "p:trend": 0.1, "p:b": 0.6}),
+    "Mtb": lambda k: (
+        bcr.Closed(plan(5), p="~ trend + b"),
+        {"N": 100 * k, "p:Intercept": -0.5, "p:trend": 0.1, "p:b": 0.6},
+    ),
     "M0": lambda k: (bcr.Closed(plan(5)), {"N": 100 * k, "p": 0.3}),
-    "proportional": lambda k: (bcr.Closed(plan(5), "Mtb", response="proportional"), {"N": 100 * k, "p": [0.3, 0.5, 0.3, 0.5, 0.4], "c_ratio": 1.3}),
+    "proportional": lambda k: (
+        bcr.Closed(plan(5), "Mtb", response="proportional"),
+        {"N": 100 * k, "p": [0.3, 0.5, 0.3, 0.5, 0.4], "c_ratio": 1.3},
+    ),
     "mixture": lambda k: (bcr.Closed(plan(10), "Mh"), {"N": 100 * k, "p": [0.2, 0.6], "pi": [0.6, 0.4]}),
-    "logit-normal": lambda k: (bcr.Closed(plan(8), heterogeneity="logit-normal"), {"N": 100 * k, "p": 0.35, "p_sd": 0.9}),
+    "logit-normal": lambda k: (
+        bcr.Closed(plan(8), heterogeneity="logit-normal"),
+        {"N": 100 * k, "p": 0.35, "p_sd": 0.9},
+    ),
     "beta": lambda k: (bcr.Closed(plan(8), heterogeneity="beta"), {"N": 100 * k, "p": 0.4, "rho": 0.15}),
     "Counts": lambda k: (bcr.Counts(plan(5)), {"N": 100 * k, "rate": 1.5}),
-    "negative binomial": lambda k: (bcr.Counts(plan(5), "negative-binomial"), {"N": 100 * k, "rate": 4, "dispersion": 0.3}),
+    "negative binomial": lambda k: (
+        bcr.Counts(plan(5), "negative-binomial"),
+        {"N": 100 * k, "rate": 4, "dispersion": 0.3},
+    ),
     "Residents": lambda k: (bcr.Residents(plan(8)), {"N": 200 * k, "p": 0.5, "resident_share": 0.6}),
     "LogLinear": lambda k: (bcr.LogLinear(plan(3), ["1:2"]), {"N": 200 * k, "p": [0.3, 0.4, 0.5], "interaction": 0.7}),
     "CJS": lambda k: (bcr.CJS(released(k, intervals=GAPS), p="~ last"), {"phi": 0.75, "p": [0.4, 0.6]}),
     "CJS individual": lambda k: (bcr.CJS(released(k, 7), p="~ (1 | individual)"), {"phi": 0.85, "p": 0.5, "p_sd": 1.0}),
-    "POPAN": lambda k: (bcr.POPAN(plan(5, intervals=GAPS), pent="~ 1"), {"N": 200 * k, "phi": 0.75, "p": 0.5, "pent[1]": 0.4}),
-    "POPAN growth": lambda k: (bcr.POPAN(plan(5, intervals=GAPS), growth="~ 1"), {"N": 200 * k, "phi": 0.7, "p": 0.5, "growth": 1.05}),
-    "JollySeber": lambda k: (bcr.JollySeber(plan(4)), {"N": 200 * k, "phi": 0.7, "p": 0.5, "pent": [0.4, 0.2, 0.2, 0.2]}),
+    "POPAN": lambda k: (
+        bcr.POPAN(plan(5, intervals=GAPS), pent="~ 1"),
+        {"N": 200 * k, "phi": 0.75, "p": 0.5, "pent[1]": 0.4},
+    ),
+    "POPAN growth": lambda k: (
+        bcr.POPAN(plan(5, intervals=GAPS), growth="~ 1"),
+        {"N": 200 * k, "phi": 0.7, "p": 0.5, "growth": 1.05},
+    ),
+    "JollySeber": lambda k: (
+        bcr.JollySeber(plan(4)),
+        {"N": 200 * k, "phi": 0.7, "p": 0.5, "pent": [0.4, 0.2, 0.2, 0.2]},
+    ),
     "Pradel": lambda k: (bcr.Pradel(released(k), recruitment="~ 1"), {"phi": 0.7, "p": 0.5, "recruitment": 0.3}),
-    "RobustDesign": lambda k: (bcr.RobustDesign(released(k, 12, intervals=PERIODS), emigration="markovian"), {"phi": 0.85, "p": 0.45, "emigration": 0.25, "stay_away": 0.45}),
+    "RobustDesign": lambda k: (
+        bcr.RobustDesign(released(k, 12, intervals=PERIODS), emigration="markovian"),
+        {"phi": 0.85, "p": 0.45, "emigration": 0.25, "stay_away": 0.45},
+    ),
     "Recovery": lambda k: (bcr.Recovery(released(8 * k), r="~ 1"), {"phi": 0.6, "r": 0.25}),
-    "Multistate": lambda k: (bcr.Multistate(released(k, states=AB), phi="~ state"), {"phi": [0.8, 0.65], "p": 0.6} | MOVES),
-    "ClosedMultistate": lambda k: (bcr.ClosedMultistate(plan(6, states=AB), "Mh"), {"N": 100 * k, "p": [0.25, 0.45], "alpha[A]": 0.4} | MOVES),
+    "Multistate": lambda k: (
+        bcr.Multistate(released(k, states=AB), phi="~ state"),
+        {"phi": [0.8, 0.65], "p": 0.6} | MOVES,
+    ),
+    "ClosedMultistate": lambda k: (
+        bcr.ClosedMultistate(plan(6, states=AB), "Mh"),
+        {"N": 100 * k, "p": [0.25, 0.45], "alpha[A]": 0.4} | MOVES,
+    ),
     "SECR": lambda k: (bcr.SECR(layout("proximity"), buffer=80, spacing=12), {"D": 10 * k, "g0": 0.2, "sigma": 20}),
-    "SECR multi": lambda k: (bcr.SECR(layout("multi"), "hazard-halfnormal", buffer=80, spacing=12, lambda0="~ b_trap"), {"D": 10 * k, "lambda0": [0.2, 0.4], "sigma": 20}),
-    "SECR count": lambda k: (bcr.SECR(layout("count"), "hazard-exponential", buffer=90, spacing=8), {"D": 10 * k, "lambda0": 0.6, "sigma": 11}),
-}  # fmt: skip
+    "SECR multi": lambda k: (
+        bcr.SECR(layout("multi"), "hazard-halfnormal", buffer=80, spacing=12, lambda0="~ b_trap"),
+        {"D": 10 * k, "lambda0": [0.2, 0.4], "sigma": 20},
+    ),
+    "SECR count": lambda k: (
+        bcr.SECR(layout("count"), "hazard-exponential", buffer=90, spacing=8),
+        {"D": 10 * k, "lambda0": 0.6, "sigma": 11},
+    ),
+}
 
 
 def simulated(name, k=1, seed=0):
@@ -75,6 +111,6 @@ def probabilities(model, values):
     simulator = model._simulator
     theta = simulator.solve(values, np.random.default_rng(0))[0]
     graph, likelihood = simulator.readout.graph, simulator.likelihood
-    outputs = [graph.log_history] + [graph.log_unseen] * (graph.records.log_unseen is not None)
+    outputs = [graph.log_history] + ([] if graph.records.log_unseen is None else [graph.log_unseen])
     found = simulator.readout.record(outputs).at(np.append(theta, np.zeros(len(likelihood.n))))
     return np.exp(found[0])[likelihood.place], np.exp(found[-1][0])

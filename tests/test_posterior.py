@@ -1,9 +1,10 @@
 """The posterior against exact calculations, and its warnings."""
 
+import sys
+
 import arviz as az
 import numpy as np
 import pandas as pd
-import preliz as pz
 import pymc as pm
 import pytest
 from cases import simulated
@@ -37,7 +38,6 @@ LOG_20_35 = stats.lognorm(np.log(35 / 20) / 2 / 1.959964, scale=np.sqrt(700))
     [
         ({}, np.zeros_like, (1, 1)),
         ({"p": pm.Beta.dist(25, 75)}, np.zeros_like, (25, 75)),
-        ({"p": pz.Beta(25, 75)}, np.zeros_like, (25, 75)),
         ({"N": pm.Poisson.dist(25)}, stats.poisson(25).logpmf, (1, 1)),
         ({"N": bcr.between(20, 35)}, LOG_20_35.logpdf, (1, 1)),
         ({"N": "scale"}, lambda N: -np.log(N), (1, 1)),
@@ -48,6 +48,14 @@ def test_priors_shape_a_small_study_as_the_exact_sum_predicts(priors, log_prior,
     mean, sd = exact_n(log_prior, *shapes)
     assert_matches(fit, "N", mean, sd)
     assert not priors or sd < exact_n(np.zeros_like)[1]
+
+
+@pytest.mark.skipif(sys.version_info < (3, 12), reason="the PreliZ for Python 3.11 fails under Matplotlib 3.11")
+def test_a_preliz_prior():
+    import preliz
+
+    fit = bcr.Closed(SMALL, priors={"p": preliz.Beta(25, 75)}).fit("bayes", seed=1, M=250, draws=4000)
+    assert_matches(fit, "N", *exact_n(np.zeros_like, 25, 75))
 
 
 def test_equals_a_plain_model_with_one_inclusion_flag_per_row():
@@ -169,7 +177,7 @@ def test_default_priors_ignore_units_and_the_order_of_levels():
         bcr.CJS(bcr.read(f), p=formula).fit("bayes", seed=1).summary()
         for f, formula in ((frame, "~ sex + time + weight"), (changed, "~ weight + time + sex"))
     )
-    assert np.all(np.abs(one["mean"] - other["mean"]) < 5 * one["sd"] * np.sqrt(2 / one["ess"]))
+    assert np.all(np.abs(one["mean"] - other["mean"][one.index]) < 5 * one["sd"] * np.sqrt(2 / one["ess"]))
 
 
 def test_a_coefficient_prior_is_per_unit_of_the_covariate():

@@ -29,14 +29,26 @@ def same(a, b):
 @pytest.mark.parametrize(
     ("name", "options", "animals", "occasions"),
     [
-        ("dipper.inp", {"groups": 2}, 294, 7), ("edwardsandeberhardt.inp", {}, 76, 18), ("deer-mouse-nogroup.inp", {}, 38, 6),
-        ("chase.inp", {"groups": 2}, 387, 8), ("indcov1.inp", {"covariates": ["a", "b"]}, 3499, 8), ("robust.inp", {}, 991, 15),
-        ("multi_group.inp", {"groups": 4}, 5600, 5), ("brownadt.inp", {}, 6835, 9), ("geese.inp", {}, 21435, 6),
-        ("geese.txt", {}, 21435, 6), ("mssurv.inp", {}, 12022, 4), ("MSJS.inp", {}, 7239, 10), ("brownie.inp", {}, None, 18),
-        ("ld1.inp", {"groups": 2}, None, 16), ("bmbcoc_fullhet7.inp", {}, None, 7), ("roos_rd_003.inp", {}, None, 18),
-        ("bmbcoc_huggins5.inp", {"covariates": ["x"]}, None, 5), ("emr_popan.inp", {}, None, 7),
+        ("dipper.inp", {"groups": 2}, 294, 7),
+        ("edwardsandeberhardt.inp", {}, 76, 18),
+        ("deer-mouse-nogroup.inp", {}, 38, 6),
+        ("chase.inp", {"groups": 2}, 387, 8),
+        ("indcov1.inp", {"covariates": ["a", "b"]}, 3499, 8),
+        ("robust.inp", {}, 991, 15),
+        ("multi_group.inp", {"groups": 4}, 5600, 5),
+        ("brownadt.inp", {}, 6835, 9),
+        ("geese.inp", {}, 21435, 6),
+        ("geese.txt", {}, 21435, 6),
+        ("mssurv.inp", {}, 12022, 4),
+        ("MSJS.inp", {}, 7239, 10),
+        ("brownie.inp", {}, None, 18),
+        ("ld1.inp", {"groups": 2}, None, 16),
+        ("bmbcoc_fullhet7.inp", {}, None, 7),
+        ("roos_rd_003.inp", {}, None, 18),
+        ("bmbcoc_huggins5.inp", {"covariates": ["x"]}, None, 5),
+        ("emr_popan.inp", {}, None, 7),
     ],
-)  # fmt: skip
+)
 def test_public_files(public, name, options, animals, occasions):
     data = bcr.read(public / name, **options)
     assert data.n_occasions == occasions and animals in (None, data.n_animals)
@@ -89,12 +101,21 @@ def test_summaries():
 @pytest.mark.parametrize(
     "content",
     [
-        b"\xef\xbb\xbf" + TABLE.encode(), TABLE.encode("utf-16"), TABLE.encode("utf-16-le"), TABLE.encode("cp1252"),
-        TABLE.replace(",", ";").replace(".", ","), TABLE.replace(",", "\t"), TABLE.replace("\n", "\r"),
-        "Study of 2024,,,\n\n" + TABLE.replace("\n", "\n,,,\n"), TABLE.replace(",", " , "), TABLE.replace("ch,freq", "CH,Freq"),
-        "sep=;\n" + TABLE.replace(",", ";"), TABLE.replace("â", "a\u0302"), TABLE.replace("1,mâle", "1,Mâle "),
+        b"\xef\xbb\xbf" + TABLE.encode(),
+        TABLE.encode("utf-16"),
+        TABLE.encode("utf-16-le"),
+        TABLE.encode("cp1252"),
+        TABLE.replace(",", ";").replace(".", ","),
+        TABLE.replace(",", "\t"),
+        TABLE.replace("\n", "\r"),
+        "Study of 2024,,,\n\n" + TABLE.replace("\n", "\n,,,\n"),
+        TABLE.replace(",", " , "),
+        TABLE.replace("ch,freq", "CH,Freq"),
+        "sep=;\n" + TABLE.replace(",", ";"),
+        TABLE.replace("â", "a\u0302"),
+        TABLE.replace("1,mâle", "1,Mâle "),
     ],
-)  # fmt: skip
+)
 def test_any_ordinary_saving_gives_the_same_result(content):
     same(read(content), read(TABLE))
 
@@ -156,9 +177,15 @@ def test_faults_and_ambiguities_are_named(content, name, message):
 
 
 records = st.lists(
-    st.tuples(st.text("0AB.", min_size=3, max_size=3).map("A{}".format), st.integers(-5, 5).filter(bool), st.sampled_from(["f", "m"]), st.floats(-1e6, 1e6)),
-    min_size=1, max_size=8,
-)  # fmt: skip
+    st.tuples(
+        st.text("0AB.", min_size=3, max_size=3).map("A{}".format),
+        st.integers(-5, 5).filter(bool),
+        st.sampled_from(["f", "m"]),
+        st.floats(-1e6, 1e6),
+    ),
+    min_size=1,
+    max_size=8,
+)
 
 
 @given(records)
@@ -196,7 +223,11 @@ def test_write_then_read_is_the_identity_for_secr(rows, effort):
     assert back.covariates.equals(data.covariates) and back.surveys[0].covariates.equals(data.surveys[0].covariates)
 
 
-PIECES = ["ch", "freq", "tag", "date", "occasion", "y1", "y2", "x", "y", "H:", "S:", "0", "1", "01", "-1", "1e9", "2024-01-02", "A", ".", "NONE", "recovery matrix group=1", "/*", "*/", "#", "/", '"', ",", ",", ";", " ", " ", "\t", "\n", "\n", "é"]  # fmt: skip
+PIECES = [
+    "ch", "freq", "tag", "date", "occasion", "y1", "y2", "x", "y", "H:", "S:", "0", "1", "01", "-1", "1e9",
+    "2024-01-02", "A", ".", "NONE", "recovery matrix group=1", "/*", "*/", "#", "/", '"', ",", ",", ";",
+    " ", " ", "\t", "\n", "\n", "é",
+]  # fmt: skip
 noise = st.one_of(
     st.binary(max_size=60),
     st.lists(st.sampled_from(PIECES), max_size=30).map("".join),

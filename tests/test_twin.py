@@ -65,6 +65,11 @@ def test_growth_can_rest_on_survival():
     )
 
 
+def test_what_follows_from_a_boundary_has_no_standard_error():
+    row = mle(bcr.Residents(bcr.Histories.from_removals([5, 6, 7, 8]))).summary().loc["wanderers"]
+    assert row["mle"] == pytest.approx(26) and np.isnan(row["se"]) and "boundary" in row["note"]
+
+
 def test_jolly_seber_likelihood_equals_the_closed_form():
     data = simulated("JollySeber", 10).data
     ours = mle(bcr.JollySeber(data, "~ time", "~ time", likelihood="conditional")).summary()
@@ -119,9 +124,11 @@ def test_the_best_mixture_is_found_from_other_starting_points():
 
 
 def test_removal_matches_zippin_and_first_captures_of_mb():
-    removal = mle(bcr.Closed(load("hare_first_captures"))).summary().loc["N", "mle"]
-    assert (
-        removal == pytest.approx(79.06, abs=0.01) == bcr.classical.generalised_removal(load("hare_first_captures"))["N"]
+    assert mle(bcr.Closed(load("hare_first_captures"))).summary().loc["N", "mle"] == pytest.approx(79.06, abs=0.01)
+    catches = bcr.Histories.from_removals([60, 37, 20, 14])
+    zippin = bcr.classical.generalised_removal(catches)
+    assert zippin["note"] == "k = 1" and mle(bcr.Closed(catches)).summary().loc["N", "mle"] == pytest.approx(
+        zippin["N"]
     )
 
 
@@ -183,7 +190,8 @@ def test_laplace_is_close_to_exact_integration():
         (lambda: bcr.CJS(MICE, phi=1.2), "cannot be fixed at 1.2"),
         (lambda: bcr.CJS(MICE, p=1), "impossible"),
         (lambda: bcr.CJS(MICE, "~ rain", time_covariates={"rain": [1, 2]}), "2 values, but needs 5 or 6"),
-        (lambda: bcr.CJS(MICE, "~ __import__('os').getcwd()"), "not allowed"),
+        (lambda: bcr.CJS(MICE, "~ __import__('os').getcwd()"), "Cannot read the formula"),
+        (lambda: bcr.CJS(MICE, "~ eval(weight)"), "not allowed"),
         (lambda: bcr.CJS(MICE, "~ log(weight - 12)"), "not a finite number"),
         (lambda: bcr.CJS(MICE, "phi ~ time"), "Cannot read the formula"),
         (lambda: bcr.CJS(MICE, priors={"phl": bcr.between(0.1, 0.2)}), "Did you mean 'phi'"),

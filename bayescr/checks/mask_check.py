@@ -45,13 +45,15 @@ def check_mask(
         share, enough = _beyond(survey, used, detection, widest)
         if share > TOLERATED:
             found.append(
-                f"The buffer of {used:.4g} m is too small for sigma = {sigma.max():.4g} m: {share:.0%} of the animals that "
+                f"The buffer of {used:.4g} m is too small for sigma = {sigma.max():.4g} m: "
+                f"{share:.0%} of the animals that "
                 f"could be detected live beyond it, so D is too high. Use buffer={_up(1.15 * max(enough, used)):g}."
             )
             break
     if (spacing := max(mask.spacing for mask in masks)) > sigma.min():
         cure = "a habitat file with cells of" if surveys[0].habitat else "spacing="
         found.append(
-            f"The mask's spacing of {spacing:.4g} m is too coarse for sigma = {sigma.min():.4g} m. Use {cure}{' ' * bool(surveys[0].habitat)}{_up(0.4 * sigma.min()):g}."
+            f"The mask's spacing of {spacing:.4g} m is too coarse for sigma = {sigma.min():.4g} m. "
+            f"Use {cure}{' ' * bool(surveys[0].habitat)}{_up(0.4 * sigma.min()):g}."
         )
     return found

@@ -8,6 +8,9 @@ import pandas as pd
 from bayescr.checks.predictive import Tally, predictive_checks, truths_of
 from bayescr.checks.sensitivity import OVERLAP, SENSITIVE, sensitivity
 from bayescr.errors import listing
+from bayescr.inference.posterior import Posterior, troubles
+from bayescr.inference.twin import Maximum
+from bayescr.inference.verdict import extremes
 from bayescr.progress import announce, track
 
 SURPRISING = 0.03  # with up to five statistics, about one true model in twenty or fewer is flagged
@@ -23,49 +26,26 @@ CAUSES = {
 Finding = tuple[str, str, str]
 
 
-def _fitting(fit: Any) -> list[Finding]:
-    """The posterior's convergence, and whether the data determine the estimates."""
-    found = []
-    if posterior := fit._posterior:
-        table = posterior.diagnostics[np.array(posterior.layout.column("role")) == "estimate"]
-        divergences = int(posterior.stats["diverging"].sum())
-        poor = table["r_hat"].max() > 1.01 or table["ess"].min() < 400 or divergences
-        found.append(
-            (
-                "convergence",
-                PROBLEM if poor else OK,
-                f"R-hat up to {table['r_hat'].max():.3f}, at least {table['ess'].min():.0f} effective draws, {divergences} divergences",
-            )
-        )
-        if posterior.unbounded:
-            found.append(("bound on N", PROBLEM, "the posterior of N follows M"))
-    if maximum := fit._maximum:
-        shown = maximum.table[maximum.table["role"] == "estimate"]
-        runaway = shown["status"].isin(["confounded", "unbounded"]) | (
-            (shown["status"] == "highest") & (shown["link"] == "log")
-        )
-        edge = shown["status"].isin(["lowest", "highest"]) & ~runaway
-        if not maximum.converged or runaway.any():
-            found.append(
-                (
-                    "estimability",
-                    PROBLEM,
-                    f"the data do not determine {listing(shown.index[runaway], 5)}"
-                    if maximum.converged
-                    else "the MLE did not converge",
-                )
-            )
-        else:
-            found.append(
-                (
-                    "estimability",
-                    NOTE if edge.any() else OK,
-                    f"on a boundary: {listing(shown.index[edge], 5)}"
-                    if edge.any()
-                    else "the data determine every estimate",
-                )
-            )
-    return found + [("mask", PROBLEM, warning) for warning in fit.model._diagnose(fit)]
+def _convergence(posterior: Posterior) -> list[Finding]:
+    table = posterior.diagnostics[np.array(posterior.layout.column("role")) == "estimate"]
+    text = (
+        f"R-hat up to {table['r_hat'].max():.3f}, at least {table['ess'].min():.0f} effective draws, "
+        f"{posterior.stats['diverging'].sum()} divergences"
+    )
+    unbounded = [("bound on N", PROBLEM, "the posterior of N follows M")] * posterior.unbounded
+    return [("convergence", PROBLEM if troubles(posterior) else OK, text), *unbounded]
+
+
+def _estimability(maximum: Maximum) -> Finding:
+    shown = maximum.table[maximum.table["role"] == "estimate"]
+    runaway, edge = extremes(shown)
+    if not maximum.converged:
+        return "estimability", PROBLEM, "the MLE did not converge"
+    if (loose := runaway | (shown["status"] == "confounded")).any():
+        return "estimability", PROBLEM, f"the data do not determine {listing(shown.index[loose], 5)}"
+    if edge.any():
+        return "estimability", NOTE, f"on a boundary: {listing(shown.index[edge], 5)}"
+    return "estimability", OK, "the data determine every estimate"
 
 
 def _priors(table: pd.DataFrame) -> list[Finding]:
@@ -91,36 +71,34 @@ def _priors(table: pd.DataFrame) -> list[Finding]:
     ]
 
 
-def _twins(fit: Any, pulled: pd.Index) -> list[Finding]:
+def _reason(fit: Any, row: str, pulled: pd.Index) -> str:
+    draws = fit.draws(row)
+    if fit._maximum.table.loc[row, "status"]:
+        return "the MLE is on a boundary or undetermined"
+    if row.split("[")[0] in fit._posterior.realised:
+        return "the posterior is of the realised number and the MLE of its expectation"
+    if row in pulled:
+        return "the prior pulls it"
+    if abs(np.median(draws) - draws.mean()) > 0.1 * draws.std():
+        return "the posterior is skewed, so its mean is not its peak"
+    return "the posterior averages over the other parameters, where the MLE takes their best values"
+
+
+def _twins(fit: Any, pulled: pd.Index) -> Finding:
     """Rows whose posterior mean is more than half an sd from the MLE, and the likely reason."""
-    table, reasons = fit.summary().dropna(subset=["mean", "mle"]), {}  # type: ignore[var-annotated]
-    realised = {
-        name.removesuffix("_expected") for name in fit._posterior.layout.column("name") if name.endswith("_expected")
-    }
-    for row, (mean, sd, mle) in table[["mean", "sd", "mle"]].iterrows():
+    reasons: dict[str, list[str]] = {}
+    for row, (mean, sd, mle) in fit.summary()[["mean", "sd", "mle"]].dropna().iterrows():
         if abs(mean - mle) > 0.5 * sd + 1e-9 * abs(mean):
-            skewed = abs(np.median(fit.draws(row)) - mean) > 0.1 * sd
-            reason = (
-                "the MLE is on a boundary or undetermined" if fit._maximum.table.loc[row, "status"]
-                else "the posterior is of the realised number and the MLE of its expectation" if row.split("[")[0] in realised
-                else "the prior pulls it" if row in pulled
-                else "the posterior is skewed, so its mean is not its peak" if skewed
-                else "the posterior averages over the other parameters, where the MLE takes their best values"
-            )  # fmt: skip
-            reasons.setdefault(reason, []).append(row)
+            reasons.setdefault(_reason(fit, row, pulled), []).append(row)
     text = "; ".join(f"{listing(rows, 4)}: {reason}" for reason, rows in reasons.items())
-    return [
-        (
-            "agreement of the twins",
-            NOTE if reasons else OK,
-            text or "each MLE is within half an sd of its posterior mean",
-        )
-    ]
+    return "agreement of the twins", NOTE if text else OK, text or "each MLE is within half an sd of its posterior mean"
 
 
 def examine(fit: Any, draws: int) -> tuple[pd.DataFrame, dict[str, Tally], pd.DataFrame | None]:
     """The findings, the predictive tallies and the sensitivity table."""
-    rng, posterior, findings, table = np.random.default_rng(fit.seed), fit._posterior, _fitting(fit), None
+    rng, posterior, table = np.random.default_rng(fit.seed), fit._posterior, None
+    findings = (_convergence(posterior) if posterior else []) + ([_estimability(fit._mle)] if fit._maximum else [])
+    findings += [("mask", PROBLEM, warning) for warning in fit.model._diagnose(fit)]
     if posterior:
         likelihood, truths = (
             fit._readout.likelihood,
@@ -150,5 +128,5 @@ def examine(fit: Any, draws: int) -> tuple[pd.DataFrame, dict[str, Tally], pd.Da
             table = sensitivity(posterior, fit._readout, rng)
         findings += _priors(table)
         if fit._maximum:
-            findings += _twins(fit, table.index[table["prior"] > SENSITIVE])
+            findings.append(_twins(fit, table.index[table["prior"] > SENSITIVE]))
     return pd.DataFrame(findings, columns=["check", "status", "finding"]).set_index("check"), tallies, table

@@ -18,7 +18,8 @@ def usable(data: Any, occasions: int = 2, losses: bool = True) -> Histories:
     """The histories on the occasions that were sampled, with the groups pooled."""
     if not isinstance(data, Histories):
         raise DataError(
-            f"This needs capture histories from bayescr.read (or .histories() of spatial data), not a {type(data).__name__}."
+            "This needs capture histories from bayescr.read (or .histories() of spatial data), not a "
+            f"{type(data).__name__}."
         )
     sampled = (data.y != -1).any(0)
     if np.any(data.y[:, sampled] == -1):

@@ -21,7 +21,7 @@ def _table(
     """Rows such as phi[3], from each quantity's estimates and variances by occasion."""
     rows = {}
     for name, (values, variances) in columns.items():
-        for i in np.flatnonzero(np.isfinite(values)):
+        for i in np.flatnonzero(np.isfinite(values)).tolist():
             value, se = values[i], np.sqrt(variances[i]) if 0 < variances[i] < np.inf else np.nan
             limits = (value + ndtri((1 + level) / 2) * se * np.array([-1, 1])).clip(
                 0, 1 if name in ("phi", "p") else None
@@ -98,7 +98,8 @@ def age_classes(data: Histories, column: str, classes: Sequence[str], *, level: 
     start = pd.Index(names).get_indexer(data.covariates[column].astype(str))
     if np.any(start < 0) or np.any(data.intervals != data.intervals[0]):
         raise DataError(
-            f"classes= must list every value of {column} ({listing(data.covariates[column].unique())}), and the intervals must be equal."
+            f"classes= must list every value of {column} ({listing(data.covariates[column].unique())}), and the "
+            "intervals must be equal."
         )
     t, L = np.arange(data.n_occasions), len(names)
     before, after = data.first[:, None] < t, data.last[:, None] > t

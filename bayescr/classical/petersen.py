@@ -21,7 +21,8 @@ def _two_samples(
         return counts["R"].iloc[0], counts["n"].iloc[1], counts["m"].iloc[1], counts["n"].iloc[0] - counts["R"].iloc[0]
     if caught is None or recaptured is None or not 0 <= recaptured <= min(marked, caught):
         raise DataError(
-            f"Give the numbers marked, caught and recaptured, with the last no larger than the others; not {marked}, {caught}, {recaptured}."
+            "Give the numbers marked, caught and recaptured, with the last no larger than the others; "
+            f"not {marked}, {caught}, {recaptured}."
         )
     return marked, caught, recaptured, 0
 
@@ -81,7 +82,8 @@ def tag_loss(marked: float, caught: float, both: float, one: float, *, level: fl
     """
     if not (both > 0 and one >= 0 and both + one <= min(marked, caught)):
         raise DataError(
-            f"Tag loss needs a recapture with both tags, and no more recaptures than animals; not both={both}, one={one}."
+            "Tag loss needs a recapture with both tags, and no more recaptures than animals; "
+            f"not both={both}, one={one}."
         )
 
     def size(c: NDArray) -> float:  # marked only, caught only, both tags, one tag

@@ -101,7 +101,8 @@ def blocks(parameter: Parameter, priors: Mapping[str, Prior]) -> list[Block]:
         if key != name or roles[0] != "average":
             raise ModelError(
                 f"With {name}={parameter.spec!r}, {key} cannot have a prior of its own. Put one on {name!r} (its "
-                f"average, if the intercept has none) or on a coefficient such as '{name}:{parameter.design.names[-1]}'."
+                "average, if the intercept has none) or on a coefficient such as "
+                f"'{name}:{parameter.design.names[-1]}'."
             )
     if roles[0] == "average":
         prior = direct[name].on(space.link, name) if direct else default

@@ -27,7 +27,7 @@ class Design:
         self.words = words
         self.columns, self.term = self._candidates(formula, cells, len(weights))
         X = self.matrix(cells, len(weights))
-        self.R = np.linalg.qr(X * np.sqrt(weights / weights.sum())[:, None], mode="r")
+        self.R = np.asarray(np.linalg.qr(X * np.sqrt(weights / weights.sum())[:, None], mode="r"))
         kept = self._orthonormal(np.eye(len(self.columns)))[1]
         if not kept:
             raise ModelError(f"Every term of {formula.text!r} is zero for these data.")

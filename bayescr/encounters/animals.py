@@ -116,4 +116,5 @@ class Animals(ABC):
 
     def _repr_html_(self) -> str:
         table = "" if self.kind == "plan" else self.summary().to_html(na_rep="", float_format="{:g}".format)
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{html.escape(repr(self)).replace(chr(10), "<br>")}</p>{table}</div>'
+        facts = html.escape(repr(self)).replace("\n", "<br>")
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{facts}</p>{table}</div>'

@@ -68,8 +68,8 @@ class SpatialCaptures(Animals):
             covariates["session"] = pd.Categorical.from_codes(session, pd.Index([s.name for s in surveys], dtype=str))
         return cls(
             counts=(np.arange(len(session)) < n).astype(float), covariates=covariates, surveys=tuple(surveys),
-            ids=np.array([*map(str, ids), *["none"] * len(empty)], str), groups=("session",) * (len(surveys) > 1), session=session,
-            detections=detections.astype(np.int64), animal=np.arange(len(session)),
+            ids=np.array([*map(str, ids), *["none"] * len(empty)], str), groups=("session",) * (len(surveys) > 1),
+            session=session, detections=detections.astype(np.int64), animal=np.arange(len(session)),
             death=np.append(np.broadcast_to(death, n), [-1] * len(empty)).astype(int), **rest,
         )  # fmt: skip
 

@@ -28,7 +28,8 @@ class _Profile:
         self.centre = quantity.centre * (quantity.link.name == "log")
         if isinstance(self.function, Laplace):
             raise ModelError(
-                "Profile and score intervals are not available with random effects of time. Use the posterior or a bootstrap."
+                "Profile and score intervals are not available with random effects of time. "
+                "Use the posterior or a bootstrap."
             )
         self.x, self.plausible = maximum.x, twin.starts()[0]
         self.visited: dict[float, NDArray] = {}
@@ -81,7 +82,8 @@ def _by_test(twin: Twin, maximum: Maximum, name: str, method: str, level: float)
     row, critical = maximum.table.loc[name], ndtri((1 + level) / 2) ** 2
     if row["sampled"]:
         raise ModelError(
-            f"{name} is estimated from the animals caught, not as a parameter of this likelihood, so a {method} interval "
+            f"{name} is estimated from the animals caught, not as a parameter of this likelihood, so a {method} "
+            "interval "
             "would be too narrow. Use likelihood='full' if the model has it, a bootstrap, or the posterior."
         )
     profile, regular = _Profile(twin, maximum, name), row["status"] == "" and np.isfinite(row["se"])

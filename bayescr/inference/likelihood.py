@@ -73,6 +73,7 @@ class Likelihood:
     def __init__(self, spec: Specification, data: Any, estimates_n: bool) -> None:
         self.spec = spec
         self.data, self.place = data._merged([word for word in spec.words if word not in ("individual", "mixture")])
+        self.unused = dict.fromkeys([*data.covariates, *getattr(data, "measurements", ())], "it is not modelled here.")
         self.group, self.group_labels = self.data._grouping
         self.membership = (np.arange(len(self.group_labels))[:, None] == self.group).astype(float)
         self.n = self.membership @ self.data.counts
@@ -113,6 +114,8 @@ class Likelihood:
         formulas, real = {**spec.formulas, **self.mixing.formulas}, (counts > 0) | ~counts.any()
         self.owners = {name: name for name in spaces} | {s.alias[1]: name for name, s in spaces.items() if s.alias}
         for name, space in spaces.items():
+            if space.shape[0] == family.H:  # so that a misspelt column is recognised
+                space = replace(space, words={**self.unused, **space.words})
             node = space.words.get(f"individual {name}")
             if isinstance(node, Variable):
                 space = replace(space, words={**space.words, "individual": replace(node, typical=0.0)})

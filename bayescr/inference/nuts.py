@@ -100,7 +100,8 @@ class Sampler:
             except TimeoutError:
                 waited, wait = waited + wait, min(3 * wait, 30)
                 say(
-                    f"sampling {settings.chains} chains of {settings.tune} + {settings.draws} steps: {waited:.0f} s so far"
+                    f"sampling {settings.chains} chains of {settings.tune} + {settings.draws} steps: "
+                    f"{waited:.0f} s so far"
                 )
             except BaseException:
                 running.cancel()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +34,7 @@ def information(function: Function, x: NDArray, step: float = 1e-5) -> NDArray:
 
 def climb(function: Function, x: NDArray, reach: float = 25.0) -> tuple[float, NDArray]:
     """Get close to a maximum by L-BFGS."""
-    best = [function(x)[0], x]
+    best: list[Any] = [function(x)[0], x]
     if not len(x) or not np.isfinite(best[0]):
         return best[0], x
     scale = max(1.0, np.abs(function(x)[1]).max())

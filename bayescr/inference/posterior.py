@@ -49,6 +49,12 @@ class Posterior:
         """θ and N - n, one draw to a row."""
         return np.concatenate([self.theta, self.unseen], axis=2).reshape(self.theta.shape[0] * self.theta.shape[1], -1)
 
+    @property
+    def realised(self) -> list[str]:
+        """The quantities that are drawn as realised counts, beside their expectations."""
+        names = [entry["name"] for entry in self.layout.entries]
+        return [name for name in dict.fromkeys(names) if f"{name}_expected" in names]
+
     def draws(self, row: str) -> NDArray:
         """The draws of one row."""
         return self.values[..., self.layout.column("rows").index(row)]
@@ -176,7 +182,8 @@ class _Run:
         theta = in_order(likelihood, theta)
         layout, values = self._report(np.hstack([theta, unseen]), sizes[1] if built.augmented else None, rng)
         M = self.M if likelihood.family.abundance else None
-        return Posterior(*(a.reshape(*shape, -1) for a in (theta, unseen, values)), layout, stats, log_prior, M, [])  # type: ignore[call-arg,arg-type]
+        theta, unseen, values = (a.reshape(*shape, -1) for a in (theta, unseen, values))
+        return Posterior(theta, unseen, values, layout, stats, log_prior, M, [])
 
     def _report(self, state: NDArray, psi: NDArray | None, rng: np.random.Generator) -> tuple[Layout, NDArray]:
         likelihood, readout = self.likelihood, Readout(self.likelihood)
@@ -199,22 +206,25 @@ class _Run:
         return Layout.of([quantity for quantity, _ in columns]), np.hstack([values for _, values in columns])
 
 
-def _troubles(posterior: Posterior) -> list[str]:
+def troubles(posterior: Posterior) -> list[str]:
     """What is wrong with the chains, and what to try."""
     table = posterior.diagnostics[np.array(posterior.layout.column("role")) == "estimate"]
     found, divergences = [], int(posterior.stats["diverging"].sum())
     cure = "Try more draws (draws=4000), a simpler model or an informative prior."
     if (table["r_hat"] > 1.01).any():
         found.append(
-            f"The chains disagree about {listing(table.index[table['r_hat'] > 1.01], 4)} (R-hat up to {table['r_hat'].max():.3f}), so the posterior is not reliable. {cure}"
+            f"The chains disagree about {listing(table.index[table['r_hat'] > 1.01], 4)} (R-hat up to "
+            f"{table['r_hat'].max():.3f}), so the posterior is not reliable. {cure}"
         )
     if (table["ess"] < 400).any():
         found.append(
-            f"There are fewer than 400 effective draws of {listing(table.index[table['ess'] < 400], 4)} (as few as {table['ess'].min():.0f}). {cure}"
+            f"There are fewer than 400 effective draws of {listing(table.index[table['ess'] < 400], 4)} (as few as "
+            f"{table['ess'].min():.0f}). {cure}"
         )
     if divergences:
         found.append(
-            f"The sampler had {divergences} divergences, so it may have missed part of the posterior. Try target_accept=0.99 or an informative prior."
+            f"The sampler had {divergences} divergences, so it may have missed part of the posterior. "
+            "Try target_accept=0.99 or an informative prior."
         )
     return found
 
@@ -251,10 +261,10 @@ def sample(likelihood: Likelihood, seed: int, M: int | None = None, **chosen: An
             above = np.mean(posterior.unseen + n > (0.5 if adjustable else 0.95) * run.M, axis=(0, 1)).max()
             posterior.unbounded = bool(abundance and above > BINDS)
             if not (raises and posterior.unbounded):
-                if chosen or settings == careful or not _troubles(posterior):
+                if chosen or settings == careful or not troubles(posterior):
                     break
                 settings = careful
                 continue
         run, raises = _Run(likelihood, run.M * FACTOR), raises - 1
-    posterior.warnings = (_tail(posterior, n) if abundance else []) + _troubles(posterior)
+    posterior.warnings = (_tail(posterior, n) if abundance else []) + troubles(posterior)
     return posterior

@@ -123,7 +123,7 @@ def for_users(likelihood: Likelihood, M: int) -> pm.Model:
         for quantity, (name, coords, order) in zip(graph.parameters(), layout.arrange()):
             if name not in model.named_vars:
                 model.add_coords(coords)
-                pm.Deterministic(name, quantity.value[order], dims=tuple(coords) or None)
+                pm.Deterministic(name, quantity.value[pt.as_tensor(order)], dims=tuple(coords) or None)
         if likelihood.family.abundance:
             log_q, unseen = graph.of_groups(graph.log_unseen), {}
             for i, g in enumerate(built.augmented):

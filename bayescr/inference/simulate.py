@@ -80,7 +80,8 @@ class Simulator:
             at = [i for i, (row, q) in enumerate(rows) if key in (row, q.name)]
             if not at:
                 raise ModelError(
-                    f"This model has no {key!r}. {suggest(key, dict.fromkeys(q.name for _, q in rows if q.role == 'estimate'))}"
+                    f"This model has no {key!r}. "
+                    f"{suggest(key, dict.fromkeys(q.name for _, q in rows if q.role == 'estimate'))}"
                 )
             if np.size(value) not in (1, len(at)):
                 raise ModelError(

@@ -14,7 +14,7 @@ from bayescr.errors import ModelError
 from bayescr.inference import laplace
 from bayescr.inference.graph import Graph
 from bayescr.inference.likelihood import Likelihood
-from bayescr.inference.optimise import Function, maximise, polish
+from bayescr.inference.optimise import Function, information, maximise, polish
 from bayescr.inference.relabel import in_order
 from bayescr.inference.tape import Tape, record
 
@@ -122,6 +122,16 @@ class Twin:
             covariance, null = derivative @ covariance @ derivative.T + within, derivative @ null
         return Maximum(x, best.value, covariance, null, best.converged and sizes.min(initial=0) > -1e-2)
 
+    def covariance(self, maximum: Maximum) -> NDArray:
+        """From the expected information, as in VGAM, at a regular conditional maximum whose family can give it."""
+        graph, likelihood = self.graph, self.likelihood
+        if self.kind == "conditional" and not (maximum.null.size or likelihood.mixing.weights or likelihood.random):
+            expected = graph.family.expected_history(graph.x, Graph(likelihood, pt.as_tensor(maximum.x)).x)
+            if expected is not None:
+                tape = self.record([(self.counts * (expected - graph.log_seen)).sum()], total=True)
+                return np.linalg.inv(information(tape, maximum.x))
+        return maximum.covariance
+
     def truth(self, maximum: Maximum) -> tuple[NDArray, NDArray | None]:
         """θ and N at the maximum, to simulate from. A Poisson population has no fixed N."""
         theta = maximum.x[: self.likelihood.size]
@@ -166,11 +176,16 @@ class Twin:
         size, flat = np.linalg.norm(gradient, axis=1), gradient @ maximum.null
         flat = flat / np.where(size > 0, np.where(link == "identity", size, np.maximum(size, 1)), 1)[:, None]
         loose, distance = np.linalg.norm(flat, axis=1) > 1e-3, eta - about.pop("centre") * (link == "log")
-        bounded = (link != "identity") & (loose | (size == 0) | (se > 20))
-        status = np.select(
-            [np.array(notes) == "fixed", bounded & (distance < -FAR), bounded & (distance > FAR), loose, ~np.isfinite(eta)],
-            ["fixed", "lowest", "highest", "confounded", "undefined"], "",
-        )  # fmt: skip
+        bounded = (link != "identity") & (loose | (size == 0) | (se > 20) | (np.abs(distance) > 20))
+        cases = {
+            "fixed": np.array(notes) == "fixed",
+            "lowest": bounded & (distance < -FAR),
+            "highest": bounded & (distance > FAR),
+            "confounded": loose,
+            "undefined": ~np.isfinite(eta),
+            "implied": (link != "identity") & (se < 1e-6) & bool(maximum.null.size),
+        }
+        status = np.select(list(cases.values()), list(cases), "")
         rows = [row for q in quantities for row in q.rows]
         columns = {
             "eta": eta,

@@ -82,24 +82,30 @@ def annotate(table: pd.DataFrame, tangles: list[list[str]]) -> pd.DataFrame:
             if partners
             else "confounded: the data do not determine it",
             "undefined": "cannot be estimated from these data",
+            "implied": "follows from an MLE on a boundary",
         }.get(status, "")
         notes.append("; ".join(filter(None, [text, note])))
     return table.assign(note=notes)
 
 
+def extremes(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Which rows run off to infinity, and which lie on a finite boundary."""
+    status = table["status"]
+    runaway = (status == "unbounded") | ((status == "highest") & (table["link"] == "log"))
+    return runaway, status.isin(["lowest", "highest"]) & ~runaway
+
+
 def _warnings(table: pd.DataFrame, tangles: list[list[str]], converged: bool) -> list[str]:
     shown, found = table[table["role"] == "estimate"], []
-    status = shown["status"]
-    runaway = (status == "unbounded") | ((status == "highest") & (shown["link"] == "log"))
+    status, (runaway, edge) = shown["status"], extremes(shown)
     if not converged:
         found.append("The search for the MLE did not converge, so it has no standard errors. Try a simpler model.")
     if runaway.any():
         rows = shown.index[runaway]
-        cause = " There are too few recaptures, the catches do not fall, or the heterogeneity is too flexible." * rows[
-            0
-        ].startswith("N")
+        cause = " There are too few recaptures, the catches do not fall, or the heterogeneity is too flexible."
+        cause *= rows[0].startswith("N")
         found.append(f"{listing(rows)} cannot be estimated by maximum likelihood: the data set no upper limit.{cause}")
-    if (edge := status.isin(["lowest", "highest"]) & ~runaway).any():
+    if edge.any():
         found.append(
             f"The MLE of {listing(shown.index[edge])} is on the boundary of its range, so it has no standard error "
             "and the other standard errors take it as known. Use the posterior, or fit.interval(name, 'profile')."
@@ -122,7 +128,8 @@ def _warnings(table: pd.DataFrame, tangles: list[list[str]], converged: bool) ->
     ]
     if len(vague):
         found.append(
-            f"{listing(vague)} is poorly determined, and its usual interval is unreliable. Use fit.interval('N', 'profile')."
+            f"{listing(vague)} is poorly determined, and its usual interval is unreliable. "
+            "Use fit.interval('N', 'profile')."
         )
     return found
 
@@ -130,6 +137,7 @@ def _warnings(table: pd.DataFrame, tangles: list[list[str]], converged: bool) ->
 def fit_twin(twin: Twin, starts: list[NDArray] | None = None) -> Maximum:
     """Maximise, and fill in the table, the number of estimable parameters and the warnings."""
     maximum = twin.maximise(starts=starts)
+    maximum.covariance = twin.covariance(maximum)
     table, flat = twin.assess(twin.quantities, maximum)
     if twin.free_n:
         flat = _cross_examine(twin, maximum, table, flat)
@@ -181,5 +189,6 @@ def refuse_impossible(likelihood: Likelihood) -> None:
     ):
         what = f"the history {data.strings()[bad.argmax()]}" if hasattr(data, "strings") else "its history"
         raise ModelError(
-            f"{data.source}, {data.ids[bad.argmax()]}: {what} is impossible with the values that are fixed or forbidden. Free them, or correct the record."
+            f"{data.source}, {data.ids[bad.argmax()]}: {what} is impossible with the values that are fixed or "
+            "forbidden. Free them, or correct the record."
         )

@@ -30,7 +30,8 @@ def from_strings(
     T = int(np.bincount(lengths).argmax())
     for i in np.flatnonzero((lengths != T) | (lengths == 0))[:1]:
         raise DataError(
-            f"{source}, {places[i]}: the history {texts[i][:60]!r} has {lengths[i]} occasions, but most have {T}. Correct it."
+            f"{source}, {places[i]}: the history {texts[i][:60]!r} has {lengths[i]} occasions, but most have {T}. "
+            "Correct it."
         )
     check_limit("occasions", T, f"Check that {source} holds capture histories.")
     check_limit("records times occasions", T * len(texts), "Give counts of identical histories.")
@@ -40,7 +41,8 @@ def from_strings(
             i = next(i for i, text in enumerate(texts) if letter in text)
             kind = " If these are mark-resight data, bayescr does not fit them." * (letter in "+-")
             raise DataError(
-                f"{source}, {places[i]}: the history {texts[i][:60]!r} has {str(letter)!r}. Use 0, '.', letters and digits.{kind}"
+                f"{source}, {places[i]}: the history {texts[i][:60]!r} has {str(letter)!r}. "
+                f"Use 0, '.', letters and digits.{kind}"
             )
     codes, states = state_codes(letters.tolist(), unknown, source)
     return codes[which].reshape(len(texts), T), states
@@ -59,7 +61,8 @@ def assemble(
     for name in groups:
         if (blank := table[name].isna().to_numpy() & keep).any():
             raise DataError(
-                f"{source}, {listing(ids[blank])}: {name} is missing, so the group is not known. Fill it in, or read {name} as a covariate, which may be missing."
+                f"{source}, {listing(ids[blank])}: {name} is missing, so the group is not known. "
+                f"Fill it in, or read {name} as a covariate, which may be missing."
             )
     if empty.any():
         notes.append(f"Dropped {empty.sum()} records with no capture ({listing(ids[empty], 4)}).")

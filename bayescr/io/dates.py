@@ -26,7 +26,8 @@ def _day_first(texts: Sequence[str], fail: Fail) -> bool:
     if day and month:
         fail(
             month[0],
-            f"the date {texts[month[0]]!r} has the month first, but {texts[day[0]]!r} has the day first. Write them one way.",
+            f"the date {texts[month[0]]!r} has the month first, but {texts[day[0]]!r} has the day first. "
+            "Write them one way.",
         )
     for i in [i for i, (a, b) in pairs.items() if a != b and not day and not month][:1]:
         fail(i, f"the date {texts[i]!r} could have the day or the month first. Give dayfirst=True or dayfirst=False.")
@@ -61,7 +62,8 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None, fail: Fail, notes: 
         except (ValueError, ArithmeticError):
             fail(
                 i,
-                f"{text[:40]!r} is not a date{'' if dayfirst is None else f' with dayfirst={dayfirst}'}. Write it like 2024-05-31.",
+                f"{text[:40]!r} is not a date{'' if dayfirst is None else f' with dayfirst={dayfirst}'}. "
+                "Write it like 2024-05-31.",
             )
     if any(map(_SERIAL.fullmatch, texts)):
         notes.append(

@@ -32,7 +32,8 @@ def read_esurge(text: str, source: str, groups: Any, unknown: str | None, notes:
     for line, cells in records:
         if len(cells) != len(header):
             raise DataError(
-                f"{source}, line {line}: there are {len(cells)} values, but the header has {len(header)}. Correct the line."
+                f"{source}, line {line}: there are {len(cells)} values, but the header has {len(header)}. "
+                "Correct the line."
             )
     if not records:
         raise DataError(f"{source} has no records.")

@@ -27,7 +27,7 @@ def as_text(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return str(int(value))
     if isinstance(value, float | np.floating):
-        return str(int(value)) if abs(value) < 1e15 and value == int(value) else repr(float(value))
+        return str(int(value)) if abs(float(value)) < 1e15 and value == int(value) else repr(float(value))
     if isinstance(value, datetime.datetime):
         return value.replace(tzinfo=None).isoformat().removesuffix("T00:00:00")
     return str(value)
@@ -134,7 +134,8 @@ def from_text(text: str, name: str) -> list[Column]:
     try:
         frame = pd.read_csv(
             io.BytesIO((".\n" + text).encode("utf-8", "replace")), sep=separator, header=None, names=range(width + 1),
-            dtype="category", na_filter=False, skip_blank_lines=False, skipinitialspace=separator != "\t", index_col=False,
+            dtype="category", na_filter=False, skip_blank_lines=False, skipinitialspace=separator != "\t",
+            index_col=False,
         )  # fmt: skip
     except (ValueError, csv.Error) as error:
         reason = re.sub(r"line (\d+)", lambda m: f"line {int(m[1]) - 1}", str(error).split("C error: ")[-1].strip())

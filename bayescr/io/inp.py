@@ -80,7 +80,8 @@ def group_table(groups: Any) -> pd.DataFrame:
             or not 0 < len(set(map(str, levels))) == len(levels)
         ):
             raise DataError(
-                f"This file does not name its groups, so {name} needs its different labels, as in groups={{'sex': ['male', 'female']}}; not {levels!r}."
+                f"This file does not name its groups, so {name} needs its different labels, as in "
+                f"groups={{'sex': ['male', 'female']}}; not {levels!r}."
             )
     labels = {str(name): list(map(str, levels)) for name, levels in factors.items()}
     cells = list(zip(*itertools.product(*labels.values())))
@@ -114,7 +115,8 @@ def _recovery_matrices(text: str, source: str, groups: Any, **rest: Any) -> Hist
     order = [int(g) - 1 for g in blocks[1::2]]
     if blocks[0].strip() or sorted(order) != list(range(len(order))) or not order:
         raise DataError(
-            f"{source} must hold only recovery matrices, each starting 'recovery matrix group=1;', 'group=2;' and so on."
+            f"{source} must hold only recovery matrices, each starting 'recovery matrix group=1;', 'group=2;' and so "
+            "on."
         )
     table = group_table(len(order) if groups is None else groups)
     if len(table) != len(order):
@@ -151,7 +153,8 @@ def read_inp(
     text = without_comments(text, source)
     if other := re.search(r"nest\s+survival|known\s+fate|unmarked\s+seen|marked\s+unidentified", text, re.I):
         raise DataError(
-            f"{source} holds another kind of data ({other[0]!r}: nest survival, known fate or mark-resight), which bayescr does not fit."
+            f"{source} holds another kind of data ({other[0]!r}: "
+            "nest survival, known fate or mark-resight), which bayescr does not fit."
         )
     if re.search(r"recovery\s+matrix", text, re.I):
         return _recovery_matrices(text, source, groups, notes=notes, **rest)
@@ -171,13 +174,16 @@ def read_inp(
     for row, column in np.argwhere(np.isnan(values)):
         if column < len(table) or not is_missing(words[row, column]):
             raise DataError(
-                f"{source}, {ids[row]}: {words[row, column][:40]!r} is not a number. Correct it; a missing covariate is '.'."
+                f"{source}, {ids[row]}: {words[row, column][:40]!r} is not a number. Correct it; "
+                "a missing covariate is '.'."
             )
     counts = values[:, : len(table)]
     if (never := (np.isin(y, [0, -1]).all(1) & counts.any(1))).any():
         raise DataError(
-            f"{source}, {ids[never.argmax()]}: the history {records[never.argmax()][1][0]} has no capture. If these are "
-            "occupancy data, bayescr does not fit them; otherwise remove such records, since unseen animals are estimated."
+            f"{source}, {ids[never.argmax()]}: the history {records[never.argmax()][1][0]} has no capture. "
+            "If these are "
+            "occupancy data, bayescr does not fit them; otherwise remove such records, since unseen animals are "
+            "estimated."
         )
     return by_group(
         y,

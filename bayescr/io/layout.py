@@ -60,7 +60,8 @@ def _usage(table: Table, rest: list[str]) -> tuple[NDArray | None, list[str]]:
     if slash is not None and (astray := table.columns[rest[slash]].where(lambda text: text != "/")).any():
         table.fail(
             astray.argmax(),
-            "the '/' before the covariates is not where other lines have it. Give every detector the same number of values.",
+            "the '/' before the covariates is not where other lines have it. "
+            "Give every detector the same number of values.",
         )
     if table.headed and slash is None:
         used = [
@@ -175,7 +176,8 @@ def read_habitat(
     if cell_area is None:
         cell_area = neighbour_spacing(xy) ** 2 / HECTARE
         notes.append(
-            f"Each habitat cell is {cell_area:.4g} ha, from the spacing of the cells. If that is wrong, give cell_area=."
+            f"Each habitat cell is {cell_area:.4g} ha, from the spacing of the cells. "
+            "If that is wrong, give cell_area=."
         )
     if not 0 < cell_area < np.inf:
         raise DataError(f"cell_area={cell_area!r} must be a positive number of hectares.")

@@ -33,7 +33,8 @@ def _by_date(table: Table, name: str, by: Any, listed: Any, dayfirst: bool | Non
         breaks = given_dates(by, "by", dayfirst)
         if len(breaks) < 2 or np.any(np.diff(breaks).astype(int) <= 0) or listed is not None:
             raise DataError(
-                "by= needs two or more dates in order, each starting an occasion but the last; occasions= is not needed with it."
+                "by= needs two or more dates in order, each starting an occasion but the last; "
+                "occasions= is not needed with it."
             )
         at = np.searchsorted(breaks, days, side="right") - 1
         table.notes.append("Intervals are in days, between the starts of the occasions.")
@@ -69,7 +70,8 @@ def _by_label(table: Table, name: str, listed: Any) -> Schedule:
         odd = int(np.bincount(column.codes).argmin() if not whole.any() else whole.argmin())
         table.fail(
             (column.codes == odd).argmax(),
-            f"{name} is {texts[odd]!r}, and the order of the occasions is not clear. List them in order with occasions=[...], or use date=.",
+            f"{name} is {texts[odd]!r}, and the order of the occasions is not clear. "
+            "List them in order with occasions=[...], or use date=.",
         )
     times = np.array([number(label) for label in labels])
     spaced = np.all(np.diff(times) > 0)
@@ -102,7 +104,8 @@ def _tagged(table: Table, tag: str, untagged: str, tag_case: str | None) -> Tabl
             clash &= folded.codes == folded.codes[clash.argmax()]
             table.fail(
                 clash,
-                f"the tags {listing(dict.fromkeys(column[clash]))} differ only in case. Give tag_case='ignore' if they are one animal, or tag_case='keep'.",
+                f"the tags {listing(dict.fromkeys(column[clash]))} differ only in case. "
+                "Give tag_case='ignore' if they are one animal, or tag_case='keep'.",
             )
         table.columns[tag] = folded
         table.notes.append(f"Tags that differ only in case were merged ({table.places(clash)}).")
@@ -117,7 +120,8 @@ def _deaths(table: Table, name: str | None, tag: str, who: NDArray, when: NDArra
         if (odd := column.where(lambda text: text.casefold() not in _YES | _NO and not is_missing(text))).any():
             table.fail(
                 odd.argmax(),
-                f"{name} is {column[odd.argmax()]!r}. Use yes/no, 1/0 or dead/alive; or give dead=False if it does not record deaths.",
+                f"{name} is {column[odd.argmax()]!r}. Use yes/no, 1/0 or dead/alive; "
+                "or give dead=False if it does not record deaths.",
             )
         dead = column.where(lambda text: text.casefold() in _YES)
         np.minimum.at(end, who[dead], when[dead])
@@ -125,7 +129,8 @@ def _deaths(table: Table, name: str | None, tag: str, who: NDArray, when: NDArra
             own = who == who[late.argmax()]
             table.fail(
                 own & (late | dead),
-                f"animal {table.columns[tag][late.argmax()]} is caught after its death. Correct the tag, the date or {name}.",
+                f"animal {table.columns[tag][late.argmax()]} is caught after its death. "
+                f"Correct the tag, the date or {name}.",
             )
     return np.isfinite(end)
 
@@ -158,11 +163,14 @@ def _per_animal(
             own = known & (who == who[differs.argmax()])
             table.fail(
                 own,
-                f"{name} changes for animal {table.columns[tag][differs.argmax()]} ({listing(dict.fromkeys(table.columns[table.name(name)][own]))}). Correct it, or leave {name} out of covariates=.",
+                f"{name} changes for animal {table.columns[tag][differs.argmax()]} "
+                f"({listing(dict.fromkeys(table.columns[table.name(name)][own]))}). "
+                f"Correct it, or leave {name} out of covariates=.",
             )
         elif labelled or (name not in measured and n * T > 20_000_000):
             table.notes.append(
-                f"{name} changes between captures and was left out. To model it, read it with {'state' if labelled else 'measurements'}={name!r}."
+                f"{name} changes between captures and was left out. "
+                f"To model it, read it with {'state' if labelled else 'measurements'}={name!r}."
             )
         else:
             cell = who[known] * T + when[known]
@@ -189,7 +197,8 @@ def read_long(
     if (when < 0).any():
         table.fail(
             when < 0,
-            f"{timing} {table.columns[timing][(when < 0).argmax()]} is in none of the occasions given. Add it, or remove the rows.",
+            f"{timing} {table.columns[timing][(when < 0).argmax()]} is in none of the occasions given. "
+            "Add it, or remove the rows.",
         )
     check_limit("occasions", T, "Pool them with by='week', 'month' or 'year'.")
     check_limit("records times occasions", T * len(tags.texts), "Pool the occasions with by='week', 'month' or 'year'.")

@@ -42,7 +42,8 @@ def _frame(source: Any) -> pd.DataFrame:
         return pd.DataFrame({"ch": cells})
     if cells.ndim != 2:
         raise DataError(
-            f"Cannot read a {type(source).__name__} of shape {cells.shape}. Give a path, a DataFrame, a list of histories such as '0110', or an array of animals by occasions."
+            f"Cannot read a {type(source).__name__} of shape {cells.shape}. "
+            "Give a path, a DataFrame, a list of histories such as '0110', or an array of animals by occasions."
         )
     return pd.DataFrame(cells)
 
@@ -154,6 +155,7 @@ def read(
             )
     if measurements is not None and not isinstance(measurements, Mapping):
         raise DataError(
-            f"With one row per animal, give measurements={{{names_in(measurements, 'measurements')[0]!r}: [one column per occasion]}}."
+            "With one row per animal, give "
+            f"measurements={{{names_in(measurements, 'measurements')[0]!r}: [one column per occasion]}}."
         )
     return wide.read_wide(table, animal=animal, count=count, captures=captures, blank=blank, **shared)

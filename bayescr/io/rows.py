@@ -70,10 +70,10 @@ def loose_table(
         notes.append(f"Skipped the first {titles} lines of {name}, above the table.")
     header, rows = [] if top is None else rows[top][1], rows[titles + (top is not None) :]
     width = max([len(header), *(len(cells) for _, cells in rows)])
-    cells = np.array([cells + [""] * (width - len(cells)) for _, cells in rows], object).reshape(len(rows), width)
+    padded = np.array([cells + [""] * (width - len(cells)) for _, cells in rows], object).reshape(len(rows), width)
     table = Table(
         {}, np.array([line for line, _ in rows]), name, notes, "row" if book else "line", decimal, top is not None
     )
     return table._named(
-        header + [""] * (width - len(header)), [grid.Column.of(column) for column in cells.T]
+        header + [""] * (width - len(header)), [grid.Column.of(column) for column in padded.T]
     ), comments[-1] if comments else []

@@ -28,7 +28,8 @@ def _columns(table: Table) -> tuple[str | None, str, str, list[str]]:
     if not table.headed:
         if len(names) < 4:
             raise DataError(
-                f"{table.source} needs session, animal, occasion and detector on each line, but has {len(names)} columns."
+                f"{table.source} needs session, animal, occasion and detector on each line, but has {len(names)} "
+                "columns."
             )
         return names[0], names[1], names[2], names[3:]
     session, animal, occasion = (
@@ -39,7 +40,8 @@ def _columns(table: Table) -> tuple[str | None, str, str, list[str]]:
     detector = table.find("detector", None, layout.DETECTOR)
     if not animal or not occasion:
         raise DataError(
-            f"{table.source} needs columns animal, occasion and detector (or x and y), but has {listing(names)}. Rename them."
+            f"{table.source} needs columns animal, occasion and detector (or x and y), but has {listing(names)}. "
+            "Rename them."
         )
     place = [detector] if detector else list(layout.coordinate_names(table, 0))
     return (
@@ -88,7 +90,8 @@ def _detectors(
         placed = _by_place(xy * layout.UNITS[units or "m"], surveys, session)
     if locations is None and (named >= 0).all() and (placed >= 0).all():
         raise DataError(
-            f"{table.source}: the fourth and fifth columns could be a detector and a covariate, or x and y. Give locations='detector' or 'xy'."
+            f"{table.source}: the fourth and fifth columns could be a detector and a covariate, or x and y. "
+            "Give locations='detector' or 'xy'."
         )
     by_place = locations == "xy" or (locations is None and np.sum(placed >= 0) > np.sum(named >= 0))
     found, used = (placed, 2) if by_place else (named, 1)
@@ -103,7 +106,8 @@ def _detectors(
             else " " + suggest(value, survey.detectors)
         )
         table.fail(
-            i, f"there is no detector {'at ' * by_place}{value!r} in {survey.name}. Correct it, or add it there.{hint}"
+            i,
+            f"there is no detector {'at ' * (used - 1)}{value!r} in {survey.name}. Correct it, or add it there.{hint}",
         )
     return found, rest[used:]
 
@@ -159,12 +163,14 @@ def _check(table: Table, rows: pd.DataFrame, surveys: list[Survey], detector: st
     if detector in ("multi", "single"):
         refuse(
             rows.duplicated(["animal", "t"]),
-            "animal {animal} is caught twice on occasion {t}, which a trap does not allow. Correct it, or use detector='proximity' or 'count'.",
+            "animal {animal} is caught twice on occasion {t}, which a trap does not allow. "
+            "Correct it, or use detector='proximity' or 'count'.",
         )
     if detector == "single":
         refuse(
             rows.duplicated(["session", "k", "t"]),
-            "single-catch trap {k} holds a second animal, {animal}, on occasion {t}. Correct it, or use detector='multi'.",
+            "single-catch trap {k} holds a second animal, {animal}, on occasion {t}. "
+            "Correct it, or use detector='multi'.",
         )
 
 
@@ -272,7 +278,8 @@ def read_spatial(
     detections = rows.groupby(["animal", "t", "k"]).size().reset_index().to_numpy(copy=True)
     if detector == "proximity" and len(detections) < len(rows):
         notes.append(
-            f"Merged {len(rows) - len(detections)} repeats at one detector on one occasion. To keep them, use detector='count'."
+            f"Merged {len(rows) - len(detections)} repeats at one detector on one occasion. "
+            "To keep them, use detector='count'."
         )
         detections[:, 3] = 1
     return SpatialCaptures._build(

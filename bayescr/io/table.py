@@ -158,7 +158,8 @@ class Table:
         if len(marks) != 1 and unclear.any():
             self.fail(
                 unclear.argmax(),
-                f"{name} is {self.columns[name][unclear.argmax()]!r}, and the comma could mark decimals or thousands. Give decimal=',' or decimal='.'.",
+                f"{name} is {self.columns[name][unclear.argmax()]!r}, and the comma could mark decimals or thousands. "
+                "Give decimal=',' or decimal='.'.",
             )
         return marks.pop() if len(marks) == 1 else "."
 
@@ -174,7 +175,8 @@ class Table:
         if bad.any():
             self.fail(
                 bad.argmax(),
-                f"{name} is {column[bad.argmax()]!r}, which is not a number. Correct it{', or leave it empty' * missing}.",
+                f"{name} is {column[bad.argmax()]!r}, which is not a number. "
+                f"Correct it{', or leave it empty' * missing}.",
             )
         return values
 

@@ -52,7 +52,8 @@ def occasion_columns(table: Table) -> list[str]:
     ]
     if len(found) > 1:
         raise DataError(
-            f"{table.source}: the occasions could be {' or '.join(listing(names, 3) for names in found)}. List them with occasions=[...]."
+            f"{table.source}: the occasions could be {' or '.join(listing(names, 3) for names in found)}. "
+            "List them with occasions=[...]."
         )
     names = found[0] if found else []
     return (
@@ -87,12 +88,14 @@ def history_columns(
         if bad.any():
             table.fail(
                 bad.argmax(),
-                f"{name} is {column[bad.argmax()]!r}. Use 0 for a miss, 1 or a state for a capture, and '.' for not sampled.",
+                f"{name} is {column[bad.argmax()]!r}. Use 0 for a miss, 1 or a state for a capture, and '.' for not "
+                "sampled.",
             )
         if empty.any() and not empty.all() and blank is None:
             table.fail(
                 empty.argmax(),
-                f"{name} is empty. Give blank='missed' if that means not caught, or blank='unsampled' if there was no survey.",
+                f"{name} is empty. Give blank='missed' if that means not caught, or blank='unsampled' if there was no "
+                "survey.",
             )
         if empty.all() and blank is None:
             table.notes.append(f"{name} is empty and was read as not sampled.")
@@ -122,8 +125,10 @@ def _from_ch(table: Table, name: str, occasions: Any, unknown: str | None) -> tu
     if short and stripped and all(texts[i].isdecimal() for i in short):
         if T is None:
             raise DataError(
-                f"{table.source}, {places[short[0]]}: the history {texts[short[0]]!r} is shorter than others. A spreadsheet "
-                f"may have stripped its leading zeros. If so, give the number of occasions, such as occasions={max(map(len, texts))}."
+                f"{table.source}, {places[short[0]]}: the history {texts[short[0]]!r} is shorter than others. "
+                "A spreadsheet "
+                "may have stripped its leading zeros. If so, give the number of occasions, such as "
+                f"occasions={max(map(len, texts))}."
             )
         texts = [text.zfill(T) for text in texts]
         table.notes.append(f"Restored the leading zeros of {np.isin(column.codes, short).sum()} histories.")
@@ -144,7 +149,8 @@ def _from_series(names: list[str], rest: dict[str, Any], notes: list[str]) -> No
             rest["intervals"] = np.diff(numbers)
         elif rest["intervals"] is None and np.any(np.diff(numbers) != 1):
             notes.append(
-                "The occasions' numbers have gaps, but they are taken as evenly spaced. If they are not, give intervals=."
+                "The occasions' numbers have gaps, but they are taken as evenly spaced. "
+                "If they are not, give intervals=."
             )
 
 
@@ -159,6 +165,7 @@ def read_wide(
     if isinstance(occasions, str):
         raise DataError(f"occasions={occasions!r} must be a number or a list.")
     listed = None if occasions is None or isinstance(occasions, int) else list(occasions)
+    states: tuple[str, ...]
     if captures is not None:
         used = [table.name(captures)]
         k = table.numbers(used[0])
@@ -191,7 +198,8 @@ def read_wide(
         and covariates is None
     ):
         raise DataError(
-            f"{table.source}: is {unclear[0]!r} the number of animals in each row? Give count={unclear[0]!r}, or count=False."
+            f"{table.source}: is {unclear[0]!r} the number of animals in each row? Give count={unclear[0]!r}, or "
+            "count=False."
         )
     tag = table.find("animal", animal, ANIMAL)
     rows = np.char.add(f"{table.unit} ", table.lines.astype(str))

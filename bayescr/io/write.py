@@ -33,13 +33,14 @@ def write_inp(data: Histories, path: FilePath) -> dict[str, Any]:
         raise DataError(f"{data.source} holds no histories to write.")
     if any(len(state) > 1 for state in data.states) or np.any(data.y == UNKNOWN) or data.measurements:
         raise DataError(
-            "An .inp file cannot hold states of several characters, unknown states or changing covariates. Use data.to_frame()."
+            "An .inp file cannot hold states of several characters, unknown states or changing covariates. "
+            "Use data.to_frame()."
         )
     groups = {name: list(data.covariates[name].cat.categories) for name in data.groups}
     labels = list(itertools.product(*groups.values()))
     column = np.array([labels.index(label) for label in data._grouping[1]])[data._grouping[0]]
     counts = np.where(data.lost, -data.counts, data.counts)[:, None] * (column[:, None] == np.arange(len(labels)))
-    numbers = {}
+    numbers: dict[str, pd.Series] = {}
     for name in (name for name in data.covariates if name not in groups):
         x = data.covariates[name]
         numbers |= (

@@ -56,6 +56,19 @@ class Closed(HistoryFamily):
     def terms(self, x: Predictors) -> Terms:
         return self.given_logits(self.logits(x))
 
+    def expected_history(self, x: Predictors, fitted: Predictors) -> Tensor:
+        if list(x) != ["p"] or self.data.lost.any():
+            return None
+        p = pt.sigmoid(fitted["p"].eta)
+        chances = [pt.as_tensor(np.tile([1.0, 0, 0], (self.H, 1)))]  # of each experience, occasion by occasion
+        for t in self.t:
+            caught = chances[-1] * p[:, t]
+            missed = chances[-1] - caught
+            chances.append(pt.stack([missed[:, NAIVE], missed[:, EARLIER:].sum(1), caught.sum(1)], axis=1))
+        q = chances.pop()[:, NAIVE, None, None]
+        given_seen = (pt.stack(chances, axis=1) - q * (np.arange(3) == NAIVE)) / (1 - q)
+        return -(given_seen * pt.softplus(x["p"].eta)).sum((1, 2))
+
     def arrays(self, x: Predictors) -> dict[str, Tensor]:
         return {"eta": self.logits(x)}
 

@@ -86,6 +86,13 @@ class Family(ABC):
     def simulate(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> Any:
         """New data for one animal like each of the records in `rows`."""
 
+    def expected_history(self, x: Predictors, fitted: Predictors) -> Tensor:
+        """The mean of log P(y), over the histories of animals seen at `fitted`, up to terms linear in θ.
+
+        Where a family can give it, the conditional twin uses the expected information, not the observed.
+        """
+        return None
+
     def derived(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
         """Further quantities, given the numbers of animals seen and not seen that are like each record."""
         return []
@@ -178,7 +185,7 @@ class HistoryFamily(Family):
         """Histories from simulated captures, with losses on capture at the rates in the data."""
         data = self.data
         y, rows = y[(y > 0).any(1)].astype(np.int8), rows[(y > 0).any(1)]
-        lost = np.zeros(len(y), bool)
+        lost: Any = np.zeros(len(y), bool)
         if data.lost.any():
             gone = (y > 0) & (rng.random(y.shape) < loss_rates(data, (y > 0).argmax(1)))
             lost = gone.any(1)

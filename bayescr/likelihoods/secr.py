@@ -128,7 +128,8 @@ class SECR(Family):
         spacing = data.spacing if np.isfinite(data.spacing) else guess
         self.spaces = {
             "D": Space(
-                (self.cells[-1],), self.density_words(), LOG, per_animal=1 / self.areas.max(), role="estimate" if density else "none",
+                (self.cells[-1],), self.density_words(), LOG, per_animal=1 / self.areas.max(),
+                role="estimate" if density else "none",
                 centre=np.log(2 * max(self.membership.dot(data.counts).max(), 1) / self.areas.min()),
             ),
             self.names[0]: replace(space, centre=np.log(rate)),
@@ -290,6 +291,6 @@ class SECR(Family):
         detections = np.vstack(found)
         seen, detections[:, 0] = np.unique(detections[:, 0], return_inverse=True)
         return SpatialCaptures._build(
-            data.surveys, data.session[rows[seen]], detections, data.covariates.take(rows[seen]), np.arange(1, len(seen) + 1),
-            detector=data.detector, source="simulated data",
+            data.surveys, data.session[rows[seen]], detections, data.covariates.take(rows[seen]),
+            np.arange(1, len(seen) + 1), detector=data.detector, source="simulated data",
         )  # fmt: skip

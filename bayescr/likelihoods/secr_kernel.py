@@ -8,8 +8,8 @@ bounds hold for every σ:
 * a history in a block where an upper bound on its probability is below 1e-10 of that in its best cell,
   which changes its probability by a share of less than 1e-10 · cells.
 
-Nothing is skipped for the hazard-rate function, whose tail is long. The inner loops use polynomial exp and log, accurate to about 1e-13, which the compiler
-can vectorise. exp(x) is 0 below x = -300.
+Nothing is skipped for the hazard-rate function, whose tail is long. The inner loops use polynomial exp and log,
+accurate to about 1e-13, which the compiler can vectorise. exp(x) is 0 below x = -300.
 """
 
 from typing import Any

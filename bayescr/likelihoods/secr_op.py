@@ -19,14 +19,14 @@ from bayescr.limits import check_limit
 # A pair is a detector with one combination of detection parameters. An exposure is a sum of effort times
 # hazard over pairs, on top of a parent's. Each distinct one is worked out once, for all who share it.
 Plan = namedtuple("Plan", [
-    "shape", "on_rate", "base", "nearest", "pair_trap", "pair_combination", "pair_slot", "exposure_parent", "exposure_caught",
-    "exposure_start", "exposure_row", "exposure_pair", "exposure_effort", "by_pair", "by_pair_start", "history_total",
-    "history_start", "stratum_total", "detection_history", "detection_pair", "detection_exposure", "detection_count",
-    "at_pair", "at_pair_start",
+    "shape", "on_rate", "base", "nearest", "pair_trap", "pair_combination", "pair_slot", "exposure_parent",
+    "exposure_caught", "exposure_start", "exposure_row", "exposure_pair", "exposure_effort", "by_pair", "by_pair_start",
+    "history_total", "history_start", "stratum_total", "detection_history", "detection_pair", "detection_exposure",
+    "detection_count", "at_pair", "at_pair_start",
 ])  # fmt: skip
 Work = namedtuple("Work", [
-    "h", "rest", "slope", "bend", "exposure", "caught", "caught_slope", "d_exposure", "centre", "total", "scale", "bound", "sums",
-    "pair_on", "exposure_on", "history_on",
+    "h", "rest", "slope", "bend", "exposure", "caught", "caught_slope", "d_exposure", "centre", "total", "scale",
+    "bound", "sums", "pair_on", "exposure_on", "history_on",
 ])  # fmt: skip
 
 
@@ -104,8 +104,8 @@ class MaskSum(Op):
                 totals.append(exposures.add(own, lived))
             for t, k, count in seen:
                 rivals = slice(k, k + 1) if detector == "proximity" else slice(None)
-                exposure = -1 if detector == "count" else exposures.add(own[rivals, t], effort[rivals, t])
-                detections.append((r, own[k, t], exposure, count))
+                hazard = -1 if detector == "count" else exposures.add(own[rivals, t], effort[rivals, t])
+                detections.append((r, own[k, t], hazard, count))
                 self.constant[r] += count * np.log(effort[k, t]) - gammaln(count + 1)
         history, pair, exposure, count = np.array(detections, np.int64).reshape(-1, 4).T.copy()
         parents, members, efforts = zip(*exposures.rows)
@@ -138,8 +138,9 @@ class MaskSum(Op):
         strata, self.stratum = np.unique(naive_totals, return_inverse=True)
         self.plan = Plan(
             shape, on_rate, _aligned(base.shape, base), base.max(2), pairs % K, pairs // K,
-            kept.cumsum() * kept, np.array(parents), np.isin(np.arange(len(parents)), exposure), np.append(0, np.cumsum(sizes)),
-            np.repeat(np.arange(len(sizes)), sizes), member, np.concatenate(efforts), *_grouped(member, len(pairs)),
+            kept.cumsum() * kept, np.array(parents), np.isin(np.arange(len(parents)), exposure),
+            np.append(0, np.cumsum(sizes)), np.repeat(np.arange(len(sizes)), sizes), member, np.concatenate(efforts),
+            *_grouped(member, len(pairs)),
             np.array(totals), _grouped(history, len(animals))[1], strata, history, pair, exposure, count.astype(float),
             *_grouped(pair, len(pairs)),
         )  # fmt: skip

@@ -29,9 +29,13 @@ Fixed = Mapping[str, float] | None
 TimeCovariates = Mapping[str, Any] | None
 
 _HOLDS = {
-    "m-array": "only an m-array", "frequencies": "only capture frequencies", "counts": "counts with no fixed occasions",
-    "removals": "only first captures", "recoveries": "recoveries of dead animals", "spatial": "spatial captures (use .histories())",
-}  # fmt: skip
+    "m-array": "only an m-array",
+    "frequencies": "only capture frequencies",
+    "counts": "counts with no fixed occasions",
+    "removals": "only first captures",
+    "recoveries": "recoveries of dead animals",
+    "spatial": "spatial captures (use .histories())",
+}
 
 
 class Model:
@@ -56,7 +60,8 @@ class Model:
     def _start(self, arguments: Mapping[str, Any]) -> None:
         """Keep the constructor's arguments, build the likelihood and check the priors."""
         names = list(inspect.signature(type(self)).parameters)[1:]
-        self.data, self._options, self._notes = arguments["data"], {k: arguments[k] for k in names}, []  # type: ignore[var-annotated]
+        self.data, self._options = arguments["data"], {k: arguments[k] for k in names}
+        self._notes: list[str] = []
         name, kind = type(self).__name__, getattr(self.data, "kind", None)
         if kind not in (*_HOLDS, "histories", "plan"):
             raise ModelError(
@@ -64,7 +69,8 @@ class Model:
             )
         if kind not in (*self._kinds, "plan") or isinstance(self.data, Histories) == ("spatial" in self._kinds):
             raise ModelError(
-                f"{name} cannot be fitted to {self.data.source}, which holds {_HOLDS.get(kind, 'histories with no locations')}."
+                f"{name} cannot be fitted to {self.data.source}, which holds "
+                f"{_HOLDS.get(kind, 'histories with no locations')}."
             )
         for key in ("priors", "fixed", "time_covariates"):
             if not isinstance(self._options.get(key) or {}, Mapping):
@@ -114,14 +120,16 @@ class Model:
             )
         if gaps and np.any(data.intervals == 0):
             raise ModelError(
-                f"{data.source} has intervals of 0, which mark a robust design. Use RobustDesign, or pool those occasions."
+                f"{data.source} has intervals of 0, which mark a robust design. "
+                "Use RobustDesign, or pool those occasions."
             )
 
     def _refuse_words(self, spec: Specification, allowed: tuple[str, ...]) -> None:
         """Refuse words that a published summary cannot inform."""
         for word in [word for word in spec.words if word not in (*allowed, *self.data.covariates, "group")][:1]:
             raise ModelError(
-                f"{self.data.source} holds {_HOLDS[self.data.kind]}, but a model with {word!r} needs more. Read the full histories."
+                f"{self.data.source} holds {_HOLDS[self.data.kind]}, but a model with {word!r} needs more. "
+                "Read the full histories."
             )
 
     @property
@@ -161,7 +169,7 @@ class Model:
     _fit_type: ClassVar[type[Fit]] = Fit
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), self.data, **self._options), ()
+        return partial(type(self), self.data, **self._options), ()  # type: ignore[call-arg]
 
     def with_data(self, data: Any) -> Self:
         """The same model for other data."""

@@ -100,7 +100,7 @@ class Closed(Model):
         if kind in ("beta", "binomial-beta"):
             family = partial(beta.Beta, binomial=kind != "beta")  # type: ignore[assignment]
         formulas = {"p": p, "pi": o["pi"]}
-        if data.kind != "histories":
+        if data.kind in ("frequencies", "removals"):
             allowed = ("time", "trend", "b", *(o["time_covariates"] or ())) * (data.kind == "removals")
             self._refuse_words(Specification(family, formulas), (*allowed, "mixture", "individual"))
         if o["response"] == "proportional":
@@ -144,7 +144,8 @@ class Closed(Model):
         maximum = fit_twin(twin)
         if self._spec.sticks:
             maximum.warnings.append(
-                f"The nonparametric MLE has {twin.likelihood.spec.classes} classes. Its standard errors take that number as known."
+                f"The nonparametric MLE has {twin.likelihood.spec.classes} classes. "
+                "Its standard errors take that number as known."
             )
         return twin, maximum
 

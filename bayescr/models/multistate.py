@@ -20,7 +20,8 @@ class _Moving(Model):
         if len(set(data.intervals)) > 1:
             self._notes.append(
                 "The intervals are unequal. A transition is the chance of moving between one occasion and the next, "
-                "however far apart; only survival is per unit of time. Let it vary by time or with the interval's length."
+                "however far apart; only survival is per unit of time. "
+                "Let it vary by time or with the interval's length."
             )
         return data
 

@@ -209,12 +209,14 @@ class Recovery(Model):
         live, dead = data.caught[:, ::2], data.caught[:, 1::2]
         if data.y.shape[1] % 2 or np.any(data.intervals != 1):
             raise ModelError(
-                f"Live-dead pairs need an even number of columns and no intervals=, but {data.source} has {data.y.shape[1]} columns."
+                f"Live-dead pairs need an even number of columns and no intervals=, but {data.source} has "
+                f"{data.y.shape[1]} columns."
             )
         bad = (data.first % 2 == 1) | (dead.any(1) & (2 * dead.argmax(1) + 1 < data.last))
         if bad.any():
             raise ModelError(
-                f"{data.source}, {data.ids[bad.argmax()]}: {data.strings()[bad.argmax()]} is not live-dead pairs, which start alive and end at death. For live recaptures use CJS."
+                f"{data.source}, {data.ids[bad.argmax()]}: {data.strings()[bad.argmax()]} is not live-dead pairs, "
+                "which start alive and end at death. For live recaptures use CJS."
             )
         if (again := data.counts @ (live.sum(1) - 1)) > 0:
             self._notes.append(

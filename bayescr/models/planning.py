@@ -61,7 +61,8 @@ def study(
 
 def power(
     schedules: Mapping[str, Sequence[float]], p: float | Sequence[float], *, N: float, phi: float, growth: float,
-    replicates: int = 200, level: float = 0.95, seed: int = 0, jobs: int = -1, checkpoint: str | os.PathLike[str] | None = None,
+    replicates: int = 200, level: float = 0.95, seed: int = 0, jobs: int = -1,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:  # fmt: skip
     """The chance of detecting a trend, and the precision of N, for each schedule and capture probability.
 
@@ -95,8 +96,12 @@ def power(
             trend, total = (result[result["quantity"] == row] for row in ("growth", "N"))
             detected = (trend["lower"] > 1 if growth > 1 else trend["upper"] < 1).sum() / replicates
             rows[name, chance] = {
-                "surveys": len(times), "power": detected, "power_mcse": np.sqrt(detected * (1 - detected) / replicates), "superpopulation": size,
-                "N_rmse": np.sqrt(np.mean((total["estimate"] / size - 1) ** 2)), "N_width": ((total["upper"] - total["lower"]) / size).median(),
+                "surveys": len(times),
+                "power": detected,
+                "power_mcse": np.sqrt(detected * (1 - detected) / replicates),
+                "superpopulation": size,
+                "N_rmse": np.sqrt(np.mean((total["estimate"] / size - 1) ** 2)),
+                "N_width": ((total["upper"] - total["lower"]) / size).median(),
                 "failed": replicates - trend["upper"].notna().sum(),
-            }  # fmt: skip
+            }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["schedule", "p"])

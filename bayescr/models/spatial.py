@@ -65,7 +65,8 @@ class SECR(Model):
         if data.kind != "plan" and not (o["priors"] and "sigma" in o["priors"]):
             raise ModelError(
                 f"{data.source} has no spatial recapture: no animal was detected at two different places, so sigma and "
-                "density cannot be estimated. Fix sigma, or give it a prior and a buffer, from what is known of the species."
+                "density cannot be estimated. Fix sigma, or give it a prior and a buffer, from what is known of the "
+                "species."
             )
         if not o["buffer"] and not data.surveys[0].habitat:
             raise ModelError("With no movements to go on, give buffer= (about 4 sigma).")
@@ -86,7 +87,8 @@ class SECR(Model):
             )
         if not len(mask.near(survey.xy, 5 * guess).points):
             raise ModelError(
-                f"No habitat lies near the detectors of session {survey.name}. Give both in the same coordinates, in metres (not degrees)."
+                f"No habitat lies near the detectors of session {survey.name}. "
+                "Give both in the same coordinates, in metres (not degrees)."
             )
         return mask
 
@@ -135,11 +137,9 @@ class SECR(Model):
                 "The conditional likelihood has no model for D. Use the default likelihood, or leave out D=."
             )
         spec, self._kind = self._spec, "conditional"
-        return Likelihood(
-            replace(spec, family=partial(spec.family, density=False), formulas={**spec.formulas, "D": 1.0}, priors={}),
-            self._prepared,
-            True,
-        )  # type: ignore[call-arg]
+        family = partial(spec.family, density=False)  # type: ignore[call-arg]
+        spec = replace(spec, family=family, formulas={**spec.formulas, "D": 1.0}, priors={})
+        return Likelihood(spec, self._prepared, True)
 
     @cached_property
     def _posterior_likelihood(self) -> Likelihood:
@@ -149,8 +149,11 @@ class SECR(Model):
         return Likelihood(replace(self._spec, formulas=formulas, model_covariates=True), self._prepared, True)
 
     def _heading(self) -> str:
-        cells = f"{sum(len(m.points) for m in self.masks):,} cells of {self.masks[0].spacing:.3g} m, {sum(m.area for m in self.masks):.5g} ha"
-        return f"{super()._heading()}\n{self._options['detection']}; mask of {cells}; D per hectare, sigma in metres, esa in hectares"
+        cells, area = sum(len(m.points) for m in self.masks), sum(m.area for m in self.masks)
+        return (
+            f"{super()._heading()}\n{self._options['detection']}; mask of {cells:,} cells of "
+            f"{self.masks[0].spacing:.3g} m, {area:.5g} ha; D per hectare, sigma in metres, esa in hectares"
+        )
 
     def _diagnose(self, fit: Fit) -> list[str]:
         assert isinstance(fit, SpatialFit)

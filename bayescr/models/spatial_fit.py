@@ -53,7 +53,8 @@ class SpatialFit(Fit):
         ) < len(corners)
         if not len(cells) or (beyond and not survey.habitat and not survey.polygons):
             raise ModelError(
-                "The region lies outside the mask, wholly or in part. Check its coordinates, or fit with a larger buffer=."
+                "The region lies outside the mask, wholly or in part. "
+                "Check its coordinates, or fit with a larger buffer=."
             )
         if self.model._kind == "conditional":
             raise ModelError("The conditional likelihood has no density surface. Fit with the default likelihood.")

@@ -73,7 +73,8 @@ def closed_models(data: Histories, method: str = "mle", *, seed: int | None = No
     close = result.loc[result["delta"] < 4, "mle"]
     result.fits, result.c_hat = fits, 1.0
     result.notes = [
-        f"Within 4 of the best AICc (sample size {ranking['sample_size'].iloc[0]:g}), N runs from {close.min():.4g} to {close.max():.4g}."
+        f"Within 4 of the best AICc (sample size {ranking['sample_size'].iloc[0]:g}), N runs from {close.min():.4g} to "
+        f"{close.max():.4g}."
     ]
     if not close.max() < 1.25 * close.min() or np.isinf(close).any():
         result.notes.append(

@@ -140,7 +140,10 @@ class GoodnessOfFit(tables.Shown):
         return float(self.statistic / np.nanmean(self.simulated))
 
     def _parts(self) -> tables.Parts:
-        heading = f"Pearson's chi-squared {self.statistic:.1f}, p = {self.p_value:.3f}, c-hat = {self.c_hat:.2f} ({len(self.simulated)} simulations, {self.failed} failed)"
+        heading = (
+            f"Pearson's chi-squared {self.statistic:.1f}, p = {self.p_value:.3f}, c-hat = {self.c_hat:.2f} "
+            f"({len(self.simulated)} simulations, {self.failed} failed)"
+        )
         return (
             heading,
             self.table.loc[self.table["residual"].abs().nlargest(10).index],

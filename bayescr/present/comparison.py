@@ -80,11 +80,15 @@ def compare(
         if np.isinf(score).all():
             raise ModelError(f"The sample size, {size:g}, is too small for AICc with these models.")
         table = table.assign(
-            n_params=[fit.n_params for fit in fits.values()], loglik=[fit.loglik for fit in fits.values()],
-            **{"qaicc" if c_hat > 1 else "aicc": score}, delta=score - score.min(), weight=softmax(-score / 2), sample_size=float(size),
-        )  # fmt: skip
+            n_params=[fit.n_params for fit in fits.values()],
+            loglik=[fit.loglik for fit in fits.values()],
+            **{"qaicc" if c_hat > 1 else "aicc": score},
+            delta=score - score.min(),
+            weight=softmax(-score / 2),
+            sample_size=float(size),
+        )
     if all(fit._posterior for fit in fits.values()):
-        elpd, k = np.moveaxis([arithmetic.leave_one_out(fit) for fit in fits.values()], 1, 0)
+        elpd, k = map(np.array, zip(*map(arithmetic.leave_one_out, fits.values())))
         counts, rows = first.model._prepared.counts, [fit.model._prepared for fit in fits.values()]
         table["elpd_loo"] = [e @ data.counts for e, data in zip(elpd, rows)]
         if all(np.array_equal(data.ids, rows[0].ids) and np.array_equal(data.counts, counts) for data in rows):

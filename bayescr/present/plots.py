@@ -14,10 +14,20 @@ TWINS = [
     ("MLE", style.MLE, ["mle", "ci_lower", "ci_upper"], 1),
 ]
 UNITS = {
-    "N": "animals", "N_t": "animals", "B": "animals", "residents": "animals", "wanderers": "animals", "D": "animals per hectare",
-    "D_mean": "animals per hectare", "sigma": "metres", "esa": "hectares", "growth": "ratio per unit of time",
-    "recruitment": "recruits per animal and unit of time", "lambda0": "encounters per occasion", "rate": "records per animal",
-}  # fmt: skip
+    "N": "animals",
+    "N_t": "animals",
+    "B": "animals",
+    "residents": "animals",
+    "wanderers": "animals",
+    "D": "animals per hectare",
+    "D_mean": "animals per hectare",
+    "sigma": "metres",
+    "esa": "hectares",
+    "growth": "ratio per unit of time",
+    "recruitment": "recruits per animal and unit of time",
+    "lambda0": "encounters per occasion",
+    "rate": "records per animal",
+}
 
 
 def intervals(ax: Any, at: Any, table: pd.DataFrame, gap: float, vertical: bool = False) -> None:

@@ -33,14 +33,16 @@ def methods(fit: Any) -> str:
     model = fit.model
     formulas = "; ".join(f"{name} {formula}" for name, formula in model._describe()["formula"].items())
     text = [
-        f"We analysed {model.data.n_animals:,} animals with bayescr {__version__}, using this model: {model._title} ({model._source}), with {formulas}."
+        f"We analysed {model.data.n_animals:,} animals with bayescr {__version__}, using this model: "
+        f"{model._title} ({model._source}), with {formulas}."
     ]
     if fit._posterior:
         chains, draws = fit._posterior.theta.shape[:2]
         table = fit.summary()
         if fit.M:
             text.append(
-                f"Abundance was estimated by data augmentation (Royle, Dorazio and Link 2007) with M = {fit.M}, and the latent states were summed out."
+                f"Abundance was estimated by data augmentation (Royle, Dorazio and Link 2007) with M = {fit.M}, and "
+                "the latent states were summed out."
             )
         text.append(
             "The priors were as follows. "
@@ -48,13 +50,17 @@ def methods(fit: Any) -> str:
             + "."
         )
         text.append(
-            f"We drew {chains} chains of {draws} draws (seed {fit.seed}) with the No-U-Turn sampler (Hoffman and Gelman 2014) through PyMC "
-            f"(Abril-Pla et al. 2023) and nutpie. R-hat was at most {table['r_hat'].max():.3f} and the effective sample size at least "
-            f"{table['ess'].min():.0f} (Vehtari et al. 2021). We report posterior means with equal-tailed 95% intervals."
+            f"We drew {chains} chains of {draws} draws (seed {fit.seed}) with the No-U-Turn sampler (Hoffman and "
+            "Gelman 2014) through PyMC "
+            f"(Abril-Pla et al. 2023) and nutpie. R-hat was at most {table['r_hat'].max():.3f} and the effective "
+            "sample size at least "
+            f"{table['ess'].min():.0f} (Vehtari et al. 2021). "
+            "We report posterior means with equal-tailed 95% intervals."
         )
     if fit._maximum:
         text.append(
-            f"Maximum-likelihood estimates are from the {model._kind + ' ' if model._estimates_n else ''}likelihood, with 95% Wald intervals on the link scale"
+            f"Maximum-likelihood estimates are from the {model._kind + ' ' if model._estimates_n else ''}likelihood, "
+            "with 95% Wald intervals on the link scale"
             + (" and a lognormal interval on the animals not seen (Chao 1987)." if model._estimates_n else ".")
         )
     return " ".join(text)
@@ -82,7 +88,8 @@ def write_report(fit: Any, path: str | os.PathLike[str]) -> None:
     body = "".join(
         f'<section id="{name.lower()}"><h2>{name}</h2>{content}</section>' for name, content in sections.items()
     )
-    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{title}</title><style>{CSS}</style>'
+    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+    head += f"<title>{title}</title><style>{CSS}</style>"
     Path(path).write_text(
         f'<!doctype html><html lang="en"><head>{head}</head><body><h1>{title}</h1>{body}</body></html>',
         encoding="utf-8",

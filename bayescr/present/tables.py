@@ -109,16 +109,12 @@ def fit_heading(fit: Any) -> str:
     """The model, and the twin's measures of fit."""
     lines = [fit.model._heading()]
     if fit._posterior:
-        chains, draws = fit._posterior.theta.shape[:2]
-        realised = [
-            name.removesuffix("_expected")
-            for name in dict.fromkeys(fit._posterior.layout.column("name"))
-            if name.endswith("_expected")
-        ]
+        (chains, draws), realised = fit._posterior.theta.shape[:2], fit._posterior.realised
         counts = f"; realised {', '.join(realised)} (the MLE gives expectations)" * bool(realised and fit.M)
         lines.append(f"posterior: {chains} chains of {draws} draws" + f", M = {fit.M}" * bool(fit.M) + counts)
     if fit._maximum:
         lines.append(
-            f"MLE: -2lnL {-2 * fit.loglik:.2f}, {fit.n_params} parameters, AICc {fit.aicc:.2f} (sample size {fit.sample_size:g})"
+            f"MLE: -2lnL {-2 * fit.loglik:.2f}, {fit.n_params} parameters, AICc {fit.aicc:.2f} (sample size "
+            f"{fit.sample_size:g})"
         )
     return "\n".join(lines)

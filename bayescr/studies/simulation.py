@@ -109,9 +109,14 @@ def performance(results: pd.DataFrame, replicates: int, intervals: bool) -> pd.D
         )
         rmse, root = np.sqrt(np.mean(finite**2)), np.sqrt(max(len(finite), 1))
         rows[key] = {
-            "truth": part["truth"].mean(), "bias": finite.mean(), "bias_mcse": finite.std() / root, "median_bias": errors.median(),
-            "rmse": rmse, "rmse_mcse": (finite**2).std() / root / (2 * rmse or np.nan), "failed": replicates - len(finite),
-        }  # fmt: skip
+            "truth": part["truth"].mean(),
+            "bias": finite.mean(),
+            "bias_mcse": finite.std() / root,
+            "median_bias": errors.median(),
+            "rmse": rmse,
+            "rmse_mcse": (finite**2).std() / root / (2 * rmse or np.nan),
+            "failed": replicates - len(finite),
+        }
         if intervals:
             rows[key] |= {
                 "coverage": covered,

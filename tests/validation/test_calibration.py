@@ -49,7 +49,11 @@ def test_posterior_ranks_are_uniform(name, row):
     by_row = {key: np.array([r[key] for r in found if key in r]) for key in found[0]}
     p = min(1, len(by_row) * min(stats.kstest(x, "uniform").pvalue for x in by_row.values()))
     inside = np.abs(np.concatenate([*by_row.values()]) - 0.5)
-    cells = {"in 50% interval": np.mean(inside < 0.25), "in 95% interval": np.mean(inside < 0.475), "p of uniformity": p}
+    cells = {
+        "in 50% interval": np.mean(inside < 0.25),
+        "in 95% interval": np.mean(inside < 0.475),
+        "p of uniformity": p,
+    }
     row("Calibration of the posterior", {"case": name, "rows": len(by_row)} | {k: f"{x:.2f}" for k, x in cells.items()})
     assert p > 0.01 / len(FAMILIES)
 
