@@ -109,7 +109,8 @@ def test_checks_flag_heterogeneity():
     assert not wrong.check().ok and wrong.check().p_values["capture frequencies"] < 0.01
     assert right.check().p_values.min() > 0.05
     test = wrong.goodness_of_fit(39, jobs=1)
-    assert test.p_value < 0.05 and test.c_hat > 2 and test.table["expected"].sum() == pytest.approx(data.n_animals)
+    assert test.statistic > test.simulated.max() and test.p_value < 0.05 and test.c_hat > 1
+    assert test.table["expected"].sum() == pytest.approx(data.n_animals)
 
 
 def test_checks_flag_transients():

@@ -42,7 +42,7 @@ class Predictor:
     @cached_property
     def eta(self) -> Tensor:
         """The linear predictor of every cell."""
-        eta = self.values[np.broadcast_to(self.index, self.space.shape).copy()]
+        eta = self.values[pt.as_tensor(np.broadcast_to(self.index, self.space.shape).copy())]
         return eta + self.space.offset if np.any(self.space.offset) else eta
 
 

@@ -1,13 +1,20 @@
-"""The differences between ArviZ 0.23 (with PyMC 5) and ArviZ 1 (with PyMC 6)."""
+"""The settings of our dependencies, and the differences between ArviZ 0.23 (PyMC 5) and ArviZ 1 (PyMC 6)."""
 
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import pytensor
+
 
 def quiet_imports() -> None:
     """ArviZ 0.23 announces its successor on import, which tells our users nothing."""
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+
+
+def untraced() -> Any:
+    """A context in which PyTensor keeps no stack trace for each variable, which is a sixth of building a graph."""
+    return pytensor.config.change_flags(traceback__limit=0)
 
 
 def as_idata(groups: Mapping[str, Any]) -> Any:

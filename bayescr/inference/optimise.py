@@ -8,6 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
+from bayescr.inference.tape import Tape
+from bayescr.inference.tape.scout import scout
+
 Function = Callable[[NDArray], tuple[float, NDArray]]  # a value and its gradient
 GAIN = 1e-8  # the search stops when the log-likelihood can rise by no more than this
 
@@ -88,7 +91,10 @@ def maximise(function: Function, starts: Iterable[NDArray], step: float = 1e-5) 
     there is pulled back in and tried again.
     """
     starts = list(starts)
-    value, x = max((climb(function, start) for start in starts), key=lambda found: found[0])
+    hopeful = starts
+    if len(starts) > 2 and isinstance(function, Tape) and not function.calls:
+        hopeful = [max((scout(function, start) for start in starts), key=lambda found: found[0])[1]]
+    value, x = max((climb(function, start) for start in hopeful), key=lambda found: found[0])
     if not np.isfinite(value):
         return Optimum(x, value, np.zeros((len(x), len(x))), False)
     if np.any(np.abs(x - starts[0]) > 6):

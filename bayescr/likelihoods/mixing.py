@@ -121,7 +121,7 @@ class Mixing:
     def _mix(self, terms: Tensor, owner: NDArray) -> Tensor:
         members = _members(owner)
         if np.all(members >= 0):
-            return log_sum_exp(terms[members])
+            return log_sum_exp(terms[pt.as_tensor(members)])
         chosen = terms[np.where(members >= 0, members, members[:, :1])]
         top = chosen.max(-1, keepdims=True)
         return top[:, 0] + pt.log((pt.exp(chosen - top) * (members >= 0)).sum(-1))

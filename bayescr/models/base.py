@@ -14,6 +14,7 @@ from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError, choose, listing
 from bayescr.fit import Fit
 from bayescr.inference.augmentation import SizePriors
+from bayescr.inference.compat import untraced
 from bayescr.inference.likelihood import Likelihood, Specification
 from bayescr.inference.posterior import first_m, sample
 from bayescr.inference.prior_draws import prior_draws
@@ -198,10 +199,10 @@ class Model:
         }
         twin = maximum = posterior = None
         if method != "bayes":
-            with announce("maximising the likelihood"):
+            with announce("maximising the likelihood"), untraced():
                 twin, maximum = self._maximise(seed)
         if method != "mle":
-            with announce("preparing the posterior"):
+            with announce("preparing the posterior"), untraced():
                 posterior = sample(self._posterior_likelihood, seed, M, **settings)
         fit = self._fit_type(self, maximum, posterior, {"method": method, "seed": seed, "M": M, **settings}, twin)
         fit.warnings += self._diagnose(fit)

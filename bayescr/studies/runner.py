@@ -12,6 +12,7 @@ import joblib
 import numpy as np
 
 from bayescr.errors import ModelError
+from bayescr.inference.compat import untraced
 from bayescr.progress import track
 
 # A task does its set-up once, and returns the function that makes one replicate from a generator.
@@ -20,8 +21,9 @@ WORTH_SHARING = 8.0  # seconds of work below which starting other processes cost
 
 
 def _chunk(task: Task, seed: int, numbers: range) -> tuple[int, list[Any]]:
-    one = task()
-    return numbers.start, [one(np.random.default_rng([seed, number])) for number in numbers]
+    with untraced():
+        one = task()
+        return numbers.start, [one(np.random.default_rng([seed, number])) for number in numbers]
 
 
 def _results(task: Task, seed: int, chunks: list[range], jobs: int) -> Iterator[tuple[int, list[Any]]]:

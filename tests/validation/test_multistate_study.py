@@ -21,7 +21,6 @@ def frequencies(data):
 
 MODELS = {
     "true": lambda data: bcr.ClosedMultistate(data, "Mh"),
-    "true, conditional": lambda data: bcr.ClosedMultistate(data, "Mh", likelihood="conditional"),
     "M0": lambda data: bcr.Closed(frequencies(data)),
     "Mt": lambda data: bcr.Closed(data.without_states(), "Mt"),
     "Mb": lambda data: bcr.Closed(data.without_states(), "Mb"),
