@@ -170,6 +170,12 @@ def test_any_pymc_prior_gives_the_posterior_of_a_grid(prior):
     assert_matches(fit, "phi", weights @ phi, np.sqrt(weights @ phi**2 - (weights @ phi) ** 2))
 
 
+def test_a_prior_that_needs_pytensor_gives_the_same_draws_in_threads():
+    model = bcr.CJS(bcr.datasets.load("dipper_marray"), priors={"phi": "Gamma(2, 5)"})
+    first, again = (model.fit("bayes", seed=1, draws=100, tune=100).draws("phi") for _ in range(2))
+    assert np.array_equal(first, again) and first.mean() == pytest.approx(0.56, abs=0.02)
+
+
 def test_default_priors_ignore_units_and_the_order_of_levels():
     frame = MICE.to_frame()
     changed = frame.assign(weight=frame.weight * 1000 + 5, sex=frame.sex.cat.reorder_categories(["male", "female"]))

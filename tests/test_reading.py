@@ -114,6 +114,8 @@ def test_summaries():
         "sep=;\n" + TABLE.replace(",", ";"),
         TABLE.replace("â", "a\u0302"),
         TABLE.replace("1,mâle", "1,Mâle "),
+        TABLE.replace("1,mâle", "1,mâle."),
+        TABLE.replace("1", "\uff11"),
     ],
 )
 def test_any_ordinary_saving_gives_the_same_result(content):
@@ -288,3 +290,20 @@ def test_datasets_say_what_to_do_when_offline(monkeypatch, tmp_path):
     with pytest.raises(bcr.DataError, match="offline.*BAYESCR_DATA"):
         bcr.datasets.load("dipper")
     assert bcr.datasets.load("prinia").n_animals == 151
+
+
+def test_a_stray_byte_in_utf8_is_named():
+    with pytest.raises(bcr.DataError, match="line 4: the byte 0xe2"):
+        read("ch,sex\n101,mâle\n110,mâle\n".encode() + "011,mâle\n".encode("cp1252"))
+
+
+def test_usage_headings_must_count_the_occasions():
+    captures = pd.DataFrame({"animal": ["a"], "occasion": [1], "detector": ["2.0"]})
+
+    def spatial(file):
+        return bcr.read_spatial(captures, file, detector="multi")
+
+    traps = "detector,x,y,1,2,3\n1,0,0,1,1,1\n2,30,0,1,0,1\n"
+    assert read(traps, reader=spatial).detections.tolist() == [[0, 0, 1, 1]]
+    with pytest.raises(bcr.DataError, match="mistyped heading among l"):
+        read(traps.replace("y,1", "y,l"), reader=spatial)

@@ -43,7 +43,7 @@ class Graph:
 
     def __init__(self, likelihood: Likelihood, vector: Tensor, counts: Tensor = None) -> None:
         self.likelihood, self.family, self.mixing = likelihood, likelihood.family, likelihood.mixing
-        self.counts = pt.as_tensor(likelihood.data.counts) if counts is None else counts
+        self.vector, self.counts = vector, pt.as_tensor(likelihood.data.counts) if counts is None else counts
         self.theta = {key: vector[at] for key, at in likelihood.at.items()}
         self.log_jacobian = 0.0
         self.x: dict[str, Predictor] = {}

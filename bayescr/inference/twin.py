@@ -38,12 +38,12 @@ class Maximum:
 class Twin:
     """One likelihood ("full", "conditional" or "poisson") as a function of x: θ, then log(N - n) if N is free."""
 
-    def __init__(self, likelihood: Likelihood, kind: str) -> None:
+    def __init__(self, likelihood: Likelihood, kind: str, graph: Graph | None = None) -> None:
         self.likelihood, self.kind = likelihood, kind if likelihood.family.abundance else "conditional"
         self.free_n = self.kind == "full" and not likelihood.sets_size
         self.size = likelihood.size + self.free_n * len(likelihood.n)
-        self.x, self.counts = pt.dvector("x"), pt.dvector("counts")
-        self.graph = Graph(likelihood, self.x, self.counts)
+        self.graph = graph or Graph(likelihood, pt.dvector("x"), pt.dvector("counts"))
+        self.x, self.counts = self.graph.vector, self.graph.counts
 
     @cached_property
     def f0(self) -> Tensor:

@@ -32,7 +32,7 @@ def _cross_examine(twin: Twin, maximum: Maximum, table: pd.DataFrame, flat: NDAr
     The term in N! gives the full likelihood a little curvature where the data give none, so it can
     settle on a finite N, or at one end of a ridge, and look sure of it.
     """
-    other = Twin(twin.likelihood, "conditional")
+    other = Twin(twin.likelihood, "conditional", twin.graph)
     nearby = np.clip(maximum.x[: other.size], -3, 3)
     starts = [nearby] if twin.likelihood.spec.classes > 1 or not maximum.null.size else other.starts()[:1]
     second = other.maximise(starts=starts)

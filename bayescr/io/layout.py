@@ -70,6 +70,12 @@ def _usage(table: Table, rest: list[str]) -> tuple[NDArray | None, list[str]]:
             if re.fullmatch(r"(usage|effort)\W*\d*|(x|o|occ|occasion|v|day|night)?[\W_]*\d[\d/.-]*", name, re.I)
         ]
         others = [name for name in rest if name not in used]
+        numbers = [int(match[1]) for name in used if (match := re.fullmatch(r"\D*(\d{1,3})", name))]
+        if len(numbers) == len(used) > 1 and numbers not in [[*range(k, k + len(used))] for k in (0, 1)]:
+            raise DataError(
+                f"{table.source}: the usage columns ({listing(used)}) must number the occasions in order from 1. "
+                f"Look for a missing or mistyped heading{f' among {listing(others)}' * bool(others)}."
+            )
     else:
         used, others = rest[:slash], [] if slash is None else rest[slash + 1 :]
     if not used:

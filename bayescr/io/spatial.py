@@ -52,15 +52,18 @@ def _columns(table: Table) -> tuple[str | None, str, str, list[str]]:
     )
 
 
+def _loosely(name: str) -> str:
+    return name.casefold().removesuffix(".0")
+
+
 def _by_name(column: Column, surveys: list[Survey], session: NDArray) -> NDArray:
-    """Each row's detector, or -1. Case is ignored where that is safe."""
+    """Each row's detector, or -1. Case, and a spreadsheet's .0, are ignored where that is safe."""
     found = []
     for survey in surveys:
-        folded = {name.casefold(): k for k, name in enumerate(survey.detectors)}
+        folded = {_loosely(name): k for k, name in enumerate(survey.detectors)}
         exact = {name: k for k, name in enumerate(survey.detectors)}
-        found.append(
-            [exact.get(t, folded.get(t.casefold(), -1) if len(folded) == len(exact) else -1) for t in column.texts]
-        )
+        folded = folded if len(folded) == len(exact) else {}
+        found.append([exact.get(text, folded.get(_loosely(text), -1)) for text in column.texts])
     return np.array(found)[session, column.codes]
 
 

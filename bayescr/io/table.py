@@ -181,14 +181,16 @@ class Table:
         return values
 
     def labels(self, name: str) -> pd.Categorical:
-        """A column of labels. Those that differ only in case or spaces are merged, with a note."""
-        column, spellings = self.columns[name], {}  # type: ignore[var-annotated]
+        """A column of labels. Those that differ only in case, spaces or a full stop are merged, with a note."""
+        column = self.columns[name]
+        folded = [text.casefold().replace(" ", "").rstrip(".") or text for text in column.texts]
+        spellings: dict[str, list[str]] = {}
         for i in np.argsort(-np.bincount(column.codes), kind="stable"):
-            spellings.setdefault(column.texts[i].casefold().replace(" ", ""), []).append(column.texts[i])
+            spellings.setdefault(folded[i], []).append(column.texts[i])
         for first, *others in spellings.values():
             if others and not is_missing(first):
                 self.notes.append(f"In {name}, {listing(map(repr, others))} merged with {first!r}.")
-        texts = [spellings[text.casefold().replace(" ", "")][0] for text in column.texts]
+        texts = [spellings[text][0] for text in folded]
         levels = [text for text in dict.fromkeys(texts) if not is_missing(text) or text.casefold() == "none"]
         levels = pd.Index(levels if column.factor else sorted(levels, key=natural), dtype=str)
         return pd.Categorical.from_codes(levels.get_indexer(texts)[column.codes], levels)

@@ -15,6 +15,7 @@ _MARKS = [
 ]  # fmt: skip
 _PLAIN = str.maketrans(
     {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u3000": " ", "\u2212": "-", "\ufeff": None, "\u200b": None}
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width letters and digits
 )
 
 
@@ -48,7 +49,14 @@ def _encoding(raw: bytes, name: str, notes: list[str]) -> str:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         raw.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        text = raw.decode("utf-8", "replace")
+        if len(re.findall("[\u00c0-\u024f]", text)) > text.count("\ufffd"):
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise DataError(
+                f"{name}, line {line}: the byte {raw[error.start]:#x} is not UTF-8, though the rest of the file is. "
+                "Type that line again, or give encoding=."
+            ) from None
         encoding = "cp1252"
         if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", raw):  # not a Western European text
             from charset_normalizer import from_bytes

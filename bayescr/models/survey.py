@@ -36,7 +36,9 @@ class ClosedModels(Comparison):
         forest(ax, pd.DataFrame(self).set_axis(labels))
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter("{x:g}")
-        ax.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:g}"[0] in "2357" else "")
+        span = np.ptp(np.log10(ax.get_xlim()))
+        digits = "123456789" if span < 0.6 else "2357" if span < 1.2 else "3" if span < 2.5 else ""
+        ax.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:g}"[0] in digits else "")
         return style.dress(ax, "N (animals), with 95% intervals", title="N depends on the model")
 
     def _parts(self) -> tables.Parts:

@@ -168,12 +168,11 @@ def plot_population(fit: Any, ax: Any) -> Any:
     for i, kind in enumerate(kinds):
         part, at = table[series == kind], times + (i - (len(kinds) - 1) / 2) * 0.5 * step / len(kinds)
         intervals(ax, at, part, 0.05 * step, vertical=True)
-        middle = part["mean"].fillna(part["mle"])
-        ax.plot(at, middle, color=style.GREY, linewidth=0.8, zorder=0)
-        ax.annotate(style.plain(kind), (at[-1], middle.iloc[-1]), (10, 0), textcoords="offset points", va="center")
+        look = {"color": "black", "linewidth": 0.9, "linestyle": (0, (6, 2 * i, *[1, 2] * (i // 2))), "zorder": 0}
+        ax.plot(at, part["mean"].fillna(part["mle"]), **look, label=style.plain(kind))
     handles = dict(zip(*ax.get_legend_handles_labels()[::-1]))
-    names = {"posterior": "posterior (realised)", "MLE": "MLE"}
-    ax.legend(handles.values(), [names[name] for name in handles], frameon=False)
+    names = {"posterior": "posterior (realised)", "MLE": "MLE (expected)"}
+    ax.legend(handles.values(), [names.get(name, name) for name in handles], frameon=False, ncols=2, handlelength=3)
     shown = slice(None, None, max(1, len(times) // (12 if len(labels[0]) < 5 else 5)))
     ax.set_xticks(times[shown], [style.plain(label) for label in labels[shown]])
     ax.set_ylim(bottom=0)

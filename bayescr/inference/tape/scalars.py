@@ -24,6 +24,10 @@ def _not(r: Recorder, x: NDArray) -> NDArray:
     return r.emit(k.EQ, k.ZERO, x)
 
 
+def _abs(r: Recorder, x: NDArray) -> NDArray:
+    return r.emit(k.MAX, x, _neg(r, x))
+
+
 def _minimum(r: Recorder, x: NDArray, y: NDArray) -> NDArray:
     return _neg(r, r.emit(k.MAX, _neg(r, x), _neg(r, y)))
 
@@ -51,7 +55,9 @@ SCALARS: dict[str, Callable[..., NDArray]] = {name: _direct(code) for name, code
     "GT": lambda r, x, y: r.emit(k.LT, y, x),
     "GE": lambda r, x, y: r.emit(k.LE, y, x),
     "NEQ": lambda r, x, y: _not(r, r.emit(k.EQ, x, y)),
-    "Abs": lambda r, x: r.emit(k.MAX, x, _neg(r, x)),
+    "Abs": _abs,
+    **dict.fromkeys(["IsNan", "Isnan"], lambda r, x: _not(r, r.emit(k.EQ, x, x))),
+    **dict.fromkeys(["IsInf", "Isinf"], lambda r, x: r.emit(k.EQ, _abs(r, x), r.constant(np.inf))),
     "Sqr": lambda r, x: r.emit(k.MUL, x, x),
     "Sqrt": lambda r, x: r.emit(k.POW, x, r.constant(0.5)),
     "Reciprocal": lambda r, x: r.emit(k.DIV, k.ONE, x),

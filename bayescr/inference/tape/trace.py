@@ -1,6 +1,7 @@
 """Walk a PyTensor graph and record it."""
 
 import math
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -57,7 +58,13 @@ def _by_pytensor(node: Any, values: list[Any]) -> Callable[..., tuple[list[NDArr
     options = {"mode": PLAIN, "on_unused_input": "ignore", "allow_input_downcast": True}
     value = pytensor.function(free, outputs, **options)
     pullback = pytensor.function(free + weights, gradients, **options)
-    return lambda *arrays: (value(*arrays), lambda *seeds: pullback(*arrays, *seeds))
+    lock = threading.Lock()  # a PyTensor function keeps its inputs, so chains must take turns
+
+    def alone(function: Callable[..., Any], *arrays: NDArray) -> list[NDArray]:
+        with lock:
+            return function(*arrays)
+
+    return lambda *arrays: (alone(value, *arrays), lambda *seeds: alone(pullback, *arrays, *seeds))
 
 
 def _flat(arrays: Sequence[NDArray]) -> NDArray:
