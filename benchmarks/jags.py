@@ -64,7 +64,8 @@ def sample(model, data, starts, names, iterations):
             steps += [f"adapt {iterations // 10}", *(f"monitor {n}" for n in names), f"update {iterations}"]
             (folder / f"script{c}").write_text("\n".join([*steps, f"coda *, stem(out{c})", "exit", ""]))
         start = time.perf_counter()
-        running = [subprocess.Popen(["jags", f"script{c}"], cwd=folder, stdout=subprocess.DEVNULL) for c in chains]
+        quiet = {"cwd": folder, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        running = [subprocess.Popen(["jags", f"script{c}"], **quiet) for c in chains]
         for process in running:
             process.wait()
         seconds = time.perf_counter() - start

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from common import FORMULAS, bcr, fit_large_study, hares, header, large_study, row, timed, twenty_models
 
-PATIENCE = 600  # seconds allowed to a peer
+PATIENCE = 400  # seconds allowed to a peer
 
 
 def peer(package, task, folder):

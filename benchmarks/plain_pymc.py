@@ -39,14 +39,15 @@ def secr(y, K, M, J, X, low, high, spacing):
     _augment((y * log_p + (K - y) * pt.log1p(-pt.exp(log_p))).sum(1), y.any(1))
 
 
-def sample(build, data, names):
+def sample(build, data, names, draws):
     """The seconds spent compiling and sampling, and each name's draws by chain."""
-    start = time.perf_counter()
-    with pm.Model() as model:
-        build(**data)
-    compiled = nutpie.compile_pymc_model(model)
+    for _ in range(2):  # the first pass warms the caches
+        start = time.perf_counter()
+        with pm.Model() as model:
+            build(**data)
+        compiled = nutpie.compile_pymc_model(model)
     ready = time.perf_counter()
-    posterior = nutpie.sample(compiled, chains=4, draws=1000, tune=500, seed=1, progress_bar=False).posterior
+    posterior = nutpie.sample(compiled, chains=4, draws=draws, tune=draws // 2, seed=1, progress_bar=False).posterior
     seconds = time.perf_counter() - ready
     real = posterior["real"].to_numpy()
     N = (np.random.default_rng(1).random(real.shape) < real).sum(2)

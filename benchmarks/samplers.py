@@ -42,7 +42,7 @@ def density():
 WORK = {
     "hare Mh, logit-normal": (heterogeneity, ["N", "p", "p_sd"], jags.MH, 40_000, 50, plain_pymc.mh),
     "dipper POPAN": (superpopulation, ["N", "phi", "p"], jags.POPAN, 10_000, 100, plain_pymc.popan),
-    "hare SECR, proximity": (density, ["N", "g0", "sigma"], jags.SECR, 2_000, 500, plain_pymc.secr),
+    "hare SECR, proximity": (density, ["N", "g0", "sigma"], jags.SECR, 600, 500, plain_pymc.secr),
 }
 
 
@@ -72,7 +72,7 @@ def race(title, prepare, names, jags_model, iterations, target, pymc_model):
         report("JAGS", *jags.sample(jags_model, given, starts, names, iterations), target)
     else:
         row(title, f"{speed:.0f}", "JAGS is not installed", "", "", target)
-    compiling, seconds, draws = plain_pymc.sample(pymc_model, given, names)
+    compiling, seconds, draws = plain_pymc.sample(pymc_model, given, names, fit.draws("N").size // 4)
     report("plain PyMC", compiling + seconds, draws, 5)
     report("plain PyMC, sampling alone", seconds, draws, "")
 

@@ -11,7 +11,7 @@ from pytensor.graph.replace import graph_replace
 
 from bayescr.design.links import Tensor
 from bayescr.errors import ModelError
-from bayescr.inference.optimise import climb, information
+from bayescr.inference.optimise import Function, climb, information
 from bayescr.inference.pymc_model import Augmented
 from bayescr.inference.settings import Settings
 from bayescr.inference.tape import Tape, record
@@ -25,6 +25,20 @@ STATS = {
     "step_size": "step_size",
     "n_steps": "n_steps",
 }
+
+
+def _axes(density: Function, mode: NDArray) -> NDArray:
+    """The axes (columns) along which to sample, each one standard deviation long.
+
+    NUTS adapts to scales but not to correlations, so they are removed if the density is close to normal.
+    Otherwise the curvature at the mode misleads about the tails, and the original axes do better.
+    """
+    curvature, top = information(density, mode), density(mode)[0]
+    scale = np.maximum(np.diag(curvature), 0.01) ** -0.5
+    sizes, directions = np.linalg.eigh(scale[:, None] * curvature * scale)
+    principal = scale[:, None] * directions / np.sqrt(sizes.clip(1e-6))
+    falls = (top - density(mode + side * axis)[0] for axis in principal.T for side in (-2, 2))  # 2, if normal
+    return principal @ directions.T if all(1.5 < fall < 2.8 for fall in falls) else np.diag(scale)
 
 
 class Sampler:
@@ -77,13 +91,23 @@ class Sampler:
 
     def run(self, settings: Settings, seed: int, mode: NDArray) -> tuple[NDArray, dict[str, NDArray]]:
         """Draws (chains, draws, size) and the sampler's statistics."""
-        spread = np.minimum(1, 2 / np.sqrt(np.abs(np.diag(information(self.density, mode))) + 1e-12))
+        axes = _axes(self.density, mode)
+        spread = np.minimum(2, 1 / np.linalg.norm(axes, axis=0))
 
         def start(chain_seed: int) -> NDArray:
-            return mode + spread * np.random.default_rng(chain_seed).uniform(-1, 1, self.size)
+            return spread * np.random.default_rng(chain_seed).uniform(-1, 1, self.size)
+
+        def for_one_chain() -> Function:
+            density = self.density.copy()
+
+            def along_axes(z: NDArray) -> tuple[float, NDArray]:
+                value, gradient = density(mode + axes.dot(z))
+                return value, gradient.dot(axes)
+
+            return along_axes
 
         compiled = from_pyfunc(
-            self.size, self.density.copy, lambda *_: lambda x: {"x": x}, [np.dtype(float)], [(self.size,)], ["x"],
+            self.size, for_one_chain, lambda *_: lambda x: {"x": x}, [np.dtype(float)], [(self.size,)], ["x"],
             make_initial_point_fn=start,
         )  # fmt: skip
         heavy = self.density.calls or len(self.density) > 4000  # otherwise threads only queue for the GIL
@@ -107,4 +131,5 @@ class Sampler:
                 running.cancel()
                 raise
         stats = {name: trace.sample_stats[key].to_numpy() for key, name in STATS.items()}
-        return trace.posterior["x"].to_numpy().reshape(settings.chains, settings.draws, self.size), stats
+        z = trace.posterior["x"].to_numpy().reshape(settings.chains, settings.draws, self.size)
+        return mode + z @ axes.T, stats

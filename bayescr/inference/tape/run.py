@@ -1,7 +1,9 @@
 """A recorded tape: its values, gradient and Jacobian."""
 
 import math
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -96,13 +98,19 @@ class Tape:
         rows = [self._reverse(node, pullbacks) for node in self.outputs]
         return self.v[self.outputs], np.reshape(rows, (len(rows), self.n_inputs))
 
+    def _fill(self, out: NDArray, xs: NDArray) -> None:
+        for row, x in zip(out, xs):
+            self._forward(x)
+            row[:] = self.v[self.outputs]
+
     def evaluate(self, xs: NDArray) -> list[NDArray]:
         """Each output at each row of inputs, with the rows as the first axis."""
         out = np.empty((len(xs), len(self.outputs)))
-        if self.calls:
-            for row, x in zip(out, xs):
-                self._forward(x)
-                row[:] = self.v[self.outputs]
+        if self.calls and len(xs) > 100:  # outside work is costly, and releases the GIL
+            with ThreadPoolExecutor(cores := min(4, os.cpu_count() or 1)) as pool:
+                list(pool.map(lambda i: self.copy()._fill(out[i::cores], xs[i::cores]), range(cores)))
+        elif self.calls:
+            self._fill(out, xs)
         else:
             kernels.evaluate(self.op, self.a, self.b, self.v, np.array(xs, float, order="C"), self.outputs, out)
         return split(out, self.shapes)
