@@ -186,6 +186,7 @@ def describe(
     """Say what a data file holds."""
     section = _data(locals())
     from bayescr.analysis import load_data
+    from bayescr.encounters.summaries import KEY
 
     data = load_data(section, Path(), "the command")
     if as_json:
@@ -197,7 +198,8 @@ def describe(
         }
         print(json.dumps(facts | {"summary": _plain(data.summary()), "notes": data.notes}, indent=1))
     else:
-        print(f"{data}\n{data.summary().to_string(float_format='{:.10g}'.format)}")
+        table = data.summary()
+        print(f"{data}\n{table.to_string(float_format='{:.10g}'.format)}" + f"\n{KEY}" * ("z" in table))
 
 
 def main() -> None:

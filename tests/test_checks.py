@@ -39,7 +39,13 @@ def test_limits_on_a_boundary_or_at_infinity_say_so():
 
 
 @pytest.mark.parametrize(
-    ("case", "row"), [("M0", "N"), ("POPAN growth", "N_t[3]"), ("Pradel", "growth"), ("SECR", "D")]
+    ("case", "row"),
+    [
+        ("M0", "N"),
+        ("Pradel", "growth"),
+        pytest.param("POPAN growth", "N_t[3]", marks=pytest.mark.slow),
+        pytest.param("SECR", "D", marks=pytest.mark.slow),
+    ],
 )
 def test_every_interval_agrees_in_a_large_sample(case, row):
     fit = simulated(case, 3 if case == "SECR" else 20).fit("mle", seed=1)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import plan, simulated
+from cases import plan, simulated, weighed
 from scipy import integrate, optimize, stats
 from scipy.special import expit, gammaln
 
@@ -63,6 +63,11 @@ def test_growth_can_rest_on_survival():
     assert (
         table.loc["growth", "mle"] == pytest.approx(table.loc["phi", "mle"]) and "boundary" in table.loc["B[1]", "note"]
     )
+
+
+def test_with_no_recaptures_neither_survival_nor_capture_is_said_to_be_zero():
+    notes = mle(bcr.CJS(bcr.read(["100", "010"] * 5))).summary()["note"]
+    assert notes.str.contains("confounded").all()
 
 
 def test_what_follows_from_a_boundary_has_no_standard_error():
@@ -130,6 +135,14 @@ def test_removal_matches_zippin_and_first_captures_of_mb():
     assert zippin["note"] == "k = 1" and mle(bcr.Closed(catches)).summary().loc["N", "mle"] == pytest.approx(
         zippin["N"]
     )
+
+
+def test_a_measurement_is_averaged_for_a_model_that_cannot_follow_it():
+    data = weighed(MICE)
+    with pytest.raises(bcr.ModelError, match="averaged"):
+        bcr.Closed(data, p="~ mass")
+    assert data.averaged().covariates["mass"].to_numpy() == pytest.approx(np.nanmean(data.measurements["mass"], axis=1))
+    assert "p:mass" in mle(bcr.Closed(data.averaged(), p="~ mass")).coefficients().index
 
 
 def test_groups_have_their_own_n():

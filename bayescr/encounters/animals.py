@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.encounters.summaries import whole
+from bayescr.encounters.summaries import KEY, whole
 from bayescr.errors import DataError, choose, listing
 
 
@@ -116,5 +116,6 @@ class Animals(ABC):
 
     def _repr_html_(self) -> str:
         table = "" if self.kind == "plan" else self.summary().to_html(na_rep="", float_format="{:g}".format)
+        table += f"<p><small>{KEY}</small></p>" * ("<th>z</th>" in table)
         facts = html.escape(repr(self)).replace("\n", "<br>")
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{facts}</p>{table}</div>'

@@ -164,6 +164,11 @@ class Histories(Animals):
         """The same histories with every state read as plain capture."""
         return replace(self, y=np.where(self.caught, 1, self.y).astype(np.int8), states=("1",))
 
+    def averaged(self) -> Self:
+        """The same histories, with each animal's mean of every measurement as an ordinary covariate."""
+        means = {name: pd.DataFrame(values).mean(axis=1) for name, values in self.measurements.items()}
+        return replace(self, covariates=self.covariates.assign(**means), measurements={})
+
     def take(self, rows: NDArray) -> Self:
         """The chosen records, by position or by a mask."""
         rows = np.arange(len(self.y))[rows]

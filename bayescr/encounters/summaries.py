@@ -22,6 +22,12 @@ HELD = {  # what each kind of data can still answer
 }
 
 
+KEY = (
+    "n caught, m marked, u unmarked, R released, r of those caught again, z missed but caught before and after; "
+    "f counts the animals caught once, twice and so on."
+)
+
+
 def whole(number: float) -> float:
     """The number as an int, if it is one."""
     return int(number) if number == int(number) else float(number)

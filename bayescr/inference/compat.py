@@ -1,7 +1,9 @@
 """The settings of our dependencies, and the differences between ArviZ 0.23 (PyMC 5) and ArviZ 1 (PyMC 6)."""
 
+import gc
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import pytensor
@@ -12,9 +14,16 @@ def quiet_imports() -> None:
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
 
 
-def untraced() -> Any:
-    """A context in which PyTensor keeps no stack trace for each variable, which is a sixth of building a graph."""
-    return pytensor.config.change_flags(traceback__limit=0)
+@contextmanager
+def untraced() -> Iterator[None]:
+    """Build graphs faster, with no stack trace for each variable and fewer garbage collections."""
+    before = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        with pytensor.config.change_flags(traceback__limit=0):
+            yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def as_idata(groups: Mapping[str, Any]) -> Any:

@@ -73,7 +73,10 @@ class Likelihood:
     def __init__(self, spec: Specification, data: Any, estimates_n: bool) -> None:
         self.spec = spec
         self.data, self.place = data._merged([word for word in spec.words if word not in ("individual", "mixture")])
-        self.unused = dict.fromkeys([*data.covariates, *getattr(data, "measurements", ())], "it is not modelled here.")
+        self.unused = dict.fromkeys(data.covariates, "it describes the animals.") | dict.fromkeys(
+            getattr(data, "measurements", ()),
+            "it changes between captures. Fit to data.averaged() to use each animal's mean.",
+        )
         self.group, self.group_labels = self.data._grouping
         self.membership = (np.arange(len(self.group_labels))[:, None] == self.group).astype(float)
         self.n = self.membership @ self.data.counts

@@ -156,6 +156,17 @@ class Twin:
         variance = variance + (influence**2 * np.where(poisson[:, None], 1, np.exp(values[-1]))) @ counts
         return eta, gradient[:, : self.size], floor, variance
 
+    def _adrift(self, x: NDArray, gradient: NDArray) -> NDArray:
+        """Rows that are extreme for no reason: the likelihood is as high with any one of their elements put back."""
+        start = self.starts()[0]
+        far = np.flatnonzero(np.abs(x - start) > FAR)
+        if len(far) < 2:
+            return np.zeros(len(gradient), bool)
+        tape = self.record([self.objective], total=True)
+        idle = np.array([tape(np.where(np.arange(len(x)) == j, start, x))[0] for j in far]) > tape(x)[0] - 1e-4
+        uses = np.abs(gradient[:, far]) > 1e-3
+        return uses[:, idle].any(1) & ~uses[:, ~idle].any(1)
+
     def assess(self, quantities: list[Quantity], maximum: Maximum) -> tuple[pd.DataFrame, NDArray]:
         """Each row's estimate and standard error on its link scale, its status, and its flat components."""
         with np.errstate(all="ignore"):
@@ -177,6 +188,7 @@ class Twin:
         flat = flat / np.where(size > 0, np.where(link == "identity", size, np.maximum(size, 1)), 1)[:, None]
         loose, distance = np.linalg.norm(flat, axis=1) > 1e-3, eta - about.pop("centre") * (link == "log")
         bounded = (link != "identity") & (loose | (size == 0) | (se > 20) | (np.abs(distance) > 20))
+        bounded &= ~(loose & self._adrift(maximum.x, gradient))
         cases = {
             "fixed": np.array(notes) == "fixed",
             "lowest": bounded & (distance < -FAR),

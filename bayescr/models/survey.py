@@ -83,4 +83,5 @@ def closed_models(data: Histories, method: str = "mle", *, seed: int | None = No
             "The data cannot choose among these models, so report the range rather than the best one alone."
         )
     result.notes += [f"Left out, since they need more than these data hold: {', '.join(skipped)}."] * bool(skipped)
+    result.notes += ranking.notes
     return result

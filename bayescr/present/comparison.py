@@ -101,7 +101,8 @@ def compare(
             )
     if table.empty:
         raise ModelError("Some fits have only an MLE and others only a posterior. Fit them all with the same method.")
-    notes += [f"{name} has warnings: see its fit." for name, fit in fits.items() if fit.warnings]
+    if warned := [name for name, fit in fits.items() if fit.warnings]:
+        notes.append(f"Read the warnings of {listing(warned, 20)}, in .fits.")
     result = Comparison(
         table.sort_values("delta") if "delta" in table else table.sort_values("elpd_loo", ascending=False)
     )

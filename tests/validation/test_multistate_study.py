@@ -45,4 +45,5 @@ def test_the_papers_findings_hold(row):
     for name, N in estimates.items():
         assert N["true"].median() == pytest.approx(100, abs=2)
         assert "high" in name or (N[["M0", "Mt", "Mb"]].median() < 98).all()
-        assert "high" in name or N["Mh, 2 classes"].quantile(0.975, "nearest") > 1.5 * N["true"].quantile(0.975)
+        low, middle, high = N["Mh, 2 classes"].quantile([0.025, 0.5, 0.975], "nearest")
+        assert high > N["true"].quantile(0.975) and high - middle > middle - low
