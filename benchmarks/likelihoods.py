@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from common import FORMULAS, bcr, fit_large_study, hares, header, large_study, row, timed, twenty_models
 
-PATIENCE = 400  # seconds allowed to a peer
+PATIENCE = {"response": 600, "large": 120}  # seconds allowed to a peer; 200 otherwise
 
 
 def peer(package, task, folder):
@@ -21,9 +21,9 @@ def peer(package, task, folder):
         return f"{package} is not installed"
     command = ["Rscript", Path(__file__).resolve().with_name("peers.R"), package, task]
     try:
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=PATIENCE)
-    except subprocess.TimeoutExpired:
-        return f"{package} had not finished in {PATIENCE} s"
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=PATIENCE.get(task, 200))
+    except subprocess.TimeoutExpired as error:
+        return f"{package} had not finished in {error.timeout:.0f} s"
     if done.returncode:
         return f"{package} failed: {' '.join(done.stderr.split()[-20:])}"
     return np.array(done.stdout.splitlines()[-1].split(), float)

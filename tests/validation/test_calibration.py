@@ -30,7 +30,7 @@ def ranks(name):
         while True:  # leaving out data sets by a rule on the data alone does not disturb the ranks
             theta, N = (x[0] for x in prior_draws(model._likelihood, 1, rng, M))
             data = model._simulator.draw(theta, N, rng)
-            if 5 <= data.n_animals < M:
+            if data.n_animals >= 5 and (data.n_animals < M or not N.any()):
                 break
         fit = model.with_data(data).fit("bayes", seed=int(rng.integers(2**31)), M=M, chains=2, draws=400, tune=300)
         truth = model._simulator.truth(theta, N)
