@@ -67,8 +67,8 @@ def main(folder):
     ("~ " + pd.DataFrame(FORMULAS, columns=["phi", "p"])).to_csv(folder / "formulas.csv")
     race("20 dipper CJS models", lambda: twenty_models(dippers), "marked", "twenty", folder, 5, 1e-4)
 
-    def superpopulation():
-        return bcr.POPAN(dippers.pooled()).fit("mle").summary().loc["N", "mle"]
+    def superpopulation():  # openCR takes n as Poisson, which gives the conditional estimate
+        return bcr.POPAN(dippers.pooled(), likelihood="conditional").fit("mle").summary().loc["N", "mle"]
 
     race("dipper POPAN", superpopulation, "openCR", "popan", folder, "", 1e-3)
     large = large_study(100_000)

@@ -133,6 +133,13 @@ def test_m_is_raised_until_it_does_not_bind():
     assert any("follows M = 2500" in warning for warning in fit.model.fit("bayes", seed=1, M=2500).warnings)
 
 
+def test_large_groups_of_idata_wait_to_be_asked_for(monkeypatch):
+    monkeypatch.setattr("bayescr.checks.idata.LARGE", 100)
+    fit = bcr.Closed(SMALL).fit("bayes", seed=1, draws=20, tune=50)
+    assert not hasattr(fit.idata, "log_likelihood")
+    assert fit.full_idata().log_likelihood["history"].shape == (4, 20, 15)
+
+
 def test_short_chains_say_so():
     fit = bcr.Closed(MICE, "Mt").fit("bayes", seed=1, draws=20, tune=20)
     assert any("effective draws" in warning and "draws=" in warning for warning in fit.warnings)

@@ -15,7 +15,7 @@ from bayescr.encounters.animals import Animals, distinct_rows
 from bayescr.errors import DataError
 from bayescr.limits import check_limit
 
-MISSED, UNSAMPLED, UNKNOWN = 0, -1, -2
+UNSAMPLED, UNKNOWN = -1, -2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -90,7 +90,7 @@ class Closed(Model):
         choose("response", o["response"], ["additive", "proportional"])
         p = named_formula(o["name"], o["p"])
         wanted = "h" in (o["name"] or "").lower() or "mixture" in words_in(p) or o["classes"] is not None
-        kind = self._heterogeneity = o["heterogeneity"] or ("mixture" if wanted else None)
+        kind = o["heterogeneity"] or ("mixture" if wanted else None)
         classes = o["classes"] if o["classes"] is not None else 6 if kind == "dirichlet" else 2
         check_classes(classes)
         if kind not in ("mixture", "dirichlet") and o["classes"] not in (None, 2):
