@@ -13,7 +13,7 @@ from bayescr.inference.twin import Maximum
 from bayescr.inference.verdict import extremes
 from bayescr.progress import announce, track
 
-SURPRISING = 0.03  # with up to five statistics, about one true model in twenty or fewer is flagged
+SURPRISING = 0.03  # with up to five statistics, about one true model in twenty is flagged
 OK, NOTE, PROBLEM = "ok", "note", "problem"
 CAUSES = {
     "capture frequencies": "animals differ in catchability, or respond to capture",
