@@ -81,6 +81,7 @@ def test_equals_a_plain_model_with_one_inclusion_flag_per_row():
         assert ours.loc[row, "sd"] == pytest.approx(draws.std(), rel=0.2)
 
 
+@pytest.mark.slow  # PyMC compiles for over a minute; a notebook samples it too
 def test_pymc_samples_the_exported_model():
     model = bcr.CJS(bcr.datasets.load("dipper_marray"))
     with model.to_pymc():
@@ -145,7 +146,9 @@ def test_short_chains_say_so():
     assert any("effective draws" in warning and "draws=" in warning for warning in fit.warnings)
 
 
-@pytest.mark.parametrize("kind", ["mixture", "beta", "logit-normal", "binomial-beta", "dirichlet"])
+@pytest.mark.parametrize(
+    "kind", ["mixture", "beta", "logit-normal", pytest.param("binomial-beta", marks=pytest.mark.slow), "dirichlet"]
+)
 def test_heterogeneity_converges_or_says_why_not(kind):
     fit = bcr.Closed(bcr.datasets.load("hare_frequencies"), heterogeneity=kind).fit(seed=1)
     N = fit.summary().loc["N"]
