@@ -14,7 +14,7 @@ spatial <- function(detector, detectfn, model = list()) {
 histories <- function() read.csv("histories.csv", colClasses = c(ch = "character"), stringsAsFactors = TRUE)
 survival <- function(data, phi, p, hessian) {
   parameters <- list(Phi = list(formula = as.formula(phi)), p = list(formula = as.formula(p)))
-  crm(data, model.parameters = parameters, hessian = hessian)$results$neg2lnl
+  crm(data, model.parameters = parameters, hessian = hessian, accumulate = nrow(data) < 1e4)$results$neg2lnl
 }
 
 work <- switch(arguments[2],

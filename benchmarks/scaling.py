@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import bcr, fit_large_study, header, large_study, row, timed, twenty_models
+from joblib.externals.loky import get_reusable_executor
 
 
 def peak():
@@ -73,6 +74,7 @@ def bootstrap():
     fit = bcr.ClosedMultistate(bcr.datasets.load("simulated_ponds"), "Mh").fit("mle", seed=1)
     seconds, table = timed(lambda: fit.bootstrap(9999), 1)
     row("9,999 resamples of the closed two-state model", f"{seconds:.0f} s, {table['failed'].max()} failed", "120 s")
+    get_reusable_executor().shutdown()  # or this process would wait for its idle workers
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Find a maximum, and the curvature there."""
 
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from bayescr.inference.tape import Tape
 from bayescr.inference.tape.scout import scout
 
 Function = Callable[[NDArray], tuple[float, NDArray]]  # a value and its gradient
+LONG = 200_000  # operations in a tape that is worth sharing between threads
 GAIN = 1e-8  # the search stops when the log-likelihood can rise by no more than this
 
 
@@ -28,10 +30,18 @@ class Optimum:
 def information(function: Function, x: NDArray, step: float = 1e-5) -> NDArray:
     """The negative Hessian, from differences of the exact gradient."""
     rows = np.zeros((len(x), len(x)))
-    for row, shift in zip(rows, step * np.eye(len(x))):
-        (up, ahead), (down, behind) = function(x + shift), function(x - shift)
-        if np.isfinite(up + down):
-            row[:] = (behind - ahead) / (2 * step)
+
+    def fill(own: Function, part: slice) -> None:
+        for row, shift in zip(rows[part], step * np.eye(len(x))[part]):
+            (up, ahead), (down, behind) = own(x + shift), own(x - shift)
+            if np.isfinite(up + down):
+                row[:] = (behind - ahead) / (2 * step)
+
+    if isinstance(function, Tape) and len(function) > LONG:
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(fill, [function, function.copy()], [slice(0, None, 2), slice(1, None, 2)]))
+    else:
+        fill(function, slice(None))
     return (rows + rows.T) / 2
 
 
@@ -69,7 +79,7 @@ def polish(function: Function, x: NDArray, step: float = 1e-5) -> Optimum:
         gain = slope @ move
         if gain < tolerance:
             return Optimum(x, value, curvature, True)
-        before = value
+        before, origin = value, x
         for length in 0.3 ** np.arange(12):
             if (trial := function(x + length * directions @ move))[0] > value:
                 x, (value, gradient) = x + length * directions @ move, trial
@@ -78,7 +88,8 @@ def polish(function: Function, x: NDArray, step: float = 1e-5) -> Optimum:
             break
         while length == 1 and (trial := function(x + directions @ move))[0] > value + tolerance / 10:
             x, (value, gradient) = x + directions @ move, trial
-        curvature = information(function, x, step)
+        if sizes.min() < 1 or np.abs(x - origin).max() > 1e-4:  # a tiny step changes it only where it is nearly flat
+            curvature = information(function, x, step)
         if value - before < tolerance / 10:
             break
     return Optimum(x, value, curvature, bool(gain < 1e-3))
