@@ -1,8 +1,11 @@
 """Numba compilation with a disk cache that can be damaged, shared or read-only without harm."""
 
 import contextlib
+import hashlib
+import sys
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -16,8 +19,19 @@ def _announce(module: str) -> None:
     say(f"compiling {module.removeprefix('bayescr.')}; this takes a few seconds, once per installation")
 
 
+@cache
+def _digest(module: str) -> str:
+    return hashlib.sha256(Path(sys.modules[module].__file__ or "").read_bytes()).hexdigest()
+
+
 class _ForgivingCache(FunctionCache):
     """A cache for which any failure means compiling again."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        """Numba watches only a function's own file, though code from the files that it imports is compiled in."""
+        names = {getattr(value, "__module__", None) or "" for value in self._py_func.__globals__.values()}
+        sources = (_digest(name) for name in sorted(names) if name.startswith("bayescr."))
+        return *super()._index_key(sig, codegen), *sources
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

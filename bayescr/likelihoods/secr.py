@@ -34,6 +34,7 @@ from bayescr.likelihoods.contract import Arrays, Family, Predictors, Terms
 from bayescr.likelihoods.maths import choice, log_complement, log_sigmoid
 from bayescr.likelihoods.secr_kernel import EXPONENTIAL, HALFNORMAL, HAZARD_RATE
 from bayescr.likelihoods.secr_op import MaskSum
+from bayescr.likelihoods.secr_plan import Plan
 
 # Each detection function's shape, and whether it gives the hazard rather than the probability.
 DETECTION = {
@@ -212,9 +213,8 @@ class SECR(Family):
                     state[k, t + 1 :] = 2
                 own = np.take_along_axis(combination, state[..., None], 2)[..., 0]
                 animals.append((own, combination[..., 0], data.death[r] if data.death[r] >= 0 else T, seen))
-            found.append(
-                MaskSum(self.shape, self.on_rate, data.detector, survey.xy, survey.effort, mask.points, animals)
-            )
+            plan = Plan(self.shape, self.on_rate, data.detector, survey.xy, survey.effort, mask.points, animals)
+            found.append(MaskSum(plan))
         return found
 
     def arrays(self, x: Predictors) -> dict[str, Tensor]:

@@ -8,335 +8,241 @@ bounds hold for every σ:
 * a history in a block where an upper bound on its probability is below 1e-10 of that in its best cell,
   which changes its probability by a share of less than 1e-10 · cells.
 
-Nothing is skipped for the hazard-rate function, whose tail is long. The inner loops use polynomial exp and log,
-accurate to about 1e-13, which the compiler can vectorise. exp(x) is 0 below x = -300.
+Nothing is skipped for the hazard-rate function, whose tail is long. Throughout, b is a block, j a pair, e an
+exposure and r a history, as `secr_plan` defines them.
 """
 
+from collections import namedtuple
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from bayescr.jit import jit
+from bayescr.simd import add, exp, formula, full, get, highest, log, put, total
 
 HALFNORMAL, EXPONENTIAL, HAZARD_RATE = range(3)
-BLOCK, FAINT, UNLIKELY = 64, np.log(1e-8), np.log(1e-10)
-fast = jit(fastmath=True, _nrt=False)  # nothing is allocated, so arrays need no reference counts
-inline = jit(fastmath=True, forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+LOG_G0, LOG_SIGMA, Z, SCALE = range(4)  # the columns of `values`, which has a row for each combination
+FAINT, UNLIKELY = np.log(1e-8), np.log(1e-10)
+kernel = jit(_nrt=False, no_cfunc_wrapper=True)  # nothing is allocated, so arrays need no reference counts
+
+Tables = namedtuple(
+    "Tables", ["shape", "on_rate", "base", "nearest", "pairs", "sums", "terms", "records", "detections", "strata"]
+)
+# What each stage leaves for the next. `on` says which blocks were worked out.
+Hazards = namedtuple("Hazards", ["on", "h", "rest", "slope", "bend"])
+Exposures = namedtuple("Exposures", ["on", "x", "caught", "slope"])
+Centres = namedtuple("Centres", ["on", "terms", "total"])
+# Derivatives not yet passed back, zero between calls: by exposure, by pair (h, then log h) and by combination.
+Pending = namedtuple("Pending", ["exposure", "pair", "detected", "moments"])
 
 
-@intrinsic
-def _recast(_: Any, x: Any) -> Any:
-    """The same 64 bits, as an integer if they were a float and the other way round."""
-    target = types.int64 if x == types.float64 else types.float64
-    return target(x), lambda context, builder, _, args: builder.bitcast(args[0], context.get_value_type(target))
-
-
-@inline
-def _exp(x: float) -> float:
-    y = min(max(x, -300.0), 300.0)
-    k = np.floor(y * 1.4426950408889634 + 0.5)
-    r = y - k * 0.6931471805599453
-    p = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800 + r / 39916800))))
-    p = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * p)))))
-    return p * _recast((np.int64(np.int32(k)) + 1023) << 52) if x > -300 else 0.0
-
-
-@inline
-def _log(x: float) -> float:
-    bits = _recast(x) + 0x00095F619980C433  # so that the mantissa lies between 1/√2 and √2
-    m = _recast((bits & 0x000FFFFFFFFFFFFF) + 0x3FE6A09E667F3BCD)
-    s = (m - 1) / (m + 1)
-    z = s * s
-    p = 1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * (1 / 11 + z * (1 / 13 + z * (1 / 15 + z / 17)))))))
-    return 2 * s * p + np.int32((bits >> 52) - 1023) * 0.6931471805599453
-
-
-@inline
-def _caught(x: float) -> float:
+@formula
+def _caught(x: Any) -> Any:
     """(1 - exp(-x)) / x."""
-    series = 1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x / 720))))
-    return series if x < 0.02 else (1 - _exp(-x)) / max(x, 0.02)
+    return x.if_below(0.02, x.series([1, -1 / 2, 1 / 6, -1 / 24, 1 / 120, -1 / 720]), (1 - exp(0 - x)) / x)
 
 
-@inline
-def _hazard_ratio(g: float) -> float:
+@formula
+def _small_ratio(g: Any) -> Any:
     """-log(1 - g) / g, for g below 0.1."""
-    p = 1 / 7 + g * (1 / 8 + g * (1 / 9 + g * (1 / 10 + g * (1 / 11 + g / 12))))
-    return 1 + g * (1 / 2 + g * (1 / 3 + g * (1 / 4 + g * (1 / 5 + g * (1 / 6 + g * p)))))
+    return g.series([1 / n for n in range(1, 13)])
 
 
-@inline
-def _highest(x: NDArray, i: int, b: int) -> float:
-    """The largest value in a block. Comparing bit patterns vectorises where comparing floats does not."""
-    top = np.int64(-(2**63) + 1)
-    for m in range(x.shape[2]):
-        bits = _recast(x[i, b, m])
-        top = max(top, bits ^ ((bits >> 63) & 0x7FFFFFFFFFFFFFFF))
-    return _recast(top ^ ((top >> 63) & 0x7FFFFFFFFFFFFFFF))
+@formula
+def _ratio(g: Any) -> Any:
+    """-log(1 - g) / g."""
+    return g.if_below(0.1, _small_ratio(g), (0 - log(1 - g)) / g)
 
 
-@inline
-def _add(target: NDArray, i: int, weight: float, source: NDArray, j: int, b: int) -> None:
-    for m in range(target.shape[2]):
-        target[i, b, m] += weight * source[j, b, m]
+_at_most = formula(lambda x, limit: x.at_most(limit))
+# log((exp(x) - 1) / x) for x below 0.25, and its derivative there and elsewhere.
+_small_log = formula(lambda x: x / 2 + (x * x).series([0, 1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800]))
+_small_slope = formula(lambda x: 0.5 + x * (x * x).series([1 / 12, -1 / 720, 1 / 30240, -1 / 1209600]))
+_slope = formula(lambda x, caught: x.if_below(0.25, _small_slope(x), (1 / caught - 1) / x))
 
 
-@inline
-def _clear(target: NDArray, i: int, b: int) -> None:
-    for m in range(target.shape[2]):
-        target[i, b, m] = 0.0
-
-
-@fast
-def _hazards(plan: Any, work: Any, detection: NDArray) -> None:
+@kernel
+def hazards(plan: Tables, values: NDArray, out: Hazards) -> None:
     """Each pair's hazard h, d log h / d log g in `slope`, and in `rest` the part of log h with no closed form."""
-    width = plan.base.shape[2]
-    base, h, rest, slope, bend, on = plan.base, work.h, work.rest, work.slope, work.bend, work.pair_on
-    for j in range(len(plan.pair_trap)):
-        k, slot, c = plan.pair_trap[j], plan.pair_slot[j], plan.pair_combination[j]
-        log_g0, log_sigma, z = detection[c, 0], detection[c, 1], detection[c, 2]
-        scale = work.scale[j] = (np.exp(-2 * log_sigma), np.exp(-log_sigma), 0.0)[plan.shape]
-        for b in range(on.shape[1]):
-            on[j, b] = plan.nearest[k, b] * scale > FAINT
-            if not on[j, b]:
+    shape, on_rate, base, nearest, pairs = plan.shape, plan.on_rate, plan.base, plan.nearest, plan.pairs
+    for c in range(len(values)):  # log g(d) is log g0 + scale · base, except for the hazard-rate
+        power = 2 if shape == HALFNORMAL else 1
+        values[c, SCALE] = 0.0 if shape == HAZARD_RATE else np.exp(-power * min(max(values[c, LOG_SIGMA], -99.0), 99.0))
+    for b in range(len(base)):
+        for j in range(len(pairs)):
+            pair, c = pairs[j], pairs[j].combination
+            log_g0, peak = values[c, LOG_G0], nearest[pair.trap, b] * values[c, SCALE]
+            out.on[b, j] = peak > FAINT
+            if peak <= FAINT:
                 continue
-            if plan.shape == HAZARD_RATE:
-                for m in range(width):
-                    log_x = min(z * (log_sigma - base[k, b, m]), 50.0)
-                    x = _exp(log_x)
-                    rest[slot, b, m], bend[j, b, m] = log_x + _log(_caught(x)), _exp(-x) / _caught(x)
-                    h[j, b, m] = _exp(log_g0) * x * _caught(x)
+            rest = full(0.0)
+            if shape == HAZARD_RATE:
+                log_x = _at_most(values[c, Z] * (values[c, LOG_SIGMA] - get(base, b, pair.trap)), 50.0)
+                x = exp(log_x)
+                caught = _caught(x)
+                g, rest = np.exp(log_g0) * x * caught, log_x + log(caught)
+                put(out.bend, b, j, exp(0.0 - x) / caught)
             else:
-                for m in range(width):
-                    h[j, b, m] = _exp(log_g0 + base[k, b, m] * scale)
-            if plan.on_rate:
-                continue
-            if log_g0 + plan.nearest[k, b] * scale < -2.31:
-                for m in range(width):
-                    slope[j, b, m] = _hazard_ratio(h[j, b, m])
-            else:
-                for m in range(width):
-                    g = min(h[j, b, m], 1 - 1e-12)
-                    slope[j, b, m] = _hazard_ratio(g) if g < 0.1 else -_log(1 - g) / max(g, 0.1)
-            if slot:
-                for m in range(width):
-                    rest[slot, b, m] = _log(slope[j, b, m]) + (rest[slot, b, m] if plan.shape == HAZARD_RATE else 0.0)
-            for m in range(width):
-                g, ratio = min(h[j, b, m], 1 - 1e-12), slope[j, b, m]
-                h[j, b, m], slope[j, b, m] = g * ratio, 1 / ((1 - g) * ratio)
+                g = exp(log_g0 + get(base, b, pair.trap) * values[c, SCALE])
+            if not on_rate:
+                g = _at_most(g, 1 - 1e-12)
+                ratio = _small_ratio(g) if log_g0 + peak < -2.31 else _ratio(g)
+                put(out.slope, b, j, 1.0 / ((1.0 - g) * ratio))
+                if pair.slot >= 0:
+                    put(out.rest, b, pair.slot, rest + log(ratio))
+                g *= ratio
+            put(out.h, b, j, g)
 
 
-@fast
-def _exposures(plan: Any, work: Any) -> None:
+@kernel
+def exposures(sums: NDArray, terms: NDArray, pair_on: NDArray, h: NDArray, out: Exposures) -> None:
     """Each exposure x and, where a capture depends on it, log((exp(x) - 1) / x) and its derivative."""
-    x, h, out, slope, on, pair_on = (
-        work.exposure,
-        work.h,
-        work.caught,
-        work.caught_slope,
-        work.exposure_on,
-        work.pair_on,
-    )
-    width = plan.base.shape[2]
-    pairs, efforts = plan.exposure_pair, plan.exposure_effort
-    for e in range(len(on)):
-        parent, start, stop = plan.exposure_parent[e], plan.exposure_start[e], plan.exposure_start[e + 1]
-        for b in range(on.shape[1]):
-            if on[e, b]:  # a block that is off holds zeros already
-                _clear(x, e, b)
-            on[e, b] = parent >= 0 and on[parent, b]
-            if on[e, b]:
-                _add(x, e, 1.0, x, parent, b)
-            for i in range(start, stop):
-                if pair_on[pairs[i], b]:
-                    on[e, b] = True
-                    _add(x, e, efforts[i], h, pairs[i], b)
-            if not (on[e, b] and plan.exposure_caught[e]):
+    for b in range(len(h)):
+        for e in range(len(sums)):
+            own = sums[e]
+            on = own.parent >= 0 and out.on[b, own.parent]
+            x = get(out.x, b, own.parent) if on else full(0.0)
+            for i in range(own.start, own.stop):
+                if pair_on[b, terms[i].pair]:
+                    on, x = True, x + terms[i].effort * get(h, b, terms[i].pair)
+            if on or out.on[b, e]:  # a block that stays off holds zeros already
+                put(out.x, b, e, x)
+            out.on[b, e] = on
+            if not (on and own.caught):
                 continue
-            if _highest(x, e, b) < 0.25:
-                for m in range(width):
-                    v, s = x[e, b, m], x[e, b, m] ** 2
-                    out[e, b, m] = v / 2 + s * (1 / 24 - s * (1 / 2880 - s * (1 / 181440 - s / 9676800)))
-                    slope[e, b, m] = 1 / 2 + v * (1 / 12 - s * (1 / 720 - s * (1 / 30240 - s / 1209600)))
+            if highest(x) < 0.25:
+                put(out.caught, b, e, _small_log(x))
+                put(out.slope, b, e, _small_slope(x))
             else:
-                for m in range(width):
-                    v, c = x[e, b, m], _caught(x[e, b, m])
-                    out[e, b, m] = v + _log(c)
-                    slope[e, b, m] = 1 / 2 + v * (1 / 12 - v * v / 720) if v < 0.02 else (1 / c - 1) / max(v, 0.02)
+                caught = _caught(x)
+                put(out.caught, b, e, x + log(caught))
+                put(out.slope, b, e, _slope(x, caught))
 
 
-@fast
-def _histories(plan: Any, work: Any, detection: NDArray, log_weight: NDArray, out: NDArray) -> None:
-    """Each history's terms in `centre`, their sum in `total`, and its log-probability."""
-    width = plan.base.shape[2]
-    row, on, base, x, rest, caught = work.centre, work.history_on, plan.base, work.exposure, work.rest, work.caught
-    pair_on, exposure_on, bound, heaviest = work.pair_on, work.exposure_on, work.bound[0], work.bound[1]
-    for b in range(len(bound)):
-        heaviest[b] = _highest(log_weight, 0, b)
-    for r in range(len(on)):
-        start, stop, own, constant, best = (
-            plan.history_start[r],
-            plan.history_start[r + 1],
-            plan.history_total[r],
-            0.0,
-            0,
-        )
-        for b in range(len(bound)):
-            bound[b] = heaviest[b]
-        for i in range(start, stop):
-            j, count = plan.detection_pair[i], plan.detection_count[i]
-            log_g0 = detection[plan.pair_combination[j], 0]
-            constant += count * log_g0
-            slack = 0.0 if plan.on_rate else 0.06 if log_g0 < -2.31 else 3.4  # log(h / g) at most
-            for b in range(len(bound)):
-                bound[b] += count * (plan.nearest[plan.pair_trap[j], b] * work.scale[j] + slack)
-        for b in range(len(bound)):
-            best = b if bound[b] > bound[best] else best
-        top, total = -1e300, 0.0
-        for step in range(len(bound)):
-            b = (best + step) % len(bound)
-            on[r, b] = bound[b] > top + UNLIKELY
-            if not on[r, b]:
-                continue
-            for m in range(width):
-                row[r, b, m] = log_weight[0, b, m] - x[own, b, m]
-            for i in range(start, stop):
-                j, count, e = plan.detection_pair[i], plan.detection_count[i], plan.detection_exposure[i]
-                _add(row, r, count * work.scale[j], base, plan.pair_trap[j], b)
-                if pair_on[j, b] and not plan.on_rate:
-                    _add(row, r, count, rest, plan.pair_slot[j], b)
-                if e >= 0 and exposure_on[e, b]:
-                    _add(row, r, 1.0, caught, e, b)
-            top = max(top, _highest(row, r, b))
-        for b in range(len(bound)):
-            for m in range(width * on[r, b]):
-                row[r, b, m] = _exp(row[r, b, m] - top)
-                total += row[r, b, m]
-        work.total[r], out[r] = total, constant + top + np.log(total)
-
-
-@fast
-def _strata(plan: Any, work: Any, log_weight: NDArray, out: NDArray) -> None:
-    """log p*, for each kind of animal never caught before."""
-    width = plan.base.shape[2]
-    R, x, row = len(plan.history_total), work.exposure, work.centre
-    for s, e in enumerate(plan.stratum_total):
-        total = 1e-300
-        for b in range(x.shape[1]):
-            for m in range(width):
-                row[R + s, b, m] = _exp(log_weight[0, b, m]) * x[e, b, m] * _caught(x[e, b, m])
-                total += row[R + s, b, m]
-        work.total[R + s], out[R + s] = total, np.log(total)
-
-
-@fast
-def forward(plan: Any, work: Any, detection: NDArray, log_weight: NDArray, out: NDArray) -> None:
-    """out gets log Σ_m weight · P(history | m) for each history, and then log p* for each stratum."""
-    _hazards(plan, work, detection)
-    _exposures(plan, work)
-    _histories(plan, work, detection, log_weight, out)
-    _strata(plan, work, log_weight, out)
-
-
-@fast
-def _back_to_exposures(plan: Any, work: Any, log_weight: NDArray, seed: NDArray, d_weight: NDArray) -> None:
-    width = plan.base.shape[2]
-    R, on, d, row, slope, x = (
-        len(plan.history_total),
-        work.exposure_on,
-        work.d_exposure,
-        work.centre,
-        work.caught_slope,
-        work.exposure,
-    )
-    for e in range(len(on)):
-        for b in range(on.shape[1]):
-            if on[e, b]:
-                _clear(d, e, b)
+@kernel
+def histories(
+    plan: Tables, values: NDArray, log_weight: NDArray, heaviest: NDArray, pair_on: NDArray, rest: NDArray,
+    exposure: Exposures, bound: NDArray, out: Centres, result: NDArray,
+) -> None:  # fmt: skip
+    """`result` gets log Σ_m weight · P(history | m) for each history, and then log p* for each stratum."""
+    on_rate, base, nearest, detections, strata = plan.on_rate, plan.base, plan.nearest, plan.detections, plan.strata
+    R, B = len(plan.records), len(base)
     for r in range(R):
-        share, own = seed[r] / work.total[r], plan.history_total[r]
-        for b in range(on.shape[1]):
-            if not work.history_on[r, b]:
+        own, constant, best, likeliest = plan.records[r], 0.0, 0, -np.inf
+        for b in range(B):
+            bound[b] = heaviest[b]
+        for i in range(own.start, own.stop):
+            seen = detections[i]
+            log_g0, scale = values[seen.combination, LOG_G0], values[seen.combination, SCALE]
+            constant += seen.times * log_g0
+            slack = 0.0 if on_rate else 0.06 if log_g0 < -2.31 else 3.4  # log(h / g) at most
+            k, times = seen.trap, seen.times
+            for b in range(B):
+                bound[b] += times * (nearest[k, b] * scale + slack)
+        for b in range(B):
+            if bound[b] > likeliest:
+                best, likeliest = b, bound[b]
+        top, terms = -1e300, full(0.0)
+        for step in range(best, best + B):
+            b = step if step < B else step - B
+            out.on[r, b] = bound[b] > top + UNLIKELY
+            if not out.on[r, b]:
                 continue
-            _add(d_weight, 0, share, row, r, b)
-            if on[own, b]:
-                _add(d, own, -share, row, r, b)
-            for i in range(plan.history_start[r], plan.history_start[r + 1]):
-                e = plan.detection_exposure[i]
-                if e >= 0 and on[e, b]:
-                    for m in range(width):
-                        d[e, b, m] += share * row[r, b, m] * slope[e, b, m]
-    for s, e in enumerate(plan.stratum_total):
-        share = seed[R + s] / work.total[R + s]
-        for b in range(on.shape[1]):
-            _add(d_weight, 0, share, row, R + s, b)
-            for m in range(width * on[e, b]):
-                d[e, b, m] += share * _exp(log_weight[0, b, m] - x[e, b, m])
-    for e in range(len(on) - 1, -1, -1):
-        parent = plan.exposure_parent[e]
-        for b in range(on.shape[1]):
-            if parent >= 0 and on[parent, b]:
-                _add(d, parent, 1.0, d, e, b)
+            row = get(log_weight, 0, b) - get(exposure.x, b, own.exposure)
+            for i in range(own.start, own.stop):
+                seen = detections[i]
+                row += seen.times * values[seen.combination, SCALE] * get(base, b, seen.trap)
+                if not on_rate and pair_on[b, seen.pair]:
+                    row += seen.times * get(rest, b, seen.slot)
+                if seen.exposure >= 0 and exposure.on[b, seen.exposure]:
+                    row += get(exposure.caught, b, seen.exposure)
+            put(out.terms, b, r, row)
+            top = max(top, highest(row))
+        for b in range(B):
+            if out.on[r, b]:
+                row = exp(get(out.terms, b, r) - top)
+                put(out.terms, b, r, row)
+                terms += row
+        out.total[r] = total(terms)
+        result[r] = constant + top + np.log(out.total[r])
+    for s in range(len(strata)):
+        terms = full(0.0)
+        for b in range(B):
+            x = get(exposure.x, b, strata[s])
+            row = exp(get(log_weight, 0, b)) * x * _caught(x)
+            put(out.terms, b, R + s, row)
+            terms += row
+        out.total[R + s] = total(terms) + 1e-300
+        result[R + s] = np.log(out.total[R + s])
 
 
-@fast
+@kernel
 def backward(
-    plan: Any,
-    work: Any,
-    detection: NDArray,
-    log_weight: NDArray,
-    seed: NDArray,
-    d_detection: NDArray,
-    d_weight: NDArray,
-) -> None:
-    """The derivatives of seed · out, after `forward`."""
-    _back_to_exposures(plan, work, log_weight, seed, d_weight)
-    width = plan.base.shape[2]
-    base, h, d, row, slope, bend, on = (
-        plan.base,
-        work.h,
-        work.d_exposure,
-        work.centre,
-        work.slope,
-        work.bend,
-        work.pair_on,
-    )
-    a, sums = work.sums[3], work.sums  # a is the derivative with respect to log h, and then log g
-    for j in range(len(on)):
-        c, k = plan.pair_combination[j], plan.pair_trap[j]
-        log_sigma, z = detection[c, 1], detection[c, 2]
-        for b in range(on.shape[1]):
-            used = on[j, b]
-            if used:
-                for place in range(plan.by_pair_start[j], plan.by_pair_start[j + 1]):
-                    e, effort = plan.exposure_row[plan.by_pair[place]], plan.exposure_effort[plan.by_pair[place]]
-                    for m in range(width):
-                        a[m] += effort * d[e, b, m] * h[j, b, m]
-            for place in range(plan.at_pair_start[j], plan.at_pair_start[j + 1]):
-                r = plan.detection_history[plan.at_pair[place]]
-                if work.history_on[r, b]:
-                    used, share = True, plan.detection_count[plan.at_pair[place]] * seed[r] / work.total[r]
-                    for m in range(width):
-                        a[m] += share * row[r, b, m]
-            if not used:
+    plan: Tables, values: NDArray, log_weight: NDArray, hazard: Hazards, exposure: Exposures, centres: Centres,
+    shares: NDArray, pending: Pending, d_values: NDArray, d_weight: NDArray,
+) -> None:  # fmt: skip
+    """The derivatives of Σ seed · result, where `shares` is seed / total.
+
+    With a the derivative with respect to log g, each combination's `moments` get Σ a and Σ a · base. For the
+    hazard-rate they get Σ a, Σ a · bend · base and Σ a · bend.
+    """
+    shape, on_rate, base, _, pairs, sums, terms, records, detections, strata = plan
+    (d, d_pair, touched, moments), R, zero = pending, len(records), full(0.0)
+    for b in range(len(base)):
+        weight = zero
+        for r in range(R):
+            if not centres.on[r, b]:
                 continue
-            if on[j, b] and not plan.on_rate:
-                for m in range(width):
-                    a[m] *= slope[j, b, m]
-            if plan.shape == HAZARD_RATE:
-                for m in range(width):
-                    sums[1, m] += a[m] * bend[j, b, m] * z
-                    sums[2, m] += a[m] * bend[j, b, m] * (log_sigma - base[k, b, m])
-            factor = -(2 if plan.shape == HALFNORMAL else 1) * work.scale[j]
-            for m in range(width):
-                sums[0, m] += a[m]
-                sums[1, m] += a[m] * base[k, b, m] * factor
-                a[m] = 0.0
-        if j + 1 == len(on) or plan.pair_combination[j + 1] != c:
-            for i in range(3):
-                for m in range(width):
-                    d_detection[c, i] += sums[i, m]
-                    sums[i, m] = 0.0
+            own, w = records[r], shares[r] * get(centres.terms, b, r)
+            weight += w
+            if exposure.on[b, own.exposure]:
+                add(d, 0, own.exposure, zero - w)
+            for i in range(own.start, own.stop):
+                seen = detections[i]
+                add(d_pair, seen.pair, 1, seen.times * w)
+                touched[seen.pair] = True
+                if seen.exposure >= 0 and exposure.on[b, seen.exposure]:
+                    add(d, 0, seen.exposure, w * get(exposure.slope, b, seen.exposure))
+        for s in range(len(strata)):
+            weight += shares[R + s] * get(centres.terms, b, R + s)
+            if exposure.on[b, strata[s]]:
+                add(d, 0, strata[s], shares[R + s] * exp(get(log_weight, 0, b) - get(exposure.x, b, strata[s])))
+        put(d_weight, 0, b, weight)
+        for e in range(len(sums) - 1, -1, -1):
+            if not exposure.on[b, e]:
+                continue
+            part, w = sums[e], get(d, 0, e)
+            put(d, 0, e, zero)
+            if part.parent >= 0 and exposure.on[b, part.parent]:
+                add(d, 0, part.parent, w)
+            for i in range(part.start, part.stop):
+                if hazard.on[b, terms[i].pair]:
+                    add(d_pair, terms[i].pair, 0, terms[i].effort * w)
+        for j in range(len(pairs)):
+            if not (hazard.on[b, j] or touched[j]):
+                continue
+            a = zero
+            if touched[j]:
+                a, touched[j] = get(d_pair, j, 1), False
+                put(d_pair, j, 1, zero)
+            if hazard.on[b, j]:
+                a += get(d_pair, j, 0) * get(hazard.h, b, j)
+                put(d_pair, j, 0, zero)
+                if not on_rate:
+                    a *= get(hazard.slope, b, j)
+            c = pairs[j].combination
+            add(moments, c, 0, a)
+            if shape == HAZARD_RATE:
+                a *= get(hazard.bend, b, j)
+                add(moments, c, 2, a)
+            add(moments, c, 1, a * get(base, b, pairs[j].trap))
+    for c in range(len(moments)):
+        by_g0, by_base, by_bend = total(get(moments, c, 0)), total(get(moments, c, 1)), total(get(moments, c, 2))
+        d_values[c, LOG_G0] = by_g0
+        if shape == HAZARD_RATE:
+            d_values[c, LOG_SIGMA], d_values[c, Z] = by_bend * values[c, Z], by_bend * values[c, LOG_SIGMA] - by_base
+        else:
+            d_values[c, LOG_SIGMA] = -(2 if shape == HALFNORMAL else 1) * values[c, SCALE] * by_base
+        for i in range(3):
+            put(moments, c, i, zero)

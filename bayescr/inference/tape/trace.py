@@ -67,6 +67,18 @@ def _by_pytensor(node: Any, values: list[Any]) -> Callable[..., tuple[list[NDArr
     return lambda *arrays: (alone(value, *arrays), lambda *seeds: alone(pullback, *arrays, *seeds))
 
 
+def _by_itself(op: Any, values: list[Any]) -> Callable[..., tuple[list[NDArray], Callable[..., Any]]]:
+    """An operation's own `value_and_pullback`, as a function of the inputs that vary."""
+    free = [i for i, value in enumerate(values) if isinstance(value, _Nodes)]
+
+    def function(*arrays: NDArray) -> tuple[list[NDArray], Callable[..., Any]]:
+        given = dict(zip(free, arrays))
+        outputs, pullback = op.value_and_pullback(*(given.get(i, value) for i, value in enumerate(values)))
+        return outputs, lambda *seeds: [part for i, part in enumerate(pullback(*seeds)) if i in given]
+
+    return function
+
+
 def _flat(arrays: Sequence[NDArray]) -> NDArray:
     return np.concatenate([np.ravel(array) for array in arrays], dtype=float)
 
@@ -131,10 +143,9 @@ class _Tracer:
 
     def outside(self, node: Any, values: list[Any]) -> list[NDArray]:
         """Record a call to an operation's own `value_and_pullback`, or else to PyTensor."""
-        if hasattr(node.op, "value_and_pullback"):
-            function, inputs = node.op.value_and_pullback, [self.nodes(value) for value in values]
-        else:
-            function, inputs = _by_pytensor(node, values), [v.at for v in values if isinstance(v, _Nodes)]
+        own = hasattr(node.op, "value_and_pullback")
+        function = _by_itself(node.op, values) if own else _by_pytensor(node, values)
+        inputs = [value.at for value in values if isinstance(value, _Nodes)]
         shapes_in = [array.shape for array in inputs]
         shapes_out: list[tuple[int, ...]] = []
 
@@ -143,7 +154,7 @@ class _Tracer:
             shapes_out[:] = [np.shape(output) for output in outputs]
             return _flat(outputs), lambda seed: _flat(pullback(*split(seed, shapes_out)))
 
-        key = (function, _flat(inputs).tobytes())
+        key = (node.op, _flat([self.nodes(value) for value in values]).tobytes()) if own else (function, b"")
         if key not in self.called:
             self.called[key] = split(self.recorder.call(run, _flat(inputs)), shapes_out)
         return self.called[key]
