@@ -28,6 +28,11 @@ class Link:
     invert_graph: Callable[[Tensor], Tensor]
 
 
+def pick(x: Tensor, *indices: Any) -> Tensor:
+    """x[indices], for long arrays of positions. PyTensor would inspect a NumPy array one element at a time."""
+    return x[tuple(pt.as_tensor(index) for index in indices)]
+
+
 def _same(x: Any) -> Any:
     return x
 

@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from bayescr.design.formula import parse
-from bayescr.design.links import BIG, Tensor
+from bayescr.design.links import BIG, Tensor, pick
 from bayescr.design.matrix import Cells, Design
 from bayescr.design.space import Space, Variable
 from bayescr.encounters.animals import distinct_rows
@@ -42,7 +42,7 @@ class Predictor:
     @cached_property
     def eta(self) -> Tensor:
         """The linear predictor of every cell."""
-        eta = self.values[pt.as_tensor(np.broadcast_to(self.index, self.space.shape).copy())]
+        eta = pick(self.values, np.broadcast_to(self.index, self.space.shape).copy())
         return eta + self.space.offset if np.any(self.space.offset) else eta
 
 
@@ -182,7 +182,7 @@ class Parameter:
             ).sum(-1)
         for word, effect in effects.items():
             values = (self.cells if cells is None else cells)[word]
-            eta = eta + (effect * values if word == "individual" else effect[values.astype(int)])
+            eta = eta + (effect * values if word == "individual" else pick(effect, values.astype(int)))
         return eta
 
     def predictor(self, theta: Tensor, effects: Effects) -> Predictor:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 
-from bayescr.design.links import IDENTITY, Tensor
+from bayescr.design.links import IDENTITY, Tensor, pick
 from bayescr.design.parameter import Effects, Predictor
 from bayescr.design.quantity import Quantity
 from bayescr.design.rows import Rows
@@ -158,21 +158,21 @@ class Graph:
     def shared_out(self, f0: Tensor) -> Tensor:
         """Each group's unseen animals, divided equally among its histories."""
         membership = self.likelihood.membership
-        return (f0 / membership.sum(1))[self.likelihood.group]
+        return pick(f0 / membership.sum(1), self.likelihood.group)
 
     def by_record(self, unseen: Tensor) -> tuple[Tensor, Tensor]:
         """The animals seen and unseen that are expected to be like each record, given those like each history."""
         mixing = self.mixing
         if not mixing.weights:
             return self.counts, unseen
-        given = self.records.log_history + self.log_weight - self.log_history[mixing.history]
-        seen = pt.switch(mixing.history >= 0, self.counts[mixing.history] * pt.exp(given), 0.0)
+        given = self.records.log_history + self.log_weight - pick(self.log_history, mixing.history)
+        seen = pt.switch(mixing.history >= 0, pick(self.counts, mixing.history) * pt.exp(given), 0.0)
         if unseen is None:
             return seen, None
         first = np.unique(mixing.stratum, return_index=True)[1][mixing.support]
         in_stratum = self.group_sums(unseen) if self.likelihood.modelled else unseen
-        given = self.records.log_unseen + self.log_weight - self.log_unseen[first]
-        return seen, pt.switch(mixing.support >= 0, in_stratum[mixing.support] * pt.exp(given), 0.0)
+        given = self.records.log_unseen + self.log_weight - pick(self.log_unseen, first)
+        return seen, pt.switch(mixing.support >= 0, pick(in_stratum, mixing.support) * pt.exp(given), 0.0)
 
     def rows(self, name: str, new: pd.DataFrame | None = None) -> list[Quantity]:
         """A parameter's own quantities."""

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from scipy import optimize
 
-from bayescr.design.links import IDENTITY
+from bayescr.design.links import IDENTITY, pick
 from bayescr.design.quantity import Quantity
 from bayescr.errors import ModelError, listing, suggest
 from bayescr.inference.likelihood import Likelihood
@@ -28,7 +28,7 @@ class Simulator:
         if family.abundance:  # an animal that was hard to catch stands for more of the population
             first = np.unique(mixing.stratum, return_index=True)[1][mixing.support]
             seen = np.bincount(mixing.stratum, likelihood.data.counts + 1e-9)[mixing.support]
-            weight = pt.exp(graph.log_weight - graph.log_seen[first]) * seen * (mixing.support >= 0)
+            weight = pt.exp(graph.log_weight - pick(graph.log_seen, first)) * seen * (mixing.support >= 0)
         else:
             weight = pt.exp(graph.log_weight + (terms.log_seen if family.conditional else 0))
         expected = pt.exp(terms.log_expected) if likelihood.sets_size else np.zeros(len(likelihood.n))

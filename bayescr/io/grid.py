@@ -17,12 +17,14 @@ from bayescr.errors import DataError, listing, suggest
 from bayescr.io.text import tidy
 from bayescr.limits import check_limit
 
+SHORT = 24  # bytes; cells below this length are read fastest
+
 
 def as_text(value: Any) -> str:
     """A cell as it would be typed."""
     if isinstance(value, str):
         return " ".join(tidy(value).split())
-    if np.ndim(value) == 0 and pd.isna(value):
+    if (isinstance(value, float) or np.ndim(value) == 0) and pd.isna(value):
         return ""
     if isinstance(value, bool | np.bool_):
         return str(int(value))
@@ -50,6 +52,13 @@ class Column:
             codes, distinct = pd.factorize(np.array([str(value) for value in values], object))
         return cls(codes, np.array([*map(as_text, distinct), ""], object), factor).recoded()
 
+    @classmethod
+    def coded(cls, codes: NDArray, distinct: list[str]) -> "Column":
+        """A column from its distinct texts, all in use, as they were typed."""
+        texts = [*map(as_text, distinct)]
+        column = cls(codes.astype(np.int32), np.array(texts, object))
+        return column if texts == distinct else column.recoded()
+
     def recoded(self, texts: Any = None) -> "Column":
         """With its texts replaced, equal ones merged and unused ones dropped."""
         texts = self.texts if texts is None else np.array(texts, object)
@@ -61,11 +70,13 @@ class Column:
 
     def take(self, rows: Any) -> "Column":
         """The chosen rows."""
-        return Column(self.codes[rows], self.texts, self.factor).recoded()
+        codes, used = self.codes[rows], np.zeros(len(self.texts), bool)
+        used[codes] = True
+        return Column((used.cumsum(dtype=np.int32) - 1)[codes], self.texts[used], self.factor)
 
     def where(self, test: Any) -> NDArray:
         """Whether each row's text passes a test."""
-        return np.array([bool(test(text)) for text in self.texts], bool)[self.codes]
+        return np.fromiter(map(test, self.texts), bool, len(self.texts))[self.codes]
 
     def __getitem__(self, row: Any) -> Any:
         return self.texts[self.codes[row]]
@@ -125,21 +136,48 @@ def _spaced(lines: list[str]) -> bool:
     return all(len(row) > 1 and all("," not in c or re.fullmatch(r"-?\d+,\d+", c) for c in row) for row in cells)
 
 
+def _from_bytes(cells: NDArray) -> Column | None:
+    """A column of fixed-width cells, unless one fills the width and so may have been cut short.
+
+    Comparing cells as integers spares making a Python string of each, which is slow once they outgrow the cache.
+    """
+    if cells.view(np.uint8)[SHORT - 1 :: SHORT].any():
+        return None
+    codes = np.zeros(len(cells), np.intp)
+    for word in cells.view(np.uint64).reshape(-1, SHORT // 8).T:
+        if word.any():
+            own, values = pd.factorize(word)
+            codes = pd.factorize(codes * len(values) + own)[0] if codes.any() else own
+    distinct = np.empty(codes.max(initial=-1) + 1, cells.dtype)
+    distinct[codes] = cells
+    return Column.coded(codes, [cell.decode() for cell in distinct.tolist()])
+
+
 def from_text(text: str, name: str) -> list[Column]:
     """The cells of a delimited file, one row for each line."""
     separator, width = _separator(text[:2_000_000].split("\n", 300)[:300])
-    check_limit("records times occasions", width * (text.count("\n") + 1), f"Split {name}.")
+    size = width * (text.count("\n") + 1)
+    check_limit("records times occasions", size, f"Split {name}.")
     check_limit("occasions", width - 1000, f"{name} has too many columns.")
     text = re.sub(r"(?m)^[ \t]*#.*$", lambda m: m[0].replace('"', ""), text) if "#" in text else text
-    try:
-        frame = pd.read_csv(
-            io.BytesIO((".\n" + text).encode("utf-8", "replace")), sep=separator, header=None, names=range(width + 1),
-            dtype="category", na_filter=False, skip_blank_lines=False, skipinitialspace=separator != "\t",
-            index_col=False,
-        )  # fmt: skip
-    except (ValueError, csv.Error) as error:
-        reason = re.sub(r"line (\d+)", lambda m: f"line {int(m[1]) - 1}", str(error).split("C error: ")[-1].strip())
-        raise DataError(
-            f"{name} is not a regular table: {reason}. Look for a stray separator or quotation mark."
-        ) from None
-    return [Column.of(frame[column].iloc[1:]) for column in frame]
+    raw = b".\n" + text.encode("utf-8", "replace")  # after a first line, pandas counts the cells of every other
+
+    def cells(dtype: str) -> pd.DataFrame:
+        try:
+            return pd.read_csv(
+                io.BytesIO(raw), sep=separator, header=None, names=range(width + 1), dtype=dtype, na_filter=False,
+                skip_blank_lines=False, skipinitialspace=separator != "\t", index_col=False,
+            )  # fmt: skip
+        except (ValueError, csv.Error) as error:
+            reason = str(error).split("C error: ")[-1].strip()
+            reason = re.sub(r"line (\d+)", lambda m: f"line {int(m[1]) - 1}", reason)
+            raise DataError(
+                f"{name} is not a regular table: {reason}. Look for a stray separator or quotation mark."
+            ) from None
+
+    found: list[Any] = [None] * (width + 1)
+    if size * SHORT < 250_000_000:
+        found = [_from_bytes(np.ascontiguousarray(c, f"S{SHORT}")[1:]) for _, c in cells(f"S{SHORT}").items()]
+    if not all(found):
+        found = [short or Column.of(c.iloc[1:]) for short, (_, c) in zip(found, cells("category").items())]
+    return found

@@ -97,7 +97,8 @@ def _tagged(table: Table, tag: str, untagged: str, tag_case: str | None) -> Tabl
         table.notes.append(f"Dropped {none.sum()} untagged rows ({table.places(none)}).")
         table = table.take(~none)
     column = table.columns[tag]
-    folded = column.recoded([text.upper() for text in column.texts])
+    upper = [text.upper() for text in column.texts]
+    folded = column if upper == column.texts.tolist() else column.recoded(upper)
     if len(folded.texts) < len(column.texts) and tag_case != "keep":
         clash = pd.Series(column.codes).groupby(folded.codes).transform("nunique").to_numpy() > 1
         if tag_case is None:

@@ -1,5 +1,6 @@
 """A table with a header: finding its columns, and reading them as numbers or labels."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,12 +16,16 @@ from bayescr.io.grid import Column, as_text
 
 MISSING = {"", ".", "na", "n/a", "nan", "null", "none", "-", "--", "?", "#n/a", "<na>", "\u2013", "\u2014", "\\n"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_GROUPED = {".": r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d+)?", ",": r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d+)?"}
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d+)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d+)?"),
+}
 
 
 def key(name: object) -> str:
     """A name without its case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", str(name)).casefold()
+    text = str(name)
+    return (text if text.isalnum() else re.sub(r"[\W_]+", "", text)).casefold()
 
 
 def is_missing(text: str) -> bool:
@@ -35,10 +40,10 @@ def natural(text: str) -> list[Any]:
 
 def number(text: str, decimal: str = ".") -> float:
     """The number in a cell, or NaN."""
-    if re.fullmatch(_GROUPED[decimal], text):
+    if _GROUPED[decimal].fullmatch(text):
         text = re.sub(r"[, ']" if decimal == "." else r"[. ']", "", text)
     text = {"true": "1", "false": "0"}.get(text.casefold(), text.replace(decimal, "."))
-    return float(text) if _NUMBER.fullmatch(text) and np.isfinite(float(text)) else np.nan
+    return x if _NUMBER.fullmatch(text) and math.isfinite(x := float(text)) else np.nan
 
 
 @dataclass
@@ -147,11 +152,11 @@ class Table:
                 m
                 for t in numbers
                 for m, other in (".,", ",.")
-                if np.isnan(number(t, other)) or (m in t and other not in t and not re.fullmatch(_GROUPED[other], t))
+                if np.isnan(number(t, other)) or (m in t and other not in t and not _GROUPED[other].fullmatch(t))
             }
 
         texts = self.columns[name].texts
-        if self.decimal or not any("," in text or re.fullmatch(_GROUPED[","], text) for text in texts):
+        if self.decimal or not any("," in text or _GROUPED[","].fullmatch(text) for text in texts):
             return self.decimal or "."
         marks = evidence(texts) or {mark for column in self.columns.values() for mark in evidence(column.texts[:1000])}
         unclear = self.columns[name].where(lambda text: "," in text and not np.isnan(number(text, ",")))
@@ -199,7 +204,7 @@ class Table:
         """Numbers if most of the column is numbers, and labels otherwise."""
         column = self.columns[name]
         filled = ~column.where(is_missing)
-        numeric = np.array([not np.isnan(number(text)) or not np.isnan(number(text, ",")) for text in column.texts])
+        numeric = np.array([not (math.isnan(number(text)) and math.isnan(number(text, ","))) for text in column.texts])
         if column.factor or numeric[column.codes].sum() < 0.8 * filled.sum():
             return self.labels(name)
         return self.numbers(name, missing=True)

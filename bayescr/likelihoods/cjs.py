@@ -14,7 +14,7 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayescr.design.links import Tensor
+from bayescr.design.links import Tensor, pick
 from bayescr.design.space import Space, Variable, place
 from bayescr.encounters.histories import Histories
 from bayescr.encounters.summaries import released
@@ -29,7 +29,7 @@ def after_release(data: Histories, log_phi: Tensor, eta_p: Tensor, chi: Tensor) 
     t = np.arange(data.n_occasions - 1)
     alive = (t >= data.first[:, None]) & (t < data.last[:, None])
     known = ((log_phi + log_bernoulli(eta_p, data.caught[:, TO])) * alive).sum(1)
-    return known + log(chi[np.arange(len(data.y)), data.last]) * ~data.lost
+    return known + log(pick(chi, np.arange(len(data.y)), data.last)) * ~data.lost
 
 
 class Released(HistoryFamily):
@@ -67,7 +67,7 @@ class CJS(Released):
     def terms(self, x: Predictors) -> Terms:
         log_phi, phi, death = survival(x["phi"].eta, self.data.intervals)
         eta, t = x["p"].eta, self.t[FROM]
-        own = eta[np.arange(self.H)[:, None], t, self.data.caught[:, FROM].astype(int)]
+        own = pick(eta, np.arange(self.H)[:, None], t, self.data.caught[:, FROM].astype(int))
         return Terms(after_release(self.data, log_phi, own, never_again(death, phi * pt.sigmoid(-own), self.T - 1)))
 
     def arrays(self, x: Predictors) -> dict[str, Tensor]:

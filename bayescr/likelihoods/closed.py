@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from bayescr.design.links import Tensor
+from bayescr.design.links import Tensor, pick
 from bayescr.design.quantity import Quantity
 from bayescr.design.space import Space, Variable, place
 from bayescr.encounters.histories import Histories
@@ -49,7 +49,7 @@ class Closed(HistoryFamily):
 
     def given_logits(self, eta: Tensor) -> Terms:
         """The terms for logits by record, occasion and experience, and any further axes."""
-        own = eta[np.arange(self.H)[:, None], self.t, experience(self.data.caught)]
+        own = pick(eta, np.arange(self.H)[:, None], self.t, experience(self.data.caught))
         caught, present = (place(mask, 0, own.ndim) for mask in (self.data.caught, ~self.removed))
         return Terms((log_bernoulli(own, caught) * present).sum(1), -pt.softplus(eta[:, :, NAIVE]).sum(1))
 

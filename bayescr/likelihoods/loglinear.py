@@ -11,7 +11,7 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayescr.design.links import IDENTITY, Tensor
+from bayescr.design.links import IDENTITY, Tensor, pick
 from bayescr.design.priors import Prior
 from bayescr.design.rows import log_sum_exp
 from bayescr.design.space import Space, factor, spread
@@ -45,7 +45,7 @@ class LogLinear(HistoryFamily):
     def terms(self, x: Predictors) -> Terms:
         eta = self.log_weights(x)
         log_odds = log_sum_exp(eta[:, 1:])  # of being seen
-        own = eta[np.arange(self.H), self.data.caught @ 2**self.t]
+        own = pick(eta, np.arange(self.H), self.data.caught @ 2**self.t)
         return Terms(own - pt.softplus(log_odds), -pt.softplus(log_odds))
 
     def arrays(self, x: Predictors) -> dict[str, Tensor]:

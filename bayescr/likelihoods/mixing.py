@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from bayescr.design.formula import crossed
-from bayescr.design.links import LOG, Tensor
+from bayescr.design.links import LOG, Tensor, pick
 from bayescr.design.priors import Prior
 from bayescr.design.rows import log_sum_exp
 from bayescr.design.space import Space, Words, factor, place, spread
@@ -74,7 +74,7 @@ class Mixing:
         self.history, self.support = self.history[rows], self.support[rows]
 
     def _of_class(self, log_weights: Tensor) -> Tensor:
-        return log_weights[np.arange(len(self.history)), self.data.covariates["mixture"].cat.codes.to_numpy(int)]
+        return pick(log_weights, np.arange(len(self.history)), self.data.covariates["mixture"].cat.codes.to_numpy(int))
 
     def add_classes(self, classes: int, pi: Any) -> None:
         """A finite mixture (Pledger 2000), with shares `pi`."""
@@ -132,7 +132,7 @@ class Mixing:
 
     def over_strata(self, terms: Tensor, log_weight: Tensor) -> Tensor:
         """The log-probability for each history's stratum."""
-        return self._mix(terms + log_weight, self.support)[self.stratum] if self.weights else terms
+        return pick(self._mix(terms + log_weight, self.support), self.stratum) if self.weights else terms
 
     @property
     def history_members(self) -> NDArray:

@@ -17,7 +17,7 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayescr.design.links import LOG, LOGIT, Tensor
+from bayescr.design.links import LOG, LOGIT, Tensor, pick
 from bayescr.design.priors import Prior
 from bayescr.design.quantity import Quantity
 from bayescr.design.space import Space, Variable, place, spread, time_words
@@ -106,7 +106,9 @@ class POPAN(HistoryFamily):
     def terms(self, x: Predictors) -> Terms:
         a, eta, first = self.arrays(x), x["p"].eta, (np.arange(self.H), self.data.first)
         log_history = (
-            log(a["u"][first]) + log_sigmoid(eta[first]) + after_release(self.data, a["log_phi"], eta[:, TO], a["chi"])
+            log(pick(a["u"], *first))
+            + log_sigmoid(pick(eta, *first))
+            + after_release(self.data, a["log_phi"], eta[:, TO], a["chi"])
         )
         log_unseen = log((a["pent"] * a["missed"] * a["chi"]).sum(1))
         return Terms(log_history, log_unseen, log((a["u"] * pt.sigmoid(eta)).sum(1)))

@@ -15,7 +15,7 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayescr.design.links import Tensor
+from bayescr.design.links import Tensor, pick
 from bayescr.design.space import Space, Variable
 from bayescr.encounters.histories import Histories
 from bayescr.likelihoods.contract import Arrays, HistoryFamily, Predictors, Terms
@@ -51,7 +51,7 @@ class Recovery(HistoryFamily):
     def terms(self, x: Predictors) -> Terms:
         a, dead, rows = self.arrays(x), self.data.caught[:, 1::2], np.arange(self.H)
         lived = self.at_large & (self.t < dead.argmax(1)[:, None])
-        outcome = pt.switch(dead.any(1), a["f"][rows, dead.argmax(1)], a["chi"][rows, self.ringed])
+        outcome = pt.switch(dead.any(1), pick(a["f"], rows, dead.argmax(1)), pick(a["chi"], rows, self.ringed))
         return Terms((a["log_phi"] * lived).sum(1) + log(outcome))
 
     def simulate(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:

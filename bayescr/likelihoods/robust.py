@@ -16,7 +16,7 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayescr.design.links import Tensor
+from bayescr.design.links import Tensor, pick
 from bayescr.design.quantity import Quantity
 from bayescr.design.rows import log_sum_exp
 from bayescr.design.space import TIME, Space, Variable, Words, factor, place, spread, time_words
@@ -92,7 +92,7 @@ class RobustDesign(HistoryFamily):
 
     def terms(self, x: Predictors) -> Terms:
         a, data, rows, k = self.arrays(x), self.data, np.arange(self.H), np.arange(self.K)
-        own = x["p"].eta[rows[:, None], self.t, (data.caught @ self.earlier).astype(int)]
+        own = pick(x["p"].eta, rows[:, None], self.t, (data.caught @ self.earlier).astype(int))
         log_w = self.mixed(x, log_bernoulli(own, data.caught[..., None]) * ~self.removed[..., None])
         restart, q = self.seen_in | (k <= self.first[:, None]), pt.exp(a["log_q"])
         here, away, dead, returns = np.ones(self.H), np.zeros(self.H), np.zeros(self.H), []
@@ -104,7 +104,7 @@ class RobustDesign(HistoryFamily):
             here = returns[-1] * q[:, j + 1] * carry + ~carry
         again = self.seen_in[:, TO] & (k[TO] > self.first[:, None])
         log_history = (log_w * self.seen_in).sum(1) + (log(pt.stack(returns, axis=1)) * again).sum(1)
-        return Terms(log_history + log(here + away + dead) * ~data.lost, a["log_q"][rows, self.first])
+        return Terms(log_history + log(here + away + dead) * ~data.lost, pick(a["log_q"], rows, self.first))
 
     def derived(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
         log_q = self.arrays(x)["log_q"]

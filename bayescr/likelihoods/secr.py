@@ -21,7 +21,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from bayescr.design.links import LOG, Tensor
+from bayescr.design.links import LOG, Tensor, pick
 from bayescr.design.parameter import Predictor
 from bayescr.design.priors import Prior
 from bayescr.design.quantity import Quantity
@@ -220,7 +220,7 @@ class SECR(Family):
     def arrays(self, x: Predictors) -> dict[str, Tensor]:
         if not hasattr(self, "combination"):
             self.plan(x)
-        g0, log_sigma, *z = (x[name].values[at] for name, at in zip(self.names, self.combinations))
+        g0, log_sigma, *z = (pick(x[name].values, at) for name, at in zip(self.names, self.combinations))
         detection = pt.stack(
             [g0 if self.on_rate else log_sigmoid(g0), log_sigma, pt.exp(z[0]) if z else 0 * g0], axis=1
         )
@@ -234,7 +234,7 @@ class SECR(Family):
         distinct, which, counts = np.unique(index, return_inverse=True, return_counts=True)
         total = log_sum_exp(D.values[distinct] + np.log(counts))
         log_weight = (
-            (D.values[distinct] - total)[which]
+            pick(D.values[distinct] - total, which)
             if len(distinct) > 1
             else pt.as_tensor(np.full(len(index), -np.log(len(index))))
         )
