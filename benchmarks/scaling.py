@@ -28,8 +28,7 @@ def gradient_ms(model, M=1000):
     from bayescr.inference.pymc_model import build
 
     sampler = Sampler(build(model._posterior_likelihood, M))
-    x = sampler.mode()
-    return 1000 * timed(lambda: sampler.density(x), 300)[0]
+    return 1000 * timed(lambda: sampler.density(sampler.mode), 2000)[0]
 
 
 def tigers():

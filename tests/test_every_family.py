@@ -45,7 +45,7 @@ def test_changing_covariate_recovers_simulated_truth():
 def test_to_pymc_has_the_density_that_fit_samples(name):
     model = simulated(name)
     sampler, exported = Sampler(build(model._posterior_likelihood, 5000)), model.to_pymc(M=5000)
-    x = sampler.mode() + np.linspace(0.05, 0.15, sampler.size)  # a mode may lie on a kink, where two values tie
+    x = sampler.mode + np.linspace(0.05, 0.15, sampler.size)  # a mode may lie on a kink, where two values tie
     own = sampler.built.model.value_vars
     point = dict(zip([value.name for value in own], sampler.record(own).at(x)))
     value = exported.compile_fn(exported.logp(), inputs=exported.value_vars, mode=PLAIN)(point)

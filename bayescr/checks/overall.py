@@ -27,7 +27,7 @@ Finding = tuple[str, str, str]
 
 
 def _convergence(posterior: Posterior) -> list[Finding]:
-    table = posterior.diagnostics[np.array(posterior.layout.column("role")) == "estimate"]
+    table = posterior.judged
     text = (
         f"R-hat up to {table['r_hat'].max():.3f}, at least {table['ess'].min():.0f} effective draws, "
         f"{posterior.stats['diverging'].sum()} divergences"

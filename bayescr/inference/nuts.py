@@ -1,10 +1,11 @@
 """Run nutpie's NUTS on a PyMC model's log-density, recorded as a tape."""
 
-import os
+from functools import cached_property
 
 import numpy as np
 import nutpie
 import pytensor.tensor as pt
+from joblib import cpu_count
 from numpy.typing import NDArray
 from nutpie.compiled_pyfunc import from_pyfunc
 from pytensor.graph.replace import graph_replace
@@ -78,6 +79,7 @@ class Sampler:
             self.shapes, graph_replace(outputs, self.shear, strict=False) if self.shear else outputs, total=total
         )
 
+    @cached_property
     def mode(self) -> NDArray:
         """A point of high density, from which the chains are scattered."""
         likelihood = self.built.graph.likelihood
@@ -89,9 +91,14 @@ class Sampler:
             raise ModelError("The posterior is zero at every starting point tried. Check the priors against the data.")
         return x
 
-    def run(self, settings: Settings, seed: int, mode: NDArray) -> tuple[NDArray, dict[str, NDArray]]:
+    @cached_property
+    def axes(self) -> NDArray:
+        """The axes along which to sample."""
+        return _axes(self.density, self.mode)
+
+    def run(self, settings: Settings, seed: int) -> tuple[NDArray, dict[str, NDArray]]:
         """Draws (chains, draws, size) and the sampler's statistics."""
-        axes = _axes(self.density, mode)
+        mode, axes = self.mode, self.axes
         spread = np.minimum(2, 1 / np.linalg.norm(axes, axis=0))
 
         def start(chain_seed: int) -> NDArray:
@@ -113,7 +120,7 @@ class Sampler:
         heavy = self.density.calls or len(self.density) > 4000  # otherwise threads only queue for the GIL
         running = nutpie.sample(
             compiled, draws=settings.draws, tune=settings.tune, chains=settings.chains, seed=seed, blocking=False,
-            target_accept=settings.target_accept, cores=min(settings.chains, os.cpu_count() or 1) if heavy else 1,
+            target_accept=settings.target_accept, cores=min(settings.chains, cpu_count()) if heavy else 1,
             save_warmup=False, progress_bar=False,
         )  # fmt: skip
         waited, wait = 0.0, PATIENCE

@@ -1,7 +1,6 @@
 """Find a maximum, and the curvature there."""
 
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +9,9 @@ from numpy.typing import NDArray
 from scipy import optimize
 
 from bayescr.inference.tape import Tape
-from bayescr.inference.tape.scout import scout
+from bayescr.inference.tape.scout import shortlist
 
 Function = Callable[[NDArray], tuple[float, NDArray]]  # a value and its gradient
-LONG = 200_000  # operations in a tape that is worth sharing between threads
 GAIN = 1e-8  # the search stops when the log-likelihood can rise by no more than this
 
 
@@ -29,28 +27,28 @@ class Optimum:
 
 def information(function: Function, x: NDArray, step: float = 1e-5) -> NDArray:
     """The negative Hessian, from differences of the exact gradient."""
-    rows = np.zeros((len(x), len(x)))
+    rows, shifts = np.zeros((len(x), len(x))), step * np.eye(len(x))
 
-    def fill(own: Function, part: slice) -> None:
-        for row, shift in zip(rows[part], step * np.eye(len(x))[part]):
-            (up, ahead), (down, behind) = own(x + shift), own(x - shift)
-            if np.isfinite(up + down):
-                row[:] = (behind - ahead) / (2 * step)
+    def fill(own: Function, i: int) -> None:
+        (up, ahead), (down, behind) = own(x + shifts[i]), own(x - shifts[i])
+        if np.isfinite(up + down):
+            rows[i] = (behind - ahead) / (2 * step)
 
-    if isinstance(function, Tape) and len(function) > LONG:
-        with ThreadPoolExecutor(2) as pool:
-            list(pool.map(fill, [function, function.copy()], [slice(0, None, 2), slice(1, None, 2)]))
+    if isinstance(function, Tape):
+        function.share(fill, len(x))
     else:
-        fill(function, slice(None))
+        for i in range(len(x)):
+            fill(function, i)
     return (rows + rows.T) / 2
 
 
 def climb(function: Function, x: NDArray, reach: float = 25.0) -> tuple[float, NDArray]:
     """Get close to a maximum by L-BFGS."""
-    best: list[Any] = [function(x)[0], x]
-    if not len(x) or not np.isfinite(best[0]):
-        return best[0], x
-    scale = max(1.0, np.abs(function(x)[1]).max())
+    first, slope = function(x)
+    if not len(x) or not np.isfinite(first):
+        return first, x
+    best: list[Any] = [first, x]
+    scale = max(1.0, np.abs(slope).max())
 
     def negative(point: NDArray) -> tuple[float, NDArray]:
         value, gradient = function(point)
@@ -102,10 +100,7 @@ def maximise(function: Function, starts: Iterable[NDArray], step: float = 1e-5) 
     there is pulled back in and tried again.
     """
     starts = list(starts)
-    hopeful = starts
-    if len(starts) > 2 and isinstance(function, Tape) and not function.calls:
-        hopeful = [max((scout(function, start) for start in starts), key=lambda found: found[0])[1]]
-    value, x = max((climb(function, start) for start in hopeful), key=lambda found: found[0])
+    value, x = max((climb(function, start) for start in shortlist(function, starts)), key=lambda found: found[0])
     if not np.isfinite(value):
         return Optimum(x, value, np.zeros((len(x), len(x))), False)
     if np.any(np.abs(x - starts[0]) > 6):

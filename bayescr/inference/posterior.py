@@ -68,6 +68,11 @@ class Posterior:
         """Effective draws and R-hat for each row."""
         return diagnose(self.values, self.layout.column("rows"))
 
+    @property
+    def judged(self) -> pd.DataFrame:
+        """The diagnostics by which convergence is judged: those of the rows in the summary."""
+        return self.diagnostics[np.array(self.layout.column("role")) == "estimate"]
+
 
 def diagnose(values: NDArray, rows: list[str]) -> pd.DataFrame:
     """Bulk effective draws and rank-normalised R-hat. A constant has neither."""
@@ -156,16 +161,16 @@ class _Run:
             [term.sum() for term in built.model.logp(built.priors, jacobian=False, sum=False)] if built.priors else []
         )
         self.tape = sampler.record(sampler.in_values(outputs) + priors)
-        self.n_outputs, self.mode = len(outputs), sampler.mode()
+        self.n_outputs = len(outputs)
 
     def crowded(self) -> bool:
         """Whether N at the mode is already near M."""
-        return bool(self.built.augmented) and self.tape.at(self.mode)[2].max() > 0.2
+        return bool(self.built.augmented) and self.tape.at(self.sampler.mode)[2].max() > 0.2
 
     def draw(self, settings: Settings, seed: int) -> Posterior:
         """Sample, and draw N - n given each θ."""
         likelihood, built, rng = self.likelihood, self.built, np.random.default_rng(seed)
-        x, stats = self.sampler.run(settings, seed, self.mode)
+        x, stats = self.sampler.run(settings, seed)
         shape, outputs = x.shape[:2], self.tape.evaluate(x.reshape(-1, x.shape[2]))
         theta, *sizes = outputs[: self.n_outputs]
         log_prior = {rv.name: values.reshape(shape) for rv, values in zip(built.priors, outputs[self.n_outputs :])}
@@ -208,7 +213,7 @@ class _Run:
 
 def troubles(posterior: Posterior) -> list[str]:
     """What is wrong with the chains, and what to try."""
-    table = posterior.diagnostics[np.array(posterior.layout.column("role")) == "estimate"]
+    table = posterior.judged
     found, divergences = [], int(posterior.stats["diverging"].sum())
     cure = "Try more draws (draws=4000), a simpler model or an informative prior."
     if (table["r_hat"] > 1.01).any():

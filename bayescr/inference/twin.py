@@ -44,6 +44,7 @@ class Twin:
         self.size = likelihood.size + self.free_n * len(likelihood.n)
         self.graph = graph or Graph(likelihood, pt.dvector("x"), pt.dvector("counts"))
         self.x, self.counts = self.graph.vector, self.graph.counts
+        self._idle: dict[bytes, NDArray] = {}
 
     @cached_property
     def f0(self) -> Tensor:
@@ -162,9 +163,11 @@ class Twin:
         far = np.flatnonzero(np.abs(x - start) > FAR)
         if len(far) < 2:
             return np.zeros(len(gradient), bool)
-        tape = self.record([self.objective], total=True)
-        idle = np.array([tape(np.where(np.arange(len(x)) == j, start, x))[0] for j in far]) > tape(x)[0] - 1e-4
-        uses = np.abs(gradient[:, far]) > 1e-3
+        if x.tobytes() not in self._idle:
+            tape = self.record([self.objective], total=True)
+            put_back = np.array([tape(np.where(np.arange(len(x)) == j, start, x))[0] for j in far])
+            self._idle = {x.tobytes(): put_back > tape(x)[0] - 1e-4}
+        idle, uses = self._idle[x.tobytes()], np.abs(gradient[:, far]) > 1e-3
         return uses[:, idle].any(1) & ~uses[:, ~idle].any(1)
 
     def assess(self, quantities: list[Quantity], maximum: Maximum) -> tuple[pd.DataFrame, NDArray]:

@@ -1,17 +1,19 @@
 """A recorded tape: its values, gradient and Jacobian."""
 
 import math
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from joblib import cpu_count
 from numpy.typing import NDArray
 
 from bayescr.inference.tape import kernels
 
 Pullback = Callable[[NDArray], NDArray]
+LONG = 200_000  # operations in a tape that is worth sharing between threads
+MEMORY = 150_000_000  # bytes of values in all its copies, at most
 
 
 def split(flat: NDArray, shapes: list[tuple[int, ...]]) -> list[NDArray]:
@@ -98,19 +100,31 @@ class Tape:
         rows = [self._reverse(node, pullbacks) for node in self.outputs]
         return self.v[self.outputs], np.reshape(rows, (len(rows), self.n_inputs))
 
-    def _fill(self, out: NDArray, xs: NDArray) -> None:
-        for row, x in zip(out, xs):
-            self._forward(x)
-            row[:] = self.v[self.outputs]
+    def share(self, work: Callable[["Tape", int], None], n: int) -> None:
+        """Do work(tape, i) for i below n, on several cores if that pays. The kernels release the GIL."""
+        costly = len(self) > LONG or (self.calls and n > 100)
+        threads = min(cpu_count(), 4, max(1, MEMORY // self.v.nbytes)) if costly else 1
+
+        def take_turns(first: int) -> None:
+            own = self.copy() if first else self
+            for i in range(first, n, threads):
+                work(own, i)
+
+        if threads == 1:
+            return take_turns(0)
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(take_turns, range(threads)))
 
     def evaluate(self, xs: NDArray) -> list[NDArray]:
         """Each output at each row of inputs, with the rows as the first axis."""
         out = np.empty((len(xs), len(self.outputs)))
-        if self.calls and len(xs) > 100:  # outside work is costly, and releases the GIL
-            with ThreadPoolExecutor(cores := min(4, os.cpu_count() or 1)) as pool:
-                list(pool.map(lambda i: self.copy()._fill(out[i::cores], xs[i::cores]), range(cores)))
-        elif self.calls:
-            self._fill(out, xs)
+
+        def fill(tape: Tape, row: int) -> None:
+            tape._forward(xs[row])
+            out[row] = tape.v[tape.outputs]
+
+        if self.calls:
+            self.share(fill, len(xs))
         else:
             kernels.evaluate(self.op, self.a, self.b, self.v, np.array(xs, float, order="C"), self.outputs, out)
         return split(out, self.shapes)

@@ -43,7 +43,13 @@ def _bfgs(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, x: NDArra
     return value
 
 
-def scout(tape: Tape, start: NDArray) -> tuple[float, NDArray]:
-    """The value and place of the maximum near a start, for a tape with no outside calls."""
+def _scout(tape: Tape, start: NDArray) -> tuple[float, NDArray]:
     x, work = start.copy(), np.eye(len(start) + 4, len(start))
     return _bfgs(tape.op, tape.a, tape.b, tape.v, tape.g, x, int(tape.outputs[0]), work), x
+
+
+def shortlist(function: object, starts: list[NDArray]) -> list[NDArray]:
+    """The best place reached from many starts, if the function runs wholly inside Numba; otherwise the starts."""
+    if len(starts) <= 2 or not isinstance(function, Tape) or function.calls:
+        return starts
+    return [max((_scout(function, start) for start in starts), key=lambda found: found[0])[1]]
