@@ -20,16 +20,22 @@ from bayescr.limits import check_limit
 SHORT = 24  # bytes; cells below this length are read fastest
 
 
+class Number(str):
+    """The text of a cell that was stored as a number, so that its decimal mark is not in doubt."""
+
+    __slots__ = ()
+
+
 def as_text(value: Any) -> str:
     """A cell as it would be typed."""
     if isinstance(value, str):
-        return " ".join(tidy(value).split())
+        return value if isinstance(value, Number) else " ".join(tidy(value).split())
     if (isinstance(value, float) or np.ndim(value) == 0) and pd.isna(value):
         return ""
     if isinstance(value, bool | np.bool_):
         return str(int(value))
     if isinstance(value, float | np.floating):
-        return str(int(value)) if abs(float(value)) < 1e15 and value == int(value) else repr(float(value))
+        return str(int(value)) if abs(float(value)) < 1e15 and value == int(value) else Number(float(value))
     if isinstance(value, datetime.datetime):
         return value.replace(tzinfo=None).isoformat().removesuffix("T00:00:00")
     return str(value)
@@ -87,8 +93,17 @@ def is_spreadsheet(raw: bytes) -> bool:
     return raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def from_spreadsheet(raw: bytes, name: str, sheet: str | int | None, prefer: str = "") -> list[Column]:
-    """The cells of one sheet. Among several, one whose name matches `prefer` needs no `sheet`."""
+def _is_prose(sheet: Any) -> bool:
+    """Whether a sheet has next to no numbers, dates or codes."""
+    if sheet.height > 200 or sheet.width > 50:
+        return False
+    return sum(bool(re.fullmatch(r"\S*\d\S*", as_text(cell))) for row in sheet.to_python() for cell in row) < 3
+
+
+def from_spreadsheet(
+    raw: bytes, name: str, sheet: str | int | None, notes: list[str], prefer: str = ""
+) -> list[Column]:
+    """The cells of one sheet. The only one with data, or whose name matches `prefer`, needs no `sheet`."""
     from python_calamine import CalamineWorkbook
 
     try:
@@ -106,6 +121,10 @@ def from_spreadsheet(raw: bytes, name: str, sheet: str | int | None, prefer: str
         sheet = list(sheets)[sheet]
     if sheet is None:
         likely = [title for title in filled if prefer and re.search(prefer, title, re.I)] or filled
+        tables = [title for title in likely if not _is_prose(sheets[title])]
+        if len(likely) > len(tables) == 1:
+            notes.append(f"Read the sheet {tables[0]!r} of {name}, as the others hold only text. If not, give sheet=.")
+            likely = tables
         if len(likely) != 1:
             raise DataError(f"{name} has {len(filled)} sheets with data ({listing(filled)}). Name one with sheet=.")
         sheet = likely[0]

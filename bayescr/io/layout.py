@@ -142,7 +142,9 @@ def _rings(shape: Any) -> list[list[NDArray]]:
         return [polygon for part in shape.get("features") or shape["geometries"] for polygon in _rings(part)]
     if shape["type"] == "Feature":
         return _rings(shape["geometry"])
-    polygons = {"Polygon": [shape["coordinates"]], "MultiPolygon": shape["coordinates"]}[shape["type"]]
+    if shape["type"] not in ("Polygon", "MultiPolygon"):
+        raise ValueError(f"it has the type {shape['type']!r}")
+    polygons = [shape["coordinates"]] if shape["type"] == "Polygon" else shape["coordinates"]
     return [[np.array(ring, float)[:, [0, 1]] for ring in polygon] for polygon in polygons]
 
 
@@ -158,10 +160,11 @@ def read_polygons(source: Any, scale: float = 1.0) -> Polygons:
         if not polygons or not all(
             rings and all(len(r) > 2 and np.isfinite(r).all() for r in rings) for rings in polygons
         ):
-            raise ValueError("a ring needs three corners")
+            raise ValueError("a ring needs three or more corners, each a pair of numbers")
     except (ValueError, KeyError, TypeError, IndexError, RecursionError) as error:
+        reason = f"it has no {error}" if isinstance(error, KeyError) else error
         raise DataError(
-            f"Cannot read {name} as a GeoJSON Polygon or MultiPolygon ({error!r}). Export it again, in metres."
+            f"Cannot read {name} as a GeoJSON Polygon or MultiPolygon: {reason}. Export it again, in metres."
         ) from None
     return [[ring * scale for ring in rings] for rings in polygons]
 

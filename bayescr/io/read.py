@@ -98,7 +98,7 @@ def read(
         raw, name = read_bytes(source), Path(source).name
         known = [*_KNOWN, *(x for x in (animal, date, occasion, count, captures) if isinstance(x, str))]
         if grid.is_spreadsheet(raw):
-            table = Table.from_grid(grid.from_spreadsheet(raw, name, sheet), name, known, notes, "row")
+            table = Table.from_grid(grid.from_spreadsheet(raw, name, sheet, notes), name, known, notes, "row")
         else:
             text = decode(raw, name, encoding, notes)
             timing = {

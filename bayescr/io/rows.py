@@ -1,6 +1,7 @@
 """Tables whose header is optional, as secr, DENSITY and SPACECAP keep them."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
@@ -9,17 +10,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.errors import DataError
+from bayescr.errors import DataError, listing
 from bayescr.io import grid
 from bayescr.io.table import Table, key, number
 from bayescr.io.text import decode, read_bytes
 
 
-def _cells(row: tuple[str, ...]) -> list[str]:
-    """A row up to any comment, without empty cells at its end, and with `/` as a cell of its own."""
+def _cells(row: tuple[str, ...], headings: int = 0) -> list[str]:
+    """A row up to any comment, without empty cells at its end, and with `/` as a cell of its own.
+
+    A spreadsheet's error, such as #N/A, starts no comment; nor does a later cell that stands under a heading.
+    """
     cells: list[str] = []
-    for cell in row:
-        if cell.startswith("#"):
+    for i, cell in enumerate(row):
+        if cell.startswith("#") and not (
+            re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", cell) or (0 < i < headings and cell[1:2].strip())
+        ):
             break
         cells += ["/", cell[1:].strip()] if cell.startswith("/") and len(cell) > 1 else [cell]
     while cells and not cells[-1]:
@@ -47,7 +53,7 @@ def loose_table(
     raw, name = read_bytes(source), Path(source).name
     book = grid.is_spreadsheet(raw)
     columns = (
-        grid.from_spreadsheet(raw, name, sheet, what[:4])
+        grid.from_spreadsheet(raw, name, sheet, notes, what[:4])
         if book
         else grid.from_text(decode(raw, name, encoding, notes), name)
     )
@@ -68,7 +74,11 @@ def loose_table(
         titles += 1
     if titles:
         notes.append(f"Skipped the first {titles} lines of {name}, above the table.")
-    header, rows = [] if top is None else rows[top][1], rows[titles + (top is not None) :]
+    start, header = rows[titles][0], [] if top is None else rows[top][1]
+    rows = rows[titles + (top is not None) :]
+    rows = [(line, _cells(lines[line - 1], len(header))) for line, _ in rows]
+    if inside := [i + 1 for i, row in enumerate(lines) if i >= start and any(row) and not _cells(row)]:
+        notes.append(f"Skipped comments in {name}, on line {listing(inside)}.")
     width = max([len(header), *(len(cells) for _, cells in rows)])
     padded = np.array([cells + [""] * (width - len(cells)) for _, cells in rows], object).reshape(len(rows), width)
     table = Table(

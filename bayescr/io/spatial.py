@@ -105,7 +105,7 @@ def _detectors(
             ""
             if by_place
             else " A spreadsheet may have stripped its leading zeros."
-            if value in (d.lstrip("0") for d in survey.detectors)
+            if value and value in (d.lstrip("0") for d in survey.detectors)
             else " " + suggest(value, survey.detectors)
         )
         table.fail(

@@ -12,9 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr.errors import DataError, listing, suggest
-from bayescr.io.grid import Column, as_text
+from bayescr.io.grid import Column, Number, as_text
 
 MISSING = {"", ".", "na", "n/a", "nan", "null", "none", "-", "--", "?", "#n/a", "<na>", "\u2013", "\u2014", "\\n"}
+_TOTALS = {"total", "totals", "grandtotal", "sum"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d+)?"),
@@ -40,10 +41,25 @@ def natural(text: str) -> list[Any]:
 
 def number(text: str, decimal: str = ".") -> float:
     """The number in a cell, or NaN."""
+    if isinstance(text, Number):
+        return x if math.isfinite(x := float(text)) else np.nan
     if _GROUPED[decimal].fullmatch(text):
         text = re.sub(r"[, ']" if decimal == "." else r"[. ']", "", text)
     text = {"true": "1", "false": "0"}.get(text.casefold(), text.replace(decimal, "."))
     return x if _NUMBER.fullmatch(text) and math.isfinite(x := float(text)) else np.nan
+
+
+def _marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells prove."""
+    numbers = [
+        t for t in texts if not isinstance(t, Number) and re.fullmatch(r"[+-]?[\d., ']*[.,]\d+([eE][+-]?\d+)?", t)
+    ]
+    return {
+        mark
+        for t in numbers
+        for mark, other in (".,", ",.")
+        if np.isnan(number(t, other)) or (mark in t and other not in t and not _GROUPED[other].fullmatch(t))
+    }
 
 
 @dataclass
@@ -104,9 +120,17 @@ class Table:
         filled = np.zeros(len(self.lines), bool)
         for column in self.columns.values():
             filled |= column.where(bool)
+        if filled.any() and self._is_total(last := np.flatnonzero(filled)[-1]):
+            self.notes.append(f"Skipped the totals on {self.places(last)} of {self.source}.")
+            filled[last] = False
         if not filled.any():
             raise DataError(f"{self.source} has no rows of data.")
         return self if filled.all() else self.take(filled)
+
+    def _is_total(self, row: int) -> bool:
+        """Whether a row starts with a word such as Total, which no other row has there."""
+        column = next(column for column in self.columns.values() if column[row])
+        return key(column[row]) in _TOTALS and np.sum(column.codes == column.codes[row]) == 1
 
     def take(self, rows: NDArray) -> "Table":
         """The chosen rows."""
@@ -144,29 +168,30 @@ class Table:
         return found[0] if found else None
 
     def _decimal(self, name: str) -> str:
-        """The decimal mark of a column. Where only 1,234 is to go on, other columns or the user must settle it."""
+        """The decimal mark of a column. Where only 1,234 is to go on, other columns or the user must settle it.
 
-        def evidence(texts: Iterable[str]) -> set[str]:
-            numbers = [t for t in texts if re.fullmatch(r"[+-]?[\d., ']*[.,]\d+([eE][+-]?\d+)?", t)]
-            return {
-                m
-                for t in numbers
-                for m, other in (".,", ",.")
-                if np.isnan(number(t, other)) or (m in t and other not in t and not _GROUPED[other].fullmatch(t))
-            }
-
-        texts = self.columns[name].texts
+        So must they for 1.500 beside 750. Where every number is like 1.500, the point is taken as decimal, with a note.
+        """
+        column = self.columns[name]
+        texts = [text for text in column.texts if not isinstance(text, Number)]
         if self.decimal or not any("," in text or _GROUPED[","].fullmatch(text) for text in texts):
             return self.decimal or "."
-        marks = evidence(texts) or {mark for column in self.columns.values() for mark in evidence(column.texts[:1000])}
-        unclear = self.columns[name].where(lambda text: "," in text and not np.isnan(number(text, ",")))
-        if len(marks) != 1 and unclear.any():
+        marks = _marks(texts) or {mark for other in self.columns.values() for mark in _marks(other.texts[:1000])}
+        if len(marks) == 1:
+            return marks.pop()
+        unclear = [text for text in texts if "," in text and not np.isnan(number(text, ","))]
+        pointed = [text for text in texts if "." in text and _GROUPED[","].fullmatch(text)]
+        if not unclear and any(re.fullmatch(r"[+-]?[1-9]\d\d", text) for text in texts):
+            unclear = pointed
+        for text in unclear[:1]:
             self.fail(
-                unclear.argmax(),
-                f"{name} is {self.columns[name][unclear.argmax()]!r}, and the comma could mark decimals or thousands. "
+                column.where(text.__eq__).argmax(),
+                f"{name} is {text!r}, and the {'comma' if ',' in text else 'point'} could mark decimals or thousands. "
                 "Give decimal=',' or decimal='.'.",
             )
-        return marks.pop() if len(marks) == 1 else "."
+        for text in pointed[:1]:
+            self.notes.append(f"In {name}, the point in {text} was read as decimal. For thousands, give decimal=','.")
+        return "."
 
     def _parsed(self, name: str) -> NDArray:
         decimal = self._decimal(name)

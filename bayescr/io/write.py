@@ -14,7 +14,7 @@ from bayescr.encounters.animals import is_factor
 from bayescr.encounters.histories import UNKNOWN, Histories
 from bayescr.encounters.spatial import SpatialCaptures
 from bayescr.errors import DataError
-from bayescr.io.grid import as_text
+from bayescr.io.grid import Number, as_text
 
 FilePath = str | os.PathLike[str]
 
@@ -59,7 +59,9 @@ def write_inp(data: Histories, path: FilePath) -> dict[str, Any]:
 
 
 def _line(cells: Sequence[Any]) -> str:
-    return " ".join(re.sub(r"[\s,;|\"]|^[#/]", "_", as_text(cell)) or "NA" for cell in cells)
+    """A number such as 1.234 gets another zero, so that its point cannot be taken to mark thousands."""
+    texts = (t + "0" * bool(isinstance(t, Number) and re.search(r"\.\d{3}$", t)) for t in map(as_text, cells))
+    return " ".join(re.sub(r"[\s,;|\"]|^[#/]", "_", text) or "NA" for text in texts)
 
 
 def write_secr(data: SpatialCaptures, captures: FilePath, traps: FilePath | Sequence[FilePath]) -> None:
