@@ -13,6 +13,7 @@ LIMITS = {
     "cells in a design matrix": 200_000_000,
     "cells in a parameter": 50_000_000,
     "simulated animals": 5_000_000,
+    "steps of the sampler": 10_000_000,
 }
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from bayescr.errors import ModelError
+from bayescr.limits import check_limit
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,8 @@ class Settings:
         for name, least in (("draws", 10), ("tune", 10), ("chains", 1)):
             if not isinstance(getattr(self, name), int) or getattr(self, name) < least:
                 raise ModelError(f"{name}={getattr(self, name)!r} must be a whole number, at least {least}.")
+        steps = self.chains * (self.draws + self.tune)
+        check_limit("steps of the sampler", steps, "Give fewer draws=, tune= or chains=.", ModelError)
         if not 0 < self.target_accept < 1:
             raise ModelError(f"target_accept={self.target_accept!r} must be between 0 and 1.")
 
