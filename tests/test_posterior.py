@@ -141,6 +141,14 @@ def test_large_groups_of_idata_wait_to_be_asked_for(monkeypatch):
     assert fit.full_idata().log_likelihood["history"].shape == (4, 20, 15)
 
 
+def test_an_endless_run_and_a_prior_with_a_random_parameter_are_refused():
+    data = bcr.datasets.load("dipper_marray")
+    with pytest.raises(bcr.ModelError, match="steps of the sampler"):
+        bcr.CJS(data).fit(draws=10**10)
+    with pytest.raises(bcr.ModelError, match="itself random"):
+        bcr.CJS(data, priors={"phi": pm.Beta.dist(pm.Exponential.dist(1) + 1, 2)})
+
+
 def test_short_chains_say_so():
     fit = bcr.Closed(MICE, "Mt").fit("bayes", seed=1, draws=20, tune=20)
     assert any("effective draws" in warning and "draws=" in warning for warning in fit.warnings)
@@ -171,8 +179,11 @@ def test_between_holds_95_percent(prior):
 
 @pytest.mark.parametrize(
     "prior",
-    [pm.Uniform.dist(0.3, 0.5), pm.Normal.dist(0.3, 0.2), pm.Kumaraswamy.dist(2, 5), pm.Triangular.dist(0, 0.6, 0.2)],
-)
+    [
+        pm.Uniform.dist(0.3, 0.5), pm.Normal.dist(0.3, 0.2), pm.Kumaraswamy.dist(2, 5), pm.Triangular.dist(0, 0.6, 0.2),
+        pm.Gamma.dist(2, 5), pm.Mixture.dist([0.7, 0.3], [pm.Beta.dist(4, 8), pm.Beta.dist(8, 4)]),
+    ],
+)  # fmt: skip
 def test_any_pymc_prior_gives_the_posterior_of_a_grid(prior):
     data, phi = bcr.read(pd.DataFrame({"ch": ["11", "10"], "freq": [6, 4]})), np.linspace(0.0005, 0.9995, 1000)
     weights = softmax(pm.logp(prior, phi).eval(mode=PLAIN) + 6 * np.log(phi) + 4 * np.log(1 - phi))
@@ -181,7 +192,7 @@ def test_any_pymc_prior_gives_the_posterior_of_a_grid(prior):
 
 
 def test_a_prior_that_needs_pytensor_gives_the_same_draws_in_threads():
-    model = bcr.CJS(bcr.datasets.load("dipper_marray"), priors={"phi": "Gamma(2, 5)"})
+    model = bcr.CJS(bcr.datasets.load("dipper_marray"), priors={"phi": "Interpolated([0, 0.5, 1], [1, 3, 1])"})
     first, again = (model.fit("bayes", seed=1, draws=100, tune=100).draws("phi") for _ in range(2))
     assert np.array_equal(first, again) and first.mean() == pytest.approx(0.56, abs=0.02)
 

@@ -13,6 +13,8 @@ import pymc as pm
 import pytest
 
 import bayescr as bcr
+from bayescr.design.priors import PLAIN
+from bayescr.design.read_prior import as_prior
 from bayescr.io.write import write_csv
 
 SAVED = sorted((Path(__file__).parent / "saved").glob("format-*/*.nc"))
@@ -46,6 +48,32 @@ def test_arviz_opens_the_file_and_a_loaded_fit_refits(fit, tmp_path):
     assert np.array_equal(az.from_netcdf(str(tmp_path / "a.nc")).posterior["N"].to_numpy().ravel(), fit.draws("N"))
     loaded = bcr.load(tmp_path / "a.nc")
     assert np.array_equal(loaded.model.fit(**loaded.settings).draws("N"), fit.draws("N"))
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        pm.StudentT.dist(3, mu=1, sigma=2), pm.SkewNormal.dist(3, 1, 2), pm.Wald.dist(1, 2, alpha=0.5),
+        pm.Exponential.dist(3), pm.LogitNormal.dist(1, 2), pm.Triangular.dist(0, 3, 1), pm.BetaBinomial.dist(2, 3, 99),
+        pm.Interpolated.dist(np.array([0, 0.5, 1]), np.array([1.0, 3, 1])), pm.Categorical.dist([0.2, 0.3, 0.5]),
+        pm.Truncated.dist(pm.Gamma.dist(3, 2), upper=2), pm.NormalMixture.dist([0.3, 0.7], [1, 2], [3, 4]),
+        pm.Mixture.dist([0.3, 0.7], [pm.Beta.dist(1, 2), pm.Uniform.dist(0, 1)]),
+    ],
+)  # fmt: skip
+def test_a_pymc_prior_is_stored_as_text_with_the_same_density(given):
+    points = pm.draw(given, 20, random_seed=1, mode=PLAIN)
+    again = as_prior(as_prior(given, "p").text(), "p")
+    assert again.log_density(points) == pytest.approx(pm.logp(given, points).eval(mode=PLAIN), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["Truncated(open('x'))", "Mixture([1], [print(1)])", "Mixture([], [])", "Truncated(3)", "[Beta(1, 2)]", "2",
+     "Normal(Normal(0, 1), 1)", "Normal([0, 1], 1)", "Beta(*[1, 2])", "Truncated(between(1, 2), 1)", "Beta(-1, 2)"],
+)  # fmt: skip
+def test_text_that_is_not_one_distribution_is_refused(text):
+    with pytest.raises(bcr.ModelError, match="prior"):
+        as_prior(text, "p")
 
 
 def test_newer_truncated_and_foreign_files_are_refused(fit, tmp_path):

@@ -1,6 +1,6 @@
 """Priors, stated on the scale of the quantity itself. PyMC is imported only when one is used."""
 
-import ast
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,14 +11,32 @@ from numpy.typing import NDArray
 from scipy import optimize, special
 
 from bayescr.design.links import Link, Tensor
-from bayescr.errors import ModelError, suggest
+from bayescr.errors import ModelError
 
 PLAIN = pytensor.compile.Mode(linker="py", optimizer=None)  # evaluates a graph with no compiler
 
 
+def _written(value: Any, number: Callable[[float], str]) -> str:
+    """A prior, or one of its arguments, as it would be typed."""
+    if isinstance(value, Prior):
+        words = [_written(x, number) for x in value.args]
+        words += [f"{key}={_written(x, number)}" for key, x in value.kwargs.items()]
+        return f"{value.name}({', '.join(words)})"
+    return f"[{', '.join(_written(x, number) for x in value)}]" if isinstance(value, tuple) else number(float(value))
+
+
+def _for_pymc(argument: Any) -> Any:
+    if isinstance(argument, tuple):
+        return [x.dist() for x in argument] if argument and isinstance(argument[0], Prior) else np.array(argument)
+    return argument.dist() if isinstance(argument, Prior) else argument
+
+
 @dataclass(frozen=True)
 class Prior:
-    """A distribution by its PyMC name and arguments, or any PyMC variable in `variable`."""
+    """A distribution by its PyMC name and arguments, or any PyMC variable in `variable`.
+
+    An argument is a number, a prior or a tuple of either.
+    """
 
     name: str
     args: tuple[Any, ...] = ()
@@ -28,8 +46,7 @@ class Prior:
     origin: str = ""
 
     def __repr__(self) -> str:
-        words = [f"{x:.4g}" for x in self.args] + [f"{k}={x:.4g}" for k, x in self.kwargs.items()]
-        text = f"{self.name}({', '.join(words)})" if self.variable is None else self.name
+        text = _written(self, "{:.4g}".format) if self.variable is None else self.name
         text += " truncated to the parameter's range" if self.bounds else ""
         return f"{self.origin}, which is {text}" if self.origin else text
 
@@ -37,8 +54,7 @@ class Prior:
         """The text that `as_prior` reads back exactly."""
         if self.variable is not None:
             return f"unsaved: {self.name.removeprefix('unsaved: ')}"
-        words = [repr(float(x)) for x in self.args] + [f"{k}={float(x)!r}" for k, x in self.kwargs.items()]
-        return f"{self.name}({', '.join(words)})"
+        return _written(self, repr)
 
     def dist(self, shape: tuple[int, ...] = ()) -> Tensor:
         """An unnamed PyMC variable."""
@@ -47,9 +63,10 @@ class Prior:
 
         if self.name.startswith("unsaved"):
             raise ModelError(f"The prior ({self.name}) could not be stored. Build the model again with priors=.")
+        args, kwargs = [*map(_for_pymc, self.args)], {key: _for_pymc(x) for key, x in self.kwargs.items()}
         if self.variable is None and not self.bounds:
-            return getattr(pm, self.name).dist(*self.args, **self.kwargs, shape=shape)
-        base = getattr(pm, self.name).dist(*self.args, **self.kwargs) if self.variable is None else self.variable
+            return getattr(pm, self.name).dist(*args, **kwargs, shape=shape)
+        base = getattr(pm, self.name).dist(*args, **kwargs) if self.variable is None else self.variable
         return change_dist_size(pm.Truncated.dist(base, *self.bounds) if self.bounds else base, shape)
 
     def log_density(self, x: NDArray) -> NDArray:
@@ -125,74 +142,3 @@ def _solve_between(lower: float, upper: float, mass: float, link: Link, name: st
 
     start = np.log((1 + np.exp([mu, -mu])) / sigma**2)
     return Prior("Beta", tuple(np.exp(optimize.least_squares(miss, start, xtol=1e-14).x)))
-
-
-def _distributions() -> dict[str, Any]:
-    from pymc.distributions import continuous, discrete
-
-    return {name: getattr(module, name) for module in (continuous, discrete) for name in module.__all__}
-
-
-def _parse(text: str) -> Prior:
-    if text.startswith("unsaved: "):
-        return Prior(text, variable=text)
-    try:
-        call: Any = ast.parse(text.strip(), mode="eval").body
-        name = call.func.id
-        args = tuple(float(ast.literal_eval(x)) for x in call.args)
-        kwargs = {x.arg: float(ast.literal_eval(x.value)) for x in call.keywords}
-        if name == "between":
-            return between(*args, **kwargs)
-    except ModelError:
-        raise
-    except (SyntaxError, ValueError, TypeError, AttributeError, OverflowError, RecursionError, MemoryError):
-        raise ModelError(
-            f"Cannot read the prior {text!r}. Write it like 'between(0.4, 0.7)' or 'Beta(2, 3)'."
-        ) from None
-    if name not in _distributions():
-        raise ModelError(f"The prior {text!r} names no distribution. {suggest(name, ['between', *_distributions()])}")
-    prior = Prior(name, args, kwargs)
-    try:
-        prior.log_density(prior.draw(1))
-    except (TypeError, ValueError, NotImplementedError) as error:
-        raise ModelError(f"The prior {text!r} is not a proper distribution: {str(error).splitlines()[0]}") from None
-    return prior
-
-
-def _from_variable(rv: Tensor) -> Prior:
-    """Recover a name and arguments, so that the prior can be saved, if they give the same density."""
-    op = rv.owner.op
-    opaque = Prior(getattr(op, "name", None) or type(op).__name__, variable=rv)
-    points = opaque.draw(8)
-    wanted = opaque.log_density(points)
-    for name in (name for name, kind in _distributions().items() if getattr(kind, "rv_type", None) is type(op)):
-        args = [float(x.eval(mode=PLAIN)) for x in op.dist_params(rv.owner)]
-        if name == "TruncatedNormal":
-            return Prior(name, tuple(args[:2]), {k: x for k, x in zip(("lower", "upper"), args[2:]) if np.isfinite(x)})
-        *head, tail = args
-        for guess in (args, args[1:], [*head, 1 / (tail or 1)], [args[0] * (1 - tail) / (tail or 1), args[0]]):
-            try:
-                if np.allclose(Prior(name, tuple(guess)).log_density(points), wanted):
-                    return Prior(name, tuple(guess))
-            except (TypeError, ValueError):
-                continue
-    return opaque
-
-
-def as_prior(value: Any, name: str) -> Prior:
-    """Accept `between`, text, a PyMC `.dist()` or a PreliZ distribution."""
-    if isinstance(value, Prior):
-        return value
-    if isinstance(value, str):
-        return _parse(value)
-    if hasattr(value, "to_pymc"):
-        value = value.to_pymc()
-    if not isinstance(value, pt.TensorVariable) or value.owner is None or value.ndim:
-        raise ModelError(
-            f"The prior for {name} must be one distribution for one number, such as bayescr.between(0.4, 0.7) "
-            f"or pm.Beta.dist(2, 3), not {value!r}."
-        )
-    try:
-        return _from_variable(value)
-    except NotImplementedError:
-        raise ModelError(f"The prior for {name} must be a proper distribution, with a density.") from None

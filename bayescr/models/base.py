@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from bayescr.design.priors import as_prior
+from bayescr.design.read_prior import as_prior
 from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError, choose, listing
 from bayescr.fit import Fit

@@ -107,7 +107,8 @@ class _Tracer:
             return values[:1]
         if isinstance(op, OpFromGraph):
             return self.run(op.inner_outputs, dict(zip(op.inner_inputs, values)))
-        if name in ("Shape", "Shape_i") or not any(isinstance(value, _Nodes) for value in values):
+        fill = type(getattr(op, "scalar_op", None)).__name__ == "Second"  # its first input gives only a shape
+        if name in ("Shape", "Shape_i") or not any(isinstance(value, _Nodes) for value in values[fill:]):
             return _perform(node, [v.at if isinstance(v, _Nodes) else v for v in values])
         if name in ("ScalarFromTensor", "TensorFromScalar"):
             return values
