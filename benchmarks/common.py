@@ -27,6 +27,15 @@ def timed(work, repeats=3):
     return float(np.median(seconds)), result
 
 
+def in_turn(first, second, rounds=5):
+    """The median seconds of the second piece of work, and its median ratio to the first.
+
+    They take turns, so that a change in the machine's speed falls on both.
+    """
+    seconds = np.array([[timed(*work)[0] for work in (first, second)] for _ in range(rounds)])
+    return np.median(seconds[:, 1]), np.median(seconds[:, 1] / seconds[:, 0])
+
+
 def header(*cells):
     print("\n| " + " | ".join(cells) + " |\n|" + " --- |" * len(cells))
 

@@ -3,13 +3,14 @@
 import shutil
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from common import FORMULAS, bcr, fit_large_study, hares, header, large_study, row, timed, twenty_models
 
-PATIENCE = {"response": 600, "large": 120}  # seconds allowed to a peer; 200 otherwise
+PATIENCE = {"response": 600, "large": 600}  # seconds allowed to a peer; 200 otherwise
 
 
 def peer(package, task, folder):
@@ -71,9 +72,12 @@ def main(folder):
         return bcr.POPAN(dippers.pooled(), likelihood="conditional").fit("mle").summary().loc["N", "mle"]
 
     race("dipper POPAN", superpopulation, "openCR", "popan", folder, "", 1e-3)
-    large = large_study(100_000)
-    large.to_csv(folder / "histories.csv", index=False)
-    race("CJS, 100,000 simulated animals", lambda: fit_large_study(large), "marked", "large", folder, "", 1e-5)
+    for animals in (10_000, 100_000):
+        large = large_study(animals)
+        large.to_csv(folder / "histories.csv", index=False)
+        race(
+            f"CJS, {animals:,} simulated animals", partial(fit_large_study, large), "marked", "large", folder, "", 1e-5
+        )
 
 
 if __name__ == "__main__":

@@ -4,11 +4,12 @@ import multiprocessing
 import resource
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import bcr, fit_large_study, header, large_study, row, timed, twenty_models
+from common import bcr, fit_large_study, header, in_turn, large_study, row, timed, twenty_models
 from joblib.externals.loky import get_reusable_executor
 
 
@@ -23,49 +24,52 @@ def dippers():
     row("a further dipper posterior", f"{timed(lambda: bcr.CJS(data, '~ time').fit('bayes'))[0]:.2f} s", "2 s")
 
 
-def gradient_ms(model, M=1000):
+def gradients(model, M):
+    """Work for `timed`, whose median is the cost of one gradient."""
     from bayescr.inference.nuts import Sampler
     from bayescr.inference.pymc_model import build
 
     sampler = Sampler(build(model._posterior_likelihood, M))
-    return 1000 * timed(lambda: sampler.density(sampler.mode), 2000)[0]
+    return partial(sampler.density, sampler.mode), 500
 
 
 def tigers():
     model = bcr.SECR(bcr.datasets.load("tiger"), "hazard-halfnormal")
-    small, large = gradient_ms(model), gradient_ms(model, 100_000)
-    row("tiger gradient, M = 1,000 and 100,000", f"{small:.2f} and {large:.2f} ms", "1.5 ms")
+    seconds, ratio = in_turn(gradients(model, 100_000), gradients(model, 1000))
+    row("tiger gradient", f"{1000 * seconds:.2f} ms; {1 / ratio:.2f} times that with 100 times M", "1.5 ms; no growth")
     seconds, fit = timed(lambda: model.fit("bayes", seed=1), 1)
     draws = f"{fit.summary().loc['D', 'ess']:.0f} effective draws of D"
     row("tiger posterior", f"{seconds:.1f} s, {draws}, {peak()}", "400 in 30 s, 1.5 GB")
 
 
 def spatial_growth():
-    def cost(side=8, spacing=8, D=15):
+    def survey(side=8, spacing=8, D=15):
         traps = pd.DataFrame(np.indices((side, side)).reshape(2, -1).T * 210 / (side - 1), columns=["x", "y"])
         model = bcr.SECR(bcr.read_spatial(None, traps, detector="proximity", occasions=5), buffer=80, spacing=spacing)
-        return gradient_ms(model.with_data(model.simulate({"D": D, "g0": 0.2 * (8 / side) ** 2, "sigma": 20}, 0)), 9999)
+        return gradients(model.with_data(model.simulate({"D": D, "g0": 0.2 * (8 / side) ** 2, "sigma": 20}, 0)), 9999)
 
-    base = cost()
     for what, change in (("cells", {"spacing": 4}), ("detectors", {"side": 16}), ("animals", {"D": 60})):
-        row(f"SECR gradient with 4 times the {what}", f"{cost(**change) / base:.1f} times the cost", "4 times")
+        ratio = in_turn(survey(), survey(**change))[1]
+        row(f"SECR gradient with 4 times the {what}", f"{ratio:.1f} times the cost", "4 times")
 
 
 def survival():
-    small, large = (timed(lambda f=f: fit_large_study(f))[0] for f in map(large_study, (10_000, 100_000)))
-    found = f"{large:.1f} s, {peak()}, {large / small:.1f} times 10,000"
+    small, large = (partial(fit_large_study, large_study(animals)) for animals in (10_000, 100_000))
+    seconds, ratio = in_turn((small, 3), (large, 1), 3)
+    found = f"{seconds:.1f} s, {peak()}, {ratio:.1f} times 10,000"
     row("CJS MLE: 100,000 animals, 15 occasions, time and a covariate", found, "20 s, 2 GB, 12 times")
 
 
 def sheet():
-    seconds, rng = [], np.random.default_rng(0)
+    readers, rng = [], np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
         for rows in (100_000, 1_000_000):
             tag, day = rng.integers(rows // 4, size=rows), np.datetime64("2020-01-01") + 7 * rng.integers(50, size=rows)
             columns = {"tag": np.char.add("A", tag.astype(str)), "date": day, "sex": np.array(["f", "m"])[tag % 2]}
-            pd.DataFrame(columns).to_csv(file := Path(folder, "sheet.csv"), index=False)
-            seconds.append(timed(lambda file=file: bcr.read(file))[0])
-    found = f"{seconds[1]:.1f} s, {peak()}, {seconds[1] / seconds[0]:.1f} times 100,000"
+            pd.DataFrame(columns).to_csv(file := Path(folder, f"{rows}.csv"), index=False)
+            readers.append(partial(bcr.read, file))
+        seconds, ratio = in_turn((readers[0], 3), (readers[1], 1))
+    found = f"{seconds:.1f} s, {peak()}, {ratio:.1f} times 100,000"
     row("reading a sheet of a million captures", found, "10 s, 1 GB, 12 times")
 
 

@@ -4,15 +4,19 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
+from pathlib import Path
 
-from common import header, row, timed
+from common import header, in_turn, row, timed
 
+MODELS = Path(__file__).resolve().parents[1] / "models"
 FIRST = """
-import time, bayescr as bcr, pymc, nutpie, arviz
-data = bcr.datasets.load({!r})
+import pathlib, sys, time, pymc, nutpie, arviz
+from bayescr import analysis, models
+file = pathlib.Path(sys.argv[1])
 for method in ("mle", "bayes"):
     start = time.perf_counter()
-    bcr.{}(data).fit(method, seed=1)
+    analysis.run(analysis.read_model_file(file) | {"fit": {"method": method, "seed": 1}}, file.parent, file.name)
     print(time.perf_counter() - start)
 """
 
@@ -22,21 +26,22 @@ def python(*arguments, **environment):
     return subprocess.check_output(command, env=os.environ | environment, text=True)
 
 
-def seconds(*arguments):
+def warm(*arguments):
+    """Work for `timed`, once it has filled the caches."""
     python(*arguments)
-    return timed(lambda: python(*arguments), 5)[0]
+    return partial(python, *arguments), 1
 
 
 if __name__ == "__main__":
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     header("wait", "measured", "target, at most")
-    row("`import bayescr`", f"{seconds('-c', 'import bayescr'):.2f} s", "1 s")
-    row("`bayescr --help`", f"{seconds('-m', 'bayescr', '--help'):.2f} s", "1 s")
-    imports, both = seconds("-c", "import pymc, nutpie, arviz"), seconds("-m", "bayescr", "fit", "cjs", "dipper")
-    found = f"{both:.1f} s, {both / imports:.2f} times the {imports:.1f} s of importing PyMC, nutpie and ArviZ"
+    row("`import bayescr`", f"{timed(warm('-c', 'import bayescr')[0], 5)[0]:.2f} s", "1 s")
+    row("`bayescr --help`", f"{timed(warm('-m', 'bayescr', '--help')[0], 5)[0]:.2f} s", "1 s")
+    both, ratio = in_turn(warm("-c", "import pymc, nutpie, arviz"), warm("-m", "bayescr", "fit", "cjs", "dipper"))
+    found = f"{both:.1f} s, {ratio:.2f} times importing PyMC, nutpie and ArviZ"
     row("both twins for the dippers in a new process", found, "2 times")
-    for data, family in (("dipper", "CJS"), ("hare", "SECR")):
+    for file in sorted(MODELS.glob("*.toml")):
         with tempfile.TemporaryDirectory() as cache:
             empty = {"NUMBA_CACHE_DIR": cache, "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
-            mle, bayes = map(float, python("-c", FIRST.format(data, family), **empty).split())
-        row(f"{family} with an empty cache: first MLE, first posterior", f"{mle:.1f} s, {bayes:.1f} s", "10 s, 45 s")
+            mle, bayes = map(float, python("-c", FIRST, file, **empty).split())
+        row(f"empty cache, {file.name}: first MLE, first posterior", f"{mle:.1f} s, {bayes:.1f} s", "10 s, 45 s")
