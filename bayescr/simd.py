@@ -19,6 +19,9 @@ from numpy.typing import NDArray
 
 WIDTH = 32
 _FLOATS, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
+# exp(r) for |r| up to log(2) / 2: interpolating at Chebyshev points needs two terms fewer than Taylor's series.
+_NODES = np.polynomial.chebyshev.chebpts1(10) * math.log(2) / 2
+_EXP = np.polynomial.polynomial.polyfit(_NODES, np.exp(_NODES), 9).tolist()
 
 
 def aligned(*shape: int) -> NDArray:
@@ -127,7 +130,7 @@ def exp(x: Any) -> Any:
     y, shift = x.at_most(300), 1.5 * 2**52 + 1023  # adding this leaves the biased exponent in the lowest bits
     rounded = y * math.log2(math.e) + shift
     rest = y - (rounded - shift) * math.log(2)
-    return x.if_below(-300, 0, rest.series([1 / math.factorial(n) for n in range(12)]) * rounded.bits("shl", 52))
+    return x.if_below(-300, 0, rest.series(_EXP) * rounded.bits("shl", 52))
 
 
 @formula

@@ -22,8 +22,8 @@ from bayescr.jit import jit
 from bayescr.simd import add, exp, formula, full, get, highest, log, put, total
 
 HALFNORMAL, EXPONENTIAL, HAZARD_RATE = range(3)
-LOG_G0, LOG_SIGMA, Z, SCALE = range(4)  # the columns of `values`, which has a row for each combination
-FAINT, UNLIKELY = np.log(1e-8), np.log(1e-10)
+LOG_G0, LOG_SIGMA, Z, SCALE, G0 = range(5)  # the columns of `values`, which has a row for each combination
+FAINT, UNLIKELY, FAR = np.log(1e-8), np.log(1e-10), 0.003
 kernel = jit(_nrt=False, no_cfunc_wrapper=True)  # nothing is allocated, so arrays need no reference counts
 
 Tables = namedtuple(
@@ -38,9 +38,15 @@ Pending = namedtuple("Pending", ["exposure", "pair", "detected", "moments"])
 
 
 @formula
+def _small_caught(x: Any) -> Any:
+    """(1 - exp(-x)) / x, for x below 0.02."""
+    return x.series([1, -1 / 2, 1 / 6, -1 / 24, 1 / 120, -1 / 720])
+
+
+@formula
 def _caught(x: Any) -> Any:
     """(1 - exp(-x)) / x."""
-    return x.if_below(0.02, x.series([1, -1 / 2, 1 / 6, -1 / 24, 1 / 120, -1 / 720]), (1 - exp(0 - x)) / x)
+    return x.if_below(0.02, _small_caught(x), (1 - exp(0 - x)) / x)
 
 
 @formula
@@ -60,6 +66,11 @@ _at_most = formula(lambda x, limit: x.at_most(limit))
 _small_log = formula(lambda x: x / 2 + (x * x).series([0, 1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800]))
 _small_slope = formula(lambda x: 0.5 + x * (x * x).series([1 / 12, -1 / 720, 1 / 30240, -1 / 1209600]))
 _slope = formula(lambda x, caught: x.if_below(0.25, _small_slope(x), (1 / caught - 1) / x))
+# Most blocks are far from a detector, where short series do. For g below FAR: h / g, its logarithm, d log h / d log g.
+_far_ratio = formula(lambda g: g.series([1, 1 / 2, 1 / 3, 1 / 4, 1 / 5]))
+_far_log_ratio = formula(lambda g: g * g.series([1 / 2, 5 / 24, 1 / 8, 251 / 2880]))
+_far_slope = formula(lambda g: g.series([1, 1 / 2, 5 / 12, 3 / 8, 251 / 720]))
+_far_bend = formula(lambda x: (x * x).series([1, 1 / 12, -1 / 720]) - x / 2)  # x / (exp(x) - 1), for x below 0.02
 
 
 @kernel
@@ -69,6 +80,7 @@ def hazards(plan: Tables, values: NDArray, out: Hazards) -> None:
     for c in range(len(values)):  # log g(d) is log g0 + scale · base, except for the hazard-rate
         power = 2 if shape == HALFNORMAL else 1
         values[c, SCALE] = 0.0 if shape == HAZARD_RATE else np.exp(-power * min(max(values[c, LOG_SIGMA], -99.0), 99.0))
+        values[c, G0] = np.exp(values[c, LOG_G0])
     for b in range(len(base)):
         for j in range(len(pairs)):
             pair, c = pairs[j], pairs[j].combination
@@ -80,14 +92,24 @@ def hazards(plan: Tables, values: NDArray, out: Hazards) -> None:
             if shape == HAZARD_RATE:
                 log_x = _at_most(values[c, Z] * (values[c, LOG_SIGMA] - get(base, b, pair.trap)), 50.0)
                 x = exp(log_x)
-                caught = _caught(x)
-                g, rest = np.exp(log_g0) * x * caught, log_x + log(caught)
-                put(out.bend, b, j, exp(0.0 - x) / caught)
+                if highest(x) < 0.02:
+                    caught, rest, bend = _small_caught(x), log_x - x + _small_log(x), _far_bend(x)
+                else:
+                    caught = _caught(x)
+                    rest, bend = log_x + log(caught), exp(0.0 - x) / caught
+                g = values[c, G0] * x * caught
+                put(out.bend, b, j, bend)
             else:
                 g = exp(log_g0 + get(base, b, pair.trap) * values[c, SCALE])
-            if not on_rate:
+            most = 0.0 if on_rate else highest(g)
+            if not on_rate and most < FAR:
+                put(out.slope, b, j, _far_slope(g))
+                if pair.slot >= 0:
+                    put(out.rest, b, pair.slot, rest + _far_log_ratio(g))
+                g *= _far_ratio(g)
+            elif not on_rate:
                 g = _at_most(g, 1 - 1e-12)
-                ratio = _small_ratio(g) if log_g0 + peak < -2.31 else _ratio(g)
+                ratio = _small_ratio(g) if most < 0.1 else _ratio(g)
                 put(out.slope, b, j, 1.0 / ((1.0 - g) * ratio))
                 if pair.slot >= 0:
                     put(out.rest, b, pair.slot, rest + log(ratio))

@@ -35,7 +35,7 @@ class _Work:
         if (weighed := log_weight.tobytes()) != self.weighed:
             self.weighed, self.log_weight.reshape(-1)[: len(log_weight)] = weighed, log_weight[plan.order]
             self.heaviest = self.log_weight[0].max(1)
-        self.values = values = np.empty((len(detection), 4))
+        self.values = values = np.empty((len(detection), 5))
         values[:, :3] = detection
         kernel.hazards(self.tables, values, hazards)
         kernel.exposures(plan.sums, plan.terms, hazards.on, hazards.h, self.exposures)

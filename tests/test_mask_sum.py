@@ -1,0 +1,46 @@
+"""The sparse sum over a mask of many blocks, against the dense sum."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
+from scipy.special import logsumexp
+
+from bayescr.likelihoods.secr import DETECTION
+from bayescr.likelihoods.secr_op import MaskSum
+from bayescr.likelihoods.secr_plan import Plan
+
+RNG = np.random.default_rng(0)
+TRAPS, CELLS, EFFORT = RNG.uniform(0, 100, (6, 2)), RNG.uniform(-200, 300, (1500, 2)), RNG.uniform(0.5, 2, (6, 3))
+SEEN = [np.array(rows) for rows in ([(0, 1, 1)], [(0, 2, 1), (2, 2, 1)], [(0, 0, 1), (1, 4, 1), (2, 0, 1)])]
+LOG_WEIGHT = np.log(RNG.dirichlet(np.ones(len(CELLS))))
+
+
+def dense(detection, detector, log_g0, log_sigma, z):
+    """Each history's log-probability, and log p*."""
+    r = cdist(TRAPS, CELLS) / np.exp(log_sigma)
+    shape = np.exp(-r * r / 2) if "half" in detection else np.exp(-r) if "exp" in detection else -np.expm1(-(r**-z))
+    g = np.exp(log_g0) * shape + 1e-300
+    h = EFFORT.T[:, :, None] * (g if DETECTION[detection][1] else -np.log1p(-g))
+    found = []
+    for seen in SEEN:
+        term = LOG_WEIGHT - h.sum((0, 1))
+        for t, k, _ in seen:
+            rivals = h[t].sum(0) if detector == "multi" else h[t, k]
+            term = term + np.log(h[t, k]) + (0 if detector == "count" else np.log(np.expm1(rivals) / rivals))
+        found.append(logsumexp(term))
+    return np.append(found, np.log(np.exp(LOG_WEIGHT) @ -np.expm1(-h.sum((0, 1)))))
+
+
+@pytest.mark.parametrize("detector", ["multi", "proximity", "count"])
+@pytest.mark.parametrize("detection", DETECTION)
+def test_values_and_gradients_hold_at_every_scale(detection, detector):
+    plain = np.zeros(EFFORT.shape, int)
+    total = MaskSum(Plan(*DETECTION[detection], detector, TRAPS, EFFORT, CELLS, [(plain, plain, 3, s) for s in SEEN]))
+    for g0, sigma in ((0.9, 8), (0.002, 20), (0.05, 500), (0.08, 30), (0.5, 60)):
+        x = np.array([np.log(g0), np.log(sigma), 3.5])
+        (histories, seen), pullback = total.value_and_pullback(x[None], LOG_WEIGHT)
+        assert_allclose([*histories, seen[0]], dense(detection, detector, *x), rtol=0, atol=1e-6)
+        changes = [dense(detection, detector, *x + e) - dense(detection, detector, *x - e) for e in 1e-5 * np.eye(3)]
+        gradient = pullback(np.ones(3), np.array([1.0, 0, 0]))[0][0]
+        assert_allclose(gradient, np.sum(changes, axis=1) / 2e-5, rtol=1e-6, atol=1e-5)
