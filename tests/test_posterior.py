@@ -170,6 +170,18 @@ def test_heterogeneity_converges_or_says_why_not(kind):
         assert "follows M" in N["note"]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["mixture", "beta", "logit-normal"])
+def test_cottontail_heterogeneity_converges_or_says_why_not(kind):
+    fit = bcr.Closed(bcr.datasets.load("edwardsandeberhardt"), heterogeneity=kind).fit("bayes", seed=1)
+    N = fit.summary().loc["N"]
+    print(f"cottontails, {kind}: {N['ess']:.0f} effective draws of N, R-hat {N['r_hat']:.3f}", *fit.warnings)
+    assert (N["r_hat"] <= 1.01 and N["ess"] >= 400) or any(
+        "chains disagree" in w or "effective draws" in w for w in fit.warnings
+    )
+    assert N["lower"] >= 76
+
+
 @pytest.mark.parametrize("prior", [bcr.between(0.4, 0.7), bcr.between(0.001, 0.01), bcr.between(0.05, 0.99)])
 def test_between_holds_95_percent(prior):
     from bayescr.design.links import LOGIT
