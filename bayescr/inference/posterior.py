@@ -228,7 +228,8 @@ def troubles(posterior: Posterior) -> list[str]:
         )
     if divergences:
         found.append(
-            f"The sampler had {divergences} divergences, so it may have missed part of the posterior. "
+            f"The sampler had {divergences} divergence{'s' * (divergences > 1)}, "
+            "so it may have missed part of the posterior. "
             "Try target_accept=0.99 or an informative prior."
         )
     return found

@@ -152,7 +152,7 @@ class SECR(Model):
         cells, area = sum(len(m.points) for m in self.masks), sum(m.area for m in self.masks)
         return (
             f"{super()._heading()}\n{self._options['detection']}; mask of {cells:,} cells of "
-            f"{self.masks[0].spacing:.3g} m, {area:.5g} ha; D per hectare, sigma in metres, esa in hectares"
+            f"{self.masks[0].spacing:.4g} m, {area:,.7g} ha; D per hectare, sigma in metres, esa in hectares"
         )
 
     def _diagnose(self, fit: Fit) -> list[str]:

@@ -61,7 +61,7 @@ class SpatialFit(Fit):
 
         def expected(graph: Any, _: Any) -> list[Quantity]:
             log_weight, log_size = graph.family.habitat(graph.x["D"], s)
-            note = f"expected, in {len(cells) * mask.cell_area:.5g} ha"
+            note = f"expected, in {len(cells) * mask.cell_area:,.7g} ha"
             return [Quantity("N_region", (log_sum_exp(log_weight[cells]) + log_size)[None], notes=note)]
 
         return self._report(expected, level)
