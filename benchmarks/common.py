@@ -15,6 +15,7 @@ if (shared := Path(__file__).resolve().parents[2] / "shared" / "data").is_dir():
 import bayescr as bcr  # noqa: E402
 
 FORMULAS = list(itertools.product(["1", "sex", "time", "sex + time", "sex * time"], ["1", "sex", "time", "sex + time"]))
+SHORT = {"draws": 150, "tune": 100}  # a run of about the length that 400 effective draws of the tigers' D need
 
 
 def timed(work, repeats=3):
@@ -46,6 +47,14 @@ def row(*cells):
 
 def twenty_models(dippers):
     return [-2 * bcr.CJS(dippers, f"~ {phi}", f"~ {p}").fit("mle").loglik for phi, p in FORMULAS]
+
+
+def tiger_posterior(**settings):
+    """The seconds from building the model to the finished fit, and the quality of D's draws."""
+    tigers = bcr.datasets.load("tiger")
+    seconds, fit = timed(lambda: bcr.SECR(tigers, "hazard-halfnormal").fit("bayes", seed=1, **settings), 1)
+    D = fit.summary().loc["D"]
+    return seconds, f"{D['ess']:.0f} effective draws of D, R-hat {D['r_hat']:.3f}"
 
 
 def large_study(animals, occasions=15):

@@ -8,7 +8,19 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import FORMULAS, bcr, fit_large_study, hares, header, large_study, row, timed, twenty_models
+from common import (
+    FORMULAS,
+    SHORT,
+    bcr,
+    fit_large_study,
+    hares,
+    header,
+    large_study,
+    row,
+    tiger_posterior,
+    timed,
+    twenty_models,
+)
 
 PATIENCE = {"response": 600, "large": 600}  # seconds allowed to a peer; 200 otherwise
 
@@ -58,9 +70,10 @@ def main(folder):
     spatial("hare SECR", "hare", folder, 3, hares("multi"), buffer=250)
     theirs = spatial("tiger SECR", "tiger", folder, 5, tigers, **shape)
     spatial("tiger SECR, trap-specific response", "response", folder, 20, tigers, **shape, lambda0="~ b_trap")
-    seconds, fit = timed(lambda: bcr.SECR(tigers, **shape).fit("bayes", seed=1), 1)
-    against = ["secr's MLE", f"{theirs:.1f}", f"{theirs / seconds:.3g}"] if theirs else ["no secr", "", ""]
-    row(f"tiger posterior, {fit.summary().loc['D', 'ess']:.0f} effective draws of D", f"{seconds:.2f}", *against, 0.5)
+    for run, settings, target in (("short", SHORT, 0.5), ("default", {}, "")):
+        seconds, draws = tiger_posterior(**settings)
+        against = ["secr's MLE", f"{theirs:.1f}", f"{theirs / seconds:.3g}"] if theirs else ["no secr", "", ""]
+        row(f"tiger posterior, {run} run: {draws}", f"{seconds:.2f}", *against, target)
 
     dippers = bcr.datasets.load("dipper")
     frame = dippers.to_frame()

@@ -5,7 +5,9 @@ import time
 import numpy as np
 import nutpie
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
+from scipy.spatial.distance import cdist
 
 
 def _augment(log_history, seen):
@@ -37,6 +39,18 @@ def secr(y, K, M, J, X, low, high, spacing):
     s = pm.Uniform("s", low, high, shape=(M, 2))
     log_p = pt.log(g0) - (pt.sqr(s[:, :1] - X[:, 0]) + pt.sqr(s[:, 1:] - X[:, 1])) / (2 * sigma**2)
     _augment((y * log_p + (K - y) * pt.log1p(-pt.exp(log_p))).sum(1), y.any(1))
+
+
+def dense_gradient(data, mask):
+    """The gradient of the conditional likelihood in log λ0 and log σ, over every detector and cell."""
+    survey, theta = data.surveys[0], pt.vector(shape=(2,))
+    y = np.zeros((data.n_animals, len(survey.xy)))
+    np.add.at(y, tuple(data.detections[:, [0, 2]].T), 1)
+    hazard = pt.exp(theta[0] - cdist(survey.xy, mask.points, "sqeuclidean") / 2 * pt.exp(-2 * theta[1])) + 1e-300
+    exposure = survey.effort.sum(1) @ hazard
+    histories = pt.logsumexp(y @ pt.log(pt.expm1(hazard)) - exposure, axis=1)
+    loglik = histories.sum() - len(y) * pt.log(-pt.expm1(-exposure).sum())
+    return pytensor.function([theta], pt.grad(loglik, theta), mode="NUMBA")
 
 
 def sample(build, data, names, draws):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import bcr, fit_large_study, header, in_turn, large_study, row, timed, twenty_models
+from common import SHORT, bcr, fit_large_study, header, in_turn, large_study, row, tiger_posterior, timed, twenty_models
 from joblib.externals.loky import get_reusable_executor
 
 
@@ -34,12 +34,20 @@ def gradients(model, M):
 
 
 def tigers():
+    import plain_pymc
+
     model = bcr.SECR(bcr.datasets.load("tiger"), "hazard-halfnormal")
     seconds, ratio = in_turn(gradients(model, 100_000), gradients(model, 1000))
     row("tiger gradient", f"{1000 * seconds:.2f} ms; {1 / ratio:.2f} times that with 100 times M", "1.5 ms; no growth")
-    seconds, fit = timed(lambda: model.fit("bayes", seed=1), 1)
-    draws = f"{fit.summary().loc['D', 'ess']:.0f} effective draws of D"
-    row("tiger posterior", f"{seconds:.1f} s, {draws}, {peak()}", "400 in 30 s, 1.5 GB")
+    seconds, draws = tiger_posterior(**SHORT)
+    row("tiger posterior, short run", f"{seconds:.1f} s, {draws}", "400 in 30 s")
+    seconds, draws = tiger_posterior()
+    row("tiger posterior, default run", f"{seconds:.1f} s, {draws}, {peak()}", "1.5 GB")
+    dense = plain_pymc.dense_gradient(model.data, model.masks[0])
+    mle = np.log(model.fit("mle").summary().loc[["lambda0", "sigma"], "mle"].to_numpy(float))
+    np.testing.assert_allclose(dense(mle), 0, atol=0.05)
+    seconds, ratio = in_turn(gradients(model, 1000), (partial(dense, mle), 20))
+    row("tiger gradient from a dense graph", f"{1000 * seconds:.0f} ms, {ratio:.1f} times ours", "")
 
 
 def spatial_growth():
