@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 import tempfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -85,12 +84,9 @@ def main(folder):
         return bcr.POPAN(dippers.pooled(), likelihood="conditional").fit("mle").summary().loc["N", "mle"]
 
     race("dipper POPAN", superpopulation, "openCR", "popan", folder, "", 1e-3)
-    for animals in (10_000, 100_000):
-        large = large_study(animals)
-        large.to_csv(folder / "histories.csv", index=False)
-        race(
-            f"CJS, {animals:,} simulated animals", partial(fit_large_study, large), "marked", "large", folder, "", 1e-5
-        )
+    large = large_study(10_000)
+    large.to_csv(folder / "histories.csv", index=False)
+    race("CJS, 10,000 simulated animals", lambda: fit_large_study(large), "marked", "large", folder, "", 1e-5)
 
 
 if __name__ == "__main__":

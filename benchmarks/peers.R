@@ -12,9 +12,9 @@ spatial <- function(detector, detectfn, model = list()) {
   }
 }
 histories <- function() read.csv("histories.csv", colClasses = c(ch = "character"), stringsAsFactors = TRUE)
-survival <- function(data, phi, p, hessian) {
+survival <- function(data, phi, p, ...) {
   parameters <- list(Phi = list(formula = as.formula(phi)), p = list(formula = as.formula(p)))
-  crm(data, model.parameters = parameters, hessian = hessian, accumulate = nrow(data) < 1e4)$results$neg2lnl
+  crm(data, model.parameters = parameters, ...)$results$neg2lnl
 }
 
 work <- switch(arguments[2],
@@ -25,7 +25,8 @@ work <- switch(arguments[2],
     formulas <- read.csv("formulas.csv")
     mapply(survival, phi = formulas$phi, p = formulas$p, MoreArgs = list(data = histories(), hessian = TRUE))
   },
-  large = function() survival(histories(), "~ time + mass", "~ time", FALSE),
+  # By default marked divides a covariate by its mean, here near 0, and then stops short of the maximum.
+  large = function() survival(histories(), "~ time + mass", "~ time", accumulate = FALSE, scale = 1),
   popan = function() {
     fit <- openCR.fit(unRMarkInput(histories()), "JSSAb", list(b ~ t), ncores = parallel::detectCores())
     predict(fit)$superN$estimate[1]
