@@ -1,5 +1,7 @@
 """Saved fits, and labels that must stay text."""
 
+import io
+import json
 import signal
 import subprocess
 import sys
@@ -11,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from saved.kinds import tables
 
 import bayescr as bcr
 from bayescr.design.priors import PLAIN
@@ -30,9 +33,15 @@ def fit():
 def test_stored_fits_open_whole(file):
     """The stored draws and MLE must still mean the same thing to today's model."""
     loaded = bcr.load(file)
-    expected = pd.read_csv(file.with_suffix(".csv"), index_col=0)
-    pd.testing.assert_frame_equal(loaded.summary().drop(columns="note"), expected.drop(columns="note"), rtol=1e-9)
-    assert loaded._twin.function()(loaded._mle.x)[0] == pytest.approx(loaded.loglik)
+    asked = file.with_suffix(".json")
+    found = tables(loaded, json.loads(asked.read_text()) if asked.exists() else None)
+    kept = [path.name.removeprefix(file.stem) for path in file.parent.glob(f"{file.stem}.*csv")]
+    assert ".csv" in kept
+    for ending in kept:
+        ours, expected = (pd.read_csv(text) for text in (io.StringIO(found[ending].to_csv()), file.with_suffix(ending)))
+        pd.testing.assert_frame_equal(ours, expected, rtol=1e-6 if "pred" in ending else 1e-9, atol=1e-12, obj=ending)
+    function, x = loaded._twin.function(), loaded._mle.x
+    assert function(x[function.outer] if hasattr(function, "outer") else x)[0] == pytest.approx(loaded.loglik)
     quantities = loaded._readout.graph.parameters()
     stored = np.column_stack([loaded.draws(row) for quantity in quantities for row in quantity.rows])
     assert loaded._readout.values(quantities, loaded._bayes.state) == pytest.approx(stored)

@@ -1,10 +1,12 @@
-"""Store a small fit of each family, to simulated data, in a new format's folder. Never rewrite a released one."""
+"""Store a small fit of each family and kind in the current format's folder. Never rewrite a released one."""
 
+import json
 import sys
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 from cases import simulated  # noqa: E402
+from saved.kinds import KINDS, tables  # noqa: E402
 
 from bayescr.storage import FORMAT  # noqa: E402
 
@@ -12,11 +14,25 @@ NAMES = [
     "mixture", "Counts", "Residents", "LogLinear", "CJS", "POPAN growth", "JollySeber", "Pradel", "RobustDesign",
     "Recovery", "Multistate", "ClosedMultistate", "SECR",
 ]  # fmt: skip
-folder = Path(__file__).parent / f"format-{FORMAT}"
-folder.mkdir(exist_ok=True)
+FOLDER = Path(__file__).parent / f"format-{FORMAT}"
+
+
+def store(name, model, new_values=None):
+    file = FOLDER / f"{name}.nc"
+    if file.exists():
+        return
+    fit = model.fit(seed=1, draws=20, tune=100, chains=2)
+    for ending, table in tables(fit, new_values).items():
+        table.to_csv(file.with_suffix(ending))
+    if new_values:
+        file.with_suffix(".json").write_text(json.dumps(new_values) + "\n")
+    fit.save(file)
+
+
+FOLDER.mkdir(exist_ok=True)
 for name in NAMES:
     model = simulated(name)
-    if not (file := folder / f"{type(model).__name__}.nc").exists():
-        fit = model.fit(seed=1, draws=20, tune=100, chains=2)
-        fit.save(file)
-        fit.summary().to_csv(file.with_suffix(".csv"))
+    store(type(model).__name__, model)
+for name, kind in KINDS.items():
+    if not (FOLDER / f"{name}.nc").exists():
+        store(name, *kind())
