@@ -28,7 +28,7 @@ from bayescr.inference.layout import Layout
 from bayescr.inference.posterior import Posterior
 from bayescr.inference.twin import Maximum
 
-FORMAT = 1
+FORMAT = 2
 STORED: dict[str, Any] = {
     kind.__name__: kind for kind in (Histories, SpatialCaptures, Survey, Mask, Maximum, Posterior, Layout)
 }
@@ -104,6 +104,7 @@ def save(fit: Any, path: str | os.PathLike[str]) -> None:
         "family": type(fit.model).__name__,
         "data": fit.model.data,
         "options": fit.model._options,
+        "legacy": fit.model._legacy,
         "settings": fit.settings,
         "maximum": fit._maximum,
         "posterior": fit._posterior,
@@ -147,7 +148,8 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
                 f"this one reads up to format {FORMAT}. Upgrade bayescr."
             )
         arrays = xr.load_dataset(file, engine="h5netcdf", group="bayescr")
-        return _unpack(json.loads(arrays["contents"].to_numpy().tobytes()), arrays)
+        contents = _unpack(json.loads(arrays["contents"].to_numpy().tobytes()), arrays)
+        return contents | {"legacy": True} if number == 1 else contents
     except DataError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:

@@ -38,6 +38,9 @@ class Specification:
         Whether individual covariates get a distribution even when none is missing.
     columns
         Columns of the data that the family needs besides those in the formulas.
+    legacy
+        Whether this is the model of a fit saved in format 1. Its θ must mean what it meant then, so it is
+        laid out by that format's rules, and nothing that was accepted then is refused.
     """
 
     family: Callable[[Any], Family]
@@ -48,6 +51,7 @@ class Specification:
     sticks: bool = False
     model_covariates: bool = False
     columns: tuple[str, ...] = ()
+    legacy: bool = False
 
     @property
     def words(self) -> list[str]:

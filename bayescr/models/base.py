@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -57,6 +57,15 @@ class Model:
     _kinds: ClassVar[tuple[str, ...]] = ("histories",)
     _title: ClassVar[str]
     _source: ClassVar[str]
+    _legacy = False  # see Specification.legacy
+
+    @classmethod
+    def _restored(cls, data: Any, options: Mapping[str, Any], legacy: bool) -> Self:
+        """The model of a saved fit, under the rules by which it was fitted."""
+        model = cls.__new__(cls)
+        model._legacy = legacy
+        cls.__init__(model, data, **options)  # type: ignore[call-arg]
+        return model
 
     def _start(self, arguments: Mapping[str, Any]) -> None:
         """Keep the constructor's arguments, build the likelihood and check the priors."""
@@ -86,11 +95,10 @@ class Model:
         }
         self._options["priors"] = priors or None
         self._prepared = self._prepare(self.data)
-        self._spec = replace(
-            self._specify(self._prepared), priors=priors, fixed={**self._pinned(), **(self._options.get("fixed") or {})}
-        )
+        fixed = {**self._pinned(), **(self._options.get("fixed") or {})}
+        self._spec = replace(self._specify(self._prepared), priors=priors, fixed=fixed, legacy=self._legacy)
         self._likelihood = self._for_twin()
-        if priors:
+        if priors and not self._legacy:
             self._posterior_likelihood.blocks  # noqa: B018
             SizePriors.of(self._posterior_likelihood)
 
@@ -170,7 +178,7 @@ class Model:
     _fit_type: ClassVar[type[Fit]] = Fit
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), self.data, **self._options), ()  # type: ignore[call-arg]
+        return type(self)._restored, (self.data, self._options, self._legacy)
 
     def with_data(self, data: Any) -> Self:
         """The same model for other data."""
@@ -186,6 +194,9 @@ class Model:
         unless given. The sampler runs 4 chains of 1,000 draws (500 for SECR and other costly models);
         if that run is poor and no setting was given, it runs again for longer and with smaller steps.
         """
+        if self._legacy:
+            today = self.with_data(self.data)
+            return today.fit(method, seed=seed, M=M, draws=draws, tune=tune, chains=chains, target_accept=target_accept)
         choose("method", method, ["both", "mle", "bayes"])
         if self.data.kind == "plan" or not self.data.n_animals:
             raise ModelError(f"There are no captures in {self.data.source}. Fit model.with_data(model.simulate(...)).")
