@@ -3,7 +3,7 @@
 import ast
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache, reduce
 from typing import Any
 
@@ -11,7 +11,6 @@ import numpy as np
 
 from bayescr.errors import ModelError
 
-_RANDOM = re.compile(r"\(\s*1\s*\|\s*([^()|]+?)\s*\)")
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power,
     ast.Mod: np.mod, ast.USub: np.negative, ast.UAdd: np.positive, ast.Eq: np.equal, ast.NotEq: np.not_equal,
@@ -31,9 +30,19 @@ class Atom:
     """A word or an expression in a term."""
 
     text: str
-    tree: ast.expr
+    tree: ast.expr = field(compare=False)
     words: tuple[str, ...]
     as_factor: bool
+
+    @property
+    def is_word(self) -> bool:
+        """Whether it is a bare word, with no arithmetic."""
+        return isinstance(self.tree, ast.Name)
+
+    @property
+    def source(self) -> str:
+        """How it is written in a formula."""
+        return quote(self.text) if self.is_word else self.text
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         """The expression's values, given each word's numbers or labels."""
@@ -61,6 +70,23 @@ class Formula:
         """The variables in its fixed and random terms."""
         fixed = [word for term in self.terms for atom in term for word in atom.words]
         return tuple(dict.fromkeys([*fixed, *self.random]))
+
+    @property
+    def atoms(self) -> list[Atom]:
+        """The atoms of its fixed terms."""
+        return list({atom.text: atom for term in self.terms for atom in term}.values())
+
+    @property
+    def factors(self) -> set[str]:
+        """The words whose every value it makes a level, as C(size) does and C(size > 2) does not."""
+        made = [atom for atom in self.atoms if atom.as_factor]
+        plain = [atom for atom in made if not any(isinstance(node, ast.Compare) for node in ast.walk(atom.tree))]
+        return {word for atom in plain for word in atom.words}
+
+
+def quote(word: str) -> str:
+    """A word as a formula must have it: in backticks, unless it is a plain name."""
+    return word if word.isidentifier() else f"`{word}`"
 
 
 def _walk(node: Any, values: Mapping[str, Any]) -> Any:
@@ -118,18 +144,15 @@ def _atom(factor: Any) -> Atom:
     return Atom(text, tree, tuple(name.id for name in names), as_factor)
 
 
-def _split_random(text: str) -> tuple[str, tuple[str, ...]]:
-    """The fixed part of a formula, without its tilde, and the words in its (1 | word) terms."""
-    return _RANDOM.sub("1", text.strip().removeprefix("~")).strip(), tuple(dict.fromkeys(_RANDOM.findall(text)))
-
-
 def crossed(spec: Any, word: str) -> Any:
     """The formula with its fixed terms estimated separately for each level of a word."""
     if not isinstance(spec, str):
         return spec
-    terms = [":".join(atom.text for atom in term) for term in parse(spec).terms]
-    random = [f"(1 | {name})" for name in parse(spec).random]
-    return "~ " + " + ".join([word, *terms, *(f"{word}:{term}" for term in terms), *random])
+    formula = parse(spec)
+    terms = [":".join(atom.source for atom in term) for term in formula.terms]
+    products = [f"{word}:{term}" for term in terms]
+    random = [f"(1 | {quote(name)})" for name in formula.random]
+    return "~ " + " + ".join([word if formula.intercept else "0", *terms, *products, *random])
 
 
 def words_in(spec: Any) -> tuple[str, ...]:
@@ -140,22 +163,20 @@ def words_in(spec: Any) -> tuple[str, ...]:
 @lru_cache(maxsize=256)
 def parse(text: str) -> Formula:
     """Parse a one-sided formula such as "~ sex + time + (1 | individual)"."""
-    fixed, random = _split_random(text)
-    if fixed == "1":
-        return Formula(text, (), True, random)
-    import formulaic
+    right_side = text.strip().removeprefix("~").strip()
+    if right_side == "1":
+        return Formula(text, (), True, ())
+    from bayescr.design.terms import expand  # formulaic is slow to import
 
     try:
         if (
             len(text) > 1000
-            or len(re.findall(r"(?<!\*)\*(?!\*)", fixed)) > 12
-            or re.search(r"\)\s*(\*\*|\^)\s*([4-9]|\d\d)", fixed)
+            or len(re.findall(r"(?<!\*)\*(?!\*)", text)) > 12
+            or re.search(r"\)\s*(\*\*|\^)\s*([4-9]|\d\d)", text)
         ):
             raise SyntaxError("it has too many terms")
-        parsed: Any = formulaic.Formula("~ " + fixed)
-        if not fixed or not isinstance(parsed, formulaic.formula.SimpleFormula):
-            raise SyntaxError("it needs one tilde, at the start, and then its terms")
-        terms = [tuple(_atom(f) for f in term.factors if f.eval_method.name != "LITERAL") for term in parsed]
+        fixed, random = expand(right_side)
+        terms = [tuple(_atom(factor) for factor in factors) for factors in fixed]
     except ModelError:
         raise
     except Exception as error:  # formulaic's errors have no common parent
@@ -164,5 +185,6 @@ def parse(text: str) -> Formula:
             f"Cannot read the formula {text!r}: {reason}. Examples: '~ 1', '~ sex + time', '~ 1 + (1 | time)'."
         ) from None
     if not terms:
-        raise ModelError(f"The formula {text!r} has no terms. To fix a parameter, give a number instead.")
-    return Formula(text, tuple(term for term in terms if term), () in terms, random)
+        fix = "A random effect needs an intercept to vary around" if random else "To fix a parameter, give a number"
+        raise ModelError(f"The formula {text!r} has no fixed terms. {fix}.")
+    return Formula(text, tuple(term for term in terms if term), () in terms, tuple(random))

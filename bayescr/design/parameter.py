@@ -1,8 +1,7 @@
 """A parameter: a formula laid over its cells, as a function of a short vector θ."""
 
-import re
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,14 +10,17 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from bayescr.design.formula import parse
+from bayescr.design.labels import Selection, select
 from bayescr.design.links import BIG, Tensor, pick
 from bayescr.design.matrix import Cells, Design
 from bayescr.design.space import Space, Variable
+from bayescr.design.units import effect_size
 from bayescr.encounters.animals import distinct_rows
-from bayescr.errors import ModelError, suggest
+from bayescr.errors import ModelError
 from bayescr.limits import check_limit
 
 Effects = Mapping[str, Tensor]  # for each random word: the effect of each level, or the sd for `individual`
+MOST_LEVELS = 20_000  # past this many cells, a formula is not tested for giving each its own value
 
 
 def gather(array: Any, shape: tuple[int, ...], where: tuple[NDArray, ...]) -> NDArray:
@@ -33,11 +35,15 @@ def reduce_to(mask: NDArray, shape: tuple[int, ...]) -> NDArray:
 
 @dataclass
 class Predictor:
-    """A parameter on its link scale: the distinct values, and which of them each cell takes."""
+    """A parameter on its link scale: the distinct values, and which of them each cell takes.
+
+    `constant` is the predictor of each cell that is fixed, and NaN for the rest.
+    """
 
     values: Tensor
     index: NDArray
     space: Space
+    constant: NDArray
 
     @cached_property
     def eta(self) -> Tensor:
@@ -49,22 +55,33 @@ class Predictor:
 class Parameter:
     """One parameter of a model.
 
-    `spec` is a formula or a fixed value; `pins` fixes chosen cells by label; `own` names the coefficients
-    that have a prior of their own; `real` marks the records that are animals rather than grid points.
+    `spec` is a formula or a fixed value; `pins` fixes chosen cells by label; `real` marks the records that are
+    animals rather than grid points.
+
+    Attributes
+    ----------
+    index, constants
+        Each cell's place among the `n_cells` distinct free cells, which the fixed predictors follow.
+    saturated, level_of_cell
+        Whether the formula gives each distinct cell a θ of its own, and which. Otherwise θ is an average and effects.
+    basis, scale
+        The centred columns' coefficients are basis · θ. One unit of θ changes the predictor by about `scale`.
     """
 
+    remarks_on_rows = fixes_the_typical_animal = True
+
     def __init__(
-        self, name: str, space: Space, spec: Any, pins: Mapping[str, float] | None = None,
-        own: Collection[str] = (), real: NDArray | bool = True,
-    ) -> None:  # fmt: skip
+        self, name: str, space: Space, spec: Any, pins: Mapping[str, float] | None = None, real: NDArray | bool = True
+    ) -> None:
         check_limit("cells in a parameter", np.prod(space.shape, dtype=float), f"Simplify {name}.", ModelError)
         if not isinstance(spec, str | int | float | np.number) or isinstance(spec, bool):
             raise ModelError(f"{name}={spec!r} must be a formula such as '~ time', or a number to fix it.")
-        self.name, self.space, self.spec = name, space, spec
+        self.name, self.space, self.spec, self.real = name, space, spec, real
+        self.scale = space.scale * effect_size(space.link, space.interval, space.adds_to is not None)
         self.formula = parse(spec if isinstance(spec, str) else "~ 1")
-        self.words = {w: space.word(w, name) for w in self.formula.words}
-        self.pinned_words: list[str] = []
-        self.constant = self._constants(spec, pins or {})
+        self.words = {word: self.look_up(word) for word in self.formula.words}
+        self.pins = self.read_pins(pins or {})
+        self.constant = self._constants(spec)
         free = np.isnan(self.constant)
         shape = np.broadcast_shapes((1,) * len(space.shape), *(w.values.shape for w in self.words.values()))
         where = np.nonzero(reduce_to(free, shape))
@@ -72,30 +89,77 @@ class Parameter:
         rows, inverse = distinct_rows(list(columns.values()), len(where[0]))
         self.cells = {word: column[rows] for word, column in columns.items()}
         self.n_cells = len(rows)
-        self.constants, fixed = np.unique(np.where(free, 0, self.constant), return_inverse=True)
+        fixed = self._number_fixed_cells(np.where(free, 0, self.constant), free)
         index = np.zeros(shape, np.intp)
         index[where] = inverse
-        self.index = np.where(free, index, self.n_cells + fixed.reshape(free.shape))
+        self.index = np.where(free, index, self.n_cells + fixed)
         self.size, self.saturated = 0, False
         self.roles: list[str] = []
+        self.level_of_cell = np.zeros(self.n_cells, int)
         if self.n_cells:
-            counted = np.bincount(inverse, reduce_to(free & real, shape)[where]) > 0
-            self._parametrise(np.where(counted, 1, 1e-8), own)
+            counted = np.bincount(inverse, reduce_to(free & self.data_cells(), shape)[where]) > 0
+            self.parametrise(np.where(counted, 1, 1e-8))
 
-    def _constants(self, spec: Any, pins: Mapping[str, float]) -> NDArray:
+    def _number_fixed_cells(self, constant: NDArray, free: NDArray) -> NDArray:
+        """Find the distinct fixed cells. A value other than 0 or 1 is that of the typical animal, like any row."""
+        nodes = np.zeros(1)
+        if "individual" in self.formula.random and self.fixes_the_typical_animal and self.space.reference is None:
+            varies = ~free & (np.abs(constant) < BIG)
+            nodes = self.words["individual"].values * varies if varies.any() else nodes
+        constant, nodes = np.broadcast_arrays(constant, nodes)
+        first, number = distinct_rows([constant.ravel(), nodes.ravel()], constant.size)
+        self.constants, self.fixed_nodes = constant.ravel()[first], nodes.ravel()[first]
+        return number.reshape(constant.shape)
+
+    def data_cells(self) -> NDArray | bool:
+        """The cells whose covariates are data, and not points of a grid."""
+        found = self.real
+        for word in self.words.values():
+            if word.observed is not None:
+                found = found & word.observed
+        return found
+
+    def look_up(self, word: str) -> Variable:
+        """A word of the formula. A number that it uses as a factor gets a row for each value, like any factor."""
+        variable = self.space.word(word, self.name)
+        return replace(variable, typical=None) if word in self.formula.factors else variable
+
+    def dims(self, more: tuple[str, ...] = ()) -> list[str]:
+        """The words along which its rows vary, in the order of a label."""
+        varying = [dim for word, v in self.words.items() if v.typical is None for dim in v.along or [word]]
+        names = dict.fromkeys([*self.space.shown, *varying, *more])
+        return sorted(names, key=lambda name: self.space.word(name, self.name).order)
+
+    @property
+    def pinned_words(self) -> tuple[str, ...]:
+        """The words by which cells are fixed. The rows vary along these too."""
+        return tuple(word for selection, _ in self.pins.values() for word in selection.words)
+
+    def select(self, label: str) -> Selection:
+        """The cells that a label such as p[male, 3] or p[time=3] names."""
+        return select(label, self.name, self.space, self.dims(self.pinned_words))
+
+    def read_pins(self, pins: Mapping[str, float]) -> dict[str, tuple[Selection, float]]:
+        """Each label's cells and value. The narrower label comes later, and so prevails."""
+        words = tuple(word for label in pins for word in select(label, self.name, self.space, self.dims()).words)
+        alias_word = tuple(word for word in words if self.space.alias and word == self.space.alias[0])
+        found = {label: (select(label, self.name, self.space, self.dims(alias_word)), pins[label]) for label in pins}
+        return dict(sorted(found.items(), key=lambda item: len(item[1][0].words)))
+
+    def _constants(self, spec: Any) -> NDArray:
         """The predictor of each cell that is not estimated, and NaN for the rest."""
         space, ones = self.space, np.ones((1,) * len(self.space.shape), bool)
         other = ones if space.reference is None else ~space.reference
         constant = np.where(space.possible & ones, np.where(other, np.nan, 0), -BIG)
-        for label, value in pins.items():
-            if space.reference is not None and (value != 0 or np.any(self.select(label) & ~other)):
+        for label, (selection, value) in self.pins.items():
+            if space.reference is not None and (value != 0 or np.any(selection.cells & ~other)):
                 raise ModelError(
                     f"fixed[{label!r}]: a share can be fixed only at 0, and not the one that takes the rest."
                 )
-            constant = np.where(self.select(label, self.pinned_words) & space.possible, self._eta(value), constant)
+            constant = np.where(selection.cells & space.possible, self.on_link(value), constant)
         if isinstance(spec, str):
             return constant
-        eta = self._eta(spec)
+        eta = self.on_link(spec)
         if space.reference is not None:
             rest = 1 - spec * np.broadcast_to(np.isnan(constant), space.shape).sum(-1, keepdims=True)
             if np.any(rest < 0):
@@ -104,82 +168,67 @@ class Parameter:
                 eta = np.clip(np.log(spec) - np.log(rest), -BIG, BIG) - space.offset
         return np.where(np.isnan(constant), eta, constant)
 
-    def _eta(self, value: Any) -> Any:
+    def on_link(self, value: Any) -> Any:
+        """A fixed value on the link scale."""
         link = self.space.link
-        if not isinstance(value, int | float | np.number) or not link.lower <= float(value) <= link.upper:
+        number = isinstance(value, int | float | np.number) and np.isfinite(value)
+        if not number or not link.lower <= float(value) <= link.upper:
             raise ModelError(f"{self.name} cannot be fixed at {value!r}: it runs from {link.lower} to {link.upper}.")
-        with np.errstate(divide="ignore"):
-            return np.nan_to_num(link.apply(float(value)), posinf=BIG, neginf=-BIG)
+        with np.errstate(divide="ignore"):  # zero must stay zero when raised to the power of a short interval
+            return np.nan_to_num(link.apply(float(value)), posinf=BIG, neginf=-BIG / min(self.space.interval, 1))
 
-    def select(self, label: str, used: list[str] | None = None) -> NDArray:
-        """The cells that a label such as p[male, 3] or p[time=3] names."""
-        match = re.fullmatch(r"\s*([^\[]+?)\s*(?:\[(.*)\])?\s*", label)
-        if not match:
-            raise ModelError(f"Cannot read the label {label!r}. Write it like 'p[3]' or 'phi[male, 3]'.")
-        chosen, used = np.ones((1,) * len(self.space.shape), bool), [] if used is None else used
-        if self.space.alias:
-            word, alias = self.space.alias
-            if match[1] == alias or word in self.words:
-                chosen = self.space.word(word, self.name).values == (match[1] == alias)
-                used.append(word)
-        words = {w: v for w, v in self.space.words.items() if isinstance(v, Variable) and v.levels and not v.along}
-        order = sorted(words, key=lambda w: (w not in (*self.words, *self.space.shown), words[w].order))
-        for token in map(str.strip, match[2].split(",") if match[2] else []):
-            options = [
-                (w, i, text) for w in order for i, level in enumerate(words[w].levels or ())
-                for text in (words[w].label(w, i), f"{w}={level}")
-            ]  # fmt: skip
-            found = next(((w, i) for w, i, text in options if text == token), None)
-            if found is None:
-                raise ModelError(
-                    f"{label!r}: {self.name} has no {token!r}. {suggest(token, (o[2] for o in options[::2]))}"
-                )
-            chosen = chosen & (words[found[0]].values == found[1])
-            order.remove(found[0])
-            used.append(found[0])
-        return chosen
-
-    def _parametrise(self, weights: NDArray, own: Collection[str]) -> None:
+    def parametrise(self, weights: NDArray) -> None:
         """Choose θ: the predictor of each distinct cell if the formula gives each its own, else a scaled basis."""
-        self.design = design = Design(self.formula, self.words, self.cells, weights)
-        self.size = len(design.names)
-        for name in own:
-            if name not in design.names:
-                choices = [f"{self.name}:{column}" for column in design.names]
-                raise ModelError(
-                    f"There is no coefficient {self.name}:{name}. {suggest(f'{self.name}:{name}', choices)}"
-                )
-        self.own = sorted(map(design.names.index, own))
-        if not own and self.n_cells <= 20_000:
-            _, rows, inverse = np.unique(design.X, axis=0, return_index=True, return_inverse=True)
-            self.saturated = len(rows) == self.size
+        self.design = Design(self.formula, self.words, self.cells, weights)
+        self.size = len(self.design.names)
+        if not self.one_for_each_level():
+            basis, self.roles = self.design.basis()
+            self.basis = basis * self.scale
+
+    def one_for_each_level(self) -> bool:
+        """Give each distinct row of the design a θ of its own, if there are just enough."""
+        if self.n_cells <= MOST_LEVELS:
+            first, like = self.design.distinct_cells(self.cells)
+            self.saturated = len(first) == self.size
         if self.saturated:
-            self.level_of_cell = np.argsort(np.argsort(rows))[inverse]
-            basis, self.roles = np.linalg.inv(design.X[np.sort(rows)]), ["level"] * self.size
-        else:
-            basis, self.roles = design.basis(self.own)
-            self.level_of_cell = np.zeros(self.n_cells, int)
-        self.basis = basis * self.space.scale
+            self.level_of_cell, self.roles = np.argsort(np.argsort(first))[like], ["level"] * self.size
+            self.basis = np.linalg.inv(self.design.X[np.sort(first)]) * self.scale
+        return self.saturated
+
+    @property
+    def n_levels(self) -> int:
+        """How many of the first elements of θ are values of the predictor (levels, or the average) and not effects."""
+        return self.roles.count("level") + self.roles.count("average")
 
     @property
     def start(self) -> NDArray:
         """A plausible θ."""
-        return np.isin(self.roles, ["level", "average"]) * self.space.centre / self.space.scale
+        return (np.arange(self.size) < self.n_levels) * self.space.centre / self.space.scale
+
+    @property
+    def to_coefficients(self) -> NDArray:
+        """The matrix that turns θ into the coefficients of the formula's own columns."""
+        return self.design.to_coefficients @ self.basis
 
     def coefficients(self, theta: Tensor) -> Tensor:
         """The coefficients of the formula's own columns."""
-        return (self.basis * theta).sum(-1)
+        return (self.to_coefficients * theta).sum(-1)
+
+    def to_cells(self, cells: Cells, size: int) -> NDArray:
+        """The matrix that turns θ into the predictor in these cells, apart from random effects.
+
+        Rounding away its noise keeps a runaway θ out of cells that it has no part in.
+        """
+        return (self.design.matrix(cells, size) @ self.basis / self.scale).round(13) * self.scale
 
     def linear(self, theta: Tensor, effects: Effects, cells: Cells | None = None, size: int = 0) -> Tensor:
         """The predictor in the parameter's own distinct cells, or in `size` other cells."""
-        if cells is None and self.saturated:
-            eta = theta[self.level_of_cell] if self.space.scale == 1 else theta[self.level_of_cell] * self.space.scale
-        elif cells is None:
-            eta = (self.design.X * self.coefficients(theta)).sum(-1)
-        else:  # rounding away the noise in this product keeps a runaway θ out of cells that it has no part in
-            eta = (
-                (self.design.matrix(cells, size) @ self.basis / self.space.scale).round(13) * self.space.scale * theta
-            ).sum(-1)
+        if cells is not None:
+            eta = (self.to_cells(cells, size) * theta).sum(-1)
+        elif self.saturated:
+            eta = theta[self.level_of_cell] if self.scale == 1 else theta[self.level_of_cell] * self.scale
+        else:
+            eta = (self.design.X * (self.basis * theta).sum(-1)).sum(-1)
         for word, effect in effects.items():
             values = (self.cells if cells is None else cells)[word]
             eta = eta + (effect * values if word == "individual" else pick(effect, values.astype(int)))
@@ -188,5 +237,7 @@ class Parameter:
     def predictor(self, theta: Tensor, effects: Effects) -> Predictor:
         """The parameter as a family receives it."""
         constants = pt.as_tensor(self.constants)
+        if self.fixed_nodes.any():
+            constants += effects["individual"] * self.fixed_nodes
         values = pt.concatenate([self.linear(theta, effects), constants]) if self.size else constants
-        return Predictor(values, self.index, self.space)
+        return Predictor(values, self.index, self.space, self.constant)

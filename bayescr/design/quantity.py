@@ -22,6 +22,8 @@ class Quantity:
         The names of its dimensions, and each value's coordinates along them.
     centre
         A plausible eta, from which "zero" and "infinite" are judged.
+    interval
+        For a rate per unit of time, the typical interval. They are judged on the rate over that interval.
     variance
         Sampling variance that remains when the parameters are known.
     lognormal
@@ -41,6 +43,7 @@ class Quantity:
     lognormal: bool = False
     notes: list[str] | str = ""
     role: str = "estimate"
+    interval: float = 1.0
 
     @property
     def rows(self) -> list[str]:

@@ -8,10 +8,11 @@ import pandas as pd
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
+from bayescr.design.blocks import no_value_of_its_own
 from bayescr.design.links import BIG, Tensor
 from bayescr.design.parameter import Effects, Parameter, gather, reduce_to
 from bayescr.design.quantity import Quantity, row_name
-from bayescr.design.space import Variable
+from bayescr.design.space import BUILT_IN, GROUP, Variable
 from bayescr.encounters.animals import distinct_rows
 from bayescr.errors import ModelError, suggest
 
@@ -47,14 +48,21 @@ def _coded(name: str, word: Variable, column: pd.Series) -> NDArray:
 class Rows:
     """A parameter's rows, at typical values of continuous covariates or at each row of `new`."""
 
-    def __init__(self, parameter: Parameter, new: pd.DataFrame | None = None) -> None:
+    def __init__(self, parameter: Parameter, new: pd.DataFrame | None = None, random: bool = True) -> None:
+        """Without `random`, the rows do not vary along words that have only a random effect."""
         self.parameter, space = parameter, parameter.space
         self.n_new = 1 if new is None else len(new)
         columns = {} if new is None else dict(new.items())
         given = {w: _coded(w, v, c) for w, c in columns.items() if isinstance(v := space.words.get(w), Variable)}
         self.set = {w: given[w] for w, v in parameter.words.items() if w in given and (v.levels is None or v.along)}
         self.held = {w: v.typical for w, v in parameter.words.items() if v.typical is not None and w not in given}
-        varying = [d for w, v in parameter.words.items() if w not in {**self.set, **self.held} for d in v.along or [w]]
+        fixed_words = {word for atom in parameter.formula.atoms for word in atom.words}
+        varying = [
+            dim
+            for word, variable in parameter.words.items()
+            if word not in self.set and word not in self.held and (random or word in fixed_words)
+            for dim in variable.along or [word]
+        ]
         names = dict.fromkeys([*space.shown, *varying, *parameter.pinned_words])
         self.dims = dict(sorted(((d, space.word(d, parameter.name)) for d in names), key=lambda item: item[1].order))
         self.shares = space.reference is not None
@@ -101,20 +109,104 @@ class Rows:
         """The names of the rows."""
         return [row_name(name, label) for name, _, label in self.named]
 
+    def of(self, array: NDArray) -> NDArray:
+        """Each row's element of an array that has one for every cell."""
+        return self._at(array).ravel()[self.shown]
+
     @property
-    def cell(self) -> NDArray:
-        """Each row's place among the parameter's distinct values."""
-        return self._at(self.parameter.index).ravel()[self.shown]
+    def free(self) -> NDArray:
+        """Whether each row is estimated, and for shares is not the one that takes the rest."""
+        return np.isnan(self.of(self.parameter.constant))
+
+    @property
+    def estimated(self) -> NDArray:
+        """Whether each row is free, or takes the rest of shares that are."""
+        free = np.isnan(self.constant)
+        takes_the_rest = self.shares & free.any(1, keepdims=True) & (self.constant == 0)
+        return (free | takes_the_rest).ravel()[self.shown]
+
+    @property
+    def linear(self) -> NDArray:
+        """Whether each row's link is exactly `matrix` times θ. That of a share is so only against one other."""
+        if not self.shares:
+            return self.free
+        free, matrices = np.isnan(self.constant), self._matrices()
+        first = matrices[np.arange(len(free)), free.argmax(1)][:, None]
+        one_predictor = np.all(np.isclose(matrices, first).all(2) | ~free, axis=1, keepdims=True)
+        no_offset = np.isclose((np.exp(self._at(self.parameter.space.offset)) * free).sum(1, keepdims=True), 1)
+        against_one = ~free | (free.sum(1, keepdims=True) == 1)
+        return (one_predictor & no_offset & against_one).ravel()[self.shown] & self.estimated
+
+    @property
+    def held_covariates(self) -> list[str]:
+        """The covariates that the rows hold at their means."""
+        return [word for word in self.held if word != "individual"]
+
+    def named_by(self, label: str) -> NDArray:
+        """The estimated rows that a label names. It must name each of them whole."""
+        selection = self.parameter.select(label)
+        chosen = self.of(selection.cells) & self.estimated
+        if not chosen.any() or not set(selection.words) <= set(self.dims):
+            raise no_value_of_its_own(self.parameter, label)
+        return chosen
+
+    def _words(self) -> dict[str, NDArray]:
+        """The value of each of the formula's words, in the cells that are estimated."""
+        free = np.isnan(self.constant)
+        cells = {w: self._at(v.values).ravel() for w, v in self.parameter.words.items()}
+        cells |= {w: np.full(free.size, value) for w, value in self.held.items()}
+        cells |= {w: np.repeat(values[self.source], free.shape[1]) for w, values in self.set.items()}
+        return {word: values[free.ravel()] for word, values in cells.items()}
+
+    def _matrices(self) -> NDArray:
+        free = np.isnan(self.constant)
+        found = np.zeros((*free.shape, self.parameter.size))
+        found[free] = self.parameter.to_cells(self._words(), free.sum())
+        return found
+
+    def matrix(self) -> NDArray:
+        """The matrix that turns θ into each row's predictor, apart from random effects. A fixed row has zeros.
+
+        The share that takes the rest has the opposite of the mean of the others.
+        """
+        found, free = self._matrices(), np.isnan(self.constant)
+        if self.shares:
+            mean = found.sum(1, keepdims=True) / free.sum(1).clip(1)[:, None, None]
+            found -= mean * self._at(self.parameter.space.reference)[..., None]
+        return found.reshape(free.size, -1)[self.shown]
+
+    def refuse_new_levels(self) -> None:
+        """Refuse new values that a factor made of numbers does not have."""
+        if np.isnan(self.constant).any() and self.parameter.remarks_on_rows:
+            self.parameter.design.refuse_new_levels(self._words())
+
+    def extrapolated(self) -> dict[str, NDArray]:
+        """For each covariate that is held at its mean, the rows whose own animals (or places) all lie to one side."""
+        parameter, found = self.parameter, {}
+        for word, mean in self.held.items():
+            variable = parameter.words[word]
+            groups = [v for v in self.dims.values() if v.order == GROUP or v.origin != BUILT_IN]
+            groups = [v for v in groups if np.all(np.less_equal(v.values.shape, variable.values.shape))]
+            if not groups or word == "individual":
+                continue
+            shape = variable.values.shape
+            real = parameter.real if variable.observed is None else variable.observed
+            real = real if np.all(np.less_equal(np.shape(real) or 1, shape)) else True
+            where = np.nonzero(np.broadcast_to(real, shape))
+            values = variable.values[where]
+            columns = [np.append(gather(v.values, shape, where), self.of(v.values)) for v in groups]
+            group = distinct_rows(columns, len(columns[0]))[1]
+            of_value, of_row = group[: len(values)], group[len(values) :]
+            below, above = (np.isin(of_row, of_value[side]) for side in (values <= mean, values >= mean))
+            found[word] = below != above
+        return found
 
     def eta(self, theta: Tensor, effects: Effects) -> Tensor:
         """Each row on its link scale."""
         parameter, free = self.parameter, np.isnan(self.constant)
         eta = np.nan_to_num(self.constant) + self._at(parameter.space.offset)
         if free.any():
-            cells = {w: self._at(v.values).ravel() for w, v in parameter.words.items()}
-            cells |= {w: np.full(free.size, value) for w, value in self.held.items()}
-            cells |= {w: np.repeat(values[self.source], free.shape[1]) for w, values in self.set.items()}
-            linear = parameter.linear(theta, effects, {w: x[free.ravel()] for w, x in cells.items()}, free.sum())
+            linear = parameter.linear(theta, effects, self._words(), free.sum())
             if free.all() and not eta.any():
                 return linear
             eta = eta + linear[np.cumsum(free).reshape(free.shape) - 1] * free
@@ -123,15 +215,28 @@ class Rows:
 
     def quantities(self, theta: Tensor, effects: Effects) -> list[Quantity]:
         """The rows, gathered by the name they are reported under."""
-        eta, space, free = self.eta(theta, effects), self.parameter.space, np.isnan(self.constant)
-        estimated = (free | (free.any(1, keepdims=True) & (self.constant == 0))).ravel()[self.shown]
-        held = ", ".join(f"{w} = {value:.4g}" for w, value in self.held.items() if w != "individual")
-        notes = np.where(estimated, f"at mean {held}" if held else "", "fixed")
+        eta, space, estimated = self.eta(theta, effects), self.parameter.space, self.estimated
+        held = ", ".join(f"{word} = {self.held[word]:.4g}" for word in self.held_covariates)
+        notes = np.where(estimated, f"at mean {held}" if held else "", "fixed").astype(object)
+        if self.parameter.remarks_on_rows:
+            for word, outside in self.extrapolated().items():
+                notes[outside & estimated] += f"; outside this group's range of {word}"
+        # Recruitment compounds with survival, so it is only roughly in proportion to the interval.
+        interval = 1.0 if space.adds_to else space.interval
+        centre = space.centre - np.log(max(space.interval / interval, 1))
         found = []
         for name in dict.fromkeys(row[0] for row in self.named):
             rows = [i for i, row in enumerate(self.named) if row[0] == name]
-            found.append(Quantity(
-                name, eta if len(rows) == len(self.named) else eta[rows], space.link, self.named[0][1],
-                [self.named[i][2] for i in rows], centre=space.centre, notes=notes[rows].tolist(), role=space.role,
-            ))  # fmt: skip
+            quantity = Quantity(
+                name,
+                eta if len(rows) == len(self.named) else eta[rows],
+                space.link,
+                self.named[0][1],
+                [self.named[i][2] for i in rows],
+                centre=centre,
+                interval=interval,
+                notes=notes[rows].tolist(),
+                role=space.role,
+            )
+            found.append(quantity)
         return found

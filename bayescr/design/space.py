@@ -14,6 +14,12 @@ from bayescr.encounters.animals import Animals, is_factor
 from bayescr.errors import ModelError, suggest
 
 GROUP, COVARIATE, STATE, OTHER, TIME = range(5)  # the order of the dimensions in a label
+BUILT_IN, COLUMN = "a word of the formulas", "a column of the data"
+
+
+def number_label(value: float) -> str:
+    """A number as a label: short, but with all the digits of a whole number such as a tag."""
+    return f"{value:.0f}" if value == round(value) and 1e6 <= abs(value) < 1e15 else f"{value:g}"
 
 
 @dataclass(frozen=True)
@@ -22,7 +28,9 @@ class Variable:
 
     A factor has `levels`, and its `values` are their positions; `numbers` are what its levels mean in
     arithmetic. A report shows the variable by the dimensions `along`, or else holds it at `typical`,
-    or else treats it as a dimension of its own.
+    or else treats it as a dimension of its own. `observed` marks the values that are data, if others are
+    points of a grid. `origin` says where the user's own words come from, and `hides` is
+    the origin of another word of the same name.
     """
 
     values: NDArray
@@ -32,10 +40,13 @@ class Variable:
     prefix: str = ""
     along: tuple[str, ...] = ()
     typical: float | None = None
+    observed: NDArray | None = None
+    origin: str = BUILT_IN
+    hides: str = ""
 
     def label(self, name: str, value: float) -> str:
         """How one of its values appears in the name of a row."""
-        return f"{name}={value:g}" if self.levels is None else self.prefix + self.levels[int(value)]
+        return f"{name}={number_label(value)}" if self.levels is None else self.prefix + self.levels[int(value)]
 
 
 Words = dict[str, Variable | str]  # a string is the reason that a word cannot be used
@@ -50,6 +61,21 @@ def place(values: ArrayLike, axis: int, ndim: int) -> NDArray:
 def spread(words: Mapping[str, Variable | str], axis: int, ndim: int) -> Words:
     """Start every word's own axes at `axis` of `ndim`."""
     return {k: w if isinstance(w, str) else replace(w, values=place(w.values, axis, ndim)) for k, w in words.items()}
+
+
+def join_words(*layers: Mapping[str, Variable | str]) -> Words:
+    """Words from several places. Where two have one name the later is used, and remembers what it hides."""
+    joined: Words = {}
+    for layer in layers:
+        for name, word in layer.items():
+            if name in joined and isinstance(word, Variable):
+                earlier = joined[name]
+                origin = earlier.origin if isinstance(earlier, Variable) else BUILT_IN
+                if isinstance(earlier, Variable) and earlier.order == GROUP and "group" in joined:
+                    joined["group"] = f"the groups are called {name!r}, which is also {word.origin}. Rename the column."
+                word = word if origin == word.origin else replace(word, hides=origin)
+            joined[name] = word
+    return joined
 
 
 def factor(levels: Sequence[object], codes: ArrayLike | None = None, **options: Any) -> Variable:
@@ -73,14 +99,16 @@ def from_column(column: pd.Series, weights: NDArray | None = None, **options: An
 def animal_words(data: Animals) -> Words:
     """The data's own columns, one cell per record."""
     words = {
-        name: from_column(data.covariates[name], data.counts, order=GROUP if name in data.groups else COVARIATE)
-        for name in data.covariates
+        name: from_column(column, data.counts, order=GROUP if name in data.groups else COVARIATE, origin=COLUMN)
+        for name, column in data.covariates.items()
     }
     if "mixture" in words:
-        words["mixture"] = replace(words["mixture"], order=OTHER)
+        words["mixture"] = replace(words["mixture"], order=OTHER, origin=BUILT_IN)
     if data.groups and "group" not in words:
         codes, labels = data._grouping
         words["group"] = factor([", ".join(label) for label in labels], codes, order=GROUP, along=data.groups)
+    elif data.groups not in ((), ("group",)):
+        words["group"] = replace(words["group"], hides=BUILT_IN)
     return dict(words)
 
 
@@ -100,7 +128,7 @@ def time_words(labels: Sequence[str], times: NDArray, span: slice, covariates: M
             words[name] = f"time_covariates[{name!r}] is missing on occasion {labels[kept[column.isna().argmax()]]}."
         else:
             column = column if pd.api.types.is_numeric_dtype(column) else column.astype("category")
-            words[name] = replace(from_column(column), along=("time",), typical=None)
+            words[name] = replace(from_column(column), along=("time",), typical=None, origin="a key of time_covariates")
     return words
 
 
@@ -122,8 +150,13 @@ class Space:
         On the link scale: a known addition, a plausible value, and the size of a large effect.
     alias
         (word, name): rows in which the word is 1 are reported under that name.
-    above
-        A probability with the same cells, which this log-linked parameter may not fall below.
+    interval
+        For a rate per unit of time, the typical interval between occasions. `prior`, `centre` and `scale`
+        describe the rate over that interval (see units.py).
+    above, adds_to
+        A probability with the same cells, which this log-linked parameter may not fall below, or is added to.
+    below
+        The parameter that is `above` this one. Where that is fixed, this one is kept under it.
     per_animal
         For a density: the value that stands for one animal. Its default prior is then uniform up to M animals.
     role
@@ -141,7 +174,10 @@ class Space:
     centre: float = 0.0
     scale: float = 1.0
     alias: tuple[str, str] | None = None
+    interval: float = 1.0
     above: str | None = None
+    below: str | None = None
+    adds_to: str | None = None
     per_animal: float | None = None
     role: str = "estimate"
 

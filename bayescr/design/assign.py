@@ -1,0 +1,29 @@
+"""Give every element of a parameter a prior."""
+
+from collections.abc import Mapping
+
+from bayescr.design.blocks import Block, coefficient_blocks
+from bayescr.design.effect_priors import effect_blocks
+from bayescr.design.format1 import Format1Parameter
+from bayescr.design.labels import is_coefficient
+from bayescr.design.level_priors import level_blocks
+from bayescr.design.parameter import Parameter
+from bayescr.design.priors import Prior
+from bayescr.design.rows import Rows
+from bayescr.errors import ModelError, listing
+
+
+def assign_priors(parameter: Parameter, priors: Mapping[str, Prior]) -> list[Block]:
+    """The blocks of a parameter, given the user's priors on it, its rows and its coefficients."""
+    if not parameter.size:
+        if priors:
+            raise ModelError(f"{listing(priors)} is not estimated in this model, so it cannot have a prior.")
+        return []
+    on_rows = {key: prior for key, prior in priors.items() if not is_coefficient(key)}
+    if isinstance(parameter, Format1Parameter):
+        return level_blocks(parameter, on_rows, []) if parameter.saturated else parameter.blocks(priors)
+    on_coefficients = coefficient_blocks(parameter, {key: priors[key] for key in priors if key not in on_rows})
+    between_levels = on_rows and Rows(parameter).held_covariates  # a row at a covariate's mean is not a level
+    if parameter.saturated and not between_levels:
+        return level_blocks(parameter, on_rows, on_coefficients)
+    return effect_blocks(parameter, on_rows, on_coefficients)

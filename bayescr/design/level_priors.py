@@ -1,0 +1,144 @@
+"""Priors for a parameter whose formula gives each of its distinct values, or levels, a θ of its own."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayescr.design.blocks import (
+    DIRICHLET,
+    Block,
+    default_prior,
+    independent,
+    no_value_of_its_own,
+    owners,
+    refuse_dependent,
+    share_needs_others,
+)
+from bayescr.design.parameter import Parameter
+from bayescr.design.priors import Prior
+from bayescr.design.rows import Rows
+
+
+class _Levels:
+    """The levels of a parameter, and the rows that show them."""
+
+    def __init__(self, parameter: Parameter) -> None:
+        self.parameter, self.rows = parameter, Rows(parameter, random=False)
+        self.unit = np.eye(parameter.size) * parameter.scale
+        self.of_cell = np.append(parameter.level_of_cell, np.full(len(parameter.constants), -1))[parameter.index]
+        self.names = [f"{parameter.name} {level + 1}" for level in range(parameter.size)]
+        if not self.rows.held_covariates:
+            matrix = self.rows.matrix()
+            for row in np.flatnonzero(self.rows.free)[::-1]:
+                self.names[np.abs(matrix[row]).argmax()] = self.rows.names[row]
+        self.count = 0
+
+    def named_by(self, key: str) -> NDArray:
+        """Which levels a label names. They must not be shared with cells that it does not name."""
+        levels, chosen = np.broadcast_arrays(self.of_cell, self.parameter.select(key).cells)
+        inside, outside = (np.isin(np.arange(self.parameter.size), levels[mask]) for mask in (chosen, ~chosen))
+        if not inside.any() or np.any(inside & outside):
+            raise no_value_of_its_own(self.parameter, key)
+        return inside
+
+    def block(self, labels: list[str], matrix: NDArray, prior: Prior, every: str, over_interval: bool = False) -> Block:
+        """Independent draws for some levels."""
+        parameter = self.parameter
+        name, space, self.count = parameter.name, parameter.space, self.count + 1
+        alone = labels == self.rows.names == [name] and parameter.size == 1
+        is_the_row = alone and not (space.above or space.below or parameter.formula.random or over_interval)
+        title = f"{name}_values" if self.count == 1 else f"{name}_values_{self.count}"
+        about = ", ".join(labels) if len(labels) <= 2 else every
+        if set(parameter.formula.random) - {"individual"}:
+            about += ", before its random effects"
+        return Block(name if is_the_row else title, about, prior, matrix, space.link, labels, over_interval)
+
+    def stated(self, priors: Mapping[str, Prior]) -> list[Block]:
+        """The user's priors on rows."""
+        owner = owners(self.parameter, {key: self.named_by(key) for key in priors}, self.parameter.size)
+        found = []
+        for key in dict.fromkeys(owner[owner != ""]):
+            at = np.flatnonzero(owner == key)
+            prior = priors[key].on(self.parameter.space.link, key)
+            found.append(self.block([self.names[level] for level in at], self.unit[at], prior, f"each {key}"))
+        return found
+
+    def sets(self) -> list[tuple[NDArray, NDArray]]:
+        """The levels and offsets of each set of shares, if every share has a θ of its own."""
+        space, K = self.parameter.space, self.parameter.space.shape[-1]
+        sets = np.unique(np.broadcast_to(self.of_cell, (*self.of_cell.shape[:-1], K)).reshape(-1, K), axis=0)
+        if np.sum(sets >= 0) != self.parameter.size:
+            return []
+        offset = np.broadcast_to(space.offset, space.shape).reshape(-1, K)[0]
+        return [(levels[levels >= 0], offset[levels >= 0]) for levels in sets if np.any(levels >= 0)]
+
+    def stated_shares(self, priors: Mapping[str, Prior]) -> list[Block]:
+        """The user's priors on shares, at most one in each set."""
+        parameter, rows, found = self.parameter, self.rows, []
+        matrix, link = rows.matrix(), parameter.space.link
+        owner = owners(parameter, {key: rows.named_by(key) for key in priors}, len(matrix))
+        for key in dict.fromkeys(owner[owner != ""]):
+            at, prior = np.flatnonzero(owner == key), priors[key].on(link, key)
+            at = at[np.sort(np.unique(matrix[at], axis=0, return_index=True)[1])]
+            if rows.linear[at].all():
+                found.append(self.block([rows.names[row] for row in at], matrix[at], prior, f"each {key}"))
+            else:
+                found += [self.one_share(key, row, matrix[row], prior) for row in at]
+            if not independent(np.vstack([block.matrix for block in found])):
+                raise share_needs_others(parameter, key)
+        return found
+
+    def one_share(self, key: str, row: int, loadings: NDArray, prior: Prior) -> Block:
+        """A prior on one of several shares."""
+        level = np.abs(loadings).argmax()
+        for levels, offset in self.sets():
+            if level in levels:
+                place = 1 + list(levels).index(level) if self.rows.free[row] else 0
+                name = f"{self.parameter.name}_share_{row + 1}"
+                return Block(name, self.rows.names[row], prior, self.unit[levels], offset=offset, share=place)
+        raise share_needs_others(self.parameter, key)
+
+    def left_open(self, stated: list[Block]) -> list[int]:
+        """The first levels that, with what has been stated, settle the whole parameter."""
+        if not stated:
+            return list(range(self.parameter.size))
+        settled = np.vstack([block.matrix for block in stated])
+        settled = settled / np.linalg.norm(settled, axis=1, keepdims=True)
+        involved = np.abs(settled).max(0) > 1e-10
+        kept: list[int] = []
+        for level in np.flatnonzero(involved):
+            room = len(settled) + len(kept) < involved.sum()
+            if room and independent(np.vstack([settled, self.unit[[*kept, level]]])):
+                kept.append(level)
+        return sorted([*kept, *np.flatnonzero(~involved)])
+
+    def defaults(self, stated: list[Block]) -> list[Block]:
+        """A flat Dirichlet for each set of shares that is left whole, and the default for each other level."""
+        parameter, left, found = self.parameter, self.left_open(stated), []
+        name, space = parameter.name, parameter.space
+        every = f"each other {name}" if stated else f"each {name}"
+        sets = self.sets() if space.reference is not None else []
+        for number, (levels, offset) in enumerate(sets, 1):
+            if set(levels) <= set(left) and (space.shape[-1] > 2 or not stated):
+                title = f"{name}_shares_{number}" if len(sets) > 1 else f"{name}_shares"
+                about = f"other {name}" if stated else name
+                found.append(Block(title, about, DIRICHLET, self.unit[levels], offset=offset))
+                left = [level for level in left if level not in levels]
+        if left:
+            labels = [self.names[level] for level in left]
+            if space.reference is not None and space.shape[-1] > 2:
+                labels = [f"the inverse logit of the predictor of {label}" for label in labels]
+                every = f"the inverse logit of the predictor of {every}"
+            found.append(self.block(labels, self.unit[left], default_prior(parameter), every, space.interval != 1))
+        return found
+
+
+def level_blocks(parameter: Parameter, on_rows: Mapping[str, Prior], on_coefficients: list[Block]) -> list[Block]:
+    """Independent priors on the levels. A coefficient's prior takes the place of that of the last level it sets."""
+    levels = _Levels(parameter)
+    stated = levels.stated(on_rows) if parameter.space.reference is None else levels.stated_shares(on_rows)
+    stated += on_coefficients
+    if on_coefficients:
+        refuse_dependent(parameter, stated)
+    return stated + levels.defaults(stated)

@@ -1,0 +1,99 @@
+"""What a user should be told about how a formula and its fixed values were read."""
+
+import itertools
+
+import numpy as np
+
+from bayescr.design.links import BIG, LOGIT
+from bayescr.design.parameter import Parameter
+from bayescr.design.rows import Rows
+from bayescr.errors import listing
+
+
+def _redundant(parameter: Parameter) -> list[str]:
+    terms = [term for term in parameter.design.redundant if term not in ("move", *parameter.space.shown)]
+    return [
+        f"The term {term} in the formula for {parameter.name} adds nothing to the terms before it, so it has no "
+        "coefficient."
+        for term in terms
+    ]
+
+
+def _aliased(parameter: Parameter) -> list[str]:
+    aliased = parameter.design.aliased
+    terms = list(dict.fromkeys(term for partners in aliased.values() for term in partners))
+    if not terms:
+        return []
+    return [
+        f"In the formula for {parameter.name}, the terms {listing(terms)} are aliased: no data could tell their "
+        "effects apart, so their coefficients have no standard errors. The rows are not affected. Leave one term out."
+    ]
+
+
+def _clashes(parameter: Parameter) -> list[str]:
+    return [
+        f"In the formula for {parameter.name}, {name!r} is taken as {word.origin}, though it is also {word.hides}. "
+        "If you meant the other, rename the column."
+        for name, word in parameter.words.items()
+        if word.hides
+    ]
+
+
+def _extrapolated(parameter: Parameter) -> list[str]:
+    if parameter.space.role != "estimate" or all(word.typical is None for word in parameter.words.values()):
+        return []
+    rows, found = Rows(parameter), []
+    for word, outside in rows.extrapolated().items():
+        names = np.array(rows.names)[outside & rows.estimated]
+        if len(names):
+            found.append(
+                f"{listing(names)} is given at the overall mean of {word}, {rows.held[word]:.4g}, which lies outside "
+                f"the range of {word} in that group. Use fit.predict() for values that the group has."
+            )
+    return found
+
+
+def _unit_of_time(parameter: Parameter) -> list[str]:
+    """Effects that add to the logit of a daily rate do not add to that of a yearly one."""
+    space = parameter.space
+    adds_effects = not parameter.saturated or parameter.formula.random
+    if 2 / 3 <= space.interval <= 1.5 or not adds_effects or not (space.link is LOGIT or space.adds_to):
+        return []
+    return [
+        f"The effects in the formula for {parameter.name} add to the {space.link.name} of its value per unit of time, "
+        f"and the typical interval is {space.interval:.3g} units. In another unit they would make a different model."
+    ]
+
+
+def _pins(parameter: Parameter) -> list[str]:
+    name, space, found = parameter.name, parameter.space, []
+    cells = {label: selection.cells & space.possible for label, (selection, _) in parameter.pins.items()}
+    for label in cells:
+        if not cells[label].any():
+            found.append(f"fixed[{label!r}] has no effect: this study has no such {name}.")
+    for first, second in itertools.combinations(list(cells)[:50], 2):
+        differ = parameter.pins[first][1] != parameter.pins[second][1]
+        if differ and np.any(cells[first] & cells[second]):
+            inside = not np.any(cells[second] & ~cells[first]) and np.any(cells[first] & ~cells[second])
+            if not inside:
+                found.append(f"fixed[{first!r}] and fixed[{second!r}] overlap. The second holds where they do.")
+    words = set(parameter.formula.words) - ({"individual"} if parameter.fixed_nodes.any() else set())
+    if not parameter.size and cells and words and space.reference is None:
+        found.append(f"Every value of {name} is fixed, so its formula {parameter.spec!r} has no effect.")
+    inside_range = [label for label, (_, value) in parameter.pins.items() if abs(parameter.on_link(value)) < BIG]
+    if parameter.size and not parameter.saturated and inside_range:
+        found.append(
+            f"fixed= takes {listing(inside_range)} out of the formula for {name}. The formula is fitted to the other "
+            "rows alone, and need not pass through the fixed values."
+        )
+    return found
+
+
+def remarks(parameter: Parameter) -> list[str]:
+    """Sentences on anything in a parameter that is not as its reader might expect."""
+    if not parameter.remarks_on_rows:
+        return _redundant(parameter) if parameter.size else []
+    found = _clashes(parameter) + _pins(parameter)
+    if parameter.size:
+        found += _redundant(parameter) + _aliased(parameter) + _extrapolated(parameter) + _unit_of_time(parameter)
+    return found
