@@ -10,7 +10,7 @@ from bayescr.models import family
 def load(path: str | os.PathLike[str]) -> Fit:
     """The fit that `Fit.save` wrote, with its model and data. Nothing in the file is run as code."""
     stored = storage.read(path)
-    model = family(stored["family"])._restored(stored["data"], stored["options"], stored["legacy"])
+    model = family(stored["family"])._restored(stored["data"], stored["options"], stored["legacy"], stored["fineness"])
     fit = model._fit_type(model, stored["maximum"], stored["posterior"], stored["settings"])
     fit.warnings = stored["warnings"]
     return fit

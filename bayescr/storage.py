@@ -19,6 +19,7 @@ import xarray as xr
 
 from bayescr import __version__
 from bayescr.checks.idata import core_groups
+from bayescr.design import format1
 from bayescr.design.priors import Prior
 from bayescr.encounters.histories import Histories
 from bayescr.encounters.mask import Mask
@@ -105,6 +106,7 @@ def save(fit: Any, path: str | os.PathLike[str]) -> None:
         "data": fit.model.data,
         "options": fit.model._options,
         "legacy": fit.model._legacy,
+        "fineness": fit.model._fineness,
         "settings": fit.settings,
         "maximum": fit._maximum,
         "posterior": fit._posterior,
@@ -149,7 +151,9 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             )
         arrays = xr.load_dataset(file, engine="h5netcdf", group="bayescr")
         contents = _unpack(json.loads(arrays["contents"].to_numpy().tobytes()), arrays)
-        return contents | {"legacy": True} if number == 1 else contents
+        if number == 1:
+            contents |= {"legacy": True, "fineness": 0, "options": format1.translate(contents["options"])}
+        return contents
     except DataError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:

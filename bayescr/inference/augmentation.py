@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln, logsumexp
 
+from bayescr.design.labels import owner, select
 from bayescr.design.links import LOG, LOGIT
 from bayescr.design.priors import UNIFORM, Prior
+from bayescr.design.space import GROUP, Space, factor
 from bayescr.errors import ModelError, listing
 from bayescr.inference.likelihood import Likelihood
 from bayescr.likelihoods.maths import choice
@@ -15,30 +17,54 @@ from bayescr.likelihoods.maths import choice
 SCALE = Prior("Beta", (0.001, 1), origin="the scale prior on N")  # close to 1/N (Link 2013)
 
 
+def _groups_named(likelihood: Likelihood, key: str) -> NDArray:
+    """The groups that a key such as N[male] or psi names."""
+    names, labels = likelihood.data.groups, likelihood.group_labels
+    words = {}
+    for name, column in zip(names, zip(*labels)):
+        levels, codes = np.unique(column, return_inverse=True)
+        words[name] = factor(levels, codes, order=GROUP)
+    cells = select(key, owner(key), Space((len(labels),), words), names).cells
+    return np.flatnonzero(np.broadcast_to(cells, len(labels)))
+
+
 @dataclass
 class SizePriors:
-    """The prior on ψ, and the priors on N by group, which take its place there."""
+    """By group: the prior on ψ, or else the prior on N that takes its place."""
 
-    psi: Prior
+    psi: dict[int, Prior]
     direct: dict[int, Prior]
+
+    @property
+    def by_prior(self) -> list[tuple[Prior, list[int]]]:
+        """Each prior on ψ, and the groups that have it."""
+        distinct = {id(prior): prior for prior in self.psi.values()}
+        return [(prior, [g for g in self.psi if self.psi[g] is prior]) for prior in distinct.values()]
 
     @classmethod
     def of(cls, likelihood: Likelihood) -> "SizePriors":
         """Read and check what the user gave for N and psi."""
         given, rows = dict(likelihood.spec.priors), likelihood.abundance_rows
-        keys = [key for key in given if key.split("[")[0] in ("N", "psi")]
+        keys = sorted((key for key in given if owner(key) in ("N", "psi")), key=lambda key: "[" in key)
         if keys and likelihood.sets_size:
             raise ModelError(f"In this model N follows from the density. Put the prior on D, not on {keys[0]}.")
-        if "psi" in keys and len(keys) > 1:
-            raise ModelError("Give a prior for psi or for N, not both: each implies the other.")
-        psi, direct = UNIFORM, {}
+        psi, direct = dict.fromkeys(range(len(rows)), UNIFORM), {}
+        stated: dict[int, str] = {}
         for key in keys:
-            if given[key] == "scale":
-                psi = SCALE
-            elif key == "psi":
-                psi = given[key].on(LOGIT, key)
-            elif key in rows:
-                direct[rows.index(key)] = given[key].on(LOG, key, discrete=True)
+            for_all = likelihood.spec.legacy and given[key] == "scale"
+            groups = _groups_named(likelihood, "N" if for_all else key).tolist()
+            for other in {stated[g] for g in groups if g in stated and not likelihood.spec.legacy}:
+                if owner(other) != owner(key):
+                    raise ModelError("Give a prior for psi or for N, not both: each implies the other.")
+                if "[" in other:
+                    raise ModelError(f"priors[{other!r}] and priors[{key!r}] name the same group. Give it one prior.")
+            stated |= dict.fromkeys(groups, key)
+            if groups and given[key] == "scale":
+                psi |= dict.fromkeys(groups, SCALE)
+            elif groups and owner(key) == "psi":
+                psi |= dict.fromkeys(groups, given[key].on(LOGIT, key))
+            elif len(groups) == 1:
+                direct[groups[0]] = given[key].on(LOG, key, discrete=True)
             else:
                 raise ModelError(f"Each group has its own N, so priors[{key!r}] is unclear. Use {listing(rows)}.")
         for g, prior in direct.items():
@@ -46,7 +72,7 @@ class SizePriors:
                 raise ModelError(
                     f"The prior for {rows[g]}, {prior}, lies below the {likelihood.n[g]:g} animals already seen."
                 )
-        return cls(psi, direct)
+        return cls({g: prior for g, prior in psi.items() if g not in direct}, direct)
 
 
 class SizeGrid:

@@ -8,14 +8,13 @@ import pandas as pd
 import pytensor.tensor as pt
 
 from bayescr.design.links import IDENTITY, Tensor, pick
-from bayescr.design.parameter import Effects, Predictor
 from bayescr.design.quantity import Quantity
 from bayescr.design.rows import Rows
+from bayescr.errors import listing
 from bayescr.inference.likelihood import Likelihood
+from bayescr.inference.rates import Rates
 from bayescr.likelihoods.contract import Family, Terms
-from bayescr.likelihoods.maths import log_complement, log_sigmoid
-
-SOFTNESS = 0.05  # how gently a parameter is bent away from its floor, on the log scale
+from bayescr.likelihoods.maths import log_complement
 
 
 def log_falling(f0: Tensor, n: Tensor) -> Tensor:
@@ -35,43 +34,15 @@ class Graph:
 
     Attributes
     ----------
-    theta
-        Each parameter's elements, after any `above` constraint has been applied.
-    log_jacobian
-        That of the constraint.
+    rates, x
+        The parameters per unit of time, and their predictors.
     """
 
     def __init__(self, likelihood: Likelihood, vector: Tensor, counts: Tensor = None) -> None:
         self.likelihood, self.family, self.mixing = likelihood, likelihood.family, likelihood.mixing
         self.vector, self.counts = vector, pt.as_tensor(likelihood.data.counts) if counts is None else counts
-        self.theta = {key: vector[at] for key, at in likelihood.at.items()}
-        self.log_jacobian = 0.0
-        self.x: dict[str, Predictor] = {}
-        for name, parameter in likelihood.parameters.items():
-            if parameter.space.above and parameter.roles[:1] in (["level"], ["average"]):
-                self._lift(name, self.x[parameter.space.above])
-            self.x[name] = parameter.predictor(self.theta[name], self.effects(name))
-
-    def effects(self, name: str) -> Effects:
-        """A parameter's random effects."""
-        found = {}
-        for (owner, word), sd_name in self.likelihood.random.items():
-            if owner == name:
-                sd = pt.exp(self.likelihood.parameters[sd_name].predictor(self.theta[sd_name], {}).eta[0])
-                found[word] = sd if word == "individual" else sd * self.theta[name, word]
-        return found
-
-    def _lift(self, name: str, floor: Predictor) -> None:
-        """Raise each of a parameter's levels smoothly until all its cells are above the floor."""
-        parameter = self.likelihood.parameters[name]
-        pairs = np.unique(np.reshape(np.broadcast_arrays(parameter.index, floor.index), (2, -1)), axis=1)
-        own, other = pairs[:, pairs[0] < parameter.n_cells]
-        deficit = log_sigmoid(floor.values[other]) - parameter.linear(self.theta[name], self.effects(name))[own]
-        levels = parameter.level_of_cell[own]
-        worst = pt.stack([deficit[np.flatnonzero(levels == j)].max() for j in range(levels.max() + 1)]) / SOFTNESS
-        rise = SOFTNESS * pt.softplus(worst) + 1e-12
-        self.theta[name] += join([rise, np.zeros(parameter.size - levels.max() - 1)])
-        self.log_jacobian += log_sigmoid(-worst).sum()
+        self.rates = Rates(likelihood, vector)
+        self.theta, self.x, self.effects = self.rates.theta, self.rates.x, self.rates.effects
 
     @cached_property
     def records(self) -> Terms:
@@ -185,13 +156,22 @@ class Graph:
 
     def coefficients(self) -> list[Quantity]:
         """The coefficients of every formula, on the link scale."""
-        return [
-            Quantity(
-                f"{name}_coefficient", p.coefficients(self.theta[name]), IDENTITY, (f"{name}_term",),
-                [(column,) for column in p.design.names], role="coefficient",
-            )
-            for name, p in self.likelihood.parameters.items() if p.size and p.space.role == "estimate"
-        ]  # fmt: skip
+        found = []
+        for name, parameter in self.likelihood.parameters.items():
+            if parameter.size and parameter.space.role == "estimate":
+                columns, aliased = parameter.design.names, parameter.design.aliased
+                notes = [f"aliased with {listing(aliased[column])}" if column in aliased else "" for column in columns]
+                quantity = Quantity(
+                    f"{name}_coefficient",
+                    parameter.coefficients(self.theta[name]),
+                    IDENTITY,
+                    (f"{name}_term",),
+                    [(column,) for column in columns],
+                    notes=notes,
+                    role="coefficient",
+                )
+                found.append(quantity)
+        return found
 
     def abundance(self, unseen: Tensor, variance: Tensor = None) -> list[Quantity]:
         """N in each group and in all, given the unseen animals like each history."""

@@ -1,6 +1,5 @@
 """A family, its formulas and its data, joined into one function of a parameter vector."""
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,19 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayescr.design.blocks import Block, blocks
+from bayescr.design.assign import assign_priors
+from bayescr.design.blocks import Block
+from bayescr.design.format1 import Format1Parameter
 from bayescr.design.formula import parse, words_in
-from bayescr.design.links import LOG
+from bayescr.design.labels import is_coefficient, owner
+from bayescr.design.links import LOG, LOGIT
 from bayescr.design.parameter import Parameter
 from bayescr.design.priors import Prior
 from bayescr.design.quantity import row_name
-from bayescr.design.space import Space, Variable, place
+from bayescr.design.remarks import remarks
+from bayescr.design.space import BUILT_IN, Space, Variable, place
 from bayescr.errors import ModelError, suggest
 from bayescr.likelihoods.contract import Family
 from bayescr.likelihoods.covariates import model_covariates
 from bayescr.likelihoods.mixing import Mixing
 
-SD_PRIOR = Prior("HalfNormal", kwargs={"sigma": 1.5})
+HIDDEN = ("individual", "mixture")  # words for what is not known about an animal
 
 
 @dataclass(frozen=True)
@@ -38,12 +41,16 @@ class Specification:
         Whether individual covariates get a distribution even when none is missing.
     columns
         Columns of the data that the family needs besides those in the formulas.
+    built_in
+        Words that never mean a column of the data in this model.
+    fineness, refinable
+        How many times its numerical integrals have been refined, and whether the family's constructor takes that.
     legacy
         Whether this is the model of a fit saved in format 1. Its θ must mean what it meant then, so it is
         laid out by that format's rules, and nothing that was accepted then is refused.
     """
 
-    family: Callable[[Any], Family]
+    family: Callable[..., Family]
     formulas: Mapping[str, Any]
     fixed: Mapping[str, float] = field(default_factory=dict)
     priors: Mapping[str, Any] = field(default_factory=dict)
@@ -51,16 +58,15 @@ class Specification:
     sticks: bool = False
     model_covariates: bool = False
     columns: tuple[str, ...] = ()
+    built_in: tuple[str, ...] = ()
+    fineness: int = 0
+    refinable: bool = False
     legacy: bool = False
 
     @property
     def words(self) -> list[str]:
         """The words in its formulas."""
         return [*self.columns, *(word for spec in self.formulas.values() for word in words_in(spec))]
-
-
-def _owner(key: str) -> str:
-    return re.split(r"[\[:]", key)[0].strip()
 
 
 class Likelihood:
@@ -75,8 +81,10 @@ class Likelihood:
     """
 
     def __init__(self, spec: Specification, data: Any, estimates_n: bool) -> None:
-        self.spec = spec
-        self.data, self.place = data._merged([word for word in spec.words if word not in ("individual", "mixture")])
+        self.spec, self._given = spec, (data, estimates_n)
+        built_in = HIDDEN if spec.legacy else (*HIDDEN, *spec.built_in)
+        self.passed_over = [] if spec.legacy else self._passed_over(data, built_in)
+        self.data, self.place = data._merged([word for word in spec.words if word not in built_in])
         self.unused = dict.fromkeys(data.covariates, "it describes the animals.") | dict.fromkeys(
             getattr(data, "measurements", ()),
             "it changes between captures. Fit to data.averaged() to use each animal's mean.",
@@ -88,10 +96,11 @@ class Likelihood:
         self.missing = [name for name in self.covariates if self.data.covariates[name].isna().any()]
         self.modelled = bool(self.missing or (self.covariates and spec.model_covariates))
         self.mixing = self._mixing(estimates_n)
-        self.family = spec.family(self.mixing.data)
+        self.family = spec.family(self.mixing.data, **({"fineness": spec.fineness} if spec.refinable else {}))
         self.parameters: dict[str, Parameter] = {}
         self.random: dict[tuple[str, str], str] = {}  # (parameter, word) -> the name of the sd
         self._add_parameters()
+        self._refuse_crossed_limits()
         sizes = {name: parameter.size for name, parameter in self.parameters.items()}
         self.n_fixed = sum(sizes.values())
         latent = {key: len(self.parameters[key[0]].words[key[1]].levels or ()) for key in self.random}
@@ -99,10 +108,20 @@ class Likelihood:
         self.at: dict[Any, slice] = {key: slice(*span) for key, *span in zip([*sizes, *latent], ends, ends[1:])}
         self.size = ends[-1]
 
+    def _passed_over(self, data: Any, built_in: tuple[str, ...]) -> list[str]:
+        """The columns that a formula seems to name, where it means a word of the model's own."""
+        for name in data.groups:
+            if name in built_in and name in self.spec.words:
+                raise ModelError(f"The groups are called {name!r}, which is a word of this model. Rename the column.")
+        named = [name for name in data.covariates if name in built_in and name in self.spec.words]
+        return [name for name in named if name != "individual" or data.covariates[name].duplicated().any()]
+
     def _mixing(self, estimates_n: bool) -> Mixing:
-        spec, mixing = self.spec, Mixing(self.data)
+        spec, mixing = self.spec, Mixing(self.data, self.spec.fineness)
         if self.modelled:
-            model_covariates(mixing, estimates_n)
+            formulas = [parse(formula) for formula in spec.formulas.values() if isinstance(formula, str)]
+            named = {owner(key) for key in (*spec.priors, *spec.fixed)}
+            model_covariates(mixing, estimates_n, formulas, named, spec.legacy)
         if spec.sticks:
             mixing.add_sticks(spec.classes)
         elif spec.classes > 1:
@@ -117,7 +136,14 @@ class Likelihood:
         spec, family, counts = self.spec, self.family, self.mixing.data.counts
         spaces = dict(family.spaces)
         for more in self.mixing.spaces:
-            spaces |= more(family.animals, family.H)
+            for name, space in more(family.animals, family.H).items():
+                self._refuse_taken(name, spaces)
+                spaces[name] = space
+        if spec.legacy:
+            spaces = {name: replace(space, interval=1.0, adds_to=None, below=None) for name, space in spaces.items()}
+        for name, space in spaces.items():
+            if space.alias and not spec.legacy and space.word(space.alias[0], name).origin != BUILT_IN:
+                spaces[name] = replace(space, alias=None)  # a column has taken the word
         formulas, real = {**spec.formulas, **self.mixing.formulas}, (counts > 0) | ~counts.any()
         self.owners = {name: name for name in spaces} | {s.alias[1]: name for name, s in spaces.items() if s.alias}
         for name, space in spaces.items():
@@ -134,37 +160,79 @@ class Likelihood:
                 if word != "individual" and self.parameters[name].words[word].levels is None:
                     raise ModelError(f"(1 | {word}) needs a factor, such as time or cohort, or `individual`.")
                 sd = self.random[name, word] = f"{name}_sd" + ("" if word == "individual" else f"_{word}")
+                self._refuse_taken(sd, self.owners)
                 self.owners[sd] = sd
-                self._add(sd, Space((1,), link=LOG, prior=SD_PRIOR, centre=-0.7), "~ 1", True)
+                scale = 1.0 if spec.legacy else self.parameters[name].scale
+                prior = Prior("HalfNormal", kwargs={"sigma": 1.5 * scale})
+                self._add(sd, Space((1,), link=LOG, prior=prior, centre=np.log(scale) - 0.7), "~ 1", True)
         for kind, keys, others in (("fixed", spec.fixed, []), ("priors", spec.priors, ["N", "psi"] * family.abundance)):
             for key in keys:
-                if _owner(key) not in (*self.owners, *others) or (kind == "fixed" and ":" in key.split("[")[0]):
+                if owner(key) not in (*self.owners, *others) or (kind == "fixed" and is_coefficient(key)):
                     raise ModelError(
                         f"{kind}[{key!r}] names no parameter of this model. {suggest(key, [*self.owners, *others])}"
                     )
 
+    def _refuse_taken(self, name: str, taken: Mapping[str, Any]) -> None:
+        if name in taken and not self.spec.legacy:
+            raise ModelError(f"Two parameters would be called {name}. Rename the column {name.rsplit('_', 1)[0]!r}.")
+
     def _add(self, name: str, space: Space, formula: Any, real: Any) -> None:
-        pins = {key: value for key, value in self.spec.fixed.items() if self.owners.get(_owner(key)) == name}
-        own = [key.split(":", 1)[1] for key in self.spec.priors if key.startswith(f"{name}:")]
-        self.parameters[name] = Parameter(name, space, formula, pins, own, real)
+        pins = {key: value for key, value in self.spec.fixed.items() if self.owners.get(owner(key)) == name}
+        if self.spec.legacy:
+            own = [key.split(":", 1)[1] for key in self.spec.priors if key.startswith(f"{name}:")]
+            self.parameters[name] = Format1Parameter(name, space, formula, pins, real, own)
+        else:
+            self.parameters[name] = Parameter(name, space, formula, pins, real)
+
+    def priors_of(self, name: str) -> dict[str, Any]:
+        """The user's priors on a parameter, its rows and its coefficients."""
+        return {key: prior for key, prior in self.spec.priors.items() if self.owners.get(owner(key)) == name}
 
     @cached_property
     def blocks(self) -> dict[str, list[Block]]:
         """Each parameter's priors."""
-        return {
-            name: blocks(parameter, {k: v for k, v in self.spec.priors.items() if self.owners.get(_owner(k)) == name})
-            for name, parameter in self.parameters.items()
-        }
+        return {name: assign_priors(parameter, self.priors_of(name)) for name, parameter in self.parameters.items()}
+
+    def ceiling(self, name: str) -> NDArray:
+        """The most that each cell of a probability can be, given the fixed values of the parameter above it."""
+        below = self.parameters[name].space.below
+        return np.ones(1) if below is None else np.exp(np.fmin(self.parameters[below].constant, 0))
+
+    def _refuse_crossed_limits(self) -> None:
+        for name, parameter in self.parameters.items():
+            if parameter.space.below and np.any(LOGIT.invert(parameter.constant) > self.ceiling(name) * (1 + 1e-9)):
+                raise ModelError(
+                    f"{parameter.space.below} is fixed below {name}, but a population cannot shrink faster than its "
+                    "animals die. Free one of them."
+                )
 
     @property
     def start(self) -> NDArray:
         """A plausible θ."""
-        return np.concatenate([*(p.start for p in self.parameters.values()), np.zeros(self.size - self.n_fixed)])
+        parts = []
+        for name, parameter in self.parameters.items():
+            start, highest = parameter.start, self.ceiling(name).min() ** parameter.space.interval
+            if 0 < highest < 1:
+                start[: parameter.n_levels] = min(parameter.space.centre, LOGIT.apply(0.7 * highest))
+            parts.append(start)
+        return np.concatenate([*parts, np.zeros(self.size - self.n_fixed)])
 
     @property
     def sets_size(self) -> bool:
         """Whether the family's own parameters set the expected size of the population."""
-        return any(p.space.per_animal and p.size for p in self.parameters.values())
+        densities = [parameter for parameter in self.parameters.values() if parameter.space.per_animal]
+        if self.spec.legacy:
+            return any(density.size for density in densities)
+        return any(density.size or density.space.role == "estimate" for density in densities)
+
+    @property
+    def integrates(self) -> bool:
+        """Whether the likelihood has an integral that is taken numerically."""
+        return self.mixing.integrates or self.family.integrates(self.parameters)
+
+    def with_fineness(self, fineness: int) -> "Likelihood":
+        """The same likelihood, with its integrals taken on other grids."""
+        return Likelihood(replace(self.spec, fineness=fineness), *self._given)
 
     @property
     def abundance_rows(self) -> list[str]:
@@ -176,14 +244,17 @@ class Likelihood:
         """The sample size for AICc."""
         return float(self.family.sample_size[self.mixing.history_members[:, 0]] @ self.data.counts)
 
-    @property
+    @cached_property
     def notes(self) -> list[str]:
         """What the design changed or assumed."""
         notes = [
-            f"The term {term} in the formula for {name} adds nothing to the terms before it, so it has no coefficient."
-            for name, p in self.parameters.items() if p.size and name in self.spec.formulas
-            for term in p.design.redundant if term not in ("move", *p.space.shown)
-        ]  # fmt: skip
+            f"In this model {name!r} is a word of the formulas, so the column of that name is not used. "
+            "To use the column, rename it."
+            for name in self.passed_over
+        ]
+        for name, parameter in self.parameters.items():
+            if name in self.spec.formulas or parameter.pins:
+                notes += remarks(parameter)
         for name in self.missing:
             animals = self.data.counts[self.data.covariates[name].isna()].sum()
             notes.append(

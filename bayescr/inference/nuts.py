@@ -42,6 +42,31 @@ def _axes(density: Function, mode: NDArray) -> NDArray:
     return principal @ directions.T if all(1.5 < fall < 2.8 for fall in falls) else np.diag(scale)
 
 
+def _along(density: Function, origin: NDArray, axes: NDArray) -> Function:
+    """The density as a function of distances along these axes."""
+
+    def function(z: NDArray) -> tuple[float, NDArray]:
+        value, gradient = density(origin + axes.dot(z))
+        return value, gradient.dot(axes)
+
+    return function
+
+
+def _follow_ridge(density: Function, x: NDArray, axes: NDArray) -> tuple[NDArray, NDArray]:
+    """The mode and its principal axes, by climbing and straightening in turn.
+
+    A prior on an intercept far from the data, such as that at a mass of 0, makes a long and thin ridge.
+    """
+    for _ in range(12):
+        z = climb(_along(density, x, axes), np.zeros(len(x)), reach=12)[1]
+        x = x + axes @ z
+        sizes, directions = np.linalg.eigh(information(_along(density, x, axes), np.zeros(len(x)), 1e-4))
+        axes = axes @ (directions / np.sqrt(np.abs(sizes).clip(1e-3))) @ directions.T
+        if np.abs(z).max() < 0.1 and sizes.min() > 0.5 and sizes.max() < 2:
+            break
+    return x, axes
+
+
 class Sampler:
     """The log-density on PyMC's unconstrained scale, with one change of variables.
 
@@ -59,12 +84,13 @@ class Sampler:
             simplex = type(model.rvs_to_transforms[rv]).__name__ == "SimplexTransform"
             self.shapes[value] = tuple(int(n) - simplex for n in shape)
         self.shear = {}
-        if "psi" in model.named_vars and not built.grids:
-            value = model.rvs_to_values[model["psi"]]
-            log_seen = self.in_values([built.graph.of_groups(built.graph.log_seen)])[0]
+        sheared = {} if built.grids else built.psi_variables
+        for name, groups in sheared.items():
+            value = model.rvs_to_values[model[name]]
+            log_seen = self.in_values([built.graph.of_groups(built.graph.log_seen)[groups]])[0]
             free = value.type()
             self.shapes = {free if key is value else key: shape for key, shape in self.shapes.items()}
-            self.shear = {value: value.type.filter_variable(free - (log_seen if value.ndim else log_seen[0]))}
+            self.shear[value] = value.type.filter_variable(free - (log_seen if value.ndim else log_seen[0]))
         self.density = self.record([model.logp()], total=True)
         self.size = self.density.n_inputs
         self.costly = bool(self.density.calls) or len(self.density) > 50_000
@@ -79,9 +105,20 @@ class Sampler:
             self.shapes, graph_replace(outputs, self.shear, strict=False) if self.shear else outputs, total=total
         )
 
+    @property
+    def has_ridge(self) -> bool:
+        """Whether some priors are on quantities that are nearly the same, or on scales far from that of θ."""
+        likelihood = self.built.graph.likelihood
+        for name, blocks in likelihood.blocks.items():
+            if blocks and likelihood.priors_of(name):
+                matrix = np.vstack([block.matrix for block in blocks])
+                sizes = np.linalg.svd(matrix, compute_uv=False)
+                if sizes.max() > 10 or sizes.min() < 0.1:
+                    return True
+        return False
+
     @cached_property
-    def mode(self) -> NDArray:
-        """A point of high density, from which the chains are scattered."""
+    def _mode_and_axes(self) -> tuple[NDArray, NDArray | None]:
         likelihood = self.built.graph.likelihood
         distance = self.record(self.in_values([-pt.sqr(self.built.vector - likelihood.start).sum()]))
         plausible = climb(distance, np.zeros(self.size), reach=20)[1]
@@ -89,29 +126,32 @@ class Sampler:
         value, x = climb(self.density, max(starts, key=lambda start: self.density(start)[0]), reach=12)
         if not np.isfinite(value):
             raise ModelError("The posterior is zero at every starting point tried. Check the priors against the data.")
-        return x
+        if not self.has_ridge:
+            return x, None
+        slopes = self.record(self.in_values([self.built.vector])).jacobian(x)[1]
+        return _follow_ridge(self.density, x, np.diag(1 / np.linalg.norm(slopes, axis=0).clip(1)))
+
+    @property
+    def mode(self) -> NDArray:
+        """A point of high density, from which the chains are scattered."""
+        return self._mode_and_axes[0]
 
     @cached_property
     def axes(self) -> NDArray:
         """The axes along which to sample."""
-        return _axes(self.density, self.mode)
+        mode, axes = self._mode_and_axes
+        return _axes(self.density, mode) if axes is None else axes
 
     def run(self, settings: Settings, seed: int) -> tuple[NDArray, dict[str, NDArray]]:
         """Draws (chains, draws, size) and the sampler's statistics."""
         mode, axes = self.mode, self.axes
-        spread = np.minimum(2, 1 / np.linalg.norm(axes, axis=0))
+        spread = 1.0 if self.has_ridge else np.minimum(2, 1 / np.linalg.norm(axes, axis=0))
 
         def start(chain_seed: int) -> NDArray:
             return spread * np.random.default_rng(chain_seed).uniform(-1, 1, self.size)
 
         def for_one_chain() -> Function:
-            density = self.density.copy()
-
-            def along_axes(z: NDArray) -> tuple[float, NDArray]:
-                value, gradient = density(mode + axes.dot(z))
-                return value, gradient.dot(axes)
-
-            return along_axes
+            return _along(self.density.copy(), mode, axes)
 
         compiled = from_pyfunc(
             self.size, for_one_chain, lambda *_: lambda x: {"x": x}, [np.dtype(float)], [(self.size,)], ["x"],

@@ -9,7 +9,8 @@ import pandas as pd
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayescr.design.links import LOGIT, Tensor
+from bayescr.design.labels import is_coefficient, owner
+from bayescr.design.links import LOG, LOGIT, Tensor
 from bayescr.design.quantity import Quantity
 from bayescr.errors import ModelError, listing
 from bayescr.inference.augmentation import SizePriors
@@ -136,10 +137,41 @@ class Readout:
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
+def _reach_of_density(likelihood: Likelihood) -> list[float]:
+    """The numbers of animals that fixed densities, and priors on density, call for."""
+    found = []
+    for name, parameter in likelihood.parameters.items():
+        if parameter.space.per_animal and likelihood.sets_size:
+            densities = list(np.exp(parameter.constant[np.isfinite(parameter.constant)]))
+            for key, prior in likelihood.priors_of(name).items():
+                if not is_coefficient(key):
+                    densities.append(np.median(prior.on(LOG, key).draw(400)))
+            found += [density / parameter.space.per_animal for density in densities]
+    return found
+
+
 def first_m(likelihood: Likelihood) -> int:
-    """Ten times the animals seen, and room for any prior on N. A large M costs nothing."""
-    reach = [np.quantile(prior.draw(4000), 0.999) for prior in SizePriors.of(likelihood).direct.values()]
-    return int(max([10 * likelihood.n.max() + 100, *(min(3 * x, 1e7) for x in reach)]))
+    """Ten times the animals seen, and room for any prior on N or density. A large M costs nothing."""
+    reach = [3 * np.quantile(prior.draw(4000), 0.999) for prior in SizePriors.of(likelihood).direct.values()]
+    reach = [min(x, 1e7) for x in reach] + [min(20 * x, 1e9) for x in _reach_of_density(likelihood)]
+    return int(max([10 * likelihood.n.max() + 100, *reach]))
+
+
+def check_m(likelihood: Likelihood, M: int | None) -> None:
+    """Refuse an M that leaves no room for unseen animals."""
+    if M is None or not likelihood.family.abundance:
+        return
+    if not isinstance(M, int | float | np.number) or not np.isfinite(M) or round(M) != M:
+        raise ModelError(f"M={M!r} must be a whole number. Leave it out to have it chosen.")
+    seen = likelihood.n.max()
+    if not seen < M:
+        raise ModelError(f"M={M} must be larger than the {seen:g} animals seen. Leave it out to have it chosen.")
+
+
+def _may_raise_m(likelihood: Likelihood) -> bool:
+    """Whether M is only a ceiling. With a prior on ψ, it is part of the prior on N."""
+    stated = [prior for key, prior in likelihood.spec.priors.items() if owner(key) == "psi" and prior != "scale"]
+    return likelihood.family.abundance and not stated
 
 
 class _Run:
@@ -184,7 +216,7 @@ class _Run:
                 SizePriors.of(likelihood).direct[g].log_density(np.rint(unseen[:, g] + likelihood.n[g]).astype(int))
             )
             log_prior[likelihood.abundance_rows[g]] = density.reshape(shape)
-        theta = in_order(likelihood, theta)
+        theta = in_order(likelihood, theta, posterior=True)
         layout, values = self._report(np.hstack([theta, unseen]), sizes[1] if built.augmented else None, rng)
         M = self.M if likelihood.family.abundance else None
         theta, unseen, values = (a.reshape(*shape, -1) for a in (theta, unseen, values))
@@ -255,9 +287,8 @@ def _tail(posterior: Posterior, n: NDArray) -> list[str]:
 def sample(likelihood: Likelihood, seed: int, M: int | None = None, **chosen: Any) -> Posterior:
     """Sample, raising M until it does not bind. With default settings, a poor run is repeated with more care."""
     n, abundance = likelihood.n, likelihood.family.abundance
-    if M is not None and abundance and not n.max() < M:
-        raise ModelError(f"M={M} must be larger than the {n.max():g} animals seen. Leave it out to have it chosen.")
-    adjustable = M is None and abundance and "psi" not in likelihood.spec.priors
+    check_m(likelihood, M)
+    adjustable = M is None and _may_raise_m(likelihood)
     run, raises = _Run(likelihood, int(M or first_m(likelihood))), RAISES * adjustable
     usual, careful = COSTLY if run.sampler.costly else CHEAP
     settings = replace(usual, **chosen)
@@ -273,4 +304,24 @@ def sample(likelihood: Likelihood, seed: int, M: int | None = None, **chosen: An
                 continue
         run, raises = _Run(likelihood, run.M * FACTOR), raises - 1
     posterior.warnings = (_tail(posterior, n) if abundance else []) + troubles(posterior)
+    if abundance and M is None and not adjustable:
+        posterior.warnings.append(
+            f"With a prior on psi, the prior on N depends on M, which was set to {run.M} from the number seen. "
+            "Give M= yourself, or put the prior on N."
+        )
     return posterior
+
+
+def choose_m(likelihood: Likelihood) -> tuple[int, bool]:
+    """The M that a fit would end with, and whether N still follows it. A costly model is judged at its mode alone."""
+    M = first_m(likelihood)
+    if not _may_raise_m(likelihood) or likelihood.data.kind == "plan":
+        return M, False
+    run = _Run(likelihood, M)
+    if not run.sampler.costly:
+        pilot = sample(likelihood, 0, draws=1000, tune=200, chains=2)
+        return pilot.M or M, pilot.unbounded
+    for _ in range(RAISES):
+        if run.crowded():
+            run = _Run(likelihood, run.M * FACTOR)
+    return run.M, run.crowded()

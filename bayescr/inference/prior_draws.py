@@ -8,7 +8,26 @@ from bayescr.errors import ModelError
 from bayescr.inference.augmentation import SizePriors
 from bayescr.inference.likelihood import Likelihood
 from bayescr.inference.posterior import Readout, first_m
+from bayescr.inference.rates import over_interval
 from bayescr.inference.relabel import in_order
+
+
+def _within_limits(readout: Readout, theta: NDArray, size: int) -> NDArray:
+    """Keep the draws in which growth is at least survival, and undo the bend that the graph will give them."""
+    likelihood, rates = readout.likelihood, readout.graph.rates
+    padding = [(0, 0), (0, len(likelihood.n))]
+    overshoot = readout.record(list(rates.overshoot.values())).evaluate(np.pad(theta, padding))
+    target = theta[np.hstack(overshoot).max(1) < 0][:size]
+    if len(target) < min(size, 20):
+        raise ModelError("The priors leave almost no chance that growth is at least survival. Widen them.")
+    target = np.resize(target, (size, theta.shape[1]))
+    bent = dict(rates.theta)
+    for name, parameter in likelihood.parameters.items():
+        bent[name] = over_interval(parameter, bent[name], rates.x)
+    tape, theta = readout.record([bent[key] for key in likelihood.at]), target.copy()
+    for _ in range(200):
+        theta += target - np.hstack(tape.evaluate(np.pad(theta, padding)))
+    return theta
 
 
 def prior_draws(
@@ -22,21 +41,15 @@ def prior_draws(
     M = M or first_m(likelihood)
     built, readout = build(likelihood, M), Readout(likelihood)
     outputs = [built.vector, built.psi if built.augmented else built.vector[:0]]
-    constrained = any(p.space.above for p in likelihood.parameters.values())
-    tape = readout.record([readout.graph.log_jacobian, *(readout.graph.theta[key] for key in likelihood.at)])
-    number = 20 * size + 200 if constrained else size
+    limited = bool(readout.graph.rates.overshoot)
+    number = 20 * size + 200 if limited else size
     with np.errstate(divide="ignore"):
         theta, psi = (np.reshape(x, (number, -1)) for x in pm.draw(outputs, number, random_seed=rng, mode=PLAIN))
     theta = theta.clip(-200, 200) if np.isinf(theta).any() else theta
-    if constrained:  # keep the draws that are above their floor, and undo the bend that the graph will apply
-        target = theta[tape.evaluate(np.pad(theta, [(0, 0), (0, len(likelihood.n))]))[0] > np.log(0.5)][:size]
-        if len(target) < size:
-            raise ModelError("The priors leave almost no chance that growth is at least survival. Widen them.")
-        theta, psi = target.copy(), psi[:size]
-        for _ in range(200):
-            theta += target - np.hstack(tape.evaluate(np.pad(theta, [(0, 0), (0, len(likelihood.n))]))[1:])
+    if limited:
+        theta, psi = _within_limits(readout, theta, size), psi[:size]
     N = np.zeros((size, len(likelihood.n)))
     N[:, built.augmented] = rng.binomial(M, psi.clip(0, 1))
     for g, prior in SizePriors.of(likelihood).direct.items():
         N[:, g] = np.rint(prior.draw(size, int(rng.integers(2**31)))).clip(0)
-    return in_order(likelihood, theta), N
+    return in_order(likelihood, theta, posterior=True), N

@@ -3,15 +3,32 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from bayescr.design.labels import is_coefficient
 from bayescr.design.parameter import Parameter
 from bayescr.inference.likelihood import Likelihood
 
 
-def _mixed(likelihood: Likelihood) -> list[Parameter]:
+def _told_apart(likelihood: Likelihood, parameter: Parameter, posterior: bool) -> bool:
+    """Whether a fixed value, or in the posterior a prior, treats the classes differently."""
+    if "mixture" in parameter.pinned_words:
+        return True
+    keys = likelihood.priors_of(parameter.name) if posterior and "mixture" in parameter.words else {}
+    for key in keys:
+        if is_coefficient(key):
+            term = key.split(":", 1)[1].strip()
+            crossed = [name for name in parameter.design.names if "mixture" in name and term in name]
+            if term == "Intercept" or crossed or parameter.name == "pi":
+                return True
+        elif "mixture" in parameter.select(key).words:
+            return True
+    return False
+
+
+def _mixed(likelihood: Likelihood, posterior: bool) -> list[Parameter]:
     """The parameters that differ by class, or none if the user has told the classes apart."""
     spec, parameters = likelihood.spec, likelihood.parameters
     mixed = [p for p in parameters.values() if "mixture" in p.words and p.size]
-    named = any("class " in key or "mixture" in key for key in (*spec.priors, *spec.fixed))
+    named = any(_told_apart(likelihood, parameter, posterior) for parameter in parameters.values())
     expression = any(
         "mixture" in a.words and a.text != "mixture" for p in mixed for term in p.formula.terms for a in term
     )
@@ -25,9 +42,9 @@ def _matrix(parameter: Parameter, classes: NDArray) -> NDArray:
     return parameter.design.matrix(cells, parameter.n_cells) @ parameter.basis * free[:, None]
 
 
-def in_order(likelihood: Likelihood, vectors: NDArray) -> NDArray:
+def in_order(likelihood: Likelihood, vectors: NDArray, posterior: bool = False) -> NDArray:
     """Relabel each row of vectors so that the first parameter that differs by class rises with the class."""
-    mixed = _mixed(likelihood)
+    mixed = _mixed(likelihood, posterior)
     if len(mixed) < 2:
         return vectors
     key = next(p for p in mixed if p.name != "pi")

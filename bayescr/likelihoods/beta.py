@@ -5,9 +5,10 @@ With mean μ and θ = rho / (1 - rho), where rho is the correlation between an a
     P(k captures in T) = Π_{j<k} (μ + jθ) · Π_{j<T-k} (1 - μ + jθ) / Π_{j<T} (1 + jθ).
 
 Effects of time and behaviour add to each animal's logit, and the beta is then integrated numerically. μ is
-the value of p at the average of its logits for a first capture.
+the value of p at the average of its logits for a first capture, leaving out any that are fixed at 0 or 1.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,19 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from bayescr.design.links import Tensor
+from bayescr.design.links import BIG, Tensor
+from bayescr.design.parameter import Parameter, Predictor
 from bayescr.design.rows import log_sum_exp
 from bayescr.design.space import Space
 from bayescr.encounters.histories import Histories
 from bayescr.likelihoods.closed import NAIVE, Closed
 from bayescr.likelihoods.contract import Arrays, Predictors, Terms
-from bayescr.likelihoods.maths import TINY, log_add, log_complement, log_shares, log_sigmoid
+from bayescr.likelihoods.maths import TINY, log_add, log_complement, log_shares, log_sigmoid, refined
 
-_U = np.linspace(-4.5, 4.5, 73)  # nodes of the sinh-trapezoid rule, which reaches the long tails of the logit
+
+def _varies(p: Parameter | Predictor) -> NDArray:
+    """The cells in which animals can differ: those that exist, and are not fixed at 0 or 1."""
+    return np.broadcast_to(~(np.abs(p.constant) >= BIG), p.space.shape)
 
 
 class Beta(Closed):
@@ -31,8 +36,10 @@ class Beta(Closed):
 
     starts = 3
 
-    def __init__(self, data: Histories, time_covariates: Any = None, binomial: bool = False) -> None:
+    def __init__(self, data: Histories, time_covariates: Any = None, binomial: bool = False, fineness: int = 0) -> None:
         super().__init__(data, time_covariates)
+        # The sinh-trapezoid rule reaches the long tails of the logit.
+        self.nodes = np.linspace(-4.5, 4.5, refined(73, fineness))
         self.binomial = binomial
         self.spaces["rho"] = Space((self.H,), self.animals, centre=-2)
         if binomial:
@@ -41,7 +48,8 @@ class Beta(Closed):
 
     def centre(self, x: Predictors) -> Tensor:
         """logit μ."""
-        return (x["p"].eta[:, :, NAIVE] * (self.sampled / self.sampled.sum(1, keepdims=True))).sum(1)
+        counted = _varies(x["p"])[:, :, NAIVE]
+        return (x["p"].eta[:, :, NAIVE] * (counted / counted.sum(1, keepdims=True).clip(1))).sum(1)
 
     def closed_form(self, x: Predictors) -> Terms:
         """The beta-binomial."""
@@ -58,18 +66,23 @@ class Beta(Closed):
         """The integral over each animal's logit."""
         eta, precision = self.centre(x)[:, None], pt.exp(-x["rho"].eta)[:, None]
         a, b = pt.sigmoid(eta) * precision, pt.sigmoid(-eta) * precision
-        shift = pt.sqrt(1 / a + 1 / b) * np.sinh(_U)
+        shift = pt.sqrt(1 / a + 1 / b) * np.sinh(self.nodes)
         log_density = a * log_sigmoid(eta + shift) + b * log_sigmoid(-eta - shift)
-        weights = log_shares(log_density + np.log(np.cosh(_U)))
-        exists = np.broadcast_to(x["p"].space.possible, x["p"].space.shape)[..., None]
-        terms = self.given_logits(x["p"].eta[..., None] + shift[:, None, None, :] * exists)
+        weights = log_shares(log_density + np.log(np.cosh(self.nodes)))
+        terms = self.given_logits(x["p"].eta[..., None] + shift[:, None, None, :] * _varies(x["p"])[..., None])
         return Terms(log_sum_exp(terms.log_history + weights), log_sum_exp(terms.log_unseen + weights))
 
-    def terms(self, x: Predictors) -> Terms:
-        index = np.broadcast_to(x["p"].index, x["p"].space.shape)
+    def is_constant(self, p: Parameter | Predictor) -> bool:
+        """Whether each animal has one p throughout."""
+        index = np.broadcast_to(p.index, p.space.shape)
         first = index[np.arange(self.H), self.data.first, NAIVE]
-        constant = np.all((index == first[:, None, None]) | ~np.asarray(x["p"].space.possible))
-        terms = self.closed_form(x) if constant else self.by_quadrature(x)
+        return bool(np.all((index == first[:, None, None]) | ~np.asarray(p.space.possible)))
+
+    def integrates(self, parameters: Mapping[str, Parameter]) -> bool:
+        return not self.is_constant(parameters["p"])
+
+    def terms(self, x: Predictors) -> Terms:
+        terms = self.closed_form(x) if self.is_constant(x["p"]) else self.by_quadrature(x)
         if not self.binomial:
             return terms
         plain = self.given_logits(x["p"].eta + (x["p_binomial"].eta - self.centre(x))[:, None, None])

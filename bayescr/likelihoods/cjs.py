@@ -8,6 +8,7 @@ For an animal first caught on f and last on l,
 where φ_t is survival per unit of time raised to the interval, and χ_l = 1 after a loss on capture.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,7 @@ class CJS(Released):
         sampled = np.broadcast_to(self.sampled, data.y.shape)
         reachable = np.stack([self.t[FROM] > data.first[:, None], sampled[:, FROM]], axis=2)
         self.spaces = {
-            "phi": self.space(FROM, (), data.intervals[None] > 0),
+            "phi": replace(self.space(FROM, (), data.intervals[None] > 0), interval=self.interval),
             "p": self.space(TO, (2,), sampled[:, TO, None] & reachable, last=Variable(place([0.0, 1], 2, 3))),
         }
 

@@ -11,9 +11,10 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from bayescr.design.links import Tensor
-from bayescr.design.parameter import Predictor
+from bayescr.design.parameter import Parameter, Predictor
 from bayescr.design.quantity import Quantity
-from bayescr.design.space import Space, Words, animal_words, factor, spread, time_words
+from bayescr.design.space import Space, Words, animal_words, factor, join_words, spread, time_words
+from bayescr.design.units import typical_interval
 from bayescr.encounters.histories import UNSAMPLED, Histories
 from bayescr.encounters.summaries import loss_rates
 from bayescr.errors import ModelError
@@ -93,6 +94,10 @@ class Family(ABC):
         """
         return None
 
+    def integrates(self, parameters: Mapping[str, Parameter]) -> bool:
+        """Whether, with these formulas, it takes an integral numerically."""
+        return False
+
     def derived(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
         """Further quantities, given the numbers of animals seen and not seen that are like each record."""
         return []
@@ -136,7 +141,7 @@ class Family(ABC):
 
 
 class HistoryFamily(Family):
-    """A family for capture histories."""
+    """A family for capture histories. `interval` is the typical time between its occasions."""
 
     data: Histories
 
@@ -144,18 +149,14 @@ class HistoryFamily(Family):
         super().__init__(data)
         self.T, self.t = data.n_occasions, np.arange(data.n_occasions)
         self.times = np.append(0, data.intervals.cumsum())[: self.T]
-        self.time_covariates = time_covariates or {}
+        self.time_covariates, self.interval = time_covariates or {}, typical_interval(data.intervals)
         self.removed = data.lost[:, None] & (np.arange(data.y.shape[1]) > data.last[:, None])
 
     def words(self, span: slice, ndim: int, **more: Any) -> Words:
-        """Words for records by the occasions in `span`. The data's own columns win, except over `time`."""
-        occasions = time_words(self.data.occasions, self.times, span, self.time_covariates)
-        return (
-            more
-            | spread(occasions, 1, ndim)
-            | spread(self.animals, 0, ndim)
-            | spread({"time": occasions["time"]}, 1, ndim)
-        )
+        """Words for records by the occasions in `span`. The data's columns win, except over those that label rows."""
+        occasions = spread(time_words(self.data.occasions, self.times, span, self.time_covariates), 1, ndim)
+        labelling = {name: more[name] for name in ("state", "to", "move") if name in more and name in self.data.groups}
+        return join_words(more, occasions, spread(self.animals, 0, ndim), labelling, {"time": occasions["time"]})
 
     def since_marking(self, span: slice, ndim: int, first: NDArray) -> Words:
         """`age` and `cohort` on the occasions in `span`."""

@@ -53,6 +53,11 @@ def survival(eta: Tensor, gaps: NDArray) -> tuple[Tensor, Tensor, Tensor]:
     return log_phi, pt.exp(log_phi), -pt.expm1(log_phi)
 
 
+def refined(points: int, fineness: int, dimensions: int = 1) -> int:
+    """The points on each axis of a grid, after so many refinements. One refinement about doubles the work."""
+    return round((points - 1) * (2.0 if dimensions == 1 else 1.5) ** fineness) + 1
+
+
 def never_again(gone: Tensor, missed: Tensor, steps: int) -> Tensor:
     """χ[:, t] = gone[:, t] + missed[:, t] · χ[:, t + 1], with χ = 1 after the last step."""
     chi = [pt.ones_like(gone[:, 0])]

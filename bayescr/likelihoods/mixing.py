@@ -19,7 +19,7 @@ from bayescr.design.priors import Prior
 from bayescr.design.rows import log_sum_exp
 from bayescr.design.space import Space, Words, factor, place, spread
 from bayescr.likelihoods.contract import Predictors
-from bayescr.likelihoods.maths import log_complement, log_shares, log_sigmoid
+from bayescr.likelihoods.maths import log_complement, log_shares, log_sigmoid, refined
 
 
 def class_word(classes: int) -> Any:
@@ -57,10 +57,15 @@ class Mixing:
         For each history, the stratum whose chance of being seen applies to it.
     formulas, spaces, weights
         The parameters of the weights, and the factors of each record's log-weight.
+    integrates, fineness
+        Whether a sum stands for an integral, and how many times its grid has been refined.
+    distributions
+        In words, the distribution of each continuous covariate.
     """
 
-    def __init__(self, data: Any) -> None:
-        self.data = data
+    def __init__(self, data: Any, fineness: int = 0) -> None:
+        self.data, self.fineness, self.integrates = data, fineness, False
+        self.distributions: dict[str, str] = {}
         self.history = self.support = self.stratum = np.arange(len(data.counts))
         self.formulas: dict[str, Any] = {}
         self.spaces: list[Callable[[Words, int], dict[str, Space]]] = []
@@ -107,10 +112,12 @@ class Mixing:
 
         On an even grid that rule converges faster than Gauss-Hermite's when the sd is large.
         """
-        z = np.linspace(-6, 6, 49) if len(parameters) == 1 else np.linspace(-5, 5, 21)
+        reach, points = (6, 49) if len(parameters) == 1 else (5, 21)
+        z = np.linspace(-reach, reach, refined(points, self.fineness, len(parameters)))
         for name in parameters:
             self._repeat(f"individual {name}", z)
         if parameters:
+            self.integrates = True
             squares = sum(self.data.covariates[f"individual {name}"].to_numpy() ** 2 for name in parameters)
             self.weights.append(lambda x: -squares / 2 - len(parameters) * np.log(np.exp(-(z**2) / 2).sum()))
 

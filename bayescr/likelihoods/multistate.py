@@ -9,6 +9,7 @@ occasion to the next, however long the interval. A capture in an unrecorded stat
 states, on the assumption that recording does not depend on the state.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -82,8 +83,9 @@ class Multistate(Released):
         self.S, self.first_state = len(data.states), data.y[np.arange(self.H), data.first]
         words, options = transition_options(data)
         moves = self.space(FROM, (self.S, self.S), np.ones((1, 1), bool), **words)
+        phi = self.space(FROM, (self.S,), data.intervals[None] > 0, **state_word(data, 3))
         self.spaces = {
-            "phi": self.space(FROM, (self.S,), data.intervals[None] > 0, **state_word(data, 3)),
+            "phi": replace(phi, interval=self.interval),
             "p": self.space(TO, (self.S,), self.sampled[:, TO], **state_word(data, 3)),
             "transition": Space(moves.shape, moves.words, possible=moves.possible, **options),
         }

@@ -50,7 +50,7 @@ class POPAN(HistoryFamily):
         super().__init__(data, time_covariates)
         self.entry, self.sample_size = entry, data.caught.sum(1)
         unknown = dict.fromkeys(("age", "cohort", "b", "last"), "it is not known for animals never caught. Use CJS.")
-        between = Space((self.H, self.T - 1), self.words(FROM, 2, **unknown))
+        between = Space((self.H, self.T - 1), self.words(FROM, 2, **unknown), interval=self.interval)
         self.spaces = {
             "phi": between,
             "p": Space((self.H, self.T), self.words(slice(None), 2, **unknown), possible=self.sampled),
@@ -59,8 +59,9 @@ class POPAN(HistoryFamily):
             self.spaces[entry] = replace(self.pent_space(), role="estimate" if show_entry else "extra")
         elif entry == "growth":
             self.spaces[entry] = replace(between, link=LOG, prior=Prior("LogNormal", (0, 0.5)), above="phi")
+            self.spaces["phi"] = replace(between, below="growth")
         elif entry == "recruitment":
-            self.spaces[entry] = replace(between, link=LOG, prior=Prior("Exponential", (1,)), centre=-1)
+            self.spaces[entry] = replace(between, link=LOG, prior=Prior("Exponential", (1,)), centre=-1, adds_to="phi")
         else:
             self.spaces[entry] = between
 

@@ -39,7 +39,7 @@ class Recovery(HistoryFamily):
         self.at_large = self.t >= self.ringed[:, None]
         space = Space((self.H, self.T), self.words(slice(None), 2, **more), possible=self.at_large)
         needed = self.at_large & ((self.t < self.T - 1) | (form == "r"))  # Brownie's last φ cancels
-        self.spaces = {"phi": replace(space, possible=needed), form: replace(space, centre=-3)}
+        self.spaces = {"phi": replace(space, possible=needed, interval=self.interval), form: replace(space, centre=-3)}
 
     def arrays(self, x: Predictors) -> dict[str, Tensor]:
         log_phi, phi, death = survival(x["phi"].eta, self.data.intervals)

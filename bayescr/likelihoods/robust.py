@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from bayescr.design.links import Tensor, pick
 from bayescr.design.quantity import Quantity
 from bayescr.design.rows import log_sum_exp
-from bayescr.design.space import TIME, Space, Variable, Words, factor, place, spread, time_words
+from bayescr.design.space import TIME, Space, Variable, Words, factor, join_words, place, spread, time_words
 from bayescr.encounters.histories import Histories
 from bayescr.likelihoods.cjs import FROM, TO
 from bayescr.likelihoods.contract import Arrays, HistoryFamily, Predictors, Terms
@@ -47,7 +47,7 @@ class RobustDesign(HistoryFamily):
         self.earlier = (self.period[:, None] == self.period) & (self.t[:, None] < self.t)
         marked = np.arange(self.K - 1) >= self.first[:, None]
         between = Space((self.H, self.K - 1), self.period_words(FROM), possible=marked)
-        self.spaces = {"phi": between, "p": self.capture_space(classes)}
+        self.spaces = {"phi": replace(between, interval=self.interval), "p": self.capture_space(classes)}
         if emigration != "none":
             self.spaces["emigration"] = replace(between, centre=-1)
         if emigration == "markovian":
@@ -62,14 +62,14 @@ class RobustDesign(HistoryFamily):
         words = time_words(self.labels, np.append(0, self.gaps.cumsum()), span, self.time_covariates)
         assert isinstance(words["time"], Variable)
         words["session"] = replace(words["time"], along=("time",))
-        return spread(self.animals, 0, 2) | spread(words, 1, 2)
+        return join_words(spread(self.animals, 0, 2), spread(words, 1, 2))
 
     def capture_space(self, classes: int) -> Space:
         """An occasion covariate may be given for each occasion or for each period."""
         covariates = {k: np.asarray(v)[self.period] if len(v) == self.K else v for k, v in self.time_covariates.items()}
         words = time_words(self.data.occasions, self.times, slice(None), covariates)
         words["session"] = factor(self.labels, self.period, numbers=np.arange(1.0, self.K + 1), order=TIME - 1)
-        words = spread(self.animals, 0, 4) | spread(words, 1, 4) | {"b": Variable(place([0.0, 1], 2, 4))}
+        words = join_words(spread(self.animals, 0, 4), spread(words, 1, 4), {"b": Variable(place([0.0, 1], 2, 4))})
         if classes > 1:
             words |= spread({"mixture": class_word(classes)}, 3, 4)
         reachable = np.column_stack([np.ones(self.T, bool), self.earlier.any(0)])

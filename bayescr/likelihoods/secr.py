@@ -26,7 +26,18 @@ from bayescr.design.parameter import Predictor
 from bayescr.design.priors import Prior
 from bayescr.design.quantity import Quantity
 from bayescr.design.rows import log_sum_exp
-from bayescr.design.space import GROUP, Space, Variable, Words, factor, from_column, place, spread, time_words
+from bayescr.design.space import (
+    GROUP,
+    Space,
+    Variable,
+    Words,
+    factor,
+    from_column,
+    join_words,
+    place,
+    spread,
+    time_words,
+)
 from bayescr.encounters.animals import distinct_rows
 from bayescr.encounters.mask import HECTARE, Mask
 from bayescr.encounters.spatial import SpatialCaptures
@@ -85,7 +96,7 @@ def _stacked(tables: Sequence[pd.DataFrame], repeats: Any, what: str) -> Words:
     joined, words = pd.concat(tables, ignore_index=True), {}
     for name, column in joined.items():
         column = column if pd.api.types.is_numeric_dtype(column) else column.astype("category")
-        word = None if column.isna().any() else from_column(column)
+        word = None if column.isna().any() else from_column(column, origin=f"a column of the {what}")
         words[name] = (
             replace(word, values=np.repeat(word.values, repeats))
             if word
@@ -157,16 +168,12 @@ class SECR(Family):
         words = _stacked(
             [s.covariates for s in surveys], [s.effort.shape[1] for s in surveys for _ in s.xy], "detectors"
         )
-        for name, word in time_words(
-            [str(t + 1) for t in range(T)], np.arange(T * 1.0), slice(None), time_covariates
-        ).items():
-            words[name] = word if isinstance(word, str) else replace(word, values=word.values[when])
+        occasions = time_words([str(t + 1) for t in range(T)], np.arange(T * 1.0), slice(None), time_covariates)
+        for name, word in occasions.items():
+            occasions[name] = word if isinstance(word, str) else replace(word, values=word.values[when])
         here = Variable(place([0.0, 0, 1], 2, 3))
-        words = (
-            spread(words, 1, 3)
-            | spread(self.animals, 0, 3)
-            | {"b": Variable(place([0.0, 1, 1], 2, 3)), "b_trap": here, "bk": here}
-        )
+        responses = {"b": Variable(place([0.0, 1, 1], 2, 3)), "b_trap": here, "bk": here}
+        words = join_words(spread(words, 1, 3), spread(occasions, 1, 3), spread(self.animals, 0, 3), responses)
         possible = np.concatenate([s.effort.ravel() > 0 for s in surveys])[None, :, None] & (when[:, None] >= [0, 1, 1])
         if len(surveys) > 1:
             possible = (

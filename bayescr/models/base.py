@@ -1,6 +1,7 @@
 """What every model does: check its inputs, describe itself, fit and simulate."""
 
 import inspect
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -16,12 +17,14 @@ from bayescr.fit import Fit
 from bayescr.inference.augmentation import SizePriors
 from bayescr.inference.compat import untraced
 from bayescr.inference.likelihood import Likelihood, Specification
-from bayescr.inference.posterior import first_m, sample
+from bayescr.inference.posterior import check_m, choose_m, sample
 from bayescr.inference.prior_draws import prior_draws
+from bayescr.inference.quadrature import MOST_REFINEMENTS, posterior_is_settled, twin_is_settled
 from bayescr.inference.simulate import Simulator
 from bayescr.inference.twin import Twin
 from bayescr.inference.verdict import fit_twin, refuse_impossible
 from bayescr.present import tables
+from bayescr.present.priors import describe_priors
 from bayescr.progress import announce
 
 Formula = str | float
@@ -57,13 +60,13 @@ class Model:
     _kinds: ClassVar[tuple[str, ...]] = ("histories",)
     _title: ClassVar[str]
     _source: ClassVar[str]
-    _legacy = False  # see Specification.legacy
+    _legacy, _fineness = False, 0  # see Specification
 
     @classmethod
-    def _restored(cls, data: Any, options: Mapping[str, Any], legacy: bool) -> Self:
-        """The model of a saved fit, under the rules by which it was fitted."""
+    def _restored(cls, data: Any, options: Mapping[str, Any], legacy: bool, fineness: int = 0) -> Self:
+        """A model under the rules, and on the grids, with which it was fitted."""
         model = cls.__new__(cls)
-        model._legacy = legacy
+        model._legacy, model._fineness = legacy, fineness
         cls.__init__(model, data, **options)  # type: ignore[call-arg]
         return model
 
@@ -96,7 +99,10 @@ class Model:
         self._options["priors"] = priors or None
         self._prepared = self._prepare(self.data)
         fixed = {**self._pinned(), **(self._options.get("fixed") or {})}
-        self._spec = replace(self._specify(self._prepared), priors=priors, fixed=fixed, legacy=self._legacy)
+        spec = self._specify(self._prepared)
+        self._spec = replace(spec, priors=priors, fixed=fixed, legacy=self._legacy, fineness=self._fineness)
+        if self._options.get("time_covariates") and not set(self._options["time_covariates"]) & set(spec.words):
+            self._note_unused("time_covariates", f"no formula uses {listing(self._options['time_covariates'])}")
         self._likelihood = self._for_twin()
         if priors and not self._legacy:
             self._posterior_likelihood.blocks  # noqa: B018
@@ -117,6 +123,12 @@ class Model:
     def _pinned(self) -> dict[str, float]:
         """Values that the model's own arguments fix."""
         return {}
+
+    def _note_unused(self, name: str, reason: str) -> None:
+        """Say so if the user gave an argument that plays no part in this model."""
+        default = inspect.signature(type(self)).parameters[name].default
+        if self._options[name] is not None and self._options[name] != default:
+            self._notes.append(f"{name}= has no effect: {reason}.")
 
     def _formulas(self, *names: str) -> dict[str, Any]:
         return {name: self._options[name] for name in names if self._options[name] is not None}
@@ -178,11 +190,11 @@ class Model:
     _fit_type: ClassVar[type[Fit]] = Fit
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self)._restored, (self.data, self._options, self._legacy)
+        return type(self)._restored, (self.data, self._options, self._legacy, self._fineness)
 
     def with_data(self, data: Any) -> Self:
         """The same model for other data."""
-        return type(self)(data, **self._options)  # type: ignore[call-arg]
+        return self._restored(data, self._options, False, self._fineness)
 
     def fit(
         self, method: str = "both", *, seed: int | None = None, M: int | None = None, draws: int | None = None,
@@ -208,26 +220,61 @@ class Model:
             for k, v in {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}.items()
             if v is not None
         }
+        return self._fit(method, seed, M, settings)
+
+    def _finer(self) -> Self | None:
+        """The same model on finer grids, unless the user has set them or they would pass a limit."""
+        if self._fineness == MOST_REFINEMENTS or self._options.get("points"):
+            return None
+        try:
+            return self._restored(self.data, self._options, False, self._fineness + 1)
+        except ModelError:
+            return None
+
+    def _fit(self, method: str, seed: int, M: int | None, settings: dict[str, Any]) -> Fit:
+        """Fit, and start again on finer grids if a numerical integral has not settled."""
         twin = maximum = posterior = None
+        settled = True
         if method != "bayes":
             with announce("maximising the likelihood"), untraced():
                 twin, maximum = self._maximise(seed)
-        if method != "mle":
+                settled = twin_is_settled(twin, maximum)
+        finer = None if settled else self._finer()
+        if method != "mle" and finer is None:
             with announce("preparing the posterior"), untraced():
                 posterior = sample(self._posterior_likelihood, seed, M, **settings)
+                if settled and not posterior_is_settled(self._posterior_likelihood, posterior):
+                    settled, finer = False, self._finer()
+        if finer is not None:
+            return finer._fit(method, seed, M, settings)
         fit = self._fit_type(self, maximum, posterior, {"method": method, "seed": seed, "M": M, **settings}, twin)
         fit.warnings += self._diagnose(fit)
+        if M is not None and not self._likelihood.family.abundance:
+            fit.warnings.append("M= has no effect: this model has no augmented population.")
+        if not settled:
+            fix = "Raise points=, or leave it out." if self._options.get("points") else "Try a simpler model."
+            fit.warnings.append(
+                "A numerical integral in the likelihood did not settle: a grid with more points gives another answer, "
+                f"so these estimates are approximate. {fix}"
+            )
         return fit
 
     def to_pymc(self, M: int | None = None) -> Any:
-        """The `pm.Model` that `fit` samples, to sample or extend yourself.
+        """The `pm.Model` that `fit` samples, to sample or extend yourself. `M` is chosen as in `fit`, by a short run.
 
         N is summed out of it. `N_expected` is the mean of N given the parameters, so it varies less than
         N does; for draws of N use n + Binomial(M - n, (N_expected - n) / (M - n)).
         """
         from bayescr.inference.pymc_model import for_users
 
-        return for_users(self._posterior_likelihood, M or first_m(self._posterior_likelihood))
+        likelihood = self._posterior_likelihood
+        check_m(likelihood, M)
+        if M is None:
+            with untraced():
+                M, unbounded = choose_m(likelihood)
+            if unbounded:
+                warnings.warn(f"The data do not bound N, so its posterior depends on M = {M}.", stacklevel=2)
+        return for_users(likelihood, M)
 
     @cached_property
     def _simulator(self) -> Simulator:
@@ -274,16 +321,7 @@ class Model:
             likelihood = self._posterior_likelihood
         except ModelError as error:
             return pd.Series({"no posterior": str(error)})
-        priors = {block.about: repr(block.prior) for blocks in likelihood.blocks.values() for block in blocks}
-        if likelihood.family.abundance:
-            sizes = SizePriors.of(likelihood)
-            priors |= {
-                row: repr(sizes.direct.get(g, "Binomial(M, psi)")).strip("'")
-                for g, row in enumerate(likelihood.abundance_rows)
-            }
-            if len(sizes.direct) < len(likelihood.n) and not likelihood.sets_size:
-                priors["psi"] = repr(sizes.psi)
-        return pd.Series(priors, dtype=str)
+        return pd.Series(describe_priors(likelihood), dtype=str)
 
     def _heading(self) -> str:
         kind = f", {self._kind} likelihood" * self._estimates_n

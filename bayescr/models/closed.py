@@ -42,6 +42,11 @@ def with_terms(p: Any, terms: list[str]) -> Any:
     return "~ " + " + ".join([rest for rest in [p.strip(" ~")] if rest != "1"] + terms) if terms else p
 
 
+def added_words(name: str | None) -> tuple[str, ...]:
+    """`b`, if the model's name asks for it: it then means the response, whatever columns the data have."""
+    return ("b",) if "b" in (name or "").lower() else ()
+
+
 def check_classes(classes: Any) -> None:
     """Refuse a number of classes that makes no mixture."""
     if not isinstance(classes, int | np.integer) or not 2 <= classes <= 50:
@@ -106,14 +111,29 @@ class Closed(Model):
         if o["response"] == "proportional":
             formulas["p"], family = self._proportional(p, kind), closed.ProportionalResponse
         mixed = classes if kind in ("mixture", "dirichlet") else 1
+        if kind != "mixture":
+            self._note_unused("pi", "it sets the shares of a finite mixture, and this model has none")
+        if kind not in ("mixture", "dirichlet"):
+            self._note_unused("classes", f"heterogeneity={kind!r} has no classes")
         return Specification(
-            partial(family, time_covariates=o["time_covariates"]), formulas, classes=mixed, sticks=kind == "dirichlet"
+            partial(family, time_covariates=o["time_covariates"]),
+            formulas,
+            classes=mixed,
+            sticks=kind == "dirichlet",
+            built_in=("time", *added_words(o["name"])),
+            refinable=kind in ("beta", "binomial-beta"),
         )
 
     def _proportional(self, p: Any, kind: str | None) -> str:
         rest = re.sub(r"\+\s*b\b(?!\s*[:*])|(?<=~)\s*b\s*(\+|$)", "", str(p)).strip()
         if kind or {"b", "last"} & set(words_in(rest.strip("~ ") or "1")):
             raise ModelError("response='proportional' takes the place of b, and cannot be combined with heterogeneity.")
+        recaptures = [key for key in self._options["fixed"] or () if re.search(r"^\s*c\b|\b(b|last)\s*=", key)]
+        if recaptures and not self._legacy:
+            raise ModelError(
+                f"fixed[{recaptures[0]!r}]: with response='proportional', c is a multiple of p and cannot be fixed "
+                "alone. Use the additive response."
+            )
         return rest if rest.strip("~ ") else "~ 1"
 
     def _with_classes(self, classes: int) -> Likelihood:
@@ -236,6 +256,5 @@ class LogLinear(Model):
                 )
             terms |= {part for size in range(2, len(members) + 1) for part in itertools.combinations(members, size)}
         family = partial(loglinear.LogLinear, interactions=sorted(terms, key=lambda term: (len(term), term)))
-        return Specification(
-            family, {"p": self._options["p"], "interaction": crossed("~ 1", "term") if len(terms) > 1 else "~ 1"}
-        )
+        formulas = {"p": self._options["p"], "interaction": crossed("~ 1", "term") if len(terms) > 1 else "~ 1"}
+        return Specification(family, formulas, built_in=("time",))

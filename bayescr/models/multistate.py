@@ -11,7 +11,9 @@ from bayescr.encounters.histories import Histories
 from bayescr.inference.likelihood import Specification
 from bayescr.likelihoods import closed_multistate, multistate
 from bayescr.models.base import Fixed, Formula, Model, Priors, TimeCovariates
-from bayescr.models.closed import named_formula
+from bayescr.models.closed import added_words, named_formula
+
+BUILT_IN = ("time", "state", "to", "move")
 
 
 class _Moving(Model):
@@ -55,7 +57,8 @@ class Multistate(_Moving):
         formulas = self._formulas("phi", "p") | {"transition": self._transition()}
         if np.any(data.y[np.arange(len(data.y)), data.first] < 0):
             formulas["alpha"] = "~ state"
-        return Specification(partial(multistate.Multistate, time_covariates=self._options["time_covariates"]), formulas)
+        family = partial(multistate.Multistate, time_covariates=self._options["time_covariates"])
+        return Specification(family, formulas, built_in=BUILT_IN)
 
 
 class ClosedMultistate(_Moving):
@@ -81,6 +84,5 @@ class ClosedMultistate(_Moving):
             "transition": self._transition(),
             "alpha": crossed(o["alpha"], "state"),
         }
-        return Specification(
-            partial(closed_multistate.ClosedMultistate, time_covariates=o["time_covariates"]), formulas
-        )
+        family = partial(closed_multistate.ClosedMultistate, time_covariates=o["time_covariates"])
+        return Specification(family, formulas, built_in=(*BUILT_IN, *added_words(o["name"])))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescr.design.formula import crossed, words_in
+from bayescr.design.formula import crossed, parse, words_in
 from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError, choose, listing
 from bayescr.inference.likelihood import Specification
@@ -44,7 +44,8 @@ class CJS(Model):
     def _specify(self, data: Histories) -> Specification:
         self._require(data)
         o = self._options
-        spec = Specification(partial(cjs.CJS, time_covariates=o["time_covariates"]), self._formulas("phi", "p"))
+        family: Any = partial(cjs.CJS, time_covariates=o["time_covariates"])
+        spec = Specification(family, self._formulas("phi", "p"), built_in=("time",))
         if data.kind == "m-array":
             self._refuse_words(spec, ("time", "trend", "last", *(o["time_covariates"] or ())))
         measured = [name for name in data.measurements if name in spec.words]
@@ -53,14 +54,27 @@ class CJS(Model):
         if not measured:
             if any(o[name] != "~ 1" for name in ("drift", "persistence", "sd")):
                 raise ModelError("drift, persistence and sd describe a changing covariate, but the formulas use none.")
+            self._note_unused("points", "it sets the grid of a changing covariate, and the formulas use none")
             return spec
         self._require(data, gaps=True)
+        name, points = measured[0], o["points"]
+        if points is not None and not (isinstance(points, int | np.integer) and points >= 2):
+            raise ModelError(f"points={points!r} must be a whole number, such as 40.")
+        as_factor = any(name in parse(text).factors for text in spec.formulas.values() if isinstance(text, str))
+        if as_factor and not self._legacy:
+            raise ModelError(
+                f"{name} is followed as a number between captures, so it cannot be a factor. Use a comparison such as "
+                f"I({name} > 2), or make its classes the states of Multistate."
+            )
         family = partial(
-            changing.ChangingCovariate, time_covariates=o["time_covariates"], name=measured[0], points=o["points"]
+            changing.ChangingCovariate,
+            time_covariates=o["time_covariates"],
+            name=name,
+            points=points,
+            legacy=self._legacy,
         )
-        return Specification(
-            family, {**spec.formulas, **{f"{measured[0]}_{k}": o[k] for k in ("drift", "persistence", "sd")}}
-        )
+        formulas = {**spec.formulas, **{f"{name}_{part}": o[part] for part in ("drift", "persistence", "sd")}}
+        return replace(spec, family=family, formulas=formulas, refinable=True)
 
 
 class POPAN(Model):
@@ -85,7 +99,7 @@ class POPAN(Model):
         if len(entry) > 1:
             raise ModelError("Give pent or growth, not both: each sets the entries.")
         family = partial(popan.POPAN, time_covariates=self._options["time_covariates"], entry=next(iter(entry)))
-        return Specification(family, self._formulas("phi", "p") | entry)
+        return Specification(family, self._formulas("phi", "p") | entry, built_in=("time",))
 
 
 class JollySeber(Model):
@@ -106,7 +120,7 @@ class JollySeber(Model):
         self._require(data, gaps=True)
         family = partial(popan.POPAN, time_covariates=self._options["time_covariates"], show_entry=False)
         pent = "~ group * time" if len(data._grouping[1]) > 1 else "~ time"
-        return Specification(family, self._formulas("phi", "p") | {"pent": pent})
+        return Specification(family, self._formulas("phi", "p") | {"pent": pent}, built_in=("time",))
 
 
 class Pradel(Model):
@@ -130,7 +144,7 @@ class Pradel(Model):
         if len(entry) > 1:
             raise ModelError(f"Give only one of {listing(entry)}: with phi, each sets the others.")
         family = partial(popan.Pradel, time_covariates=self._options["time_covariates"], entry=next(iter(entry)))
-        return Specification(family, self._formulas("phi", "p") | entry)
+        return Specification(family, self._formulas("phi", "p") | entry, built_in=("time",))
 
 
 class RobustDesign(Model):
@@ -175,10 +189,12 @@ class RobustDesign(Model):
         if classes is not None:
             check_classes(classes)
             formulas |= {"p": with_terms(o["p"], ["mixture"]), "pi": crossed(o["pi"], "mixture")}
+        else:
+            self._note_unused("pi", "it sets the shares of a mixture, and this model has none")
         family = partial(
             robust.RobustDesign, time_covariates=o["time_covariates"], emigration=o["emigration"], classes=classes or 1
         )
-        return Specification(family, formulas)
+        return Specification(family, formulas, built_in=("time", "trend", "session"))
 
 
 class Recovery(Model):
@@ -245,4 +261,7 @@ class Recovery(Model):
         family = partial(
             recovery.Recovery, time_covariates=self._options["time_covariates"], form=next(iter(form)), young=young
         )
-        return Specification(family, self._formulas("phi") | form, columns=tuple(young))
+        formulas = self._formulas("phi") | form
+        if young and not any("young" in words_in(formula) for formula in formulas.values()):
+            self._note_unused("young", "no formula has the word `young`, as phi='~ young' does")
+        return Specification(family, formulas, columns=tuple(young), built_in=("time",))

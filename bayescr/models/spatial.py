@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayescr.checks.mask_check import check_mask
 from bayescr.design.formula import words_in
+from bayescr.design.labels import owner
 from bayescr.encounters.mask import Mask, neighbour_spacing
 from bayescr.encounters.spatial import SpatialCaptures, Survey
 from bayescr.errors import ModelError, choose
@@ -58,10 +59,11 @@ class SECR(Model):
     def _guess(self, data: SpatialCaptures) -> float:
         """A first value of sigma."""
         o = self._options
+        sigma = o["sigma"] if self._legacy else (o["fixed"] or {}).get("sigma", o["sigma"])
+        if isinstance(sigma, int | float | np.number) and sigma > 0:
+            return float(sigma)
         if data.rpsv > 0:
-            return data.rpsv if isinstance(o["sigma"], str) else o["sigma"]
-        if not isinstance(o["sigma"], str):
-            return o["sigma"]
+            return data.rpsv
         if data.kind != "plan" and not (o["priors"] and "sigma" in o["priors"]):
             raise ModelError(
                 f"{data.source} has no spatial recapture: no animal was detected at two different places, so sigma and "
@@ -125,13 +127,23 @@ class SECR(Model):
             time_covariates=o["time_covariates"],
             density=True,
         )
-        spec = Specification(family, self._formulas("D", "g0", "lambda0", "sigma", "z", "pi"))
+        formulas = self._formulas("D", "g0", "lambda0", "sigma", "z", "pi")
+        of_detection = {word for name, formula in formulas.items() if name != "D" for word in words_in(formula)}
+        of_habitat = [word for word in words_in(o["D"]) if word not in of_detection and word != "session"]
+        spec = Specification(family, formulas, built_in=("b", "b_trap", "bk", *of_habitat))
         check_classes(o["classes"])
-        return replace(spec, classes=o["classes"]) if "mixture" in spec.words else spec
+        if "mixture" in spec.words:
+            return replace(spec, classes=o["classes"])
+        for name in ("classes", "pi"):
+            self._note_unused(name, "no formula has the word `mixture`")
+        return spec
 
     def _for_twin(self) -> Likelihood:
         if self._options["likelihood"] != "conditional":
             return super()._for_twin()
+        is_fixed = not isinstance(self._options["D"], str) or any(owner(key) == "D" for key in self._spec.fixed)
+        if is_fixed and not self._legacy:
+            raise ModelError("D cannot be fixed in the conditional likelihood, which has no D. Use the default one.")
         if words_in(self._options["D"]) not in ((), ("session",)):
             raise ModelError(
                 "The conditional likelihood has no model for D. Use the default likelihood, or leave out D=."
@@ -147,6 +159,12 @@ class SECR(Model):
             return self._likelihood
         formulas = {**self._spec.formulas, "D": "~ session" if self.data.groups else "~ 1"}
         return Likelihood(replace(self._spec, formulas=formulas, model_covariates=True), self._prepared, True)
+
+    def _describe(self) -> pd.DataFrame:
+        table = super()._describe()
+        if self._kind == "conditional":
+            table.loc["D"] = "from the animals seen and esa", ""
+        return table
 
     def _heading(self) -> str:
         cells, area = sum(len(m.points) for m in self.masks), sum(m.area for m in self.masks)

@@ -129,13 +129,15 @@ def plot_n(fit: Any, ax: Any, name: str = "N") -> Any:
             alpha=0.55,
             label="posterior",
         )
-        if name in likelihood.abundance_rows and not any(key.startswith("D") for key in likelihood.spec.priors):
-            sizes, x = (
-                SizePriors.of(likelihood),
-                np.unique(np.linspace(max(1, low - (high - low) / 10), high, 200).astype(int)),
-            )
-            direct = sizes.direct.get(likelihood.abundance_rows.index(name))
-            prior = np.exp(direct.log_density(x)) if direct else np.exp(sizes.psi.log_density(x / (fit.M + 1))) / fit.M
+        on_density = any(key.startswith("D") for key in (*likelihood.spec.priors, *likelihood.spec.fixed))
+        on_density |= not isinstance(likelihood.spec.formulas.get("D", ""), str)
+        if name in likelihood.abundance_rows and not on_density:
+            sizes, group = SizePriors.of(likelihood), likelihood.abundance_rows.index(name)
+            x = np.unique(np.linspace(max(1, low - (high - low) / 10), high, 200).astype(int))
+            if group in sizes.direct:
+                prior = np.exp(sizes.direct[group].log_density(x))
+            else:
+                prior = np.exp(sizes.psi[group].log_density(x / (fit.M + 1))) / fit.M
             ax.plot(x, prior, color=style.GREY, linestyle=":", linewidth=2, label="prior")
     if np.isfinite(row["mle"]):
         ax.axvline(row["mle"], color=style.MLE["color"], linestyle=style.MLE["linestyle"], label="MLE")
