@@ -31,7 +31,7 @@ def _on_rows(parameter: Parameter, priors: Mapping[str, Prior], others: list[Blo
     settled = np.vstack([block.matrix for block in found + others])
     left = np.flatnonzero((owner == "") & rows.free & rows.linear)
     if rows.shares:
-        left = [row for row in left if independent(np.vstack([settled, matrix[row]]))]
+        left = left[[independent(np.vstack([settled, matrix[row]])) for row in left]]
     if len(left) and independent(matrix[rows.free]) and independent(np.vstack([settled, matrix[left]])):
         labels = [rows.names[row] for row in left]
         about = ", ".join(labels) if len(left) <= 2 else f"each other {name}"

@@ -39,7 +39,7 @@ def _tidy(text: str) -> str:
 def _spellings(name: str, word: Variable, is_dimension: bool) -> dict[str, float]:
     """A level is written as word=level, or as it is printed."""
     if word.levels is None:
-        values = np.unique(word.values) if is_dimension or word.along else []
+        values = np.unique(word.values) if is_dimension or word.along else np.zeros(0)
         return {word.label(name, value): value for value in values}
     found: dict[str, float] = {_tidy(f"{name}={level}"): i for i, level in enumerate(word.levels)}
     printed = {} if word.along else {_tidy(word.label(name, i)): i for i in range(len(word.levels))}

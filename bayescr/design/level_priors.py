@@ -84,7 +84,7 @@ class _Levels:
             if rows.linear[at].all():
                 found.append(self.block([rows.names[row] for row in at], matrix[at], prior, f"each {key}"))
             else:
-                found += [self.one_share(key, row, matrix[row], prior) for row in at]
+                found += [self.one_share(key, row, matrix[row], prior) for row in at.tolist()]
             if not independent(np.vstack([block.matrix for block in found])):
                 raise share_needs_others(parameter, key)
         return found
@@ -107,7 +107,7 @@ class _Levels:
         settled = settled / np.linalg.norm(settled, axis=1, keepdims=True)
         involved = np.abs(settled).max(0) > 1e-10
         kept: list[int] = []
-        for level in np.flatnonzero(involved):
+        for level in np.flatnonzero(involved).tolist():
             room = len(settled) + len(kept) < involved.sum()
             if room and independent(np.vstack([settled, self.unit[[*kept, level]]])):
                 kept.append(level)

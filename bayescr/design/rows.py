@@ -170,9 +170,10 @@ class Rows:
         The share that takes the rest has the opposite of the mean of the others.
         """
         found, free = self._matrices(), np.isnan(self.constant)
-        if self.shares:
+        reference = self.parameter.space.reference
+        if reference is not None:
             mean = found.sum(1, keepdims=True) / free.sum(1).clip(1)[:, None, None]
-            found -= mean * self._at(self.parameter.space.reference)[..., None]
+            found -= mean * self._at(reference)[..., None]
         return found.reshape(free.size, -1)[self.shown]
 
     def refuse_new_levels(self) -> None:

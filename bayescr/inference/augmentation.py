@@ -23,7 +23,7 @@ def _groups_named(likelihood: Likelihood, key: str) -> NDArray:
     words = {}
     for name, column in zip(names, zip(*labels)):
         levels, codes = np.unique(column, return_inverse=True)
-        words[name] = factor(levels, codes, order=GROUP)
+        words[name] = factor(levels.tolist(), codes, order=GROUP)
     cells = select(key, owner(key), Space((len(labels),), words), names).cells
     return np.flatnonzero(np.broadcast_to(cells, len(labels)))
 

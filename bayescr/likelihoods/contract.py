@@ -155,7 +155,7 @@ class HistoryFamily(Family):
     def words(self, span: slice, ndim: int, **more: Any) -> Words:
         """Words for records by the occasions in `span`. The data's columns win, except over those that label rows."""
         occasions = spread(time_words(self.data.occasions, self.times, span, self.time_covariates), 1, ndim)
-        labelling = {name: more[name] for name in ("state", "to", "move") if name in more and name in self.data.groups}
+        labelling = {name: more[name] for name in self.data.groups if name in more and name in ("state", "to", "move")}
         return join_words(more, occasions, spread(self.animals, 0, ndim), labelling, {"time": occasions["time"]})
 
     def since_marking(self, span: slice, ndim: int, first: NDArray) -> Words:

@@ -70,7 +70,7 @@ class CJS(Model):
             changing.ChangingCovariate,
             time_covariates=o["time_covariates"],
             name=name,
-            points=points,
+            points=o["points"],
             legacy=self._legacy,
         )
         formulas = {**spec.formulas, **{f"{name}_{part}": o[part] for part in ("drift", "persistence", "sd")}}

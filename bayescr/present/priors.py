@@ -30,7 +30,7 @@ def _on_numbers(likelihood: Likelihood) -> dict[str, str]:
 
 def describe_priors(likelihood: Likelihood) -> dict[str, str]:
     """Each prior, by what it is a prior for."""
-    found = {}
+    found: dict[str, str] = {}
     for name, blocks in likelihood.blocks.items():
         found |= {block.about: _in_words(likelihood.parameters[name], block) for block in blocks}
     found |= likelihood.mixing.distributions
