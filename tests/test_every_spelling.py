@@ -1,0 +1,141 @@
+"""In every family, both twins depend on the science and not on how the data are written."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sweep import changed, every_case, formula_arguments, posterior_mode, study
+
+import bayescr as bcr
+
+DAYS, STRETCH, SCALE = 365.0, 40.0, 1000.0
+PER_UNIT_OF_TIME = ("phi", "growth", "seniority", "mass_persistence")
+
+
+@dataclass
+class Spelling:
+    """The same model of the same study, written another way, and how to read its rows as the first one's."""
+
+    model: bcr.Closed
+    labels: dict = field(default_factory=dict)
+    days: float = 1.0
+    stretch: float = 1.0
+    scale: float = 1.0
+
+    def label(self, row):
+        name, _, levels = row.rstrip("]").partition("[")
+        levels = [self.labels.get(level, level) for level in levels.split(", ")]
+        return f"{name}[{', '.join(levels)}]" if "[" in row else name
+
+    def converted(self, values):
+        values = values.rename(self.label)
+        names = values.index.str.replace(r"\[.*", "", regex=True)
+        powers = np.where(names.isin(PER_UNIT_OF_TIME), self.days, 1)
+        factors = {"sigma": 1 / self.stretch, "D": self.stretch**2, "esa": self.stretch**-2}
+        factors |= {"mass_drift": self.days / self.scale, "mass_sd": self.days**0.5 / self.scale}
+        found = values**powers * [factors.get(name, 1) for name in names]
+        for row in values.index[names == "recruitment"]:
+            phi = values[row.replace("recruitment", "phi")] if row.replace("recruitment", "phi") in values else None
+            found[row] = (values[row] + phi) ** self.days - phi**self.days
+        return found
+
+
+def with_columns(data, **columns):
+    return replace(data, covariates=data.covariates.assign(**columns))
+
+
+def rescaled(spelling):
+    """Sizes from another origin and in another unit. Measured masses change their unit."""
+    data = spelling.model.data
+    data = with_columns(data, size=(data.covariates["size"] - 31.7) * SCALE)
+    if getattr(data, "measurements", None):
+        data = replace(data, measurements={"mass": data.measurements["mass"] * SCALE + 5})
+    return replace(spelling, model=changed(spelling.model, data), scale=SCALE)
+
+
+def in_other_units(spelling):
+    """Days for years, or a landscape 40 times as wide with its origin far away."""
+    model, data = spelling.model, spelling.model.data
+    if isinstance(data, bcr.Histories):
+        return replace(spelling, model=changed(model, replace(data, intervals=data.intervals * DAYS)), days=DAYS)
+    surveys = tuple(replace(survey, xy=survey.xy * STRETCH + [5e5, 6e6]) for survey in data.surveys)
+    lengths = {name: model._options[name] * STRETCH for name in ("buffer", "spacing")}
+    return replace(spelling, model=changed(model, replace(data, surveys=surveys), **lengths), stretch=STRETCH)
+
+
+def renamed(spelling):
+    """Sites and states with numbers for names, in the opposite order."""
+    data = spelling.model.data
+    sites = data.covariates["site"].cat.rename_categories({"east": "20", "west": "10"})
+    data, labels = with_columns(data, site=sites.cat.reorder_categories(["10", "20"])), {"20": "east", "10": "west"}
+    if len(getattr(data, "states", ())) > 1:
+        data = replace(data, y=np.where(data.y > 0, 3 - data.y, data.y).astype(np.int8), states=("30", "40"))
+        labels |= {"30": "B", "40": "A"}
+    return replace(spelling, model=changed(spelling.model, data), labels=labels)
+
+
+def reordered(spelling):
+    """The records shuffled, and with like ones counted together if the data can hold counts."""
+    data = spelling.model.data
+    data = data.take(np.random.default_rng(2).permutation(len(data.counts)))
+    if isinstance(data, bcr.Histories):
+        data = data._merged(["site", "size", "mass"])[0]
+    return replace(spelling, model=changed(spelling.model, data))
+
+
+def with_covariates(name):
+    """The case with its sites as groups, and effects of site and size on a parameter that has no unit of time."""
+    model = study(name)
+    arguments = formula_arguments(model)
+    argument = next(name for name in ("p", "rate", "f", "r", "g0", "lambda0") if name in arguments)
+    data = model.data.grouped("site") if isinstance(model.data, bcr.Histories) else model.data
+    return changed(model, data, **{argument: f"{model._options[argument] or '~ 1'} + site + size"})
+
+
+def estimates(model):
+    fit = model.fit("mle")
+    table = fit.summary()
+    return fit.loglik, table.loc[table["se"].notna(), "mle"]
+
+
+def assert_same(found, expected, tolerance):
+    assert sorted(found.index) == sorted(expected.index)
+    assert_allclose(found[expected.index], expected, rtol=tolerance, atol=tolerance / 10)
+
+
+@pytest.mark.parametrize("name", every_case())
+def test_units_origins_names_and_order_leave_both_twins_unchanged(name):
+    model = with_covariates(name)
+    other = reordered(renamed(in_other_units(rescaled(Spelling(model)))))
+    data = model.data
+    measured = np.isfinite(data.measurements["mass"]).sum() - data.n_animals if name == "changing covariate" else 0
+
+    (loglik, rows), (other_loglik, other_rows) = estimates(model), estimates(other.model)
+    sizes = data.n_animals if model._likelihood.modelled else 0  # a density is per unit of what it describes
+    assert other_loglik + (sizes + measured) * np.log(SCALE) == pytest.approx(loglik, abs=1e-3)
+    assert_same(other.converted(other_rows), rows, 2e-3)
+
+    (rows, evidence), (other_rows, other_evidence) = posterior_mode(model), posterior_mode(other.model)
+    sizes = data.n_animals if model._posterior_likelihood.modelled else 0
+    assert other_evidence + (sizes + measured) * np.log(SCALE) == pytest.approx(evidence, abs=1e-2)
+    if model._spec.classes > 1:  # the posterior has a mode for each order of the classes
+        rows, other_rows = (x[[not re.search("class", row) for row in x.index]] for x in (rows, other_rows))
+    assert_same(other.converted(other_rows), rows, 2e-3)
+
+
+@pytest.mark.parametrize("name", ["Multistate", "ClosedMultistate", "CJS", "POPAN"])
+def test_groups_states_and_occasions_may_all_be_called_1_and_2(name):
+    model = study(name)
+    data = with_columns(model.data, site=model.data.covariates["site"].cat.rename_categories(["1", "2"]))
+    has_states = len(data.states) > 1
+    data = replace(data, states=("1", "2")) if has_states else data
+    p = "~ site * state * time" if has_states else "~ site * time"
+    named, numbered = (changed(model, x.grouped("site"), p=p) for x in (model.data, data))
+    rows = [pd.Index(x._simulator.readout.graph.rows("p")[0].rows) for x in (named, numbered)]
+    for position in (1, len(rows[0]) // 2, len(rows[0]) - 1):
+        held = [changed(x, fixed={labels[position]: 0.123}) for x, labels in zip((named, numbered), rows)]
+        constants = [x._likelihood.parameters["p"].constant for x in held]
+        np.testing.assert_array_equal(*constants)
