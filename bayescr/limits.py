@@ -12,6 +12,9 @@ LIMITS = {
     "design columns": 2_000,
     "cells in a design matrix": 200_000_000,
     "cells in a parameter": 50_000_000,
+    "numbers in one array of a model": 100_000_000,
+    "numbers held while a model is prepared": 300_000_000,
+    "operations in a model": 2**26 - 1,
     "simulated animals": 5_000_000,
     "steps of the sampler": 10_000_000,
 }

@@ -1,4 +1,8 @@
-"""The interpreter: node i holds v[i] = op[i](v[a[i]], v[b[i]]), and operands come before their uses."""
+"""The interpreter: node i holds v[i] = op[i](v[a[i]], v[b[i]]), and operands come before their uses.
+
+KEEP(x, y) is y where x is not 0, and otherwise 0. FROZEN passes on a value but no gradient. MAX and TOP differ only
+at a tie: PyTensor's `maximum` gives the gradient to its first operand, and its `max` gives it to each.
+"""
 
 import math
 
@@ -7,8 +11,8 @@ from numpy.typing import NDArray
 
 from bayescr.jit import jit
 
-GIVEN, CONST, ADD, SUB, MUL, DIV, KEEP, MAX, POW, LT, LE, EQ = range(12)
-EXP, LOG, LOG1P, EXPM1, SOFTPLUS, SIGMOID, LOG1MEXP, LGAMMA, ERFC = range(12, 21)
+GIVEN, CONST, ADD, SUB, MUL, DIV, KEEP, MAX, TOP, POW, LT, LE, EQ = range(13)
+EXP, LOG, LOG1P, EXPM1, SOFTPLUS, SIGMOID, LOG1MEXP, LGAMMA, ERF, ERFC, SQRT, ABS, FROZEN = range(13, 26)
 ZERO, ONE = 0, 1  # the nodes that hold these constants
 
 
@@ -28,8 +32,8 @@ def _apply(op: int, x: float, y: float) -> float:
         return math.log(x)
     if op == DIV:
         return x / y
-    if op == MAX:
-        return x if x > y else y
+    if op in (MAX, TOP):
+        return x if x >= y or math.isnan(x) else y
     if op == KEEP:
         return y if x != 0 else 0.0
     if op == LOG1MEXP:
@@ -46,14 +50,24 @@ def _apply(op: int, x: float, y: float) -> float:
         return math.erfc(x)
     if op == POW:
         return x**y
+    if op == ERF:
+        return math.erf(x)
+    if op == SQRT:
+        return np.sqrt(x)
+    if op == ABS:
+        return abs(x)
+    if op == FROZEN:
+        return x
     return 1.0 if (x < y and op != EQ) or (x == y and op != LT) else 0.0
 
 
 @jit()
 def _digamma(x: float) -> float:
-    if not x > 0:
-        return np.nan
     total = 0.0
+    if not x > 0:
+        if x == np.floor(x):
+            return np.nan
+        total, x = -math.pi / math.tan(math.pi * x), 1 - x
     while x < 12:
         total -= 1 / x
         x += 1
@@ -96,14 +110,17 @@ def reverse(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, start: 
         elif code == EXP:
             g[j] += w * v[i]
         elif code == SOFTPLUS:
-            g[j] += w * math.exp(v[j] - v[i])
+            g[j] += w * math.exp(v[j] - v[i]) if v[j] < 40 else w
         elif code == LOG:
             g[j] += w / v[j]
         elif code == DIV:
             g[j] += w / v[k]
             g[k] -= w * v[i] / v[k]
         elif code == MAX:
-            g[j if v[j] > v[k] else k] += w
+            g[j if v[j] == v[i] else k] += w
+        elif code == TOP:
+            g[j] += w if v[j] == v[i] else 0.0
+            g[k] += w if v[k] == v[i] else 0.0
         elif code == KEEP:
             g[k] += w if v[j] != 0 else 0.0
         elif code == LOG1MEXP:
@@ -120,7 +137,13 @@ def reverse(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, start: 
             g[j] -= w * 2 / math.sqrt(math.pi) * math.exp(-v[j] * v[j])
         elif code == POW:
             g[j] += w * v[k] * v[j] ** (v[k] - 1)
-            g[k] += w * v[i] * math.log(v[j])
+            g[k] += w * v[i] * math.log(v[j]) if v[j] != 0 else 0.0
+        elif code == ERF:
+            g[j] += w * 2 / math.sqrt(math.pi) * math.exp(-v[j] * v[j])
+        elif code == SQRT:
+            g[j] += w / (2 * v[i])
+        elif code == ABS:
+            g[j] += w * np.sign(v[j])
 
 
 @jit()

@@ -4,13 +4,19 @@ Arrays here hold node numbers, stored as floats so that PyTensor's own indexing 
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bayescr.errors import ModelError
 from bayescr.inference.tape import kernels
 from bayescr.inference.tape.kernels import ADD, CONST, GIVEN, MUL, ONE, ZERO
 from bayescr.inference.tape.run import Call, Pullback, Tape
+from bayescr.limits import check_limit
+
+BLOCK = 1 << 16  # elements handed to the kernel at once, so that broadcast operands are never copied whole
+SIMPLIFY = "Use fewer points= or classes=, or round a covariate so that more animals share a value."
 
 
 class Recorder:
@@ -24,6 +30,7 @@ class Recorder:
         self.inputs = self._given(np.zeros(n_inputs))
 
     def _grow(self, needed: int) -> None:
+        check_limit("operations in a model", needed, SIMPLIFY, ModelError)
         capacity = max(4096, 1 << needed.bit_length())
         self.op, self.a, self.b, self.v = (
             np.concatenate([old, np.zeros(capacity - len(old), old.dtype)]) for old in (self.op, self.a, self.b, self.v)
@@ -41,18 +48,28 @@ class Recorder:
     def emit(self, code: int, x: ArrayLike, y: ArrayLike | None = None) -> NDArray:
         """The nodes of code(x, y), broadcast."""
         shape = np.shape(x) if y is None else np.broadcast(x, y).shape
-        left = np.empty(shape)
-        right = left if y is None else np.empty(shape)
-        left[...] = x
-        if y is not None:
-            right[...] = y
-        out, done = np.empty(left.size), 0
+        out = np.empty(shape)
+        if out.size <= BLOCK:
+            left, right = np.empty(shape), np.empty(shape)
+            left[...], right[...] = x, x if y is None else y
+            self._fill(code, left.ravel(), right.ravel(), out.ravel())
+            return out
+        operands = [np.asarray(x), np.asarray(x if y is None else y)]
+        flags: Any = ["external_loop", "buffered"]
+        start = 0
+        for left, right in np.nditer(operands, flags, op_dtypes=[float, float], order="C", buffersize=BLOCK):
+            self._fill(code, left.copy(), right.copy(), out.ravel()[start : start + len(left)])
+            start += len(left)
+        return out
+
+    def _fill(self, code: int, left: NDArray, right: NDArray, out: NDArray) -> None:
+        done = 0
         while True:
             self.size, done = kernels.emit(
-                self.op, self.a, self.b, self.v, self.table, self.size, code, left.ravel(), right.ravel(), out, done
+                self.op, self.a, self.b, self.v, self.table, self.size, code, left, right, out, done
             )
             if done == len(out):
-                return out.reshape(shape)
+                return
             self._grow(self.size)
 
     def constant(self, values: ArrayLike) -> NDArray:
