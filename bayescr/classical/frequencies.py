@@ -46,7 +46,7 @@ def jackknife(data: Histories, order: int | str = "interpolated", *, level: floa
     N, variance, step = a @ f, a**2 @ f - a @ f, np.diff(a, axis=0)
     with np.errstate(all="ignore"):
         test = np.append(np.nan_to_num((step @ f) ** 2 * (S - 1) / (S * (step**2 @ f) - (step @ f) ** 2)), 0)
-    k = order - 1 if isinstance(order, int) else int(np.argmax(test < CRITICAL))
+    k = int(np.argmax(test < CRITICAL)) if isinstance(order, str) else int(order) - 1
     if order != "interpolated":
         return estimate("jackknife", N[k], variance[k], S, level, f"order {k + 1}")
     before, test_before = (N[k - 1], test[k - 1]) if k else (S, N[0] * f[0] / max(N[0] - f[0], 1e-9))

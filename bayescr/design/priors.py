@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from scipy import optimize, special
 
 from bayescr.design.links import Link, Tensor
+from bayescr.design.untraced import untraced
 from bayescr.errors import ModelError
 
 PLAIN = pytensor.compile.Mode(linker="py", optimizer=None)  # evaluates a graph with no compiler
@@ -56,6 +58,14 @@ class Prior:
             return f"unsaved: {self.name.removeprefix('unsaved: ')}"
         return _written(self, repr)
 
+    @cached_property
+    def _truncated(self) -> Tensor:
+        from bayescr.design.truncate import truncated
+
+        lower, upper = self.bounds or (None, None)
+        return truncated(replace(self, bounds=None).dist(), lower, upper, self.name, PLAIN)
+
+    @untraced()
     def dist(self, shape: tuple[int, ...] = ()) -> Tensor:
         """An unnamed PyMC variable."""
         import pymc as pm
@@ -63,12 +73,12 @@ class Prior:
 
         if self.name.startswith("unsaved"):
             raise ModelError(f"The prior ({self.name}) could not be stored. Build the model again with priors=.")
+        if self.bounds or self.variable is not None:
+            return change_dist_size(self._truncated if self.bounds else self.variable, shape)
         args, kwargs = [*map(_for_pymc, self.args)], {key: _for_pymc(x) for key, x in self.kwargs.items()}
-        if self.variable is None and not self.bounds:
-            return getattr(pm, self.name).dist(*args, **kwargs, shape=shape)
-        base = getattr(pm, self.name).dist(*args, **kwargs) if self.variable is None else self.variable
-        return change_dist_size(pm.Truncated.dist(base, *self.bounds) if self.bounds else base, shape)
+        return getattr(pm, self.name).dist(*args, **kwargs, shape=shape)
 
+    @untraced()
     def log_density(self, x: NDArray) -> NDArray:
         """The log-density, or log-probability, at each x."""
         import pymc as pm
@@ -76,6 +86,7 @@ class Prior:
         with np.errstate(all="ignore"):
             return pm.logp(self.dist(), pt.as_tensor(x)).eval(mode=PLAIN)
 
+    @untraced()
     def draw(self, size: int, seed: int = 0) -> NDArray:
         """Independent draws."""
         import pymc as pm

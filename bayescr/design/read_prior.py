@@ -2,17 +2,20 @@
 
 import ast
 import contextlib
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph import ancestors
+from pytensor.graph.utils import MissingInputError
 from pytensor.tensor.random.type import RandomType
 
 from bayescr.design.links import Tensor
 from bayescr.design.priors import PLAIN, Prior, between
-from bayescr.errors import ModelError, suggest
+from bayescr.design.untraced import untraced
+from bayescr.errors import ModelError, listing, suggest
 
 # The keywords for a variable's parameters, where `dist` does not take those in the same order.
 KEYWORDS = {
@@ -132,6 +135,13 @@ def _named(rv: Tensor) -> Prior | None:
     return None
 
 
+def _of_a_model(value: Tensor) -> list[str]:
+    """The names of a model's variables and data that a prior is, or is made from."""
+    tensors = [x for x in ancestors([value]) if isinstance(x, pt.TensorVariable) and x.name]
+    return [repr(x.name) for x in tensors if x is value or _is_random(x) or hasattr(x, "get_value")]
+
+
+@untraced()
 def as_prior(value: Any, name: str) -> Prior:
     """Accept `between`, text, a PyMC `.dist()` or a PreliZ distribution."""
     if isinstance(value, Prior):
@@ -147,12 +157,26 @@ def as_prior(value: Any, name: str) -> Prior:
         )
     op = value.owner.op
     opaque = Prior(getattr(op, "name", None) or type(op).__name__.removesuffix("RV"), variable=value)
+    borrowed = _of_a_model(value)
+    if any(map(_is_random, ancestors(_parameters(value)))):
+        source = f" (it is made from {listing(borrowed)})" if borrowed else ""
+        raise ModelError(
+            f"The prior for {name} has a parameter that is itself random{source}. "
+            "Give it numbers, or build on to_pymc()."
+        )
     try:
         opaque.log_density(opaque.draw(1))
-    except NotImplementedError:
-        raise ModelError(f"The prior for {name} must be a proper distribution, with a density.") from None
-    if any(map(_is_random, ancestors(_parameters(value)))):
+    except (NotImplementedError, MissingInputError):
         raise ModelError(
-            f"The prior for {name} has a parameter that is itself random. Give it numbers, or build on to_pymc()."
+            f"The prior for {name}, {listing(borrowed) or value}, must be a proper distribution, with a density and "
+            "numbers for its parameters, such as pm.Beta.dist(2, 3)."
+        ) from None
+    prior = _named(value) or opaque
+    if borrowed:
+        warnings.warn(
+            f"The prior for {name} comes from {listing(borrowed)} in another PyMC model, but is not tied to that "
+            f"model: {name} gets an independent {prior}. If that is what you mean, give an unnamed .dist() with plain "
+            "numbers. To share a variable, build on to_pymc().",
+            stacklevel=3,
         )
-    return _named(value) or opaque
+    return prior

@@ -10,7 +10,7 @@ from typing import Any
 import pytensor
 
 # PyTensor changes these itself for a moment, and restores the wrong value if two threads do so at once.
-_FLAGS = ("traceback__limit", "compute_test_value", "warn_float64", "optdb__max_use_ratio", "cxx")
+_FLAGS = ("traceback__limit", "mode", "compute_test_value", "warn_float64", "optdb__max_use_ratio", "cxx")
 
 
 class _Settings:

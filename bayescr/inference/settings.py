@@ -1,6 +1,7 @@
 """The settings of the sampler."""
 
 from dataclasses import dataclass
+from numbers import Integral, Real
 
 from bayescr.errors import ModelError
 from bayescr.limits import check_limit
@@ -17,12 +18,15 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 10), ("tune", 10), ("chains", 1)):
-            if not isinstance(getattr(self, name), int) or getattr(self, name) < least:
-                raise ModelError(f"{name}={getattr(self, name)!r} must be a whole number, at least {least}.")
+            value = getattr(self, name)
+            if not isinstance(value, Integral) or value < least:
+                raise ModelError(f"{name}={value!r} must be a whole number, at least {least}.")
+            object.__setattr__(self, name, int(value))  # a short NumPy integer would overflow below
         steps = self.chains * (self.draws + self.tune)
         check_limit("steps of the sampler", steps, "Give fewer draws=, tune= or chains=.", ModelError)
-        if not 0 < self.target_accept < 1:
+        if not (isinstance(self.target_accept, Real) and 0 < self.target_accept < 1):
             raise ModelError(f"target_accept={self.target_accept!r} must be between 0 and 1.")
+        object.__setattr__(self, "target_accept", float(self.target_accept))
 
 
 # The usual run, and the one that replaces it if it is poor; for cheap gradients and for costly ones.

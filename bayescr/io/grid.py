@@ -117,7 +117,7 @@ def from_spreadsheet(
     except BaseException as error:  # a panic in the reader is not an Exception
         raise DataError(f"{name} is not a readable workbook ({error}). Save it again, or export it as CSV.") from None
     filled = [title for title in sheets if sheets[title].height]
-    if isinstance(sheet, int) and 0 <= sheet < len(sheets):
+    if isinstance(sheet, int | np.integer) and 0 <= sheet < len(sheets):
         sheet = list(sheets)[sheet]
     if sheet is None:
         likely = [title for title in filled if prefer and re.search(prefer, title, re.I)] or filled

@@ -93,6 +93,7 @@ def read(
     3
     """
     choose("decimal", decimal, [None, ".", ","], DataError)
+    occasions, groups, sheet = (int(x) if isinstance(x, np.integer) else x for x in (occasions, groups, sheet))
     notes: list[str] = []
     if isinstance(source, str | os.PathLike):
         raw, name = read_bytes(source), Path(source).name

@@ -119,6 +119,8 @@ def _per_session(value: Any, sessions: list[str], what: str) -> list[Any]:
     """One item for each session, from one for all, a list, or a dictionary by session."""
     if isinstance(value, Mapping) and set(map(str, value)) >= set(sessions):
         return [{str(k): v for k, v in value.items()}[name] for name in sessions]
+    if what == "occasions" and isinstance(value, np.ndarray | pd.Series | range):
+        return _per_session(np.asarray(value).tolist(), sessions, what)
     if isinstance(value, list | tuple) and not (value and isinstance(value[0], list | tuple)):
         if len(value) != len(sessions):
             raise DataError(

@@ -1,0 +1,61 @@
+"""Cut a distribution to a range. PyMC does so with the log-CDF; where it has none, the density is integrated."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pymc.distributions.shape_utils import change_dist_size
+from pymc.distributions.transforms import Interval, _default_transform
+from scipy.integrate import tanhsinh
+
+from bayescr.design.links import Tensor
+from bayescr.errors import ModelError
+
+
+def _by_integration(base: Tensor, lower: float, upper: float, name: str, mode: Any) -> Tensor:
+    def inside(size: int, rng: np.random.Generator) -> NDArray:
+        kept = np.zeros(0)
+        while len(kept) < size:
+            draws = pm.draw(change_dist_size(base, 2 * size + 10), random_seed=rng, mode=mode)
+            kept = np.append(kept, draws[(lower < draws) & (draws < upper)])
+        return kept[:size]
+
+    def density(x: NDArray) -> NDArray:
+        with np.errstate(all="ignore"):
+            return np.exp(pm.logp(base, pt.as_tensor(x)).eval(mode=mode))
+
+    breaks = np.quantile(inside(200, np.random.default_rng(0)), np.linspace(0, 1, 9))  # so that no peak is missed
+    pieces = tanhsinh(density, np.append(lower, breaks), np.append(breaks, upper), atol=1e-9)
+    mass = pieces.integral.sum()
+    if not (0 < mass < 1.001 and pieces.error.sum() < 1e-4):
+        raise ModelError(
+            f"The prior {name} cannot be truncated to the range {lower:g} to {upper:g}, since PyMC has no log-CDF for "
+            "it and its density could not be integrated. Give one that lies within the range, such as between(a, b)."
+        )
+
+    def logp(value: Tensor) -> Tensor:
+        return pt.switch((value >= lower) & (value <= upper), pm.logp(base, value) - np.log(mass), -np.inf)
+
+    def random(rng: np.random.Generator, size: tuple[int, ...] | None) -> NDArray:
+        return inside(int(np.prod(size or ())), rng).reshape(size or ())
+
+    def middle(variable: Tensor, size: Tensor) -> Tensor:
+        return pt.full_like(variable, np.median(breaks))
+
+    cut = pm.CustomDist.dist(logp=logp, random=random, support_point=middle, class_name=f"Truncated{name}")
+    transform = Interval(lower, upper if np.isfinite(upper) else None)
+    _default_transform.register(type(cut.owner.op))(lambda op, variable: transform)
+    return cut
+
+
+def truncated(base: Tensor, lower: float | None, upper: float | None, name: str, mode: Any) -> Tensor:
+    """An unnamed PyMC variable for one number. Much of `base` must lie within the limits."""
+    try:
+        cut = pm.Truncated.dist(base, lower, upper)
+        pm.logp(cut, 0.5)
+    except (NotImplementedError, TypeError):  # the second is for a variable that is truncated already
+        low, high = -np.inf if lower is None else lower, np.inf if upper is None else upper
+        return _by_integration(base, low, high, name, mode)
+    return cut
