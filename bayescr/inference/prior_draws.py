@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayescr.design.priors import PLAIN
+from bayescr.design.untraced import untraced
 from bayescr.errors import ModelError
 from bayescr.inference.augmentation import SizePriors
 from bayescr.inference.likelihood import Likelihood
@@ -34,6 +35,14 @@ def prior_draws(
     likelihood: Likelihood, size: int, rng: np.random.Generator, M: int | None = None
 ) -> tuple[NDArray, NDArray]:
     """θ, and N in each group (0 in a family without it), one draw to a row."""
+    return prior_draws_with_psi(likelihood, size, rng, M)[:2]
+
+
+@untraced()
+def prior_draws_with_psi(
+    likelihood: Likelihood, size: int, rng: np.random.Generator, M: int | None = None
+) -> tuple[NDArray, NDArray, NDArray]:
+    """θ, N, and ψ in each augmented group."""
     import pymc as pm
 
     from bayescr.inference.pymc_model import build
@@ -52,4 +61,4 @@ def prior_draws(
     N[:, built.augmented] = rng.binomial(M, psi.clip(0, 1))
     for g, prior in SizePriors.of(likelihood).direct.items():
         N[:, g] = np.rint(prior.draw(size, int(rng.integers(2**31)))).clip(0)
-    return in_order(likelihood, theta, posterior=True), N
+    return in_order(likelihood, theta, posterior=True), N, psi

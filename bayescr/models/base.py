@@ -70,6 +70,7 @@ class Model:
         cls.__init__(model, data, **options)  # type: ignore[call-arg]
         return model
 
+    @untraced()
     def _start(self, arguments: Mapping[str, Any]) -> None:
         """Keep the constructor's arguments, build the likelihood and check the priors."""
         names = list(inspect.signature(type(self)).parameters)[1:]
@@ -231,6 +232,7 @@ class Model:
         except ModelError:
             return None
 
+    @untraced()
     def _fit(self, method: str, seed: int, M: int | None, settings: dict[str, Any]) -> Fit:
         """Fit, and start again on finer grids if a numerical integral has not settled."""
         twin = maximum = posterior = None
@@ -259,6 +261,7 @@ class Model:
             )
         return fit
 
+    @untraced()
     def to_pymc(self, M: int | None = None) -> Any:
         """The `pm.Model` that `fit` samples, to sample or extend yourself. `M` is chosen as in `fit`, by a short run.
 

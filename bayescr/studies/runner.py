@@ -55,8 +55,9 @@ def replicate(
     Finished chunks are kept in the `checkpoint` folder under a digest of `identity` and the seed, so
     another study in the same folder does not pick them up.
     """
-    if not isinstance(replicates, int) or replicates < 2:
+    if not isinstance(replicates, int | np.integer) or replicates < 2:
         raise ModelError(f"replicates={replicates!r} must be a whole number, 2 or more.")
+    replicates, seed = int(replicates), int(seed)
     size = int(np.clip(replicates // 40, 2, 100))
     chunks = [range(start, min(start + size, replicates)) for start in range(0, replicates, size)]
     digest = hashlib.sha256(repr((identity, seed, replicates)).encode()).hexdigest()[:16]
