@@ -12,7 +12,8 @@ _HOMES = {
     "errors": ["DataError", "ModelError"],
     "io.read": ["read"],
     "io.spatial": ["read_spatial"],
-    "io.write": ["write_inp", "write_secr"],
+    "io.write": ["write_inp"],
+    "io.write_secr": ["write_secr"],
     "encounters.histories": ["Histories"],
     "encounters.spatial": ["SpatialCaptures"],
     "design.priors": ["between"],
@@ -44,7 +45,8 @@ if TYPE_CHECKING:
     from bayescr.fit import Fit
     from bayescr.io.read import read
     from bayescr.io.spatial import read_spatial
-    from bayescr.io.write import write_inp, write_secr
+    from bayescr.io.write import write_inp
+    from bayescr.io.write_secr import write_secr
     from bayescr.loading import load
     from bayescr.models.closed import Closed, Counts, LogLinear, Residents
     from bayescr.models.multistate import ClosedMultistate, Multistate

@@ -1,18 +1,24 @@
 """The posterior as ArviZ data."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from pytensor.graph import ancestors
 
 from bayescr.checks.predictive import tallies, truths_of
+from bayescr.errors import ModelError
 from bayescr.inference.compat import as_idata
 from bayescr.inference.posterior import Posterior, Readout
+from bayescr.inference.prior_draws import prior_draws_with_psi
 from bayescr.inference.simulate import Simulator
 
 LARGE = 5_000_000  # draws times animals
 PREDICTIVE_DRAWS = 50  # in each chain, evenly spaced
+PRIOR_DRAWS = 1000
+FLAT = 1e-9  # a log-prior that varies by less than this is constant
 
 
 def _dataset(arrays: dict[str, Any], shape: tuple[int, ...], coords: dict[str, Any] | None = None) -> xr.Dataset:
@@ -53,9 +59,48 @@ def pointwise(posterior: Posterior, readout: Readout) -> NDArray:
     return readout.record([readout.graph.pointwise]).evaluate(posterior.state)[0]
 
 
+def _prior(posterior: Posterior, readout: Readout, rng: np.random.Generator) -> xr.Dataset:
+    """One chain of draws from the priors, with the posterior's names and coordinates.
+
+    Rows such as N_t are left out, since they are worked out from the animals that were seen.
+    """
+    graph, likelihood = readout.graph, readout.likelihood
+    theta, N, psi = prior_draws_with_psi(likelihood, PRIOR_DRAWS, rng, posterior.M)
+    derived = [q for q in graph.derived(readout.unseen) if readout.f0 not in ancestors([q.value])]
+    quantities = [*graph.parameters(), *derived]
+    values = readout.values(quantities, np.hstack([theta, np.zeros_like(N)]))
+    by_row = dict(zip([row for quantity in quantities for row in quantity.rows], values.T))
+    if likelihood.family.abundance:
+        by_row |= dict(zip(likelihood.abundance_rows, N.T)) | {"N": N.sum(1)}
+    arrays: dict[str, Any] = {}
+    labels: dict[str, Any] = {}
+    for entry, (name, coords, order) in zip(posterior.layout.entries, posterior.layout.arrange()):
+        if entry["name"] == "psi" and psi.shape[1] == len(entry["rows"]):
+            by_row |= dict(zip(entry["rows"], psi.T))
+        if entry["role"] != "coefficient" and all(row in by_row for row in entry["rows"]):
+            draws = np.column_stack([by_row[row] for row in entry["rows"]])
+            arrays[name] = (tuple(coords), draws[:, order][None])
+            labels |= coords
+    return _dataset(arrays, (1, PRIOR_DRAWS), labels)
+
+
+def _untied(log_prior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+    """ArviZ cannot smooth importance weights that are all equal, so a constant log-prior gets negligible noise."""
+    return log_prior.map(
+        lambda values: values + rng.normal(0, FLAT, values.shape) if np.ptp(values.to_numpy()) < FLAT else values
+    ).assign_attrs(log_prior.attrs)
+
+
 def build_idata(posterior: Posterior, readout: Readout, data: Any, seed: int, everything: bool = False) -> Any:
-    """The core groups and, unless they are large, each animal's log-likelihood and predictive draws."""
+    """The core groups, prior draws and, unless they are large, each animal's log-likelihood and predictive draws."""
     groups, likelihood, shape = core_groups(posterior), readout.likelihood, posterior.theta.shape[:2]
+    if not likelihood.spec.legacy:  # the priors of a format-1 fit were placed by other rules
+        try:
+            prior = _prior(posterior, readout, np.random.default_rng([seed, 1]))
+            groups["prior"] = prior.drop_vars([name for name in prior if name not in groups["posterior"]])
+        except ModelError as error:
+            warnings.warn(f"The ArviZ data have no prior group. {error}", stacklevel=2)
+    groups["log_prior"] = _untied(groups["log_prior"], np.random.default_rng([seed, 2]))
     if everything or data.counts.sum() * np.prod(shape) <= LARGE:
         animals = np.repeat(likelihood.place, np.rint(data.counts).astype(int))
         values = pointwise(posterior, readout)[:, animals].reshape(*shape, -1)

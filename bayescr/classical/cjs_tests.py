@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.classical.contingency import independence, tests_table
-from bayescr.classical.estimate import usable
+from bayescr.classical.estimate import check_histories, usable
 from bayescr.encounters.histories import Histories
 from bayescr.encounters.summaries import next_capture, released
 
@@ -40,10 +40,14 @@ def cjs_tests(data: Histories) -> pd.DataFrame:
     With groups, the rows are indexed by group, and "all" adds the groups up. An m-array informs only
     the tests numbered 2.
     """
-    data = usable(data, 3).without_states()
+    check_histories(data)
     codes, labels = data._grouping
-    parts = {", ".join(label): _components(data.take(codes == g)) for g, label in enumerate(labels)}
-    parts["all"] = {
+    parts = {
+        ", ".join(label): _components(usable(data.take(codes == g), 3).without_states())
+        for g, label in enumerate(labels)
+    }
+    total = "all groups" if "all" in parts else "all"
+    parts[total] = {
         name: (sum(p[name][0] for p in parts.values()), sum(p[name][1] for p in parts.values())) for name in MEANING
     }
     tables = {group: tests_table(tests) for group, tests in parts.items()}
@@ -51,4 +55,4 @@ def cjs_tests(data: Histories) -> pd.DataFrame:
         group: t.assign(c_hat=t["statistic"] / t["df"], hypothesis=list(MEANING.values()))
         for group, t in tables.items()
     }
-    return pd.concat(tables, names=["group", "test"]) if data.groups else tables["all"]
+    return pd.concat(tables, names=["group", "test"]) if data.groups else tables[total]

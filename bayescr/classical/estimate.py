@@ -1,6 +1,7 @@
 """What the classical estimators share: their checks, the delta method and the interval."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,46 +9,63 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from bayescr.encounters.histories import Histories
-from bayescr.errors import DataError, ModelError
+from bayescr.encounters.histories import UNSAMPLED, Histories
+from bayescr.errors import DataError, ModelError, listing
 
 NO_RECAPTURE = "cannot be estimated: no recaptures"
 
 
-def usable(data: Any, occasions: int = 2, losses: bool = True) -> Histories:
-    """The histories on the occasions that were sampled, with the groups pooled."""
+def check_histories(data: Any) -> None:
+    """Refuse anything but capture histories."""
     if not isinstance(data, Histories):
         raise DataError(
             "This needs capture histories from bayescr.read (or .histories() of spatial data), not a "
             f"{type(data).__name__}."
         )
-    sampled = (data.y != -1).any(0)
-    if np.any(data.y[:, sampled] == -1):
-        raise DataError(f"In {data.source} some animals were not sampled when others were. Use a likelihood model.")
-    if sampled.sum() < occasions and data.kind != "counts":
-        raise DataError(f"This needs at least {occasions} occasions, but {data.source} has {sampled.sum()}.")
+
+
+def check_level(level: float) -> None:
+    """Refuse a level that is not a probability."""
+    if not 0 < level < 1:
+        raise ModelError(f"level={level!r} must be between 0 and 1, such as 0.95.")
+
+
+def on_occasions(data: Histories, kept: NDArray) -> Histories:
+    """The histories without some occasions that have no captures. The intervals around those are joined."""
+    if kept.all():
+        return data
+    times = np.append(0, data.intervals.cumsum())
+    labels = tuple(label for label, keep in zip(data.occasions, kept) if keep)
+    return replace(data, y=data.y[:, kept], intervals=np.diff(times[kept]), occasions=labels, measurements={})
+
+
+def usable(data: Any, occasions: int = 2, losses: bool = True) -> Histories:
+    """The histories on the occasions that were sampled."""
+    check_histories(data)
+    if data.kind == "recoveries":
+        raise DataError(f"{data.source} holds recoveries of dead animals, not live captures. Use bayescr.Recovery.")
+    gone = data.lost[:, None] & (np.arange(data.y.shape[1]) > data.last[:, None])  # a dot there hides nothing
+    dots = (data.y == UNSAMPLED) & ~gone
+    unsampled = (data.y == UNSAMPLED).any(0) & (dots | gone).all(0)
+    partly = dots.any(0) & ~unsampled
+    if partly.any():
+        raise DataError(
+            f"In {data.source} some animals were not sampled (a dot) when others were, on occasion "
+            f"{listing(np.array(data.occasions)[partly])}. Use a likelihood model, or take each group by itself."
+        )
+    data = on_occasions(data, ~unsampled)
+    if data.n_occasions < occasions and data.kind != "counts":
+        raise DataError(f"This needs at least {occasions} occasions, but {data.source} has {data.n_occasions}.")
     if not losses and data.kind == "histories" and np.any(data.lost & (data.last < data.n_occasions - 1)):
         raise DataError(
             f"{data.source} has losses on capture, which this method does not allow for. Use a likelihood model."
         )
-    if sampled.all():
-        return data
-    labels = np.array(data.occasions)[sampled].tolist()
-    return Histories._build(
-        data.y[:, sampled],
-        data.counts,
-        data.lost,
-        occasions=labels,
-        covariates=data.covariates,
-        groups=data.groups,
-        source=data.source,
-    )
+    return data
 
 
 def estimate(name: str, N: float, variance: float, seen: float, level: float, note: str = "") -> pd.Series:
     """An estimate of N, with a lognormal interval on the animals not seen (Chao 1987)."""
-    if not 0 < level < 1:
-        raise ModelError(f"level={level!r} must be between 0 and 1, such as 0.95.")
+    check_level(level)
     f0, se = N - seen, np.sqrt(variance) if variance > 0 else np.nan
     if not np.isfinite(N):
         values = [N, np.nan, seen, np.inf]

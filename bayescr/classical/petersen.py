@@ -1,5 +1,7 @@
 """Estimators from the share of marked animals in later samples (Seber 1982, chapters 3 and 4)."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -15,6 +17,8 @@ def _two_samples(
 ) -> tuple[float, float, float, float]:
     """Marked, caught, recaptured, and those removed in the first sample."""
     if isinstance(marked, Histories):
+        if caught is not None or recaptured is not None:
+            warnings.warn("With histories, caught= and recaptured= are not used. Give level= by name.", stacklevel=3)
         counts = usable(marked).jolly_seber_counts()
         if len(counts) != 2:
             raise DataError(f"This needs 2 occasions, but {marked.source} has {len(counts)}. Use schnabel.")
@@ -24,7 +28,7 @@ def _two_samples(
             "Give the numbers marked, caught and recaptured, with the last no larger than the others; "
             f"not {marked}, {caught}, {recaptured}."
         )
-    return marked, caught, recaptured, 0
+    return float(marked), float(caught), float(recaptured), 0  # products of NumPy integers can overflow
 
 
 def lincoln_petersen(
@@ -86,6 +90,8 @@ def tag_loss(marked: float, caught: float, both: float, one: float, *, level: fl
             f"not both={both}, one={one}."
         )
 
+    marked, caught, both, one = map(float, (marked, caught, both, one))
+
     def size(c: NDArray) -> float:  # marked only, caught only, both tags, one tag
         return (c[0] + c[2] + c[3]) * (c[1] + c[2] + c[3]) * 4 * c[2] / (c[3] + 2 * c[2]) ** 2
 
@@ -94,7 +100,8 @@ def tag_loss(marked: float, caught: float, both: float, one: float, *, level: fl
     # An animal that lost both tags is counted in each of the first two cells, so those counts covary.
     N, hidden = size(cells), one**2 / (4 * both)
     variance = poisson_variance(size, cells) + 2 * hidden * N**2 / (marked * caught) - N
-    limits = beta.ppf(tails, one + 0.5, both + 0.5) * [one > 0, 1]
+    lower, upper = beta.ppf(tails, one + 0.5, both + 0.5)
+    limits = np.array([min(lower, share), max(upper, share)])
     loss = [
         share / (2 - share),
         2 / (2 - share) ** 2 * np.sqrt(share * (1 - share) / (both + one)) or np.nan,
@@ -102,7 +109,7 @@ def tag_loss(marked: float, caught: float, both: float, one: float, *, level: fl
         "",
     ]
     rows = [
-        estimate("N", N, variance, cells.sum(), level).tolist(),
+        estimate("N", N, variance, max(cells.sum() - hidden, marked, caught), level).tolist(),
         lincoln_petersen(marked, caught, both + one, level=level).tolist(),
         loss,
     ]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayescr.classical.estimate import usable
+from bayescr.classical.estimate import check_histories, usable
 from bayescr.classical.frequencies import chao, jackknife, sample_coverage
 from bayescr.classical.petersen import chapman, lincoln_petersen, schnabel
 from bayescr.classical.removal import generalised_removal, removal_regression
@@ -13,14 +13,15 @@ from bayescr.errors import DataError
 
 def estimates(data: Histories, *, level: float = 0.95) -> pd.DataFrame:
     """N by every classical estimator that these data allow, for each group."""
-    if usable(data).groups:
+    check_histories(data)
+    if data.groups:
         codes, labels = data._grouping
         tables = {
             ", ".join(label): estimates(data.take(np.flatnonzero(codes == g)).pooled(), level=level)
             for g, label in enumerate(labels)
         }
         return pd.concat(tables, names=["group", "estimator"])
-    rows = []
+    data, rows = usable(data), []
     for estimator in (
         lincoln_petersen,
         chapman,

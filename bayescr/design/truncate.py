@@ -13,20 +13,18 @@ from scipy.integrate import tanhsinh
 from bayescr.design.links import Tensor
 from bayescr.errors import ModelError
 
+POOL = 200_000  # simulation resamples this many draws; the density, and so the posterior, does not use them
+
 
 def _by_integration(base: Tensor, lower: float, upper: float, name: str, mode: Any) -> Tensor:
-    def inside(size: int, rng: np.random.Generator) -> NDArray:
-        kept = np.zeros(0)
-        while len(kept) < size:
-            draws = pm.draw(change_dist_size(base, 2 * size + 10), random_seed=rng, mode=mode)
-            kept = np.append(kept, draws[(lower < draws) & (draws < upper)])
-        return kept[:size]
+    draws = pm.draw(change_dist_size(base, POOL), random_seed=0, mode=mode)
+    pool = draws[(lower < draws) & (draws < upper)]
 
     def density(x: NDArray) -> NDArray:
         with np.errstate(all="ignore"):
             return np.exp(pm.logp(base, pt.as_tensor(x)).eval(mode=mode))
 
-    breaks = np.quantile(inside(200, np.random.default_rng(0)), np.linspace(0, 1, 9))  # so that no peak is missed
+    breaks = np.quantile(pool, np.linspace(0, 1, 9))  # so that no peak is missed
     pieces = tanhsinh(density, np.append(lower, breaks), np.append(breaks, upper), atol=1e-9)
     mass = pieces.integral.sum()
     if not (0 < mass < 1.001 and pieces.error.sum() < 1e-4):
@@ -39,7 +37,7 @@ def _by_integration(base: Tensor, lower: float, upper: float, name: str, mode: A
         return pt.switch((value >= lower) & (value <= upper), pm.logp(base, value) - np.log(mass), -np.inf)
 
     def random(rng: np.random.Generator, size: tuple[int, ...] | None) -> NDArray:
-        return inside(int(np.prod(size or ())), rng).reshape(size or ())
+        return rng.choice(pool, size)
 
     def middle(variable: Tensor, size: Tensor) -> Tensor:
         return pt.full_like(variable, np.median(breaks))

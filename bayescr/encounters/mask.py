@@ -65,7 +65,9 @@ class Mask:
 
     def corners(self) -> NDArray:
         """The four corners of each cell, on a grid that may be rotated."""
-        step = np.diff(self.points[KDTree(self.points).query(self.points[0], 2)[1] % len(self.points)], axis=0)[0]
+        distance, nearest = (found[:, 1] for found in KDTree(self.points).query(self.points, 2))
+        cell = np.argmax(distance <= 1.01 * distance.min())  # one that shares a side with its neighbour
+        step = self.points[nearest[cell] % len(self.points)] - self.points[cell]
         u = step / np.hypot(*step) if step.any() else np.array([1.0, 0])
         return self.points[:, None] + self.spacing / 2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) @ [
             u,

@@ -19,7 +19,10 @@ DETECTORS = ("multi", "single", "proximity", "count")
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """One session's detectors: names, places in metres, effort by occasion, covariates and any habitat."""
+    """One session's detectors: names, places in metres, effort by occasion, covariates and any habitat.
+
+    `units` are those in which the places were given, if the user said.
+    """
 
     name: str
     detectors: tuple[str, ...]
@@ -28,6 +31,7 @@ class Survey:
     covariates: pd.DataFrame
     habitat: Mask | None = None
     polygons: Polygons = ()
+    units: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -1,22 +1,20 @@
 """Detector layouts and habitats."""
 
-import json
 import os
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.encounters.mask import HECTARE, Mask, Polygons, neighbour_spacing
+from bayescr.encounters.mask import HECTARE, Mask, neighbour_spacing
 from bayescr.encounters.spatial import Survey
 from bayescr.errors import DataError, listing
+from bayescr.io.gis import UNITS, read_polygons
 from bayescr.io.rows import loose_table
 from bayescr.io.table import Table, key
-from bayescr.io.text import decode, read_bytes
 from bayescr.limits import check_limit
 
 X, Y = (
@@ -24,7 +22,6 @@ X, Y = (
     ("y", "ycoord", "northing", "north", "utmy", "lat", "latitude"),
 )
 DETECTOR = ("detector", "trap", "trapid", "detectorid", "locid", "station", "camera", "location")
-UNITS = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 
 
 def coordinate_names(table: Table, first: int) -> tuple[str, str]:
@@ -81,8 +78,19 @@ def _usage(table: Table, rest: list[str]) -> tuple[NDArray | None, list[str]]:
     if not used:
         return None, others
     column = table.columns[used[0]]
-    if len(used) == 1 and all(re.fullmatch(r"[01]+", text) for text in column.texts):
-        T = max(map(len, column.texts))
+    texts = [text for name in used for text in table.columns[name].texts]
+    digits, T = all(re.fullmatch(r"[01]+", text) for text in texts), max(map(len, texts))
+    one_occasion = table.headed and re.fullmatch(r"\D*0*1", used[0]) and not any(re.match("0.", t) for t in texts)
+    if digits and T > 1 and len(used) > 1 and not table.headed:
+        table.notes.append(
+            f"The usage in {table.source} was read as effort on {len(used)} occasions. "
+            "If each digit is an occasion, remove the spaces between them."
+        )
+    if digits and len(used) == 1 and not one_occasion:
+        if T > 1 and key(used[0]) == "effort":
+            table.notes.append(
+                f"{used[0]} was read as on or off on each of {T} occasions. For one occasion's effort, call it effort1."
+            )
         check_limit("occasions", T, f"Check the usage in {table.source}.")
         if (short := column.where(lambda text: len(text) < T)).any():
             table.fail(
@@ -132,41 +140,8 @@ def read_traps(source: Any, names: Any, units: str | None, notes: list[str], **h
         _refuse_degrees(xy, table.source, key(place[0]).startswith("lon"))
     effort, others = _usage(table, [name for name in table.columns if name not in (tag, *place)])
     covariates = covariate_table(table, others, names, comment, "trap_covariates")
-    return Survey(
-        table.source, tuple(map(str, ids)), xy, np.ones((len(xy), 0)) if effort is None else effort, covariates
-    )
-
-
-def _rings(shape: Any) -> list[list[NDArray]]:
-    if shape["type"] in ("FeatureCollection", "GeometryCollection"):
-        return [polygon for part in shape.get("features") or shape["geometries"] for polygon in _rings(part)]
-    if shape["type"] == "Feature":
-        return _rings(shape["geometry"])
-    if shape["type"] not in ("Polygon", "MultiPolygon"):
-        raise ValueError(f"it has the type {shape['type']!r}")
-    polygons = [shape["coordinates"]] if shape["type"] == "Polygon" else shape["coordinates"]
-    return [[np.array(ring, float)[:, [0, 1]] for ring in polygon] for polygon in polygons]
-
-
-def read_polygons(source: Any, scale: float = 1.0) -> Polygons:
-    """Polygons from GeoJSON (a path, a dictionary or a geometry), or one from a list of corners."""
-    source, name = getattr(source, "__geo_interface__", source), "the polygon"
-    if isinstance(source, str | os.PathLike):
-        name = Path(source).name
-        source = decode(read_bytes(source), name, None, [])
-    try:
-        shape = json.loads(source) if isinstance(source, str) else source
-        polygons = _rings(shape if isinstance(shape, Mapping) else {"type": "Polygon", "coordinates": [shape]})
-        if not polygons or not all(
-            rings and all(len(r) > 2 and np.isfinite(r).all() for r in rings) for rings in polygons
-        ):
-            raise ValueError("a ring needs three or more corners, each a pair of numbers")
-    except (ValueError, KeyError, TypeError, IndexError, RecursionError) as error:
-        reason = f"it has no {error}" if isinstance(error, KeyError) else error
-        raise DataError(
-            f"Cannot read {name} as a GeoJSON Polygon or MultiPolygon: {reason}. Export it again, in metres."
-        ) from None
-    return [[ring * scale for ring in rings] for rings in polygons]
+    effort = np.ones((len(xy), 0)) if effort is None else effort
+    return Survey(table.source, tuple(map(str, ids)), xy, effort, covariates, units=units)
 
 
 def read_habitat(
@@ -175,7 +150,7 @@ def read_habitat(
     """A survey's habitat: polygons, or cells with covariates."""
     shape = hasattr(source, "__geo_interface__") or (isinstance(source, Mapping) and "type" in source)
     if shape or (isinstance(source, str | os.PathLike) and str(source).lower().endswith("json")):
-        return {"polygons": read_polygons(source, UNITS[units or "m"])}
+        return {"polygons": read_polygons(source, units, notes)}
     table, comment = loose_table(source, "habitat", (*X, *Y, "habitat"), notes, **how)
     check_limit("mask cells", len(table.lines) / 10, "Use larger cells.")
     place, flag = coordinate_names(table, 0), table.find("habitat", None, ("habitat",))

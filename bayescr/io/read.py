@@ -93,7 +93,8 @@ def read(
     3
     """
     choose("decimal", decimal, [None, ".", ","], DataError)
-    occasions, groups, sheet = (int(x) if isinstance(x, np.integer) else x for x in (occasions, groups, sheet))
+    occasions = int(occasions) if isinstance(occasions, np.integer) else occasions
+    groups = int(groups) if isinstance(groups, np.integer) else groups
     notes: list[str] = []
     if isinstance(source, str | os.PathLike):
         raw, name = read_bytes(source), Path(source).name

@@ -4,6 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Collection
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,11 @@ def _cells(row: tuple[str, ...], headings: int = 0) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _is_header(cells: list[str], known: Collection[str]) -> bool:
+    """Whether a row names two columns. Covariates after a `/`, such as north and east, do not count."""
+    return sum(key(cell) in known for cell in takewhile(lambda cell: cell != "/", cells)) > 1
 
 
 def loose_table(
@@ -62,7 +68,7 @@ def loose_table(
     if not rows:
         raise DataError(f"{name} has no data.")
     comments = [" ".join(row).lstrip("# ").split() for row in lines[: rows[0][0]] if row[0].startswith("#")]
-    top = next((i for i, (_, cells) in enumerate(rows[:20]) if sum(key(cell) in known for cell in cells) > 1), None)
+    top = next((i for i, (_, cells) in enumerate(rows[:20]) if _is_header(cells, known)), None)
     width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
     titles = top or 0
     while (

@@ -1,8 +1,8 @@
-"""Write data for MARK and secr, and tables for spreadsheets."""
+"""Write data for MARK, and tables for spreadsheets."""
 
 import itertools
 import os
-import re
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,15 +12,48 @@ import pandas as pd
 
 from bayescr.encounters.animals import is_factor
 from bayescr.encounters.histories import UNKNOWN, Histories
-from bayescr.encounters.spatial import SpatialCaptures
-from bayescr.errors import DataError
-from bayescr.io.grid import Number, as_text
+from bayescr.errors import DataError, listing
+from bayescr.io.grid import as_text
 
 FilePath = str | os.PathLike[str]
 
 
 def _comment(text: str) -> str:
     return "/* " + text.replace("*/", "* /").replace("/*", "/ *") + " */"
+
+
+def distinct(names: Sequence[str], keep: Sequence[bool], filler: str = "_") -> list[str]:
+    """The names, with a number after any that repeats another. Those to `keep` have the first claim."""
+    result, exact = list(names), set()
+    waiting = []
+    for i, name in enumerate(names):
+        if keep[i] and name not in exact:
+            exact.add(name)
+        else:
+            waiting.append(i)
+    taken = {name.casefold() for name in exact}
+    for i in waiting:
+        choices = itertools.chain([names[i]], (f"{names[i]}{filler}{k}" for k in itertools.count(2)))
+        result[i] = next(name for name in choices if name.casefold() not in taken)
+        taken.add(result[i].casefold())
+    return result
+
+
+def _as_numbers(data: Histories) -> dict[str, pd.Series]:
+    """The covariates, with one 0/1 column for each level of a factor after its first."""
+    names, columns = list(data.groups), []
+    own = [True] * len(names)
+    for name, values in data.covariates.drop(columns=names).items():
+        if is_factor(values):
+            for level in values.cat.categories[1:]:
+                names.append(f"{name}_{level}")
+                own.append(False)
+                columns.append((values == level).astype(float).where(values.notna()))
+        else:
+            names.append(str(name))
+            own.append(True)
+            columns.append(values)
+    return dict(zip(distinct(names, own)[len(data.groups) :], columns))
 
 
 def write_inp(data: Histories, path: FilePath) -> dict[str, Any]:
@@ -36,70 +69,31 @@ def write_inp(data: Histories, path: FilePath) -> dict[str, Any]:
             "An .inp file cannot hold states of several characters, unknown states or changing covariates. "
             "Use data.to_frame()."
         )
+    unfit = [state for state in data.states if not (state.isascii() and state.isalnum()) or state == "0"]
+    if unfit:
+        raise DataError(f"In an .inp file a state is a letter or a digit from 1 to 9. Rename {listing(unfit)}.")
     groups = {name: list(data.covariates[name].cat.categories) for name in data.groups}
     labels = list(itertools.product(*groups.values()))
     column = np.array([labels.index(label) for label in data._grouping[1]])[data._grouping[0]]
     counts = np.where(data.lost, -data.counts, data.counts)[:, None] * (column[:, None] == np.arange(len(labels)))
-    numbers: dict[str, pd.Series] = {}
-    for name in (name for name in data.covariates if name not in groups):
-        x = data.covariates[name]
-        numbers |= (
-            {f"{name}_{k}": (x == k).astype(float).where(x.notna()) for k in x.cat.categories[1:]}
-            if is_factor(x)
-            else {name: x}
-        )
+    numbers = _as_numbers(data)
     arguments: dict[str, Any] = {"groups": groups or None, "covariates": list(numbers) or None}
     if data.kind != "recoveries":
         arguments |= {"intervals": data.intervals.tolist(), "occasions": list(data.occasions)}
     values = np.column_stack([counts, *numbers.values()])
     lines = [_comment(f"{key}: {value}") for key, value in arguments.items() if value]
+    if data.kind == "recoveries":
+        lines.append(_comment("live-dead pairs (LDLD)"))
     lines += [f"{history} {' '.join(as_text(x) or '.' for x in row)};" for history, row in zip(data.strings(), values)]
     Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")
+    gaps = [name for name, column in numbers.items() if column.isna().any()]
+    if gaps:
+        warnings.warn(
+            f"MARK does not accept missing covariates, and {listing(gaps)} has some, written as '.'. "
+            "For MARK, fill them in or leave those animals out.",
+            stacklevel=2,
+        )
     return arguments
-
-
-def _line(cells: Sequence[Any]) -> str:
-    """A number such as 1.234 gets another zero, so that its point cannot be taken to mark thousands."""
-    texts = (t + "0" * bool(isinstance(t, Number) and re.search(r"\.\d{3}$", t)) for t in map(as_text, cells))
-    return " ".join(re.sub(r"[\s,;|\"]|^[#/]", "_", text) or "NA" for text in texts)
-
-
-def write_secr(data: SpatialCaptures, captures: FilePath, traps: FilePath | Sequence[FilePath]) -> None:
-    """Write secr's capture and trap files. Sessions with different layouts need a list of trap files.
-
-    Spaces and separators in names become underscores.
-    """
-    paths = [traps] * len(data.surveys) if isinstance(traps, str | os.PathLike) else list(traps)
-    layouts = []
-    for survey in data.surveys:
-        names, packed = list(survey.covariates), np.isin(survey.effort, [0, 1]).all()
-        rows = [
-            _line([name, *xy, *(["".join(map(as_text, effort))] if packed else effort)])
-            + (" / " + _line(extra) if names else "")
-            for name, xy, effort, extra in zip(
-                survey.detectors, survey.xy, survey.effort, survey.covariates.to_numpy(object)
-            )
-        ]
-        usage = ["usage"] * (1 if packed else survey.effort.shape[1])
-        layouts.append(
-            "\n".join([f"# {_line(['Detector', 'x', 'y', *usage])}" + f" / {_line(names)}" * bool(names), *rows]) + "\n"
-        )
-    if len(paths) != len(layouts) or len(set(zip(map(str, paths), layouts))) > len(set(map(str, paths))):
-        raise DataError(
-            f"The {len(layouts)} sessions have different layouts or usage. Give a list of {len(layouts)} trap files."
-        )
-    table = data.covariates.drop(columns="session", errors="ignore")
-    lines = ["# " + _line(["Session", "ID", "Occasion", "Detector", *table])]
-    for r, extra in enumerate(table.to_numpy(object)):
-        survey = data.surveys[data.session[r]]
-        if not data.counts[r]:
-            lines.append(_line([survey.name, "NONE", survey.effort.shape[1], 0, *extra]))
-        for t, k, count in data.by_record[r]:
-            lines += [
-                _line([survey.name, data.ids[r], -t - 1 if t == data.death[r] else t + 1, survey.detectors[k], *extra])
-            ] * count
-    for path, text in [*zip(paths, layouts), (captures, "\n".join(lines) + "\n")]:
-        Path(path).write_text(text, encoding="utf-8")
 
 
 def write_csv(table: pd.DataFrame, path: FilePath, index: bool = True) -> None:

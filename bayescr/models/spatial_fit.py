@@ -1,7 +1,7 @@
 """What a spatial fit adds: density in other units, N in a region, activity centres and the map."""
 
-import json
 import os
+import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -16,8 +16,7 @@ from bayescr.design.rows import log_sum_exp
 from bayescr.encounters.mask import Mask, inside
 from bayescr.errors import ModelError, choose
 from bayescr.fit import Fit
-from bayescr.io.layout import read_polygons
-from bayescr.io.write import write_csv
+from bayescr.io import gis
 
 UNITS = {"ha": 1.0, "km2": 100.0, "100 km2": 10_000.0}
 
@@ -39,13 +38,21 @@ class SpatialFit(Fit):
             choose("session", session if session is None else str(session), names)
         return 0 if session is None else names.index(str(session))
 
-    def abundance(self, region: Any, session: Any = None, level: float = 0.95) -> pd.DataFrame:
+    def abundance(
+        self, region: Any, session: Any = None, level: float = 0.95, *, units: str | None = None
+    ) -> pd.DataFrame:
         """The expected number of activity centres in a region: GeoJSON, or a list of corners.
 
         Only habitat counts. The region must lie within the mask, unless that comes from a habitat file or polygon.
+        It is in metres, unless `units` is "km" or "ft" or the GeoJSON names its CRS.
         """
-        s, polygons = self._session(session), read_polygons(region)
+        choose("units", units, [None, *gis.UNITS])
+        s = self._session(session)
         survey, mask = self.model.data.surveys[s], self.model.masks[s]
+        notes: list[str] = []
+        polygons = gis.read_polygons(region, units, notes, survey.units)
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
         cells = np.flatnonzero(inside(mask.points, polygons))
         corners = np.vstack([rings[0] for rings in polygons])
         beyond = len(
@@ -129,24 +136,13 @@ class SpatialFit(Fit):
             }
         )
 
-    def export_map(
-        self, path: str | os.PathLike[str], unit: str = "ha", session: Any = None, crs: str | None = None
-    ) -> None:
-        """Write `density_map` for GIS: points in a .csv, or cells in a .geojson with a `crs` such as "EPSG:32643"."""
-        table, suffix = self.density_map(unit, session), Path(path).suffix.lower()
+    def export_map(self, path: str | os.PathLike[str], unit: str = "ha", session: Any = None, crs: Any = None) -> None:
+        """Write `density_map` for GIS: points in a .csv, or cells in a .geojson.
+
+        `crs` is the traps' projection, such as "EPSG:32643". Coordinates are in its units, or else in metres.
+        """
+        s, suffix = self._session(session), Path(path).suffix.lower()
         choose("the file's ending", suffix, [".csv", ".geojson", ".json"])
-        if suffix == ".csv":
-            return write_csv(table, path, index=False)
-        features = [
-            {
-                "type": "Feature",
-                "properties": {"D": D, "unit": unit},
-                "geometry": {"type": "Polygon", "coordinates": [[*ring, ring[0]]]},
-            }
-            for D, ring in zip(table["D"], self.model.masks[self._session(session)].corners().tolist())
-        ]
-        named = {"crs": {"type": "name", "properties": {"name": crs}}} if crs else {}
-        Path(path).write_text(
-            json.dumps({"type": "FeatureCollection", **named, "features": features}), encoding="utf-8"
-        )
-        return None
+        survey = self.model.data.surveys[s]
+        metres, name = gis.map_units(crs, suffix, survey.xy.mean(0), survey.units)
+        gis.write_map(self.density_map(unit, session), self.model.masks[s].corners(), unit, path, metres, name)

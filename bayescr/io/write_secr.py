@@ -1,0 +1,155 @@
+"""Write the capture and trap files of the R package secr (Efford's vignette "Data input for secr").
+
+R starts a comment at any #, splits at spaces and quotes, and takes NA for missing. secr splits a trap's line at each /,
+takes a .csv to have commas, reads usage one digit to an occasion unless told otherwise, and gives the trap files to
+the sessions in sorted order.
+"""
+
+import os
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayescr.encounters.animals import is_factor
+from bayescr.encounters.spatial import SpatialCaptures, Survey
+from bayescr.errors import DataError, listing
+from bayescr.io.grid import Number, as_text
+from bayescr.io.table import is_missing, key, natural, number
+from bayescr.io.write import FilePath, distinct
+
+UNSAFE = re.compile(r"""[\s,;|"'#/]""")
+
+
+class _Names:
+    """Gives names that R can read, and remembers those that it had to change."""
+
+    def __init__(self) -> None:
+        self.changed: dict[tuple[str, str], None] = {}
+
+    def safe(self, names: Iterable[object], filler: str = "_", prefixes: Sequence[str] = ()) -> list[str]:
+        """Different names stay different."""
+        given = [str(name) for name in names]
+        wanted = [UNSAFE.sub(filler, prefix + name) for prefix, name in zip(prefixes or [""] * len(given), given)]
+        wanted = [
+            f"x{name}" if name in ("", "NA") or (is_missing(name) and name not in given) else name for name in wanted
+        ]
+        written = distinct(wanted, [old == new for old, new in zip(given, wanted)], filler)
+        self.changed |= dict.fromkeys((old, new) for old, new in zip(given, written) if old != new)
+        return written
+
+    def cells(self, table: pd.DataFrame) -> list[list[str]]:
+        """Covariates by row. A factor whose levels look like numbers gets its name in front, to remain a factor."""
+        columns = []
+        for name, values in table.items():
+            if not is_factor(values):
+                columns.append([_number(value) for value in values])
+                continue
+            levels = [str(level) for level in values.cat.categories]
+            numeric = np.isfinite([number(level) for level in levels])
+            codes = values.cat.codes.to_numpy()
+            mostly_numbers = numeric[codes[codes >= 0]].sum() >= 0.8 * np.sum(codes >= 0)
+            written = [*self.safe(levels, prefixes=[f"{name}_"] * len(levels) if mostly_numbers else ()), "NA"]
+            columns.append([written[code] for code in codes])
+        return [[column[row] for column in columns] for row in range(len(table))]
+
+
+def _number(value: float) -> str:
+    """A number such as 1.234 gets another zero, so that its point cannot be taken to mark thousands."""
+    text = as_text(value)
+    return f"{text}0" if isinstance(text, Number) and re.search(r"\.\d{3}$", text) else text or "NA"
+
+
+def _usage(effort: Sequence[float], binary: bool) -> list[str]:
+    """On and off as one string of digits. Effort has a decimal point, so that 10 is not taken for on and off."""
+    texts = [_number(value) for value in effort]
+    return ["".join(texts)] if binary else [f"{text}.0" if text.isdecimal() else text for text in texts]
+
+
+def _in_sorted_order(names: list[str]) -> bool:
+    """Whether R, in any locale, and `read_spatial` would both leave these sessions in this order."""
+    values = [number(name) for name in names]
+    if names != sorted(names, key=natural):
+        return False
+    if np.isfinite(values).all():
+        return bool(np.all(np.diff(values) > 0))
+    return names == sorted(names) == sorted(names, key=str.casefold) == sorted(names, key=key)
+
+
+def _trap_rows(survey: Survey, detectors: list[str], binary: bool, names: _Names) -> list[list[str]]:
+    slash = ["/"] if survey.covariates.shape[1] else []
+    usage = ["usage"] * len(_usage(survey.effort[0], binary))
+    rows = [["# Detector", "x", "y", *usage, *slash, *names.safe(survey.covariates)]]
+    for name, xy, effort, extra in zip(detectors, survey.xy, survey.effort, names.cells(survey.covariates)):
+        rows.append([name, *map(_number, xy), *_usage(effort, binary), *slash, *extra])
+    return rows
+
+
+def _capture_rows(
+    data: SpatialCaptures, sessions: list[str], detectors: list[list[str]], names: _Names
+) -> list[list[str]]:
+    table = data.covariates.drop(columns="session", errors="ignore")
+    rows, extras = [["# Session", "ID", "Occasion", "Detector", *names.safe(table)]], names.cells(table)
+    for s, survey in enumerate(data.surveys):
+        records = np.flatnonzero((data.session == s) & (data.counts > 0))
+        if not len(records):
+            rows.append([sessions[s], "NONE", str(survey.effort.shape[1]), "0", *["NA"] * table.shape[1]])
+        for record, tag in zip(records, names.safe(data.ids[records])):
+            for t, k, count in data.by_record[record]:
+                occasion = -(t + 1) if t == data.death[record] else t + 1
+                rows += [[sessions[s], tag, str(occasion), detectors[s][k], *extras[record]]] * count
+    return rows
+
+
+def _arguments(detector: str, binary: bool, covariates: list[str], trap_covariates: list[str]) -> str:
+    """What R needs besides the names of the files."""
+    arguments = [f"detector = '{detector}'"]
+    for argument, columns in (("covnames", covariates), ("trapcovnames", trap_covariates)):
+        if columns:
+            arguments.append(f"{argument} = c({', '.join(map(repr, columns))})")
+    if not binary:
+        arguments.append("binary.usage = FALSE")
+    return ", ".join(arguments)
+
+
+def write_secr(data: SpatialCaptures, captures: FilePath, traps: FilePath | Sequence[FilePath]) -> None:
+    """Write secr's capture and trap files. Sessions with different layouts need a list of trap files.
+
+    A comment at the top of each gives the arguments for secr's `read.capthist`. Names that R would misread are
+    changed, with a warning, and different names stay different.
+    """
+    if not isinstance(data, SpatialCaptures):
+        raise DataError(f"write_secr needs data from bayescr.read_spatial, not a {type(data).__name__}.")
+    surveys, names = data.surveys, _Names()
+    paths = [Path(path) for path in ([traps] * len(surveys) if isinstance(traps, str | os.PathLike) else traps)]
+    binary = all(np.isin(survey.effort, [0, 1]).all() for survey in surveys)  # secr has one setting for all the files
+    detectors = [names.safe(survey.detectors, "-") for survey in surveys]  # secr asks for no underscores in these
+    layouts = [_trap_rows(survey, own, binary, names) for survey, own in zip(surveys, detectors)]
+    files = dict(zip((path.resolve() for path in paths), layouts))
+    if len(paths) != len(layouts) or any(files[path.resolve()] != rows for path, rows in zip(paths, layouts)):
+        raise DataError(
+            f"The {len(layouts)} sessions have different layouts or usage. Give a list of {len(layouts)} trap files."
+        )
+    if Path(captures).resolve() in files:
+        raise DataError(f"The captures and the traps cannot both be written to {captures}. Give two files.")
+    labels, places = [survey.name for survey in surveys], []
+    if len(files) > 1 and not _in_sorted_order(_Names().safe(labels)):
+        places = [f"{s + 1:0{len(str(len(labels)))}}_" for s in range(len(labels))]
+    rows = _capture_rows(data, names.safe(labels, prefixes=places), detectors, names)
+    arguments = _arguments(data.detector, binary, rows[0][4:], _Names().safe(surveys[0].covariates))
+    for path, lines in [*zip(paths, layouts), (Path(captures), rows)]:
+        separator = "," if path.suffix.lower() == ".csv" else " "
+        text = "".join(separator.join(cells) + "\n" for cells in lines)
+        path.write_text(f"# In R, give read.capthist: {arguments}\n{text}", encoding="utf-8")
+    if names.changed:
+        changes = listing(f"{old!r} as {new!r}" for old, new in names.changed)
+        warnings.warn(
+            f"So that secr reads them correctly, some names were written differently: {changes}.", stacklevel=2
+        )
+    if not binary:
+        warnings.warn("The effort is not just on or off, so give binary.usage = FALSE to read.capthist.", stacklevel=2)
+    if any(survey.habitat or survey.polygons for survey in surveys):
+        warnings.warn("secr's capture and trap files do not hold the habitat. Make its mask in R.", stacklevel=2)
