@@ -13,6 +13,7 @@ from bayescr.inference.tape.scout import shortlist
 
 Function = Callable[[NDArray], tuple[float, NDArray]]  # a value and its gradient
 GAIN = 1e-8  # the search stops when the log-likelihood can rise by no more than this
+FAR = 6.0  # this far from a plausible value on the link scale, and with no curvature, is a boundary
 
 
 @dataclass
@@ -93,17 +94,17 @@ def polish(function: Function, x: NDArray, step: float = 1e-5) -> Optimum:
     return Optimum(x, value, curvature, bool(gain < 1e-3))
 
 
-def maximise(function: Function, starts: Iterable[NDArray], step: float = 1e-5) -> Optimum:
+def maximise(function: Function, starts: Iterable[NDArray], step: float = 1e-5, above: float = -np.inf) -> Optimum:
     """The best of the maxima reached from several starts.
 
     The likelihood is flat far out on a link scale, where a search can stall, so a result that lies
-    there is pulled back in and tried again.
+    there is pulled back in and tried again. A search that comes nowhere near `above` is left unfinished.
     """
     starts = list(starts)
     value, x = max((climb(function, start) for start in shortlist(function, starts)), key=lambda found: found[0])
-    if not np.isfinite(value):
+    if not np.isfinite(value) or value < above - 1e-2:
         return Optimum(x, value, np.zeros((len(x), len(x))), False)
-    if np.any(np.abs(x - starts[0]) > 6):
+    if np.any(np.abs(x - starts[0]) > FAR):
         again, inside = climb(function, np.clip(x, starts[0] - 3, starts[0] + 3))
         x = inside if again > value + 1e-6 else x
     return polish(function, x, step)

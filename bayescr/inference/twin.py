@@ -11,19 +11,20 @@ from numpy.typing import NDArray
 from bayescr.design.links import LINKS, Tensor
 from bayescr.design.quantity import Quantity
 from bayescr.errors import ModelError
-from bayescr.inference import laplace
+from bayescr.inference import laplace, search
 from bayescr.inference.graph import Graph
 from bayescr.inference.likelihood import Likelihood
-from bayescr.inference.optimise import Function, information, maximise, polish
+from bayescr.inference.optimise import FAR, Function, information, maximise, polish
 from bayescr.inference.relabel import in_order
 from bayescr.inference.tape import Tape, record
-
-FAR = 6.0  # this far from a plausible value on the link scale, and with no curvature, is a boundary
 
 
 @dataclass
 class Maximum:
-    """The estimates x, their covariance, and the directions (columns of `null`) in which the likelihood is flat."""
+    """The estimates x, their covariance, and the directions (columns of `null`) in which the likelihood is flat.
+
+    `rivals` are other values of x that fit exactly as well, though no flat direction at x leads to them.
+    """
 
     x: NDArray
     loglik: float
@@ -33,6 +34,7 @@ class Maximum:
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
     n_params: int = 0
     warnings: list[str] = field(default_factory=list)
+    rivals: list[NDArray] = field(default_factory=list)
 
 
 class Twin:
@@ -104,14 +106,22 @@ class Twin:
         return [start + shift * (0.1 * (number > 1) if i == 0 else 1) for i, shift in enumerate(scatter)]
 
     def maximise(self, counts: NDArray | None = None, starts: list[NDArray] | None = None) -> Maximum:
-        """Search from each start, and read the covariance and the flat directions off the Hessian."""
-        function, starts, step = self.function(counts), starts or self.starts(), 1e-5
+        """The highest maximum, for the data or for other counts of the same histories."""
+        return self.maximum_of(self.function(counts), starts)
+
+    def maximum_of(self, function: Function, starts: list[NDArray] | None = None) -> Maximum:
+        """Search from each start and beyond, and read the covariance and the flat directions off the Hessian."""
+        starts, step = starts or self.starts(), 1e-5
         if isinstance(function, laplace.Laplace):
             starts, step = [start[function.outer] for start in starts], laplace.STEP
         best = maximise(function, starts, step)
         if not np.isfinite(best.value):
             raise ModelError("The likelihood is zero at the starting values. Check the fixed values against the data.")
         if not isinstance(function, laplace.Laplace):
+            if not self.likelihood.spec.legacy:  # a saved fit must find the number of classes that it found then
+                plausible, *others = self.starts()
+                best = search.highest(function, best, plausible, suspect=bool(others))
+                best = search.innermost(function, best, plausible)
             ordered = in_order(self.likelihood, best.x[None])[0]
             best = best if np.allclose(ordered, best.x) else polish(function, ordered)
         sizes, directions = np.linalg.eigh(best.information)
@@ -122,6 +132,13 @@ class Twin:
             x, derivative, within = function.extend(x)
             covariance, null = derivative @ covariance @ derivative.T + within, derivative @ null
         return Maximum(x, best.value, covariance, null, best.converged and sizes.min(initial=0) > -1e-2)
+
+    def rivals(self, function: Function, maximum: Maximum) -> list[NDArray]:
+        """Other values of x that fit as well as a maximum on a boundary."""
+        if isinstance(function, laplace.Laplace):
+            return []
+        found = search.rivals(function, maximum.x, self.starts()[0])
+        return [in_order(self.likelihood, x[None])[0] for x in found]
 
     def covariance(self, maximum: Maximum) -> NDArray:
         """From the expected information, as in VGAM, at a regular conditional maximum whose family can give it."""
@@ -170,6 +187,12 @@ class Twin:
         idle, uses = self._idle[x.tobytes()], np.abs(gradient[:, far]) > 1e-3
         return uses[:, idle].any(1) & ~uses[:, ~idle].any(1)
 
+    def _elsewhere(self, quantities: list[Quantity], rivals: list[NDArray]) -> NDArray:
+        """Each row's eta at each rival."""
+        if not rivals:
+            return np.zeros((0, sum(len(q.labels) for q in quantities)))
+        return np.hstack(self.record([q.eta for q in quantities]).evaluate(np.array(rivals)))
+
     def assess(self, quantities: list[Quantity], maximum: Maximum) -> tuple[pd.DataFrame, NDArray]:
         """Each row's estimate and standard error on its link scale, its status, and its flat components."""
         with np.errstate(all="ignore"):
@@ -192,6 +215,12 @@ class Twin:
         loose, distance = np.linalg.norm(flat, axis=1) > 1e-3, eta - about.pop("centre") * (link == "log")
         bounded = (link != "identity") & (loose | (size == 0) | (se > 20) | (np.abs(distance) > 20))
         bounded &= ~(loose & self._adrift(maximum.x, gradient))
+        with np.errstate(invalid="ignore"):
+            moved = self._elsewhere(quantities, maximum.rivals) - eta
+            comes_inside = (np.sign(distance) * (distance + moved) < FAR - 1).any(0)
+            differs = (np.abs(moved) > 0.05 * se + 1e-3).any(0)
+        disputed = np.where(bounded & (np.abs(distance) > FAR), comes_inside, differs)
+        bounded, loose = bounded & ~disputed, loose | disputed
         cases = {
             "fixed": np.array(notes) == "fixed",
             "lowest": bounded & (distance < -FAR),

@@ -35,7 +35,9 @@ def _cross_examine(twin: Twin, maximum: Maximum, table: pd.DataFrame, flat: NDAr
     other = Twin(twin.likelihood, "conditional", twin.graph)
     nearby = np.clip(maximum.x[: other.size], -3, 3)
     starts = [nearby] if twin.likelihood.spec.classes > 1 or not maximum.null.size else other.starts()[:1]
-    second = other.maximise(starts=starts)
+    function = other.function()
+    second = other.maximum_of(function, starts)
+    second.rivals = other.rivals(function, second)
     if not second.null.size:
         return flat
     verdict, ridges = other.assess(other.quantities, second)
@@ -136,7 +138,9 @@ def _warnings(table: pd.DataFrame, tangles: list[list[str]], converged: bool) ->
 
 def fit_twin(twin: Twin, starts: list[NDArray] | None = None) -> Maximum:
     """Maximise, and fill in the table, the number of estimable parameters and the warnings."""
-    maximum = twin.maximise(starts=starts)
+    function = twin.function()
+    maximum = twin.maximum_of(function, starts)
+    maximum.rivals = twin.rivals(function, maximum)
     maximum.covariance = twin.covariance(maximum)
     table, flat = twin.assess(twin.quantities, maximum)
     if twin.free_n:
