@@ -1,10 +1,12 @@
 """A fitted model: both twins, side by side."""
 
+import copy
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,9 @@ import pandas as pd
 from bayescr.design.formula import words_in
 from bayescr.design.quantity import Quantity
 from bayescr.design.rows import Rows
-from bayescr.errors import ModelError, choose, listing
+from bayescr.errors import ModelError, choose, listing, suggest
+from bayescr.inference import intervals
+from bayescr.inference.compat import untraced
 from bayescr.inference.posterior import Posterior, Readout
 from bayescr.inference.simulate import Simulator
 from bayescr.inference.twin import Maximum, Twin
@@ -21,6 +25,8 @@ from bayescr.present import tables
 
 if TYPE_CHECKING:
     from bayescr.present.check_view import Check
+
+BOOTSTRAP_OPTIONS = ("replicates", "seed", "jobs", "checkpoint")
 
 
 class Fit(tables.Shown):
@@ -42,6 +48,8 @@ class Fit(tables.Shown):
     ) -> None:  # fmt: skip
         self.model, self.settings = model, dict(settings)
         self._maximum, self._posterior, self._built_twin = maximum, posterior, twin
+        self._c_hat = 1.0  # above 1 only in the copy that a plot or a report draws from
+        self._better_limits: dict[tuple[float, float], list[intervals.Limit]] = {}
         self.warnings: list[str] = [*model._notes, *model._likelihood.notes]
         self.warnings += [warning for part in (maximum, posterior) if part for warning in part.warnings]
 
@@ -103,21 +111,41 @@ class Fit(tables.Shown):
     def summary(self, level: float = 0.95, *, c_hat: float = 1.0) -> pd.DataFrame:
         """One row for each estimate: the posterior, the twin, and a note on anything unusual.
 
-        `c_hat` multiplies the twin's variances, for overdispersion.
+        `c_hat` multiplies the twin's variances, for overdispersion, here and in every other method that takes it.
+        The posterior is left as it is.
         """
-        return tables.side_by_side(self._maximum, self._posterior, "estimate", level, c_hat)
+        tables.check_c_hat(c_hat)
+        c_hat = c_hat * self._c_hat
+        table = tables.side_by_side(self._maximum, self._posterior, "estimate", level, c_hat)
+        if self._maximum is None:
+            return table
+        if (level, c_hat) not in self._better_limits:
+            with untraced():
+                self._better_limits[level, c_hat] = intervals.better_limits(lambda: self._twin, self._mle, level, c_hat)
+        return intervals.widened(table, self._better_limits[level, c_hat])
 
-    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
+    def _overdispersed(self, c_hat: float) -> Self:
+        """This fit, with `c_hat` in force in all its tables."""
+        tables.check_c_hat(c_hat)
+        if c_hat == 1:
+            return self
+        fit = copy.copy(self)
+        fit._c_hat = c_hat
+        return fit
+
+    def coefficients(self, level: float = 0.95, *, c_hat: float = 1.0) -> pd.DataFrame:
         """The coefficients of each formula, on the link scale and per unit of each covariate."""
-        return tables.side_by_side(self._maximum, self._posterior, "coefficient", level)
+        return tables.side_by_side(self._maximum, self._posterior, "coefficient", level, c_hat)
 
     def draws(self, name: str) -> np.ndarray:
         """The posterior draws of one row, with the chains joined."""
         choose("name", name, self._bayes.layout.column("rows"))
         return self._bayes.draws(name).ravel()
 
-    def _report(self, quantities: Any, level: float) -> pd.DataFrame:
+    def _report(self, quantities: Any, level: float, c_hat: float = 1.0) -> pd.DataFrame:
         """A summary of further quantities, which `quantities(graph, unseen)` builds from either twin's graph."""
+        tables.check_level(level)
+        tables.check_c_hat(c_hat)
         maximum = posterior = None
         if self._maximum:
             table = self._twin.assess(quantities(self._twin.graph, self._twin.unseen), self._maximum)[0]
@@ -125,10 +153,10 @@ class Fit(tables.Shown):
         if self._posterior:
             built: list[Quantity] = quantities(self._readout.graph, self._readout.unseen)
             posterior = self._posterior.of(built, self._readout.values(built, self._posterior.state))
-        return tables.side_by_side(maximum, posterior, "estimate", level)
+        return tables.side_by_side(maximum, posterior, "estimate", level, c_hat * self._c_hat)
 
     def predict(
-        self, new_values: Any, parameter: str | Sequence[str] | None = None, level: float = 0.95
+        self, new_values: Any, parameter: str | Sequence[str] | None = None, level: float = 0.95, *, c_hat: float = 1.0
     ) -> pd.DataFrame:
         """Parameters at chosen values of their covariates, such as ``{"weight": [10, 15, 20]}``.
 
@@ -167,7 +195,7 @@ class Fit(tables.Shown):
             def numbered(graph: Any, _: Any, name: str = name) -> list[Quantity]:
                 return [replace(q, labels=[(str(i),) for i in range(len(q.labels))]) for q in graph.rows(name, new)]
 
-            table, index = self._report(numbered, level), pd.Index(np.array(rows.names)[order])
+            table, index = self._report(numbered, level, c_hat), pd.Index(np.array(rows.names)[order])
             parts.append(pd.concat([new.iloc[rows.new_row[order]].set_axis(index), table.set_axis(index)], axis=1))
         return pd.concat(parts)
 
@@ -184,7 +212,7 @@ class Fit(tables.Shown):
 
         return build_idata(self._bayes, self._readout, self.model._prepared, self.seed, everything=True)
 
-    def plot(self, kind: str = "summary", *, ax: Any = None, **options: Any) -> Any:
+    def plot(self, kind: str = "summary", *, ax: Any = None, c_hat: float = 1.0, **options: Any) -> Any:
         """Draw the fit, and return the figure.
 
         `kind` is "summary", "estimates", "N" or "population" (N_t over time); for SECR also "traps",
@@ -192,39 +220,53 @@ class Fit(tables.Shown):
         """
         from bayescr.present.plots import plot
 
-        return plot(self, kind, ax, **options)
+        return plot(self._overdispersed(c_hat), kind, ax, **options)
 
-    def interval(self, name: str, method: str = "profile", level: float = 0.95, **options: Any) -> pd.Series:
+    def interval(
+        self, name: str, method: str = "profile", level: float = 0.95, *, c_hat: float = 1.0, **options: Any
+    ) -> pd.Series:
         """A confidence interval for any row: its `mle`, `ci_lower`, `ci_upper` and a `note`.
 
         `method` is "wald", "lognormal" (Fewster's N/C to N·C), "profile", "score", "bootstrap"
         (nonparametric) or "parametric bootstrap". The last two take the options of `bootstrap`.
+        `c_hat` multiplies the variance, or divides the profile's and the score's test statistic.
         """
-        from bayescr.inference.intervals import METHODS, interval
-
         choose("name", name, self._mle.table.index)
-        choose("method", method, [*METHODS, "bootstrap", "parametric bootstrap"])
+        choose("method", method, [*intervals.METHODS, "bootstrap", "parametric bootstrap"])
         tables.check_level(level)
+        tables.check_c_hat(c_hat)
+        if unknown := [option for option in options if option not in BOOTSTRAP_OPTIONS]:
+            raise ModelError(
+                f"interval has no option {unknown[0]!r}. {suggest(unknown[0], ['c_hat', *BOOTSTRAP_OPTIONS])}"
+            )
         if "bootstrap" in method:
-            table = self.bootstrap(parametric=method != "bootstrap", level=level, names=[name], **options)
+            table = self.bootstrap(parametric=method != "bootstrap", level=level, names=[name], c_hat=c_hat, **options)
             return table.loc[name, ["mle", "ci_lower", "ci_upper", "note"]]
-        return interval(self._twin, self._mle, name, method, level)
+        if options:
+            warnings.warn(
+                f"The {method} interval does not use {listing(options)}: only a bootstrap does.", stacklevel=2
+            )
+        with untraced():
+            return intervals.interval(self._twin, self._mle, name, method, level, c_hat)
 
     def bootstrap(
         self, replicates: int = 999, *, parametric: bool = False, level: float = 0.95,
         names: Sequence[str] | None = None, seed: int | None = None, jobs: int = -1,
-        checkpoint: str | os.PathLike[str] | None = None,
+        checkpoint: str | os.PathLike[str] | None = None, c_hat: float = 1.0,
     ) -> pd.DataFrame:  # fmt: skip
         """Bootstrap standard errors and percentile intervals, with the number of replicates that failed.
 
         Replicates run on `jobs` cores through joblib. With a `checkpoint` folder, a run that was stopped resumes.
+        `c_hat` multiplies the variances, and moves each limit √ĉ times as far from its estimate on the link scale.
         """
         from bayescr.studies.bootstrap import bootstrap
 
         tables.check_level(level)
-        return bootstrap(
+        tables.check_c_hat(c_hat)
+        table = bootstrap(
             self, replicates, parametric, level, names, self.seed if seed is None else seed, jobs, checkpoint
         )
+        return intervals.around_estimates(table, self._mle.table, c_hat)
 
     def goodness_of_fit(self, replicates: int = 199, *, seed: int | None = None, jobs: int = -1) -> Any:
         """Observed against expected histories, Pearson's chi-squared, its parametric bootstrap p-value and ĉ."""
@@ -254,17 +296,17 @@ class Fit(tables.Shown):
 
         save(self, path)
 
-    def to_csv(self, path: str | os.PathLike[str], level: float = 0.95) -> None:
+    def to_csv(self, path: str | os.PathLike[str], level: float = 0.95, *, c_hat: float = 1.0) -> None:
         """Write the summary. Labels that a spreadsheet would run as formulas are kept as text."""
         from bayescr.io.write import write_csv
 
-        write_csv(self.summary(level), path)
+        write_csv(self.summary(level, c_hat=c_hat), path)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
+    def report(self, path: str | os.PathLike[str], *, c_hat: float = 1.0) -> None:
         """Write one self-contained web page: data, model, estimates, plots, checks and a methods paragraph."""
         from bayescr.present.report import write_report
 
-        write_report(self, path)
+        write_report(self._overdispersed(c_hat), path)
 
     def _parts(self) -> tables.Parts:
         return tables.fit_heading(self), self.summary(), self.warnings

@@ -1,6 +1,6 @@
 """Confidence intervals for any quantity: Wald, lognormal, profile likelihood and inverted score test."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,15 +8,17 @@ from numpy.typing import NDArray
 from scipy import optimize
 from scipy.special import ndtri
 
-from bayescr.design.links import LINKS
+from bayescr.design.links import LINKS, Link
 from bayescr.errors import ModelError
 from bayescr.inference.laplace import Laplace
+from bayescr.inference.narrow import SIDES
 from bayescr.inference.optimise import climb, information, polish
 from bayescr.inference.twin import Maximum, Twin
 from bayescr.inference.verdict import wald
 
 METHODS = ("wald", "lognormal", "profile", "score")
 REACH = 12.0  # a limit not found this far from a plausible value, on the link scale, is the edge of the range
+Limit = tuple[str, str, float, str]  # a row, a side, the limit there, and the reason for it
 
 
 class _Profile:
@@ -32,12 +34,15 @@ class _Profile:
                 "Use the posterior or a bootstrap."
             )
         self.x, self.plausible = maximum.x, twin.starts()[0]
+        self.rivals = maximum.rivals
         self.visited: dict[float, NDArray] = {}
 
     def __call__(self, target: float, scale: float) -> NDArray:
         starts = [self.x, np.clip(self.x, self.plausible - 3, self.plausible + 3)]
         if self.visited:
             starts[0] = self.visited[min(self.visited, key=lambda eta: abs(eta - target))]
+        if self.rivals:
+            starts.append(min(self.rivals, key=lambda x: abs(self.quantity(x)[0] - target)))
         multiplier, stiffness = 0.0, 100 / scale**2
 
         def penalised(x: NDArray) -> tuple[float, NDArray]:
@@ -77,58 +82,141 @@ def _score_statistic(profile: _Profile, x: NDArray) -> float:
     return max(0.0, float(np.sum((directions.T @ gradient)[kept] ** 2 / sizes[kept])))
 
 
-def _by_test(twin: Twin, maximum: Maximum, name: str, method: str, level: float) -> NDArray:
-    """Limits on the link scale."""
-    row, critical = maximum.table.loc[name], ndtri((1 + level) / 2) ** 2
+def _edges(profile: _Profile, row: pd.Series, scale: float, regular: bool) -> NDArray:
+    """How far to look for the limits, on the link scale. An estimate that is not on a boundary lies between them."""
+    if row["link"] == "identity":
+        return row["eta"] + np.array([-50, 50]) * scale
+    centres = [profile.centre, profile.quantity(profile.plausible)[0]]
+    if regular:
+        centres.append(row["eta"])
+    centres = [centre for centre in centres if np.isfinite(centre)]
+    return np.array([min(centres) - REACH, max(centres) + REACH])
+
+
+def _by_test(
+    twin: Twin, maximum: Maximum, name: str, method: str, critical: float, signs: Sequence[int] = (-1, 1)
+) -> NDArray:
+    """The limits, on the link scale, at which the test's statistic reaches `critical`."""
+    row = maximum.table.loc[name]
     if row["sampled"]:
         raise ModelError(
             f"{name} is estimated from the animals caught, not as a parameter of this likelihood, so a {method} "
-            "interval "
-            "would be too narrow. Use likelihood='full' if the model has it, a bootstrap, or the posterior."
+            "interval would be too narrow. Use likelihood='full' if the model has it, a bootstrap, or the posterior."
         )
     profile, regular = _Profile(twin, maximum, name), row["status"] == "" and np.isfinite(row["se"])
-    scale = row["se"] if regular and (row["link"] == "identity" or row["se"] < 1) else 1.0
-    edges = (
-        row["eta"] + np.array([-50, 50]) * scale
-        if row["link"] == "identity"
-        else profile.centre + np.array([-REACH, REACH])
-    )
-    start = np.clip(row["eta"], *edges)
+    if method == "score" and not regular:
+        raise ModelError(f"The score test needs a regular maximum, but {name} has none. Use the profile likelihood.")
+    scale = row["se"] if regular and row["se"] > 0 and (row["link"] == "identity" or row["se"] < 1) else 1.0
+    edges = dict(zip((-1, 1), _edges(profile, row, scale, regular)))
+    start = np.clip(row["eta"], edges[-1], edges[1])
 
     def deviance(eta: float) -> float:
         return 2 * (maximum.loglik - profile.function(profile(eta, scale))[0]) - critical
 
-    limits = np.array([_limit(deviance, start, side * scale, edge) for side, edge in zip((-1, 1), edges)])
+    limits = np.array([_limit(deviance, start, sign * scale, edges[sign]) for sign in signs])
     if method == "profile":
         return limits
-    if not regular:
-        raise ModelError(f"The score test needs a regular maximum, but {name} has none. Use the profile likelihood.")
 
     def score(eta: float) -> float:
-        return min(_score_statistic(profile, profile(eta, scale)), 1e3) - critical
+        return min(_score_statistic(profile, profile(eta, scale)), 1e3 * critical) - critical
 
     # Where the likelihood flattens, the observed information vanishes and the statistic soars for no good reason.
     found = [
-        limit if np.isinf(limit) else _limit(score, start, side * scale / 2, edge)
-        for limit, side, edge in zip(limits, (-1, 1), edges)
+        limit if np.isinf(limit) else _limit(score, start, sign * scale / 2, edges[sign])
+        for limit, sign in zip(limits, signs)
     ]
     return np.array(found)
 
 
-def interval(twin: Twin, maximum: Maximum, name: str, method: str, level: float) -> pd.Series:
+def _critical(level: float, c_hat: float) -> float:
+    """The quasi-likelihood's critical value: overdispersion divides the statistic by ĉ."""
+    return c_hat * ndtri((1 + level) / 2) ** 2
+
+
+def _noted(*notes: str) -> str:
+    return "; ".join(filter(None, notes))
+
+
+def interval(twin: Twin, maximum: Maximum, name: str, method: str, level: float, c_hat: float = 1.0) -> pd.Series:
     """The estimate of one row, its limits and a note."""
     row, z = maximum.table.loc[name], ndtri((1 + level) / 2)
-    mle, se, *limits = wald(maximum.table.loc[[name]], level).iloc[0]
+    mle, se, *limits = wald(maximum.table.loc[[name]], level, c_hat).iloc[0]
     notes = [row["note"]]
     if method == "lognormal":
         if row["link"] != "log":
             raise ModelError(f"The lognormal interval is for positive quantities such as N, not for {name}.")
-        C = np.exp(z * np.sqrt(np.log1p((se / mle) ** 2)))
-        limits = [np.maximum(mle / C, row["floor"]), mle * C]
-        notes += ["lower limit raised to the animals seen"] * bool(mle / C < row["floor"])
-    elif method != "wald" and row["status"] != "fixed":
-        eta = _by_test(twin, maximum, name, method, level)
-        limits = row["floor"] + LINKS[row["link"]].invert(eta)
-        for side, value, found in zip(("lower", "upper"), limits, np.isfinite(eta)):
-            notes += [f"{side} limit " + ("on the boundary" if np.isfinite(value) else "is infinite")] * (not found)
-    return pd.Series([mle, *limits, "; ".join(filter(None, notes))], ["mle", "ci_lower", "ci_upper", "note"], name=name)
+        if np.isfinite(se):
+            C = np.exp(z * np.sqrt(np.log1p((se / mle) ** 2)))
+            limits = [max(mle / C, row["floor"]), mle * C]
+            if mle / C < row["floor"]:
+                notes.append("lower limit raised to the animals seen")
+    elif method != "wald" and row["status"] not in ("fixed", "undefined"):
+        eta = _by_test(twin, maximum, name, method, _critical(level, c_hat))
+        lower, upper = row["floor"] + LINKS[row["link"]].invert(eta)
+        limits = [min(lower, mle), max(upper, mle)]  # the search starts a little inside a boundary
+        for side, value, found in zip(SIDES, limits, np.isfinite(eta)):
+            if not found:
+                notes.append(f"{side} limit " + ("on the boundary" if np.isfinite(value) else "is infinite"))
+    return pd.Series([mle, *limits, _noted(*notes)], ["mle", "ci_lower", "ci_upper", "note"], name=name)
+
+
+def better_limits(twin: Callable[[], Twin], maximum: Maximum, level: float, c_hat: float) -> list[Limit]:
+    """The limits that should replace the usual ones in a summary.
+
+    The twin is built only if a profile needs it. A fit saved in format 1 keeps the limits that it had.
+    """
+    table, found = maximum.table, []
+    if "narrow_lower" not in table:
+        return []
+    # With a mean of m animals unseen, the chance that none was missed is exp(-m). A lognormal interval denies it.
+    few = table["eta"] < np.log(-c_hat * np.log((1 - level) / 2))
+    for name in table.index[few & table["lognormal"] & (table["status"] == "") & table["se"].notna()]:
+        found.append(
+            (name, "lower", table.at[name, "floor"], "lower limit at the animals seen: perhaps none was missed")
+        )
+    for side, sign in SIDES.items():
+        for name in table.index[table[f"narrow_{side}"]]:
+            eta = _by_test(twin(), maximum, name, "profile", _critical(level, c_hat), [sign])[0]
+            limit = table.at[name, "floor"] + LINKS[table.at[name, "link"]].invert(eta)
+            found.append((name, side, limit, f"{side} limit from the profile likelihood"))
+    return found
+
+
+def widened(summary: pd.DataFrame, limits: list[Limit]) -> pd.DataFrame:
+    """The summary with each of `better_limits` that is wider than its own."""
+    summary = summary.copy()
+    for name, side, limit, reason in limits:
+        if name in summary.index and not SIDES[side] * (summary.at[name, f"ci_{side}"] - limit) >= 0:
+            summary.at[name, f"ci_{side}"] = limit
+            summary.at[name, "note"] = _noted(summary.at[name, "note"], reason)
+    return summary
+
+
+def around_estimates(bootstrap: pd.DataFrame, table: pd.DataFrame, c_hat: float) -> pd.DataFrame:
+    """A bootstrap table whose limits hold their estimates, and are √ĉ times as far from them on the link scale."""
+    result = bootstrap.copy()
+    result["se"] *= np.sqrt(c_hat)
+    for name, mle in bootstrap["mle"].items():
+        link, floor = LINKS[table.at[name, "link"]], table.at[name, "floor"]
+        for side, sign in SIDES.items():
+            limit = bootstrap.at[name, f"ci_{side}"]
+            if sign * (mle - limit) > 0:
+                if not np.isclose(limit, mle, atol=1e-6):
+                    note = f"{side} limit moved to the estimate, which the replicates miss: use the profile"
+                    result.at[name, "note"] = _noted(result.at[name, "note"], note)
+                limit = mle
+            elif c_hat > 1:
+                limit = floor + _stretched(link, mle - floor, limit - floor, np.sqrt(c_hat))
+            result.at[name, f"ci_{side}"] = limit
+    return result
+
+
+def _stretched(link: Link, estimate: float, limit: float, factor: float) -> float:
+    """A limit `factor` times as far from its estimate: on the link scale, or from a boundary on their own."""
+    with np.errstate(all="ignore"):
+        centre = link.apply(estimate)
+        if np.isfinite(centre):
+            return link.invert(centre + factor * (link.apply(limit) - centre))
+    if np.isinf(estimate):
+        return limit
+    return np.clip(estimate + factor * (limit - estimate), link.lower, link.upper)

@@ -22,7 +22,7 @@ FEWEST_STARTS = 4  # however costly the likelihood, if its first maximum is irre
 MOST_ROUNDS = 4
 
 
-def _affordable(function: Function, size: int) -> int:
+def affordable(function: Function, size: int) -> int:
     """How many climbs fit into one round's work. A climb takes some 20 steps, and 3 more for each element."""
     if not isinstance(function, Tape) or function.calls:
         return 0
@@ -48,7 +48,7 @@ def highest(function: Function, first: Optimum, plausible: NDArray, suspect: boo
     A few starts are enough if `first` is a sharp peak, unless the model is `suspect` of having several.
     """
     sharp = np.linalg.eigvalsh(first.information).min(initial=SHARP) >= SHARP
-    number = min(_affordable(function, len(plausible)), FEW_STARTS if sharp and not suspect else MOST_STARTS)
+    number = min(affordable(function, len(plausible)), FEW_STARTS if sharp and not suspect else MOST_STARTS)
     if not first.converged or np.any(np.abs(first.x - plausible) > FAR):
         number = max(number, FEWEST_STARTS)
     if number < FEWEST_STARTS or not len(plausible):
@@ -113,7 +113,7 @@ def rivals(function: Function, best: NDArray, plausible: NDArray) -> list[NDArra
     far = np.flatnonzero(np.abs(best - plausible) > FAR)
     if not len(far):
         return []
-    top, number = function(best)[0], min(_affordable(function, len(best)), MOST_STARTS)
+    top, number = function(best)[0], min(affordable(function, len(best)), MOST_STARTS)
     inside = np.clip(best, plausible - INSIDE, plausible + INSIDE)
     points = [_held_inside(function, inside, j, top) for j in far[: max(number, FEWEST_STARTS)]]
     starts = _scattered(best, plausible, number, np.random.default_rng(2))

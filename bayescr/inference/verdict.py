@@ -9,7 +9,11 @@ from scipy.special import ndtri
 from bayescr.design.links import BIG, LINKS
 from bayescr.errors import ModelError, listing
 from bayescr.inference.likelihood import Likelihood
+from bayescr.inference.narrow import narrow_limits
+from bayescr.inference.search import affordable
 from bayescr.inference.twin import Maximum, Twin
+
+CLIMBS_IN_A_PROFILE = 10  # a model too costly for these gets a warning in place of profile limits
 
 
 def _rank(flat: NDArray) -> int:
@@ -104,8 +108,9 @@ def _warnings(table: pd.DataFrame, tangles: list[list[str]], converged: bool) ->
         found.append("The search for the MLE did not converge, so it has no standard errors. Try a simpler model.")
     if runaway.any():
         rows = shown.index[runaway]
-        cause = " There are too few recaptures, the catches do not fall, or the heterogeneity is too flexible."
-        cause *= rows[0].startswith("N")
+        cause = ""
+        if rows[0].startswith("N"):
+            cause = " There are too few recaptures, the catches do not fall, or the heterogeneity is too flexible."
         found.append(f"{listing(rows)} cannot be estimated by maximum likelihood: the data set no upper limit.{cause}")
     if edge.any():
         found.append(
@@ -136,6 +141,15 @@ def _warnings(table: pd.DataFrame, tangles: list[list[str]], converged: bool) ->
     return found
 
 
+def _too_narrow(rows: pd.Index) -> list[str]:
+    if not len(rows):
+        return []
+    return [
+        f"The usual interval of {listing(rows)} is too narrow, because the likelihood is skewed. "
+        "Use the posterior, or fit.interval(name, 'profile')."
+    ]
+
+
 def fit_twin(twin: Twin, starts: list[NDArray] | None = None) -> Maximum:
     """Maximise, and fill in the table, the number of estimable parameters and the warnings."""
     function = twin.function()
@@ -152,8 +166,12 @@ def fit_twin(twin: Twin, starts: list[NDArray] | None = None) -> Maximum:
     tangles = _tangles(table.index[basic], flat[basic])
     free = twin.size - (twin.likelihood.size - twin.likelihood.n_fixed)
     estimable = free - (0 if unbounded else _rank(flat[basic]))
-    maximum.table, maximum.n_params = annotate(table, tangles), estimable
     maximum.warnings = _collapsed(twin, table) + _warnings(table, tangles, maximum.converged)
+    narrow = narrow_limits(twin, function, maximum, table)
+    if affordable(function, twin.size) < CLIMBS_IN_A_PROFILE:
+        maximum.warnings += _too_narrow(table.index[narrow.any(axis=1) & (table["status"] == "")])
+        narrow[:] = False
+    maximum.table, maximum.n_params = pd.concat([annotate(table, tangles), narrow], axis=1), estimable
     return maximum
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bayescr import __version__
+from bayescr.errors import listing
 from bayescr.present import tables
 
 CSS = """
@@ -63,6 +64,11 @@ def methods(fit: Any) -> str:
             "with 95% Wald intervals on the link scale"
             + (" and a lognormal interval on the animals not seen (Chao 1987)." if model._estimates_n else ".")
         )
+        profiled = fit.summary().query("note.str.contains('from the profile')").index
+        if len(profiled):
+            text.append(f"For {listing(profiled, 20)}, a limit that was too narrow came from the profile likelihood.")
+        if fit._c_hat > 1:
+            text.append(f"We multiplied the variances of these estimates by ĉ = {fit._c_hat:g}, for overdispersion.")
     return " ".join(text)
 
 

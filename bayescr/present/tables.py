@@ -2,7 +2,9 @@
 
 import html
 import textwrap
+import warnings
 from collections.abc import Iterable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -19,8 +21,16 @@ COLUMNS = ["mean", "sd", "lower", "upper", "ess", "r_hat", "mle", "se", "ci_lowe
 
 def check_level(level: float) -> None:
     """Refuse a level that is not a probability."""
-    if not 0 < level < 1:
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
         raise ModelError(f"level={level!r} must be between 0 and 1, such as 0.95.")
+
+
+def check_c_hat(c_hat: float) -> None:
+    """Refuse a factor for overdispersion that is not a finite number of 1 or more."""
+    if isinstance(c_hat, bool) or not isinstance(c_hat, Real) or not np.isfinite(c_hat):
+        raise ModelError(f"c_hat={c_hat!r} must be one finite number of at least 1, such as 1.5.")
+    if c_hat < 1:
+        raise ModelError(f"c_hat={c_hat!r} must be at least 1; use 1 if it was estimated below that.")
 
 
 def aicc(loglik: float, k: int, sample_size: float) -> float:
@@ -33,8 +43,10 @@ def side_by_side(
 ) -> pd.DataFrame:
     """The rows of both twins that have this role."""
     check_level(level)
-    if not c_hat >= 1:
-        raise ModelError(f"c_hat={c_hat!r} must be at least 1; use 1 if it was estimated below that.")
+    check_c_hat(c_hat)
+    if c_hat > 1 and not maximum:
+        message = f"c_hat={c_hat:g} widens only the MLE's intervals, and this fit has none. Fit with method='both'."
+        warnings.warn(message, stacklevel=3)
     parts, notes = [], {}
     if maximum:
         table = maximum.table[maximum.table["role"] == role]
