@@ -111,7 +111,20 @@ class Graph:
         return self.log_history if self.records.log_seen is None else self.log_history - self.log_seen
 
     @cached_property
+    def expected_catch(self) -> Tensor:
+        """The number of animals that each group's density predicts will be seen."""
+        return pt.exp(self.records.log_expected + self.of_groups(self.log_seen))
+
+    @cached_property
     def pointwise(self) -> Tensor:
+        """Each history's share of the log-likelihood. Where the catch is Poisson, its term is shared out too."""
+        if not self.family.poisson:
+            return self.given_covariates
+        catch = self.expected_catch
+        return self.given_covariates + pick(pt.log(catch), self.likelihood.group) - catch.sum() / self.n.sum()
+
+    @cached_property
+    def given_covariates(self) -> Tensor:
         """The log-probability of each history, given the animal's covariates and that it is in the data."""
         if not self.likelihood.modelled:
             return self.log_given_seen
