@@ -1,6 +1,8 @@
-"""The arithmetic of comparing fits: what is comparable, leave-one-out, and averaging."""
+"""The arithmetic of comparing fits: what is comparable, and leave-one-out."""
 
-from collections.abc import Mapping
+import itertools
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,10 @@ from numpy.typing import NDArray
 from scipy import optimize
 from scipy.special import logsumexp, softmax
 
-from bayescr.design.links import LINKS
+from bayescr.checks.idata import pointwise
+from bayescr.encounters.animals import distinct_rows
+from bayescr.encounters.spatial import SpatialCaptures
 from bayescr.errors import ModelError
-from bayescr.inference.posterior import describe
-from bayescr.inference.verdict import wald
 
 
 def refuse_unlike(fits: Mapping[str, Any]) -> None:
@@ -42,11 +44,87 @@ def refuse_unlike(fits: Mapping[str, Any]) -> None:
                 raise ModelError(f"{first!r} and {name!r} cannot be compared: they {fault}. {fix}.")
 
 
+def _assumptions(model: Any) -> tuple[dict[str, str], dict[str, str]]:
+    """What a model assumes, as text: first what leave-one-out can judge, and then what it cannot.
+
+    It predicts each history given that the animal was caught, and given its covariates. Unless a density predicts
+    the catch, it is blind to a prior on N; and it always is to the distribution of the covariates.
+    """
+    likelihood = model._posterior_likelihood
+    spec = likelihood.spec
+    unjudged = {"N", "psi", *(f"{name}_{part}" for name in likelihood.covariates for part in ("share", "mean", "sd"))}
+    options = {name: value for name, value in model._options.items() if name not in ("priors", "fixed", "name")}
+    formulas = {name: str(parameter.spec).replace(" ", "") for name, parameter in likelihood.parameters.items()}
+    judged = {name: repr(value) for name, value in (options | formulas).items()}
+    blind = {}
+    for kind, given in (("priors", spec.priors), ("fixed", spec.fixed)):
+        for key, value in given.items():
+            text = value.text() if hasattr(value, "text") else str(value)
+            side = blind if re.split(r"[\[:]", key)[0].strip() in unjudged else judged
+            side[f"{kind}[{key!r}]"] = text
+    return judged, blind
+
+
+def blind_spots(fits: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+    """The differences between the models that leave-one-out cannot see, and the fits that differ in nothing else."""
+    assumptions = {name: _assumptions(fit.model) for name, fit in fits.items()}
+    differences: set[str] = set()
+    alike = set()
+    for first, second in itertools.combinations(fits, 2):
+        (judged, blind), (other_judged, other_blind) = assumptions[first], assumptions[second]
+        differences |= {key for key, _ in blind.items() ^ other_blind.items()}
+        if blind != other_blind and judged == other_judged:
+            alike |= {first, second}
+    return sorted(differences), [name for name in fits if name in alike]
+
+
+def _order(data: Any, shared: Sequence[str]) -> NDArray:
+    """The records in an order that does not depend on that of the file."""
+    if isinstance(data, SpatialCaptures):
+        columns = [data.session, pd.Series([detections.tobytes() for detections in data.by_record])]
+    else:
+        columns = [*data.y.T, data.lost]
+    columns += [data.covariates[name] for name in shared]
+    return np.argsort(distinct_rows(columns, len(data.counts))[1], kind="stable")
+
+
+def paired_records(studies: Sequence[Any]) -> tuple[list[NDArray], NDArray]:
+    """Batches of like animals: each batch's record in every copy of the data, and its size.
+
+    The copies hold the same animals, but may list them in another order, or count together what others list singly.
+    """
+    shared = [name for name in studies[0].covariates if all(name in data.covariates for data in studies)]
+    orders = [_order(data, shared) for data in studies]
+    ends = [data.counts[order].cumsum().round(6) for data, order in zip(studies, orders)]
+    edges = np.unique(np.concatenate([[0], *ends]))
+    middles = (edges[:-1] + edges[1:]) / 2
+    return [order[np.searchsorted(end, middles)] for order, end in zip(orders, ends)], np.diff(edges)
+
+
+def expected_catch(fit: Any) -> float:
+    """The posterior mean of the number of animals that a density predicts will be seen."""
+    readout = fit._readout
+    return float(readout.record([readout.graph.expected_catch.sum()]).evaluate(fit._posterior.state)[0].mean())
+
+
+def errors_of_differences(fits: Sequence[Any], elpd: NDArray, counts: NDArray) -> NDArray:
+    """The standard error of each model's elpd less that of the best. `elpd` is models by records.
+
+    A sum over a Poisson number of animals varies with that number too, so its terms are not centred.
+    """
+    best = (elpd @ counts).argmax()
+    difference = elpd - elpd[best]
+    if fits[0].model._likelihood.family.poisson:
+        catches = np.array([expected_catch(fit) for fit in fits])
+        centre = (catches[best] - catches) / counts.sum()
+    else:
+        centre = difference @ counts / counts.sum()
+    return np.sqrt((difference - centre[:, None]) ** 2 @ counts)
+
+
 def leave_one_out(fit: Any) -> tuple[NDArray, NDArray]:
     """PSIS-LOO for one animal of each of the user's records, and its Pareto k."""
     from arviz_stats.base import array_stats
-
-    from bayescr.checks.idata import pointwise
 
     log_likelihood = pointwise(fit._posterior, fit._readout).T
     varies = np.ptp(log_likelihood, axis=1) > 1e-10
@@ -65,63 +143,3 @@ def stacking(elpd: NDArray, counts: NDArray) -> NDArray:
         return -counts @ np.log(softmax(z) @ density)
 
     return softmax(optimize.minimize(loss, np.zeros(len(elpd)), method="L-BFGS-B", bounds=[(-15, 15)] * len(elpd)).x)
-
-
-def _answers(row: str, rows: pd.Index) -> str | None:
-    """The row of another model that covers this one: phi covers phi[male]. A total N covers no group."""
-    if row in rows:
-        return row
-    name, _, label = row.rstrip("]").partition("[")
-    covering = [
-        r
-        for r in rows
-        if r.partition("[")[0] == name
-        and set(filter(None, r.rstrip("]").partition("[")[2].split(", "))) <= set(label.split(", "))
-    ]
-    return covering[0] if len(covering) == 1 and name not in ("N", "N_t", "B", "psi") else None
-
-
-def average(fits: Mapping[str, Any], table: pd.DataFrame, level: float, c_hat: float) -> pd.DataFrame:
-    """Model-averaged estimates: the posteriors mixed by their LOO weights, and the twins by their AICc weights.
-
-    The twin's standard error includes the spread between models (Buckland, Burnham and Augustin 1997).
-    """
-    summaries = {name: fit.summary(level, c_hat=c_hat) for name, fit in fits.items()}
-    candidates = dict.fromkeys(
-        row for summary in summaries.values() for row in summary.index if not row.startswith("psi")
-    )
-    rng, found = np.random.default_rng(0), {}
-    for row in candidates:
-        own = {name: _answers(row, summary.index) for name, summary in summaries.items()}
-        if None in own.values():
-            continue
-        parts, note = [], ""
-        if "loo_weight" in table and all(np.isfinite(summaries[k].loc[r, "mean"]) for k, r in own.items()):
-            draws = np.concatenate(
-                [rng.choice(fits[k].draws(r), round(20_000 * table.loc[k, "loo_weight"])) for k, r in own.items()]
-            )
-            parts.append(describe(draws[:, None], [row], level))
-        if "weight" in table and all(r in fits[k]._mle.table.index for k, r in own.items()):
-            names = [k for k in own if table.loc[k, "weight"] > 1e-4]
-            weights = table.loc[names, "weight"].to_numpy() / table.loc[names, "weight"].sum()
-            mle, se = np.array([summaries[k].loc[own[k], ["mle", "se"]] for k in names], float).T
-            template = fits[names[0]]._mle.table.loc[[own[names[0]]]].set_axis([row])
-            link, mean = LINKS[template["link"].iloc[0]], weights @ mle
-            with np.errstate(all="ignore"):
-                eta = link.apply(mean - template["floor"].iloc[0])
-                parts.append(
-                    wald(
-                        template.assign(
-                            eta=eta, se=np.sqrt(weights @ (se**2 + (mle - mean) ** 2)) / link.slope(eta), status=""
-                        ),
-                        level,
-                    )
-                )
-            note = (
-                ""
-                if np.isfinite(se).all()
-                else f"no standard error in {', '.join(k for k, s in zip(names, se) if np.isnan(s))}"
-            )
-        if parts:
-            found[row] = pd.concat(parts, axis=1).assign(note=note)
-    return pd.concat(found.values()) if found else pd.DataFrame()

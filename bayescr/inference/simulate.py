@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,39 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from scipy import optimize
 
+from bayescr.design.keys import Key, keys_of, named_rows
 from bayescr.design.links import IDENTITY, pick
 from bayescr.design.quantity import Quantity
 from bayescr.errors import ModelError, listing, suggest
 from bayescr.inference.likelihood import Likelihood
 from bayescr.inference.posterior import Readout
+from bayescr.inference.tape import Tape
 from bayescr.likelihoods.maths import multinomial
 from bayescr.limits import check_limit
+
+
+def _asked(values: Mapping[str, Any], quantities: list[Quantity]) -> NDArray:
+    """The value asked for each row on its link scale, or NaN. A name for few rows overrides one for many."""
+    keys = keys_of(quantities)
+    links = {row: q.link for q in quantities for row in q.rows}
+    named = {text: named_rows(text, keys) for text in values}
+    given: dict[str, float] = {}
+    for text in sorted(values, key=lambda text: (-len(named[text]), "[" in text)):
+        rows = named[text]
+        if not rows:
+            names = [q.name for q in quantities if q.role == "estimate"]
+            siblings = [row for row, key in keys.items() if text.startswith(f"{key.name}[")]
+            raise ModelError(f"This model has no {text!r}. {suggest(text, siblings or names)}")
+        link, value = links[rows[0]], np.ravel(values[text]).astype(float)
+        if len(value) not in (1, len(rows)):
+            raise ModelError(f"{text} needs one value or {len(rows)}, for {listing(rows)}; not {len(value)}.")
+        lower = 0 if keys[rows[0]].name == "N" else link.lower
+        if not np.all((value >= lower) & (value <= link.upper)):
+            raise ModelError(f"{text}={values[text]!r} is outside its range.")
+        with np.errstate(divide="ignore"):
+            eta = np.nan_to_num(link.apply(value), posinf=25, neginf=-25)
+        given |= zip(rows, np.broadcast_to(eta, len(rows)))
+    return np.array([given.get(row, np.nan) for q in quantities for row in q.rows])
 
 
 class Simulator:
@@ -57,44 +84,42 @@ class Simulator:
 
     def truth(self, theta: NDArray, N: NDArray | None) -> dict[str, float]:
         """The value of N and of every parameter's rows."""
-        likelihood, quantities = self.likelihood, self.readout.graph.parameters()
-        state = np.append(theta, np.zeros(len(likelihood.n)))
-        found = dict(zip([row for q in quantities for row in q.rows], self.readout.values(quantities, state[None])[0]))
+        likelihood = self.likelihood
+        quantities, tape = self._parameters
+        values = np.concatenate(tape.at(np.append(theta, np.zeros(len(likelihood.n)))))
+        found = dict(zip([row for q in quantities for row in q.rows], values))
         if likelihood.family.abundance and N is not None:
             found = dict(zip(likelihood.abundance_rows, N)) | {"N": N.sum()} | found
         return found
+
+    @cached_property
+    def _parameters(self) -> tuple[list[Quantity], Tape]:
+        quantities = self.readout.graph.parameters()
+        return quantities, self.readout.record([q.value for q in quantities])
+
+    @property
+    def _sizes(self) -> Quantity:
+        return Quantity("N", None, IDENTITY, self.likelihood.data.groups, self.likelihood.group_labels)
+
+    @cached_property
+    def keys(self) -> dict[str, Key]:
+        """The key of each row that `truth` can give."""
+        return keys_of([Quantity("N", None), self._sizes, *self._parameters[0]])
 
     def solve(self, values: Mapping[str, Any], rng: np.random.Generator) -> tuple[NDArray, NDArray | None]:
         """θ and N from values by name: one number for all a quantity's rows, a list, or single rows."""
         likelihood, graph = self.likelihood, self.readout.graph
         derived = [
-            q for q in graph.derived(self.readout.unseen) if q.name == "c_ratio" or likelihood.family.conditional
+            q
+            for q in graph.derived(self.readout.unseen)
+            if q.name == "c_ratio" or (likelihood.family.conditional and q.variance is None)
         ]
         quantities = [*graph.parameters(), *derived, *graph.coefficients()]
-        sizes = [Quantity("N", None, IDENTITY, labels=likelihood.group_labels)] * (
-            likelihood.family.abundance and not likelihood.sets_size
-        )
-        rows = [(row, q) for q in (*sizes, *quantities) for row in q.rows]
-        given = np.full(len(rows), np.nan)
-        for key, value in sorted(values.items(), key=lambda item: "[" in item[0]):
-            at = [i for i, (row, q) in enumerate(rows) if key in (row, q.name)]
-            if not at:
-                raise ModelError(
-                    f"This model has no {key!r}. "
-                    f"{suggest(key, dict.fromkeys(q.name for _, q in rows if q.role == 'estimate'))}"
-                )
-            if np.size(value) not in (1, len(at)):
-                raise ModelError(
-                    f"{key} needs one value or {len(at)}, for {listing(rows[i][0] for i in at)}; not {np.size(value)}."
-                )
-            link, value = rows[at[0]][1].link, np.ravel(value).astype(float)
-            if not np.all((value >= link.lower) & (value <= link.upper)) or (key.startswith("N") and np.any(value < 0)):
-                raise ModelError(f"{key}={values[key]!r} is outside its range.")
-            with np.errstate(divide="ignore"):
-                given[at] = np.nan_to_num(link.apply(value), posinf=25, neginf=-25)
+        sizes = [self._sizes] if likelihood.family.abundance and not likelihood.sets_size else []
+        given = _asked(values, [*sizes, *quantities])
         G = len(sizes) * len(likelihood.n)
         theta, loose = self._match(quantities, given[G:], rng)
-        if missing := [row for (row, _), value in zip(rows[:G], given) if np.isnan(value)] + loose:
+        if missing := [row for row, value in zip(likelihood.abundance_rows, given[:G]) if np.isnan(value)] + loose:
             raise ModelError(f"To simulate, give a value for {listing(missing)} too.")
         return theta, given[:G] if G else None
 

@@ -9,6 +9,7 @@ from scipy import stats
 from scipy.special import softmax
 
 from bayescr.checks import compare as arithmetic
+from bayescr.checks.averaging import average
 from bayescr.errors import ModelError, choose, listing
 from bayescr.present import tables
 
@@ -20,7 +21,7 @@ class Comparison(tables.Shown, pd.DataFrame):
 
     def average(self, level: float = 0.95) -> pd.DataFrame:
         """Model-averaged estimates of the rows that every model has, from both twins."""
-        return arithmetic.average(self.fits, self, level, self.c_hat)
+        return average(self.fits, self, level, self.c_hat)
 
     def likelihood_ratio(self, simpler: str, fuller: str) -> pd.Series:
         """Test a model against a fuller one that contains it. That it does is for you to know.
@@ -44,6 +45,31 @@ class Comparison(tables.Shown, pd.DataFrame):
         return "Model comparison", pd.DataFrame(self), self.notes
 
 
+def _leave_one_out(fits: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """The columns that come from the posteriors, and notes on them."""
+    records, counts = arithmetic.paired_records([fit.model._prepared for fit in fits.values()])
+    results = [arithmetic.leave_one_out(fit) for fit in fits.values()]
+    elpd = np.array([values[own] for (values, _), own in zip(results, records)])
+    columns, notes = {"elpd_loo": elpd @ counts}, []
+    differences, alike = arithmetic.blind_spots(fits)
+    if differences:
+        notes.append(
+            "Leave-one-out takes the number of animals caught, and their covariates, as given. It cannot judge "
+            f"{listing(differences)}, in which these models differ."
+        )
+    if alike:
+        notes.append(f"{listing(alike)} differ in nothing else, so there is no loo_weight. Compare only one of them.")
+    else:
+        columns["se_difference"] = arithmetic.errors_of_differences(list(fits.values()), elpd, counts)
+        columns["loo_weight"] = arithmetic.stacking(elpd, counts)
+    unsure = [name for name, (_, k), own in zip(fits, results, records) if np.any(k[own] > 0.7)]
+    if unsure:
+        notes.append(
+            f"Leave-one-out is unreliable for {listing(unsure)}: single animals sway the fit (Pareto k over 0.7)."
+        )
+    return columns, notes
+
+
 def compare(
     fits: Mapping[str, Any] | Sequence[Any], *, sample_size: float | str | None = None, c_hat: float = 1.0
 ) -> Comparison:
@@ -59,13 +85,15 @@ def compare(
     Returns
     -------
     A DataFrame with the methods `average` and `likelihood_ratio`. `weight` is from AICc, and
-    `loo_weight` from stacking.
+    `loo_weight` from stacking. For SECR, leave-one-out predicts the number of animals caught as well as their
+    histories. Elsewhere N is free, so it takes that number as given and does not rank priors on N.
     """
     fits = dict(fits) if isinstance(fits, Mapping) else {f"model {i + 1}": fit for i, fit in enumerate(fits)}
     if not fits or not all(hasattr(fit, "_maximum") for fit in fits.values()) or not c_hat >= 1:
         raise ModelError("compare needs fits by name, as in {'time': model.fit()}, and a c_hat of at least 1.")
     arithmetic.refuse_unlike(fits)
-    table, notes, first = pd.DataFrame(index=list(fits)), [], next(iter(fits.values()))
+    table, first = pd.DataFrame(index=list(fits)), next(iter(fits.values()))
+    notes: list[str] = []
     if all(fit._maximum for fit in fits.values()):
         if isinstance(sample_size, str):
             choose("sample_size", sample_size, ["animals"])
@@ -88,17 +116,8 @@ def compare(
             sample_size=float(size),
         )
     if all(fit._posterior for fit in fits.values()):
-        elpd, k = map(np.array, zip(*map(arithmetic.leave_one_out, fits.values())))
-        counts, rows = first.model._prepared.counts, [fit.model._prepared for fit in fits.values()]
-        table["elpd_loo"] = [e @ data.counts for e, data in zip(elpd, rows)]
-        if all(np.array_equal(data.ids, rows[0].ids) and np.array_equal(data.counts, counts) for data in rows):
-            difference = elpd - elpd[table["elpd_loo"].argmax()]
-            table["se_difference"] = np.sqrt((difference - (difference @ counts / counts.sum())[:, None]) ** 2 @ counts)
-            table["loo_weight"] = arithmetic.stacking(elpd, counts)
-        if unsure := [name for name, ks in zip(fits, k) if np.any(ks > 0.7)]:
-            notes.append(
-                f"Leave-one-out is unreliable for {listing(unsure)}: single animals sway the fit (Pareto k over 0.7)."
-            )
+        columns, notes = _leave_one_out(fits)
+        table = table.assign(**columns)
     if table.empty:
         raise ModelError("Some fits have only an MLE and others only a posterior. Fit them all with the same method.")
     if warned := [name for name, fit in fits.items() if fit.warnings]:

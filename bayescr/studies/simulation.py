@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescr.checks.averaging import summary_keys
+from bayescr.design.keys import Key, keys_of
 from bayescr.studies.bootstrap import FAILURES, reader
 from bayescr.studies.runner import identity_of, replicate
 
@@ -15,18 +17,19 @@ COLUMNS = ["replicate", "model", "twin", "quantity", "truth", "estimate", "lower
 
 def _estimates(
     model: Any, method: str, level: float | None, seed: int, settings: Mapping[str, Any]
-) -> dict[str, dict[str, Any]]:
-    """By twin and row: the estimate and its limits. With no level, only the MLE is worked out."""
+) -> dict[str, dict[Key, Any]]:
+    """By twin and the row's key: the estimate and its limits. With no level, only the MLE is worked out."""
     if level is None:
         twin = model._twin()
         values = reader(twin, False)(twin.maximise(), twin.likelihood.data.counts)
-        return {"mle": {row: [value, np.nan, np.nan] for row, value in values.items()}}
+        keys = keys_of(twin.basic)
+        return {"mle": {keys[row]: [value, np.nan, np.nan] for row, value in values.items()}}
     fit = model.fit(method, seed=seed, **settings)
-    summary, found = fit.summary(level), {}
+    summary, keys, found = fit.summary(level), summary_keys(fit), {}
     if fit._maximum:
-        found["mle"] = {row: summary.loc[row, ["mle", "ci_lower", "ci_upper"]].tolist() for row in summary.index}
+        found["mle"] = {keys[row]: summary.loc[row, ["mle", "ci_lower", "ci_upper"]].tolist() for row in summary.index}
     if fit._posterior:
-        found["posterior"] = {row: summary.loc[row, ["mean", "lower", "upper"]].tolist() for row in summary.index}
+        found["posterior"] = {keys[row]: summary.loc[row, ["mean", "lower", "upper"]].tolist() for row in summary.index}
     return found
 
 
@@ -44,6 +47,7 @@ def _task(
     def one(rng: np.random.Generator) -> list[list[Any]]:
         theta, N = simulator.solve(values, rng) if truth._likelihood.size > truth._likelihood.n_fixed else fixed
         known, data, seed, rows = simulator.truth(theta, N), simulator.draw(theta, N, rng), int(rng.integers(2**31)), []
+        true_rows = {simulator.keys[row]: row for row in known}
         for name, model in models.items():
             try:
                 if not data.n_animals:
@@ -54,10 +58,10 @@ def _task(
                 rows.append([name, "", "", np.nan, np.nan, np.nan, np.nan, str(error)])
                 continue
             rows += [
-                [name, twin, row, float(known[row]), *map(float, x), ""]
-                for twin, by_row in found.items()
-                for row, x in by_row.items()
-                if row in known
+                [name, twin, true_rows[key], float(known[true_rows[key]]), *map(float, x), ""]
+                for twin, by_key in found.items()
+                for key, x in by_key.items()
+                if key in true_rows
             ]
         return rows
 
