@@ -89,6 +89,7 @@ class Likelihood:
         self.modelled = bool(self.missing or (self.covariates and spec.model_covariates))
         self.mixing = self._mixing(estimates_n)
         self.family = spec.family(self.mixing.data)
+        self.family.legacy = spec.legacy
         self.parameters: dict[str, Parameter] = {}
         self.random: dict[tuple[str, str], str] = {}  # (parameter, word) -> the name of the sd
         self._add_parameters()

@@ -36,7 +36,7 @@ class Closed(HistoryFamily):
 
     def __init__(self, data: Histories, time_covariates: Any = None) -> None:
         super().__init__(data, time_covariates)
-        self.sample_size = np.full(self.H, self.T)
+        self.sample_size = np.broadcast_to(self.sampled.sum(1), self.H)
         b, last = Variable(place([0.0, 1, 1], 2, 3)), Variable(place([0.0, 0, 1], 2, 3))
         reachable = self.t[:, None] >= ([0, 2, 1] if released(data).any() else [0, self.T, self.T])
         words = self.words(slice(None), 3, b=b, last=last)

@@ -18,6 +18,7 @@ from bayescr.encounters.histories import UNSAMPLED, Histories
 from bayescr.encounters.summaries import loss_rates
 from bayescr.errors import ModelError
 from bayescr.likelihoods.maths import log
+from bayescr.likelihoods.schedule import unsampled_cells
 
 Predictors = Mapping[str, Predictor]
 Arrays = Mapping[str, NDArray]
@@ -68,6 +69,7 @@ class Family(ABC):
     poisson = False
     starts = 1
     explains = "whole histories"
+    legacy = False  # set, once the family is built, for the model of a fit saved in format 1
 
     def __init__(self, data: Any) -> None:
         self.data, self.H = data, len(data.counts)
@@ -191,7 +193,7 @@ class HistoryFamily(Family):
             lost = gone.any(1)
             y[gone.cumsum(1) > gone] = 0
         if y.shape == data.y[rows].shape:
-            y[(data.y[rows] == UNSAMPLED) & (y == 0)] = UNSAMPLED
+            y[unsampled_cells(data, self.sampled)[rows]] = UNSAMPLED
         return replace(
             data.take(rows), y=y, lost=lost, counts=np.ones(len(y)), source="simulated data", notes=(),
             kind="histories" if data.kind == "plan" else data.kind, ids=np.full(len(y), "a simulated animal"),

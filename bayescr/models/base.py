@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from bayescr.checks.impossible import impossibilities
 from bayescr.design.read_prior import as_prior
 from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError, choose, listing
@@ -216,7 +217,7 @@ class Model:
             with announce("preparing the posterior"), untraced():
                 posterior = sample(self._posterior_likelihood, seed, M, **settings)
         fit = self._fit_type(self, maximum, posterior, {"method": method, "seed": seed, "M": M, **settings}, twin)
-        fit.warnings += self._diagnose(fit)
+        fit.warnings += self._diagnose(fit) + impossibilities(fit)
         return fit
 
     def to_pymc(self, M: int | None = None) -> Any:

@@ -168,6 +168,8 @@ class Counts(Model):
     def _prepare(self, data: Histories) -> Histories:
         if data.lost.any():
             raise ModelError(f"{data.source} has losses on capture, which cut counts short. Use Closed.")
+        if self._legacy:  # format 1 read a dot as 0
+            data = replace(data, y=data.caught.astype(np.int8))
         return replace(super()._prepare(data), kind="plan" if data.kind == "plan" else "counts")
 
     def _specify(self, data: Histories) -> Specification:

@@ -229,6 +229,8 @@ class Recovery(Model):
         y = np.where(
             (np.arange(data.y.shape[1]) % 2 == 0) & (np.arange(data.y.shape[1]) > data.first[:, None]), 0, data.caught
         )
+        if not self._legacy:  # format 1 read a dot as 0
+            y[:, 1::2] = np.where(dead, 1, data.y[:, 1::2])
         K = y.shape[1] // 2
         kept = replace(data, y=y.astype(np.int8), kind="recoveries", occasions=data.occasions[:K], intervals=np.ones(K))
         if data.lost.any():
