@@ -10,6 +10,8 @@ from bayescr.encounters.histories import UNKNOWN, Histories
 from bayescr.encounters.summaries import loss_rates, released
 from bayescr.errors import ModelError
 from bayescr.inference.twin import Twin
+from bayescr.likelihoods.contract import HistoryFamily
+from bayescr.likelihoods.schedule import unsampled_cells
 
 
 def expected_counts(twin: Twin, x: NDArray) -> NDArray:
@@ -25,10 +27,16 @@ def expected_counts(twin: Twin, x: NDArray) -> NDArray:
         log_p = log_p + gammaln(T + 1) - gammaln(k + 1) - gammaln(T - k + 1)
     rates, let_go = loss_rates(data, data.first), released(data)
     log_p = log_p + (xlogy(data.caught & ~let_go, rates) + xlogy(let_go, 1 - rates)).sum(1)
-    origin = likelihood.family.origin[likelihood.mixing.history_members[:, 0]]
-    columns = [origin, *(data.covariates[name] for name in data.covariates), *(data.y == -1).T]
-    start = distinct_rows(columns, len(origin))[1]
-    return np.bincount(start, data.counts)[start] * np.exp(log_p)
+    family, records = likelihood.family, likelihood.mixing.history_members[:, 0]
+    assert isinstance(family, HistoryFamily)
+    schedule = unsampled_cells(family.data, family.sampled)[records]
+    columns = [family.origin[records], *(data.covariates[name] for name in data.covariates), *schedule.T]
+    start = distinct_rows(columns, len(records))[1]
+    expected = np.bincount(start, data.counts)[start] * np.exp(log_p)
+    if data.kind == "counts":  # histories with as many captures are one outcome, and share its expected number
+        outcome = distinct_rows([start, data.caught.sum(1)], len(records))[1]
+        expected *= data.counts / np.bincount(outcome, data.counts)[outcome]
+    return expected
 
 
 def chi_squared(observed: NDArray, expected: NDArray) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pytensor.tensor as pt
@@ -17,8 +17,18 @@ from bayescr.errors import ModelError, listing, suggest
 from bayescr.inference.likelihood import Likelihood
 from bayescr.inference.posterior import Readout
 from bayescr.inference.tape import Tape
+from bayescr.likelihoods.contract import Arrays
 from bayescr.likelihoods.maths import multinomial
+from bayescr.likelihoods.schedule import with_gaps
 from bayescr.limits import check_limit
+
+
+@runtime_checkable
+class Surveyed(Protocol):
+    """A family that is conditional on first captures, yet estimates numbers, so its catch must vary in a bootstrap."""
+
+    def survey(self, a: Arrays, seen: NDArray, rng: np.random.Generator) -> tuple[Any, dict[str, float]]:
+        """New data from the population that `seen` stands for, and the true values of its derived rows."""
 
 
 def _asked(values: Mapping[str, Any], quantities: list[Quantity]) -> NDArray:
@@ -61,26 +71,61 @@ class Simulator:
         expected = pt.exp(terms.log_expected) if likelihood.sets_size else np.zeros(len(likelihood.n))
         self.names, self.tape = list(arrays), self.readout.record([weight, expected, *arrays.values()])
 
+    def _at(self, theta: NDArray) -> tuple[NDArray, NDArray, dict[str, NDArray]]:
+        """Each record's weight, each group's expected size, and the family's arrays."""
+        weight, expected, *arrays = self.tape.at(np.append(theta, np.zeros(len(self.likelihood.n))))
+        return weight, expected, dict(zip(self.names, arrays))
+
+    def _marked(self, weight: NDArray, scale: float, rng: np.random.Generator) -> NDArray:
+        """The animals like each record, when as many are marked as in the data."""
+        likelihood, numbers = self.likelihood, np.zeros(len(weight), np.int64)
+        members, counts = likelihood.mixing.history_members, scale * likelihood.data.counts
+        check_limit("simulated animals", counts.sum(), "Simulate fewer releases.", ModelError)
+        if not counts.any():
+            raise ModelError(
+                "This model starts from marked animals. Say how many: Histories.planned(..., releases=50)."
+            )
+        numbers[members[members >= 0]] = multinomial(rng, counts, weight[members] * (members >= 0))[members >= 0]
+        return numbers
+
+    def _with_own_columns(self, data: Any) -> Any:
+        return replace(data, covariates=data._covariates_among(list(self.likelihood.data.covariates)))
+
     def draw(self, theta: NDArray, N: NDArray | None, rng: np.random.Generator, scale: float = 1.0) -> Any:
         """Data from N animals in each group (a Poisson number, if None), with every number multiplied by `scale`."""
-        likelihood, family = self.likelihood, self.likelihood.family
-        weight, expected, *arrays = self.tape.at(np.append(theta, np.zeros(len(likelihood.n))))
-        numbers = np.zeros(family.H, np.int64)
+        family, (weight, expected, arrays) = self.likelihood.family, self._at(theta)
         if family.abundance:
-            sizes = scale * (expected if N is None else N)
+            numbers, sizes = np.zeros(family.H, np.int64), scale * (expected if N is None else N)
             check_limit("simulated animals", sizes.sum(), "Simulate a smaller population.", ModelError)
             for size, inside in zip(rng.poisson(sizes) if N is None else sizes, family.membership > 0):
                 numbers[inside] = multinomial(rng, size, weight[inside])
         else:
-            members, counts = likelihood.mixing.history_members, scale * likelihood.data.counts
-            check_limit("simulated animals", counts.sum(), "Simulate fewer releases.", ModelError)
-            if not counts.any():
-                raise ModelError(
-                    "This model starts from marked animals. Say how many: Histories.planned(..., releases=50)."
-                )
-            numbers[members[members >= 0]] = multinomial(rng, counts, weight[members] * (members >= 0))[members >= 0]
-        data = family.simulate(dict(zip(self.names, arrays)), np.repeat(np.arange(family.H), numbers), rng)
-        return replace(data, covariates=data._covariates_among(list(likelihood.data.covariates)))
+            numbers = self._marked(weight, scale, rng)
+        return self._with_own_columns(family.simulate(arrays, np.repeat(np.arange(family.H), numbers), rng))
+
+    def with_new_effects(self, theta: NDArray, rng: np.random.Generator) -> NDArray:
+        """θ with its random effects drawn afresh."""
+        likelihood = self.likelihood
+        return np.append(theta[: likelihood.n_fixed], rng.normal(size=likelihood.size - likelihood.n_fixed))
+
+    def population(self, theta: NDArray, N: NDArray | None, rng: np.random.Generator) -> NDArray | None:
+        """The animals in each group: N, or a Poisson number if it is None."""
+        if N is not None or not self.likelihood.family.abundance:
+            return N
+        expected = self._at(theta)[1]
+        check_limit("simulated animals", expected.sum(), "Simulate a smaller population.", ModelError)
+        return rng.poisson(expected)
+
+    def repeat_study(self, theta: NDArray, N: NDArray | None, rng: np.random.Generator) -> tuple[Any, dict[str, float]]:
+        """Data from the whole population, with the real study's gaps; and the true value of the numbers it drew."""
+        likelihood, family = self.likelihood, self.likelihood.family
+        if isinstance(family, Surveyed):
+            weight, _, arrays = self._at(theta)
+            data, truth = family.survey(arrays, self._marked(weight, 1.0, rng), rng)
+            return with_gaps(self._with_own_columns(data), likelihood.data, rng), truth
+        N = self.population(theta, N, rng)
+        truth = {} if N is None else dict(zip(likelihood.abundance_rows, N)) | {"N": N.sum()}
+        return with_gaps(self.draw(theta, N, rng), likelihood.data, rng), truth
 
     def truth(self, theta: NDArray, N: NDArray | None) -> dict[str, float]:
         """The value of N and of every parameter's rows."""
@@ -152,4 +197,4 @@ class Simulator:
         loose = (np.abs(gradient @ free).sum(1) > 1e-6) & ~np.char.count(names, ":").astype(bool)
         if not loose.any():
             loose = np.abs(gradient @ free).sum(1) > 1e-6
-        return np.append(theta, rng.normal(size=likelihood.size - k)), list(names[loose])
+        return self.with_new_effects(theta, rng), list(names[loose])

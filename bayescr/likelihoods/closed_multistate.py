@@ -22,6 +22,7 @@ from bayescr.likelihoods.contract import Arrays, HistoryFamily, Predictors, Term
 from bayescr.likelihoods.maths import TINY, choice, log, log_shares, multinomial
 from bayescr.likelihoods.mixing import share_space
 from bayescr.likelihoods.multistate import emission, forward, state_word, transition_options
+from bayescr.likelihoods.schedule import hide_states
 
 
 def _normalised(x: Tensor) -> Tensor:
@@ -36,7 +37,7 @@ class ClosedMultistate(HistoryFamily):
     def __init__(self, data: Histories, time_covariates: Any = None) -> None:
         super().__init__(data, time_covariates)
         H, T, S = self.H, self.T, len(data.states)
-        self.S, self.sample_size = S, np.full(H, T)
+        self.S, self.sample_size = S, np.broadcast_to(self.sampled.sum(1), H)
         words = self.words(slice(None), 4, b=Variable(place([0.0, 1], 3, 4)), **state_word(data, 4))
         possible = self.sampled[:, :, None, None] & (self.t[:, None, None] >= [0, 1])
         moves, options = transition_options(data)
@@ -89,9 +90,12 @@ class ClosedMultistate(HistoryFamily):
 
     def derived(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
         a, states = self.arrays(x), {"state": self.data.states}
-        present = self.smoothed(a, a["seen"]) * (seen[:, None] * ~self.removed)[:, None, :]
-        present += self.smoothed(a, a["unseen"]) * unseen[:, None, None]
-        found = [self.count("N_t", self.total(present), states | {"time": self.data.occasions})]
+        certain = (self.data.y > 0) & (not self.legacy)  # the intervals of format 1 had no floor
+        caught_there = certain[:, None, :] & (self.data.y[:, None, :] == np.arange(1, self.S + 1)[:, None])
+        others = self.smoothed(a, a["seen"]) * (seen[:, None] * ~(self.removed | certain))[:, None, :]
+        others += self.smoothed(a, a["unseen"]) * unseen[:, None, None]
+        floor = self.total(seen[:, None, None] * caught_there).ravel()
+        found = [self.count("N_t", self.total(others), states | {"time": self.data.occasions}, floor=floor)]
         rows, index = self.membership.argmax(1), np.broadcast_to(x["transition"].index, x["transition"].space.shape)
         if self.S > 1 and np.all(index == index[rows][self.group][:, :1]):
             power = (a["psi"][rows, 0] + np.eye(self.S)) / 2  # the same limit, and it cannot oscillate
@@ -115,4 +119,4 @@ class ClosedMultistate(HistoryFamily):
         for t in self.t:
             state = choice(rng, a["psi"][rows, t - 1, state]) if t else state
             y[:, t] = (state + 1) * (rng.random(len(rows)) < a["p"][rows, t, state, y.any(1).astype(int)])
-        return self.observed(y, rows, rng)
+        return hide_states(self.observed(y, rows, rng), self.data, rng)

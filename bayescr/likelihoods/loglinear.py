@@ -27,7 +27,7 @@ class LogLinear(HistoryFamily):
 
     def __init__(self, data: Histories, interactions: Sequence[tuple[int, ...]]) -> None:
         super().__init__(data)
-        self.sample_size = np.full(self.H, self.T)
+        self.sample_size = np.broadcast_to(self.sampled.sum(1), self.H)
         self.patterns = (np.arange(2**self.T)[:, None] >> self.t) & 1
         self.together = np.array([self.patterns[:, list(k)].all(1) for k in interactions], float)
         self.spaces = {"p": Space((self.H, self.T), self.words(slice(None), 2), possible=self.sampled, centre=-1)}

@@ -22,6 +22,7 @@ from bayescr.likelihoods.cjs import FROM, TO, Released
 from bayescr.likelihoods.contract import Arrays, Predictors, Terms
 from bayescr.likelihoods.maths import choice, log, log_shares, survival
 from bayescr.likelihoods.mixing import share_space
+from bayescr.likelihoods.schedule import hide_states
 
 
 def state_word(data: Histories, ndim: int) -> Words:
@@ -114,4 +115,4 @@ class Multistate(Released):
             state = np.where(alive, fate, state)
             y[:, t + 1] += (state + 1) * (alive & (rng.random(len(rows)) < a["p"][rows, t, state]))
             alive |= first == t + 1
-        return self.observed(y, rows, rng)
+        return hide_states(self.observed(y, rows, rng), self.data, rng)

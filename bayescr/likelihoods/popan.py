@@ -23,6 +23,7 @@ from bayescr.design.quantity import Quantity
 from bayescr.design.space import Space, Variable, place, spread, time_words
 from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError
+from bayescr.likelihoods.breach import Breach
 from bayescr.likelihoods.cjs import FROM, TO, after_release
 from bayescr.likelihoods.contract import Arrays, HistoryFamily, Predictors, Terms
 from bayescr.likelihoods.maths import (
@@ -113,21 +114,35 @@ class POPAN(HistoryFamily):
         log_unseen = log((a["pent"] * a["missed"] * a["chi"]).sum(1))
         return Terms(log_history, log_unseen, log((a["u"] * pt.sigmoid(eta)).sum(1)))
 
-    def derived(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
+    def numbers(self, x: Predictors, seen: Tensor, unseen: Tensor) -> tuple[Tensor, Tensor]:
+        """The animals expected to be present, and to be new, by group and occasion."""
         a, data = self.arrays(x), self.data
         entries = a["pent"] * (seen + unseen)[:, None]
         losses = seen[:, None] * (data.lost[:, None] & (self.t == data.last[:, None]))
         present = [entries[:, 0]]
         for t in range(self.T - 1):
             present.append((present[-1] - losses[:, t]) * a["phi"][:, t] + entries[:, t + 1])
-        N_t, intervals = self.total(pt.stack(present, axis=1)), {"time": data.occasions[FROM]}
-        found = [
-            self.count("N_t", N_t, {"time": data.occasions}),
-            self.count("B", self.total(entries[:, TO]), intervals),
-        ]
+        return self.total(pt.stack(present, axis=1)), self.total(entries)
+
+    def derived(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
+        data, (N_t, entries) = self.data, self.numbers(x, seen, unseen)
+        intervals = {"time": data.occasions[FROM]}
+        found = [self.count("N_t", N_t, {"time": data.occasions}), self.count("B", entries[:, TO], intervals)]
         if self.entry != "growth":
             found.append(self.per_group("growth", (log(N_t[:, TO]) - log(N_t[:, FROM])) / data.intervals, intervals))
         return found
+
+    def breaches(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Breach]:
+        """An expected number can be below the animals caught on or around its occasion. A realised one cannot."""
+        if not self.abundance:
+            return []
+        data, N_t = self.data, self.numbers(x, seen, unseen)[0]
+        known = self.total(seen[:, None] * ((self.t >= data.first[:, None]) & (self.t <= data.last[:, None])))
+        sentence = (
+            "{places} is below the number known to be alive {twin}. That twin gives the number that the model "
+            "expects, not the number that were there: for the real number, use the posterior."
+        )
+        return [Breach(self.count("N_t", N_t, {"time": data.occasions}).rows, (N_t < known - 1e-3).ravel(), sentence)]
 
     def realise(self, a: Arrays, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
         data = self.data

@@ -7,24 +7,46 @@ probability `emigration` if it was present, or `stay_away` if it was away. For a
     P(y) = w_f / p*_f · Σ_paths Π_{k>f} P(state_k | state_{k-1}) P(y_k | state_k),    N_k = Σ_caught 1 / p*_k.
 
 An animal's mixture class is drawn afresh in each period, as in MARK.
+
+Where no animal can be away, those caught both before and after a period were certainly present. The twin's N_k is
+never below the number known in this way. The posterior counts those animals exactly, and estimates only the rest.
 """
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayescr.design.links import Tensor, pick
+from bayescr.design.links import BIG, Tensor, pick
 from bayescr.design.quantity import Quantity
 from bayescr.design.rows import log_sum_exp
 from bayescr.design.space import TIME, Space, Variable, Words, factor, place, spread, time_words
 from bayescr.encounters.histories import Histories
+from bayescr.errors import ModelError
+from bayescr.likelihoods.breach import Breach
 from bayescr.likelihoods.cjs import FROM, TO
 from bayescr.likelihoods.contract import Arrays, HistoryFamily, Predictors, Terms
-from bayescr.likelihoods.maths import choice, log, log_bernoulli, log_complement, log_shares, survival
+from bayescr.likelihoods.maths import choice, log, log_bernoulli, log_complement, log_shares, multinomial, survival
 from bayescr.likelihoods.mixing import class_word, share_space
+from bayescr.limits import check_limit
+
+UNCATCHABLE = -1e-200  # log q is nearer to 0 than this only where p is exactly 0 throughout the period
+
+
+@dataclass
+class Tallies:
+    """By group and period: whether it was sampled, the animals known to be present, and the estimate of the rest.
+
+    That estimate is negative if the catch stands for fewer animals than are known.
+    """
+
+    sampled: Tensor
+    known: Tensor
+    unknown: Tensor
+    variance: Tensor
 
 
 class RobustDesign(HistoryFamily):
@@ -43,7 +65,7 @@ class RobustDesign(HistoryFamily):
         self.within = (self.period[:, None] == np.arange(self.K)).astype(float)  # occasions by periods
         self.labels = [str(k + 1) for k in range(self.K)]
         self.seen_in, self.first = data.caught @ self.within > 0, self.period[data.first]
-        self.origin = self.first
+        self.origin, self.last = self.first, self.period[data.last]
         self.earlier = (self.period[:, None] == self.period) & (self.t[:, None] < self.t)
         marked = np.arange(self.K - 1) >= self.first[:, None]
         between = Space((self.H, self.K - 1), self.period_words(FROM), possible=marked)
@@ -81,17 +103,26 @@ class RobustDesign(HistoryFamily):
         sums = pt.stack([by_occasion[:, np.flatnonzero(column)].sum(1) for column in self.within.T], axis=1)
         return log_sum_exp(sums + log_shares(x["pi"].eta)) if "pi" in x else sums[:, :, 0]
 
-    def arrays(self, x: Predictors) -> dict[str, Tensor]:
+    def rates(self, x: Predictors) -> dict[str, Tensor]:
+        """The parameters by record and period; `leave` and `stay` as logits."""
         _, phi, death = survival(x["phi"].eta, self.gaps)
         leave = x["emigration"].eta if "emigration" in x else pt.as_tensor(np.full((self.H, self.K - 1), -np.inf))
         return {
-            "phi": phi, "death": death, "leave": leave, "stay": x["stay_away"].eta if "stay_away" in x else leave,
-            "p": pt.sigmoid(x["p"].eta), "log_q": self.mixed(x, -pt.softplus(x["p"].eta[:, :, 0])),
+            "phi": phi,
+            "death": death,
+            "leave": leave,
+            "stay": x["stay_away"].eta if "stay_away" in x else leave,
+            "p": pt.sigmoid(x["p"].eta),
+            "log_q": self.mixed(x, -pt.softplus(x["p"].eta[:, :, 0])),
             "pi": pt.exp(log_shares(x["pi"].eta)) if "pi" in x else pt.ones((self.H, self.K, 1)),
-        }  # fmt: skip
+        }
+
+    def arrays(self, x: Predictors) -> dict[str, Tensor]:
+        rates = self.rates(x)
+        return rates | {"vouched for": self.vouched_for(rates) * 1.0}
 
     def terms(self, x: Predictors) -> Terms:
-        a, data, rows, k = self.arrays(x), self.data, np.arange(self.H), np.arange(self.K)
+        a, data, rows, k = self.rates(x), self.data, np.arange(self.H), np.arange(self.K)
         own = pick(x["p"].eta, rows[:, None], self.t, (data.caught @ self.earlier).astype(int))
         log_w = self.mixed(x, log_bernoulli(own, data.caught[..., None]) * ~self.removed[..., None])
         restart, q = self.seen_in | (k <= self.first[:, None]), pt.exp(a["log_q"])
@@ -106,27 +137,88 @@ class RobustDesign(HistoryFamily):
         log_history = (log_w * self.seen_in).sum(1) + (log(pt.stack(returns, axis=1)) * again).sum(1)
         return Terms(log_history + log(here + away + dead) * ~data.lost, pick(a["log_q"], rows, self.first))
 
-    def derived(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
-        log_q = self.arrays(x)["log_q"]
+    def vouched_for(self, a: Mapping[str, Tensor]) -> Tensor:
+        """Whether each record's captures in other periods prove that it was present in each period."""
+        periods = np.arange(self.K)
+        between = (periods > self.first[:, None]) & (periods < self.last[:, None])
+        if "emigration" not in self.spaces:
+            return pt.as_tensor(between)
+        never_leaves, always_returns = (a[name] <= -BIG for name in ("leave", "stay"))
+        cannot_be_away = [pt.zeros(self.H, dtype=bool)]
+        for k in range(self.K - 1):
+            was_here = cannot_be_away[-1] | self.seen_in[:, k]
+            cannot_be_away.append(never_leaves[:, k] & (was_here | always_returns[:, k]))
+        return pt.stack(cannot_be_away, axis=1) & between
+
+    def tallies(self, x: Predictors, seen: Tensor) -> Tallies:
+        """What the catches say about the number present."""
+        a = self.rates(x)
+        catchable = a["log_q"] < UNCATCHABLE
+        log_q = pt.switch(catchable, a["log_q"], -1.0)
         caught, odds = seen[:, None] * self.seen_in, pt.exp(log_q - log_complement(log_q))
-        n, missed, variance = self.total(caught), self.total(caught * odds), self.total(caught * odds * (1 + odds))
-        log_N, cv2 = log(n + missed), variance / pt.sqr(n + missed + 1e-100)
+        known_missed = self.total(seen[:, None] * ~self.seen_in * self.vouched_for(a))
+        return Tallies(
+            sampled=self.total(catchable * 1.0) > 0,
+            known=self.total(caught) + known_missed,
+            unknown=self.total(caught * odds) - known_missed,
+            variance=self.total(caught * odds * (1 + odds)),
+        )
+
+    def derived(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
+        tallies = self.tallies(x, seen)
+        unknown, blank = pt.maximum(tallies.unknown, 0), pt.switch(tallies.sampled, 0.0, np.nan)
+        N = tallies.known + unknown
+        log_N, cv2 = log(N) + blank, tallies.variance / pt.sqr(N + 1e-100)
         growth = (log_N[:, TO] - log_N[:, FROM]) / self.gaps
         spread_of_growth = pt.exp(2 * growth) * (cv2[:, TO] + cv2[:, FROM]) / self.gaps**2
+        options = {"floor": tallies.known.ravel(), "variance": tallies.variance.ravel(), "lognormal": True}
         return [
-            self.count(
-                "N_t", missed, {"time": self.labels}, floor=n.ravel(), variance=variance.ravel(), lognormal=True
-            ),
+            self.count("N_t", unknown + blank, {"time": self.labels}, **options),
             self.per_group("growth", growth, {"time": self.labels[FROM]}, variance=spread_of_growth.ravel()),
         ]
 
+    def breaches(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Breach]:
+        """The catch may stand for fewer animals than are known; and a period that was not sampled has no catch."""
+        tallies = self.tallies(x, seen)
+        rows = self.count("N_t", tallies.known, {"time": self.labels}).rows
+        too_few = (
+            "For {places}, the catch stands for fewer animals than are known to be alive and present {twin}, "
+            "so the MLE is that known number. Use the posterior, or let p vary by session."
+        )
+        no_catch = "{places} is left empty, with the growth on either side, because that period was not sampled."
+        return [
+            Breach(rows, (tallies.sampled & (tallies.unknown < 0)).ravel(), too_few),
+            Breach(rows, ~tallies.sampled.ravel(), no_catch, in_draws=True),
+        ]
+
     def realise(self, a: Arrays, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
-        """Under the scale prior 1/N, which the conditional likelihood implies, N - n is negative binomial."""
-        caught, odds = seen[..., None] * self.seen_in, 1 / np.expm1(-a["log_q"]).clip(1e-9)
-        N = self.group_totals(caught + rng.poisson(rng.gamma(caught) * odds)).reshape(len(seen), -1, self.K)
+        """Under the scale prior 1/N, which the conditional likelihood implies, the missed are negative binomial.
+
+        Animals that are vouched for are counted, and each of the others that was caught stands for more.
+        """
+
+        def in_own_group(counts: NDArray) -> NDArray:
+            return self.group_totals(counts).reshape(len(seen), -1, self.K)[:, self.group]
+
+        k, animals, vouched = np.arange(self.K), seen[..., None], a["vouched for"] > 0
+        caught, catchable = animals * self.seen_in, a["log_q"] < UNCATCHABLE
+        # Had it been missed, a marked animal lost on capture might have been vouched for, as others like it were.
+        marked, lost = k > self.first[:, None], self.data.lost[:, None] & (k == self.last[:, None])
+        chance = in_own_group(caught * vouched) / in_own_group(caught * (marked & ~lost)).clip(1)
+        trials = caught * ~vouched * (1 - chance * (marked & lost))
+        # The prior is on the whole number, so it is flatter in the rest the more of the catch is vouched for.
+        n = in_own_group(caught)
+        flattening = np.where(n > 0, caught * vouched / n.clip(1), animals / in_own_group(animals + 0 * k).clip(1))
+        odds = catchable / np.expm1(-a["log_q"]).clip(1e-9)
+        missed = rng.poisson(rng.gamma(trials + flattening) * odds)
+        N = self.group_totals(animals * (self.seen_in | vouched) + missed)
+        N = np.where(self.group_totals(catchable) > 0, N, np.nan).reshape(len(seen), -1, self.K)
+        return {"N_t": N.reshape(len(N), -1), "growth": self.growth(N).reshape(len(N), -1)}
+
+    def growth(self, N: NDArray) -> NDArray:
+        """The growth per unit of time between numbers that have periods as their last axis."""
         with np.errstate(all="ignore"):
-            growth = (N[..., TO] / N[..., FROM]) ** (1 / self.gaps)
-        return {"N_t": N.reshape(len(N), -1), "growth": growth.reshape(len(N), -1)}
+            return (N[..., TO] / N[..., FROM]) ** (1 / self.gaps)
 
     def visit(self, a: Arrays, rows: NDArray, k: int, rng: np.random.Generator) -> NDArray:
         """The captures of animals present in period k."""
@@ -135,18 +227,56 @@ class RobustDesign(HistoryFamily):
             y[:, t] = rng.random(len(rows)) < a["p"][rows, t, y.any(1).astype(int), kind]
         return y
 
-    def simulate(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
+    def follow(self, a: Arrays, rows: NDArray, y: NDArray, rng: np.random.Generator) -> NDArray:
+        """Add to `y` the captures after each animal's first period, and return when it was present after that."""
         n = len(rows)
-        y, alive, away = np.zeros((n, self.T), bool), np.zeros(n, bool), np.zeros(n, bool)
-        for k in range(self.K):
-            if k:
-                alive &= rng.random(n) < a["phi"][rows, k - 1]
-                away = alive & (rng.logistic(size=n) < np.where(away, a["stay"][rows, k - 1], a["leave"][rows, k - 1]))
-                y |= self.visit(a, rows, k, rng) & (alive & ~away)[:, None]
-            alive |= self.first[rows] == k
-            for _ in range(10_000):
-                waiting = (self.first[rows] == k) & ~y.any(1)
-                if not waiting.any():
-                    break
-                y[waiting] = self.visit(a, rows[waiting], k, rng)
+        present, alive, away = np.zeros((n, self.K), bool), np.zeros(n, bool), np.zeros(n, bool)
+        for k in range(1, self.K):
+            alive = (alive | (self.first[rows] == k - 1)) & (rng.random(n) < a["phi"][rows, k - 1])
+            away = alive & (rng.logistic(size=n) < np.where(away, a["stay"][rows, k - 1], a["leave"][rows, k - 1]))
+            present[:, k] = alive & ~away
+            y |= self.visit(a, rows, k, rng) & present[:, [k]]
+        return present
+
+    def first_visits(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> NDArray:
+        """The captures of unmarked animals that are present in their records' first periods."""
+        y = np.zeros((len(rows), self.T), bool)
+        for k in np.unique(self.first[rows]):
+            y[self.first[rows] == k] = self.visit(a, rows[self.first[rows] == k], k, rng)
+        return y
+
+    def simulate(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
+        if np.any(a["log_q"][rows, self.first[rows]] >= UNCATCHABLE):
+            raise ModelError("Animals are to be marked in a period in which p is 0. Plan no releases then.")
+        y = np.zeros((len(rows), self.T), bool)
+        for _ in range(10_000):
+            waiting = ~y.any(1)
+            if not waiting.any():
+                break
+            y[waiting] = self.first_visits(a, rows[waiting], rng)
+        self.follow(a, rows, y, rng)
         return self.observed(y, rows, rng)
+
+    def survey(self, a: Arrays, seen: NDArray, rng: np.random.Generator) -> tuple[Histories, dict[str, float]]:
+        """A new study of the whole population, in which the catch of unmarked animals varies too.
+
+        `seen` is the number first caught that are like each record. Also returns the true N_t and growth.
+        """
+        stands_for = seen / -np.expm1(a["log_q"][np.arange(self.H), self.first])
+        check_limit("simulated animals", stands_for.sum(), "The population is too large to simulate.", ModelError)
+        numbers = np.zeros(self.H, int)
+        for group, k in set(zip(self.group, self.first)):
+            alike = (self.group == group) & (self.first == k)
+            numbers[alike] = multinomial(rng, stands_for[alike].sum(), stands_for[alike])
+        N = self.membership @ (numbers[:, None] * (np.arange(self.K) == self.first[:, None]))
+        rows = np.repeat(np.arange(self.H), numbers)
+        y = self.first_visits(a, rows, rng)
+        rows, y = rows[y.any(1)], y[y.any(1)]
+        present = self.follow(a, rows, y, rng)
+        data = self.observed(y, rows, rng)
+        removed = data.lost[:, None] & (np.arange(self.K) > self.period[data.last, None])
+        N = N + self.membership[:, rows] @ (present & ~removed)
+        truth = {}
+        for name, values, labels in (("N_t", N, self.labels), ("growth", self.growth(N), self.labels[FROM])):
+            truth |= dict(zip(self.per_group(name, values, {"time": labels}).rows, values.ravel()))
+        return data, truth

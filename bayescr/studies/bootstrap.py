@@ -1,6 +1,11 @@
-"""The bootstrap of the twin."""
+"""The bootstrap of the twin.
+
+Some true values are themselves drawn afresh in a replicate: a year's survival under a random effect, or the size of a
+Poisson population. For those rows it is the error, the estimate less that replicate's truth, that is bootstrapped.
+"""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr.checks.pearson import chi_squared, expected_counts, history_table
+from bayescr.design.links import LINKS
 from bayescr.errors import DataError, ModelError, choose
 from bayescr.inference.simulate import Simulator
 from bayescr.inference.tape import record
@@ -36,10 +42,15 @@ def reader(twin: Twin, derived: bool) -> Callable[[Maximum, NDArray], dict[str, 
     return read
 
 
+def _is_poisson(twin: Twin) -> bool:
+    """Whether the twin's standard errors take the population to be a Poisson number."""
+    return twin.likelihood.family.poisson and twin.kind != "full"
+
+
 def _resample(twin: Twin, N: NDArray | None, rng: np.random.Generator) -> NDArray:
     """Draw animals with replacement: from the estimated population, unseen included, where there is one."""
     likelihood, counts = twin.likelihood, twin.likelihood.data.counts
-    if twin.kind == "poisson":
+    if _is_poisson(twin):
         return rng.poisson(counts).astype(float)
     fixed = likelihood.data.first if likelihood.data.kind in ("m-array", "recoveries") else 0
     strata, drawn = likelihood.group * 10_000 + fixed, np.zeros(len(counts))
@@ -50,27 +61,83 @@ def _resample(twin: Twin, N: NDArray | None, rng: np.random.Generator) -> NDArra
     return drawn
 
 
+def _recentred(found: dict[str, float], truth: dict[str, float], estimates: pd.DataFrame) -> dict[str, float]:
+    """Move each row that had a truth of its own, so that it lies as far from the estimate on its link scale."""
+    moved = dict(found)
+    for row in truth.keys() & found.keys() & set(estimates.index):
+        link, estimate = LINKS[estimates.at[row, "link"]], estimates.at[row, "value"]
+        if not np.isclose(truth[row], estimate, rtol=1e-12, atol=0):
+            with np.errstate(all="ignore"):
+                moved[row] = float(link.invert(link.apply(found[row]) - link.apply(truth[row]) + link.apply(estimate)))
+    return moved
+
+
+def _resampled(
+    twin: Twin, x: NDArray, N: NDArray | None, estimates: pd.DataFrame, derived: bool
+) -> Callable[[np.random.Generator], Any]:
+    """The function that makes one nonparametric replicate."""
+    likelihood, starts, read = twin.likelihood, twin.starts(), reader(twin, derived)
+    starts = [np.clip(x, starts[0] - 4, starts[0] + 4), *starts[1:]]
+
+    def one(rng: np.random.Generator) -> dict[str, float]:
+        counts, truth = _resample(twin, N, rng), {}
+        if _is_poisson(twin):
+            unseen = estimates.loc[likelihood.abundance_rows, "value"].to_numpy() - likelihood.n
+            sizes = likelihood.membership @ counts + rng.poisson(unseen.clip(0))
+            truth = dict(zip(likelihood.abundance_rows, sizes)) | {"N": sizes.sum()}
+        return _recentred(read(twin.maximise(counts, starts), counts), truth, estimates)
+
+    return one
+
+
+def _on_the_same_ground(model: Any, data: Any) -> Any:
+    """The model for new data. A mask that was chosen from the real captures is kept, so that N is for one area."""
+    if data.kind != "spatial":
+        return model.with_data(data)
+    surveys = tuple(replace(survey, habitat=mask) for survey, mask in zip(data.surveys, model.masks))
+    return type(model)(replace(data, surveys=surveys), **model._options | {"buffer": None, "spacing": None})
+
+
+def _simulated(
+    model: Any, twin: Twin, x: NDArray, N: NDArray | None, estimates: pd.DataFrame, derived: bool, pearson: bool
+) -> Callable[[np.random.Generator], Any]:
+    """The function that makes one parametric replicate."""
+    likelihood, simulator = twin.likelihood, Simulator(twin.likelihood)
+    random = likelihood.size > likelihood.n_fixed
+    quantities = [q for q in twin.quantities if q.name != "N"] if random else []
+    rows = [row for q in quantities for row in q.rows]
+    tape = twin.record([q.value for q in quantities]) if random else None
+
+    def one(rng: np.random.Generator) -> Any:
+        theta = simulator.with_new_effects(x, rng)
+        sizes = rng.poisson(N) if N is not None and _is_poisson(twin) else N
+        data, truth = simulator.repeat_study(theta, sizes, rng)
+        other = _on_the_same_ground(model, data)._twin()
+        maximum, counts = other.maximise(), other.likelihood.data.counts
+        if pearson:
+            return chi_squared(counts, expected_counts(other, maximum.x))
+        if not _is_poisson(twin) and N is not None:
+            truth = {}  # N is the estimate, apart from rounding
+        if tape:
+            values = np.concatenate(tape.at(np.append(theta, x[likelihood.size :])))
+            truth = {row: value for row, value in zip(rows, values) if not estimates.at[row, "sampled"]} | truth
+        return _recentred(reader(other, derived)(maximum, counts), truth, estimates)
+
+    return one
+
+
 def _task(
-    model: Any, x: NDArray, truth: tuple[NDArray, NDArray | None], kind: str, derived: bool
+    model: Any, x: NDArray, N: NDArray | None, estimates: pd.DataFrame, kind: str, derived: bool
 ) -> Callable[[np.random.Generator], Any]:
     twin = model._twin()
-    starts = twin.starts()
-    starts = [np.clip(x, starts[0] - 4, starts[0] + 4), *starts[1:]]
-    read, simulator = (reader(twin, derived), None) if kind == "resample" else (None, Simulator(twin.likelihood))
+    if kind == "resample":
+        attempt = _resampled(twin, x, N, estimates, derived)
+    else:
+        attempt = _simulated(model, twin, x, N, estimates, derived, kind == "pearson")
 
     def one(rng: np.random.Generator) -> Any:
         try:
-            if read:
-                counts = _resample(twin, truth[1], rng)
-                return read(twin.maximise(counts, starts), counts)
-            assert simulator
-            other = model.with_data(simulator.draw(*truth, rng))._twin()
-            maximum, counts = other.maximise(), other.likelihood.data.counts
-            return (
-                chi_squared(counts, expected_counts(other, maximum.x))
-                if kind == "pearson"
-                else reader(other, derived)(maximum, counts)
-            )
+            return attempt(rng)
         except FAILURES:
             return None
 
@@ -78,11 +145,16 @@ def _task(
 
 
 def _run(fit: Any, kind: str, derived: bool, replicates: int, seed: int, jobs: int, checkpoint: Any) -> list[Any]:
-    table = fit._mle.table
-    if table.loc[table["name"].isin(["N", "D"]), "status"].isin(["highest", "unbounded"]).any():
+    twin, table = fit._twin, fit._mle.table
+    sizes = table.loc[table["name"].isin(["N", "D"]), "status"]
+    if sizes.isin(["highest", "unbounded"]).any():
         raise ModelError("N cannot be estimated from these data, so there is no population to resample.")
-    task = partial(_task, fit.model, fit._mle.x, fit._twin.truth(fit._mle), kind, derived)
-    return replicate(task, replicates, seed, jobs, checkpoint, (identity_of(fit.model), kind, derived), "bootstrap")
+    values = twin.record([q.value for q in twin.quantities]).at(fit._mle.x)
+    rows = [row for q in twin.quantities for row in q.rows]
+    estimates = table[["link", "sampled"]].assign(value=pd.Series(dict(zip(rows, np.concatenate(values)))))
+    task = partial(_task, fit.model, fit._mle.x, twin.truth(fit._mle)[1], estimates, kind, derived)
+    identity = (identity_of(fit.model), kind, derived, "recentred")
+    return replicate(task, replicates, seed, jobs, checkpoint, identity, "bootstrap")
 
 
 def bootstrap(
@@ -108,7 +180,7 @@ def bootstrap(
     estimates = pd.concat([fit.summary()["mle"], fit.coefficients()["mle"]])
     for name in names:
         good, status = values[name].dropna().to_numpy(), table.loc[name, "status"]
-        usable = len(good) > 1 and status != "confounded"
+        usable = len(good) > 1 and status not in ("confounded", "undefined")
         limits = (
             np.quantile(good, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf") if usable else [np.nan] * 2
         )

@@ -46,6 +46,7 @@ def _task(
 
     def one(rng: np.random.Generator) -> list[list[Any]]:
         theta, N = simulator.solve(values, rng) if truth._likelihood.size > truth._likelihood.n_fixed else fixed
+        N = simulator.population(theta, N, rng)
         known, data, seed, rows = simulator.truth(theta, N), simulator.draw(theta, N, rng), int(rng.integers(2**31)), []
         true_rows = {simulator.keys[row]: row for row in known}
         for name, model in models.items():
