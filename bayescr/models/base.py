@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from bayescr.checks.impossible import impossibilities
 from bayescr.design.read_prior import as_prior
 from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError, choose, listing
@@ -250,7 +251,7 @@ class Model:
         if finer is not None:
             return finer._fit(method, seed, M, settings)
         fit = self._fit_type(self, maximum, posterior, {"method": method, "seed": seed, "M": M, **settings}, twin)
-        fit.warnings += self._diagnose(fit)
+        fit.warnings += self._diagnose(fit) + impossibilities(fit)
         if M is not None and not self._likelihood.family.abundance:
             fit.warnings.append("M= has no effect: this model has no augmented population.")
         if not settled:
