@@ -188,6 +188,7 @@ class Fit(tables.Shown):
         for name in names:
             choose("parameter", name, parameters)
             rows = Rows(parameters[name], new)
+            rows.refuse_new_levels()
             order = np.argsort(
                 [list(dict.fromkeys(r[0] for r in rows.named)).index(r[0]) for r in rows.named], kind="stable"
             )
@@ -289,6 +290,10 @@ class Fit(tables.Shown):
             return Simulator(self._twin.likelihood).draw(*self._twin.truth(self._mle), rng)
         state, likelihood = rng.choice(self._posterior.state), self._readout.likelihood
         return Simulator(likelihood).draw(state[: likelihood.size], state[likelihood.size :] + likelihood.n, rng)
+
+    def to_pymc(self) -> Any:
+        """The very `pm.Model` that this fit sampled, with its final `M`."""
+        return self.model.to_pymc(M=self.M)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the data, the model and both twins to one netCDF file, which `bayescr.load` and ArviZ open."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from numpy.typing import NDArray
 
 from bayescr.design.links import LOG, Link, Tensor
+from bayescr.design.units import compound_numbers, compound_slope
 
 
 def row_name(name: str, label: tuple[str, ...]) -> str:
@@ -51,6 +52,18 @@ class Quantity:
         if self.role == "coefficient":
             return [f"{self.name.removesuffix('_coefficient')}:{label[0]}" for label in self.labels]
         return [row_name(self.name, label) for label in self.labels]
+
+    def over_interval(self, eta: NDArray) -> NDArray:
+        """Values of eta for the rate over the typical interval, which do not depend on the unit of time."""
+        return compound_numbers(eta, self.link, self.interval)
+
+    def per_unit(self, eta: NDArray) -> NDArray:
+        """The reverse of `over_interval`."""
+        return compound_numbers(eta, self.link, 1 / self.interval)
+
+    def stretch(self, eta: NDArray) -> NDArray:
+        """The slope of `over_interval`."""
+        return compound_slope(eta, self.link, self.interval)
 
     @property
     def value(self) -> Tensor:

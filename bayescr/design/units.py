@@ -53,6 +53,13 @@ def compound_numbers(eta: NDArray | float, link: Link, times: float) -> NDArray:
         return log_value - np.log(-np.expm1(log_value))
 
 
+def compound_slope(eta: NDArray, link: Link, times: float) -> NDArray:
+    """The slope of `compound_numbers`."""
+    if times == 1 or link.name != "logit":
+        return np.full(np.shape(eta), float(times))
+    return times * (special.expit(-eta) + TINY) / (-np.expm1(times * special.log_expit(eta)) + times * TINY)
+
+
 def effect_size(link: Link, interval: float, recruits: bool) -> float:
     """The change per unit of time, on the link scale, that is a change of 1 over the interval at a middling value."""
     if link.name == "logit":

@@ -27,7 +27,7 @@ class _Profile:
     def __init__(self, twin: Twin, maximum: Maximum, name: str) -> None:
         quantity = next(q for q in twin.quantities if name in q.rows)
         self.function, self.quantity = twin.function(), twin.record([quantity.eta[quantity.rows.index(name)]])
-        self.centre = quantity.centre * (quantity.link.name == "log")
+        self.reported = quantity
         if isinstance(self.function, Laplace):
             raise ModelError(
                 "Profile and score intervals are not available with random effects of time. "
@@ -86,11 +86,12 @@ def _edges(profile: _Profile, row: pd.Series, scale: float, regular: bool) -> ND
     """How far to look for the limits, on the link scale. An estimate that is not on a boundary lies between them."""
     if row["link"] == "identity":
         return row["eta"] + np.array([-50, 50]) * scale
-    centres = [profile.centre, profile.quantity(profile.plausible)[0]]
+    reported, etas = profile.reported, [profile.quantity(profile.plausible)[0]]
     if regular:
-        centres.append(row["eta"])
-    centres = [centre for centre in centres if np.isfinite(centre)]
-    return np.array([min(centres) - REACH, max(centres) + REACH])
+        etas.append(row["eta"])
+    centres = np.append(reported.over_interval(np.array(etas)), reported.centre if row["link"] == "log" else 0)
+    centres = centres[np.isfinite(centres)]
+    return reported.per_unit(np.array([centres.min() - REACH, centres.max() + REACH]))
 
 
 def _by_test(
@@ -106,7 +107,8 @@ def _by_test(
     profile, regular = _Profile(twin, maximum, name), row["status"] == "" and np.isfinite(row["se"])
     if method == "score" and not regular:
         raise ModelError(f"The score test needs a regular maximum, but {name} has none. Use the profile likelihood.")
-    scale = row["se"] if regular and row["se"] > 0 and (row["link"] == "identity" or row["se"] < 1) else 1.0
+    usual = 1 / profile.reported.interval if row["link"] == "log" else 1.0
+    scale = row["se"] if regular and row["se"] > 0 and (row["link"] == "identity" or row["se"] < usual) else usual
     edges = dict(zip((-1, 1), _edges(profile, row, scale, regular)))
     start = np.clip(row["eta"], edges[-1], edges[1])
 
@@ -150,7 +152,7 @@ def interval(twin: Twin, maximum: Maximum, name: str, method: str, level: float,
             limits = [max(mle / C, row["floor"]), mle * C]
             if mle / C < row["floor"]:
                 notes.append("lower limit raised to the animals seen")
-    elif method != "wald" and row["status"] not in ("fixed", "undefined"):
+    elif method != "wald" and row["status"] not in ("fixed", "undefined", "aliased"):
         eta = _by_test(twin, maximum, name, method, _critical(level, c_hat))
         lower, upper = row["floor"] + LINKS[row["link"]].invert(eta)
         limits = [min(lower, mle), max(upper, mle)]  # the search starts a little inside a boundary

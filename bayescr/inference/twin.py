@@ -188,10 +188,11 @@ class Twin:
         return uses[:, idle].any(1) & ~uses[:, ~idle].any(1)
 
     def _elsewhere(self, quantities: list[Quantity], rivals: list[NDArray]) -> NDArray:
-        """Each row's eta at each rival."""
+        """Each row's eta over the typical interval, at each rival."""
         if not rivals:
             return np.zeros((0, sum(len(q.labels) for q in quantities)))
-        return np.hstack(self.record([q.eta for q in quantities]).evaluate(np.array(rivals)))
+        etas = self.record([q.eta for q in quantities]).evaluate(np.array(rivals))
+        return np.hstack([q.over_interval(eta) for q, eta in zip(quantities, etas)])
 
     def assess(self, quantities: list[Quantity], maximum: Maximum) -> tuple[pd.DataFrame, NDArray]:
         """Each row's estimate and standard error on its link scale, its status, and its flat components."""
@@ -210,24 +211,31 @@ class Twin:
         notes = [
             note for q in quantities for note in ([q.notes] * len(q.labels) if isinstance(q.notes, str) else q.notes)
         ]
+        # Boundaries and flat directions are judged over the typical interval, so the unit of time plays no part.
+        parts = np.split(eta, np.cumsum([len(q.labels) for q in quantities])[:-1])
+        with np.errstate(all="ignore"):
+            judged = np.concatenate([q.over_interval(part) for q, part in zip(quantities, parts)])
+            stretch = np.nan_to_num(np.concatenate([q.stretch(part) for q, part in zip(quantities, parts)]), nan=1)
+        gradient, judged_se = gradient * stretch[:, None], se * stretch
         size, flat = np.linalg.norm(gradient, axis=1), gradient @ maximum.null
         flat = flat / np.where(size > 0, np.where(link == "identity", size, np.maximum(size, 1)), 1)[:, None]
-        loose, distance = np.linalg.norm(flat, axis=1) > 1e-3, eta - about.pop("centre") * (link == "log")
-        bounded = (link != "identity") & (loose | (size == 0) | (se > 20) | (np.abs(distance) > 20))
+        loose, distance = np.linalg.norm(flat, axis=1) > 1e-3, judged - about.pop("centre") * (link == "log")
+        bounded = (link != "identity") & (loose | (size == 0) | (judged_se > 20) | (np.abs(distance) > 20))
         bounded &= ~(loose & self._adrift(maximum.x, gradient))
         with np.errstate(invalid="ignore"):
-            moved = self._elsewhere(quantities, maximum.rivals) - eta
+            moved = self._elsewhere(quantities, maximum.rivals) - judged
             comes_inside = (np.sign(distance) * (distance + moved) < FAR - 1).any(0)
-            differs = (np.abs(moved) > 0.05 * se + 1e-3).any(0)
+            differs = (np.abs(moved) > 0.05 * judged_se + 1e-3).any(0)
         disputed = np.where(bounded & (np.abs(distance) > FAR), comes_inside, differs)
         bounded, loose = bounded & ~disputed, loose | disputed
         cases = {
             "fixed": np.array(notes) == "fixed",
+            "aliased": np.array([note.startswith("aliased") for note in notes], bool),
             "lowest": bounded & (distance < -FAR),
             "highest": bounded & (distance > FAR),
             "confounded": loose,
             "undefined": ~np.isfinite(eta),
-            "implied": (link != "identity") & (se < 1e-6) & bool(maximum.null.size),
+            "implied": (link != "identity") & (judged_se < 1e-6) & bool(maximum.null.size),
         }
         status = np.select(list(cases.values()), list(cases), "")
         rows = [row for q in quantities for row in q.rows]

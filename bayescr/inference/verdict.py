@@ -55,22 +55,23 @@ def _cross_examine(twin: Twin, maximum: Maximum, table: pd.DataFrame, flat: NDAr
 
 def _collapsed(twin: Twin, table: pd.DataFrame) -> list[str]:
     """Say so if a mixture uses fewer classes than it was given."""
-    shares = table[(table["name"] == "pi") & table.index.str.contains("class ")]
-    classes = shares.index.str.extract(r"class (\d+)")[0].to_numpy()
+    rows: dict[str, dict[str, list[str]]] = {"pi": {}, "others": {}}  # by class
+    for quantity in twin.basic:
+        if "mixture" in quantity.dims and (quantity.name == "pi" or quantity.role == "estimate"):
+            own = rows["pi" if quantity.name == "pi" else "others"]
+            for row, label in zip(quantity.rows, quantity.labels):
+                own.setdefault(label[quantity.dims.index("mixture")], []).append(row)
     distinct: list[NDArray] = []
-    for k in dict.fromkeys(classes):
-        own = table[table.index.str.contains(rf"class {k}\b") & (table["name"] != "pi") & (table["role"] == "estimate")]
-        values = np.array(
-            [LINKS["logit"].invert(x) if link == "logit" else x for x, link in zip(own["eta"], own["link"])]
-        )
-        if (shares["eta"].to_numpy()[classes == k] > -9).any() and not any(
-            np.allclose(values, v, rtol=5e-3, atol=1e-5) for v in distinct
-        ):
+    for name, shares in rows["pi"].items():
+        others = table.loc[rows["others"].get(name, [])]
+        values = np.where(others["link"] == "logit", LINKS["logit"].invert(others["eta"]), others["eta"])
+        is_new = not any(v.shape == values.shape and np.allclose(values, v, rtol=5e-3, atol=1e-5) for v in distinct)
+        if is_new and (table.loc[shares, "eta"] > -9).any():
             distinct.append(values)
-    if len(distinct) == len(set(classes)):
+    if len(distinct) == len(rows["pi"]):
         return []
     return [
-        f"The {len(set(classes))}-class mixture collapses to {len(distinct)} at the MLE: the other classes are empty "
+        f"The {len(rows['pi'])}-class mixture collapses to {len(distinct)} at the MLE: the other classes are empty "
         f"or alike. Use {f'classes={len(distinct)}' if len(distinct) > 1 else 'no heterogeneity'}."
     ]
 
@@ -207,7 +208,7 @@ def refuse_impossible(likelihood: Likelihood) -> None:
     twin = Twin(likelihood, "conditional")
     log_p = twin.record([twin.graph.log_history]).at(likelihood.start)[0]
     if (bad := ~(log_p > 10 - BIG)).any() and any(
-        np.any(np.abs(p.constants) == BIG) for p in likelihood.parameters.values()
+        np.any(np.abs(p.constants) >= BIG) for p in likelihood.parameters.values()
     ):
         what = f"the history {data.strings()[bad.argmax()]}" if hasattr(data, "strings") else "its history"
         raise ModelError(

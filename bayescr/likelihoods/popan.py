@@ -130,7 +130,8 @@ class POPAN(HistoryFamily):
         intervals = {"time": data.occasions[FROM]}
         found = [self.count("N_t", N_t, {"time": data.occasions}), self.count("B", entries[:, TO], intervals)]
         if self.entry != "growth":
-            found.append(self.per_group("growth", (log(N_t[:, TO]) - log(N_t[:, FROM])) / data.intervals, intervals))
+            log_growth = (log(N_t[:, TO]) - log(N_t[:, FROM])) / data.intervals
+            found.append(self.per_group("growth", log_growth, intervals, interval=self.interval))
         return found
 
     def breaches(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Breach]:
@@ -195,10 +196,11 @@ class Pradel(POPAN):
         )
         log_lambda = self.log_growth(x)[cells]
         log_seniority = log_sigmoid(x["phi"].eta)[cells] - log_lambda
+        logit_seniority, rough = log_seniority - log_complement(log_seniority), -np.log(max(self.interval, 1))
         found = [
-            self.per_group("growth", log_lambda, dims),
-            self.per_group("recruitment", log_lambda + log_complement(log_seniority), dims),
-            self.per_group("seniority", log_seniority - log_complement(log_seniority), dims, link=LOGIT),
+            self.per_group("growth", log_lambda, dims, interval=self.interval),
+            self.per_group("recruitment", log_lambda + log_complement(log_seniority), dims, centre=rough),
+            self.per_group("seniority", logit_seniority, dims, link=LOGIT, interval=self.interval),
         ]
         if alike:
             found = [replace(q, dims=tuple(dims), labels=[(t,) for t in dims.get("time", ())] or [()]) for q in found]

@@ -174,7 +174,9 @@ class RobustDesign(HistoryFamily):
         options = {"floor": tallies.known.ravel(), "variance": tallies.variance.ravel(), "lognormal": True}
         return [
             self.count("N_t", unknown + blank, {"time": self.labels}, **options),
-            self.per_group("growth", growth, {"time": self.labels[FROM]}, variance=spread_of_growth.ravel()),
+            self.per_group(
+                "growth", growth, {"time": self.labels[FROM]}, variance=spread_of_growth.ravel(), interval=self.interval
+            ),
         ]
 
     def breaches(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Breach]:

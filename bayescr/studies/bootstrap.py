@@ -28,9 +28,9 @@ def reader(twin: Twin, derived: bool) -> Callable[[Maximum, NDArray], dict[str, 
     """A function from a maximum and its counts to the estimates. One that ran off is infinite."""
     quantities = [q for q in (twin.quantities if derived else twin.basic) if q.role != "extra"]
     rows = [row for q in quantities for row in q.rows]
-    ceiling = np.array(
-        [np.exp(q.centre + FAR + 2) if q.link.name == "log" else np.inf for q in quantities for _ in q.rows]
-    )
+    highest = [q.per_unit(q.centre + FAR + 2) if q.link.name == "log" else np.inf for q in quantities for _ in q.rows]
+    with np.errstate(over="ignore"):
+        ceiling = np.exp(highest)
     tape = record({twin.x: (twin.size,), twin.counts: twin.likelihood.data.counts.shape}, [q.value for q in quantities])
 
     def read(maximum: Maximum, counts: NDArray) -> dict[str, float]:
@@ -180,7 +180,7 @@ def bootstrap(
     estimates = pd.concat([fit.summary()["mle"], fit.coefficients()["mle"]])
     for name in names:
         good, status = values[name].dropna().to_numpy(), table.loc[name, "status"]
-        usable = len(good) > 1 and status not in ("confounded", "undefined")
+        usable = len(good) > 1 and status not in ("confounded", "undefined", "aliased")
         limits = (
             np.quantile(good, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf") if usable else [np.nan] * 2
         )
