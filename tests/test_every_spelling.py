@@ -38,7 +38,7 @@ class Spelling:
         factors |= {"mass_drift": self.days / self.scale, "mass_sd": self.days**0.5 / self.scale}
         found = values**powers * [factors.get(name, 1) for name in names]
         for row in values.index[names == "recruitment"]:
-            phi = values[row.replace("recruitment", "phi")] if row.replace("recruitment", "phi") in values else None
+            phi = values.get(row.replace("recruitment", "phi"), values.get("phi"))
             found[row] = (values[row] + phi) ** self.days - phi**self.days
         return found
 

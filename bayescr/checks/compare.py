@@ -56,7 +56,7 @@ def _assumptions(model: Any) -> tuple[dict[str, str], dict[str, str]]:
     options = {name: value for name, value in model._options.items() if name not in ("priors", "fixed", "name")}
     formulas = {name: str(parameter.spec).replace(" ", "") for name, parameter in likelihood.parameters.items()}
     judged = {name: repr(value) for name, value in (options | formulas).items()}
-    blind = {}
+    blind: dict[str, str] = {}
     for kind, given in (("priors", spec.priors), ("fixed", spec.fixed)):
         for key, value in given.items():
             text = value.text() if hasattr(value, "text") else str(value)

@@ -22,7 +22,7 @@ Row = tuple[float, float, float, float, list[str]]  # the estimate, its standard
 
 @dataclass
 class _Occasions:
-    """For each occasion: the animals caught, those known to be alive, the time to the next, and whether counts are few."""
+    """By occasion: the animals caught and known to be alive, the time to the next, and whether counts are few."""
 
     labels: Sequence[str]
     caught: NDArray
@@ -156,8 +156,8 @@ def age_classes(data: Histories, column: str, classes: Sequence[str], *, level: 
         )
     if not np.allclose(data.intervals, data.intervals[0], rtol=1e-9, atol=0):
         raise DataError(
-            f"Animals move up a class on every occasion, so the intervals must be equal, not {listing(data.intervals)}. "
-            "Use CJS with age in its formula."
+            "Animals move up a class on every occasion, so the intervals must be equal, "
+            f"not {listing(data.intervals)}. Use CJS with age in its formula."
         )
     choose("column", column, data.covariates, DataError)
     data = data.grouped(column)._merged([])[0]

@@ -57,7 +57,7 @@ class Quantity:
         """Values of eta for the rate over the typical interval, which do not depend on the unit of time."""
         return compound_numbers(eta, self.link, self.interval)
 
-    def per_unit(self, eta: NDArray) -> NDArray:
+    def per_unit(self, eta: NDArray | float) -> NDArray:
         """The reverse of `over_interval`."""
         return compound_numbers(eta, self.link, 1 / self.interval)
 

@@ -278,7 +278,7 @@ class RobustDesign(HistoryFamily):
         data = self.observed(y, rows, rng)
         removed = data.lost[:, None] & (np.arange(self.K) > self.period[data.last, None])
         N = N + self.membership[:, rows] @ (present & ~removed)
-        truth = {}
+        truth: dict[str, float] = {}
         for name, values, labels in (("N_t", N, self.labels), ("growth", self.growth(N), self.labels[FROM])):
             truth |= dict(zip(self.per_group(name, values, {"time": labels}).rows, values.ravel()))
         return data, truth

@@ -30,7 +30,7 @@ def reader(twin: Twin, derived: bool) -> Callable[[Maximum, NDArray], dict[str, 
     rows = [row for q in quantities for row in q.rows]
     highest = [q.per_unit(q.centre + FAR + 2) if q.link.name == "log" else np.inf for q in quantities for _ in q.rows]
     with np.errstate(over="ignore"):
-        ceiling = np.exp(highest)
+        ceiling = np.exp(np.array(highest))
     tape = record({twin.x: (twin.size,), twin.counts: twin.likelihood.data.counts.shape}, [q.value for q in quantities])
 
     def read(maximum: Maximum, counts: NDArray) -> dict[str, float]:

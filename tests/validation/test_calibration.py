@@ -3,9 +3,10 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
-from cases import CASES
-from scipy import stats
+from cases import CASES, plan, released
+from scipy import special, stats
 
 import bayescr as bcr
 from bayescr.inference.prior_draws import prior_draws
@@ -13,32 +14,79 @@ from bayescr.studies.runner import replicate
 
 pytestmark = pytest.mark.slow
 FAMILIES = [
-    "Mtb", "mixture", "logit-normal", "Counts", "Residents", "LogLinear", "CJS", "POPAN", "POPAN growth", "JollySeber",
-    "Pradel", "RobustDesign", "Recovery", "Multistate", "ClosedMultistate", "SECR",
+    "Mtb", "mixture", "logit-normal", "beta", "Dirichlet", "Counts", "negative binomial", "Residents", "LogLinear",
+    "CJS", "random time", "changing covariate", "POPAN", "POPAN growth", "JollySeber", "Pradel", "RobustDesign",
+    "Recovery", "Multistate", "ClosedMultistate", "SECR",
 ]  # fmt: skip
 M, REPLICATES = 300, 100
 SPATIAL = {"sigma": bcr.between(15, 30), "g0": bcr.between(0.05, 0.4), "D": bcr.between(4, 12)}  # suits the mask
+SAMPLER = {"chains": 2, "draws": 400, "tune": 300}
+
+# The defaults of a changing covariate are scaled to its measurements, so its priors are stated.
+GROWING = {
+    "phi:Intercept": ("Normal(1, 0.5)", stats.norm(1, 0.5)),
+    "phi:mass": ("Normal(0, 0.3)", stats.norm(0, 0.3)),
+    "p": ("Beta(6, 4)", stats.beta(6, 4)),
+    "mass_drift": ("Normal(0, 0.4)", stats.norm(0, 0.4)),
+    "mass_persistence": ("Beta(7, 3)", stats.beta(7, 3)),
+    "mass_sd": ("LogNormal(0, 0.2)", stats.lognorm(0.2)),
+}
+
+
+def case(name, k):
+    """A model and true values, for a study k times the smallest size."""
+    if name == "random time":
+        return bcr.CJS(released(k, 12), p="~ (1 | time)"), {"phi": 0.75, "p:Intercept": 0, "p_sd": 0.7}
+    if name == "Dirichlet":
+        return bcr.Closed(plan(10), heterogeneity="dirichlet"), None
+    return CASES[name](k)
+
+
+def growing(rng, truth, each):
+    """Animals marked on 3 of 4 occasions, whose mass changes; and the truth, with drift from the measurements' mean."""
+    first = np.repeat([0, 1, 2], each)
+    mass, caught = np.zeros((len(first), 4)), np.arange(4) == first[:, None]
+    alive = np.zeros(len(first), bool)
+    for t in range(4):
+        if t:
+            alive &= rng.random(len(first)) < special.expit(truth["phi:Intercept"] + truth["phi:mass"] * mass[:, t - 1])
+            mass[:, t] = rng.normal(truth["mass_persistence"] * mass[:, t - 1] + truth["mass_drift"], truth["mass_sd"])
+            caught[:, t] |= alive & (rng.random(len(first)) < truth["p"])
+        mass[first == t, t] = rng.normal(0, 1.5, np.sum(first == t))
+        alive |= first == t
+    captures, masses = pd.DataFrame(caught * 1).add_prefix("y"), pd.DataFrame(mass).where(caught).add_prefix("mass")
+    data = bcr.read(captures.join(masses), occasions=list(captures), measurements={"mass": list(masses)})
+    return data, truth | {"mass_drift": truth["mass_drift"] - (1 - truth["mass_persistence"]) * mass[caught].mean()}
+
+
+def rank(fit, row, truth, rng):
+    return np.mean(fit.draws(row) < truth) + rng.random() * np.mean(fit.draws(row) == truth)
+
+
+def ranks_of_growing(rng):
+    data, truth = growing(rng, {row: prior.rvs(random_state=rng) for row, (_, prior) in GROWING.items()}, 25)
+    model = bcr.CJS(data, phi="~ mass", priors={row: text for row, (text, _) in GROWING.items()})
+    fit = model.fit("bayes", seed=int(rng.integers(2**31)), **SAMPLER)
+    return {row: rank(fit, row, value, rng) for row, value in truth.items()}
 
 
 def ranks(name):
     """Draw truth from the prior, simulate, fit, and find the truth's quantile in the posterior (Talts et al. 2018)."""
-    model = CASES[name](1)[0]
+    if name == "changing covariate":
+        return ranks_of_growing
+    model = case(name, 1)[0]
     if name == "SECR":
         model = bcr.SECR(model.data, buffer=100, spacing=12, priors=SPATIAL)
 
     def one(rng):
         while True:  # leaving out data sets by a rule on the data alone does not disturb the ranks
-            theta, N = (x[0] for x in prior_draws(model._likelihood, 1, rng, M))
+            theta, N = (x[0] for x in prior_draws(model._simulator.likelihood, 1, rng, M))
             data = model._simulator.draw(theta, N, rng)
             if data.n_animals >= 5 and (data.n_animals < M or not N.any()):
                 break
-        fit = model.with_data(data).fit("bayes", seed=int(rng.integers(2**31)), M=M, chains=2, draws=400, tune=300)
+        fit = model.with_data(data).fit("bayes", seed=int(rng.integers(2**31)), M=M, **SAMPLER)
         truth = model._simulator.truth(theta, N)
-        shown = [row for row in fit.summary().index if row in truth]
-        return {
-            row: np.mean(fit.draws(row) < truth[row]) + rng.random() * np.mean(fit.draws(row) == truth[row])
-            for row in shown
-        }
+        return {row: rank(fit, row, truth[row], rng) for row in fit.summary().index if row in truth}
 
     return one
 
@@ -58,21 +106,40 @@ def test_posterior_ranks_are_uniform(name, row):
     assert p > 0.01 / len(FAMILIES)
 
 
-SHORTFALLS = {  # docs/validation.md reports them
-    "Residents": "only about two animals go unseen, so N is at or near its boundary",
-    "RobustDesign": "four periods barely separate survival from Markovian emigration",
-}
+def covered_in_growing():
+    values = {"phi:Intercept": 1, "phi:mass": 0.3, "p": 0.6, "mass_drift": 0.2, "mass_persistence": 0.7, "mass_sd": 1}
+
+    def one(rng):
+        data, truth = growing(rng, values, 80)
+        fit = bcr.CJS(data, phi="~ mass").fit("mle")
+        table = pd.concat([fit.summary(), fit.coefficients()])
+        return {row: table.loc[row, ["ci_lower", "ci_upper"]].tolist() + [float(x)] for row, x in truth.items()}
+
+    return one
 
 
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(n, marks=pytest.mark.xfail(n in SHORTFALLS, reason=SHORTFALLS.get(n, ""))) for n in FAMILIES],
-)
+def coverage_of(name):
+    """For each row, the share of 400 intervals that hold the truth, and the number of fits with no interval."""
+    if name == "changing covariate":
+        found = replicate(covered_in_growing, 400, 0, -1, None, None, name)
+        lower, upper, truth = np.array([list(rows.values()) for rows in found]).T
+        columns = {"coverage": ((lower <= truth) & (truth <= upper)).mean(1), "no_interval": np.isnan(upper).sum(1)}
+        return pd.DataFrame(columns, list(found[0]))
+    if name == "Dirichlet":  # its twin is the nonparametric MLE, whose classes have no true values
+        study = bcr.study(*case("mixture", 4), 400, models={name: case(name, 4)[0]}, method="mle")
+        return study.table.droplevel([0, 1]).loc[["N"]]
+    return bcr.study(*case(name, 1 if name == "SECR" else 4), 400, method="mle").table.droplevel([0, 1])
+
+
+@pytest.mark.parametrize("name", FAMILIES)
 def test_the_twin_covers_95_percent(name, row):
-    table = bcr.study(*CASES[name](1 if name == "SECR" else 4), 400, method="mle").table.droplevel([0, 1])
+    table = coverage_of(name)
     coverage = table["coverage"]
-    row("Coverage of the twin", {
-        "case": name, "mean": f"{coverage.mean():.3f}", "lowest": f"{coverage.min():.3f} (`{coverage.idxmin()}`)",
-        "highest": f"{coverage.max():.3f}", "no interval": table["no_interval"].max(),
-    })  # fmt: skip
-    assert coverage.between(0.9, 0.99).all(), table
+    cells = {
+        "mean": f"{coverage.mean():.3f}",
+        "lowest": f"{coverage.min():.3f} (`{coverage.idxmin()}`)",
+        "highest": f"{coverage.max():.3f}",
+        "no interval": table["no_interval"].max(),
+    }
+    row("Coverage of the twin", {"case": name} | cells)
+    assert coverage.between(0.92 if name in ("Residents", "RobustDesign") else 0.9, 0.99).all(), table
