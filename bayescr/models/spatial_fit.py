@@ -24,10 +24,10 @@ UNITS = {"ha": 1.0, "km2": 100.0, "100 km2": 10_000.0}
 class SpatialFit(Fit):
     """A fitted `SECR` model."""
 
-    def density(self, unit: str = "ha", level: float = 0.95) -> pd.DataFrame:
+    def density(self, unit: str = "ha", level: float = 0.95, *, c_hat: float = 1.0) -> pd.DataFrame:
         """The rows for D, in animals per "ha", "km2" or "100 km2"."""
         choose("unit", unit := unit.replace("²", "2").replace("100km", "100 km"), UNITS)
-        table = self.summary(level)
+        table = self.summary(level, c_hat=c_hat)
         table = table[table.index.str.match(r"D(_mean)?(\[|$)")].copy()
         table[table.columns.difference(["ess", "r_hat", "note"])] *= UNITS[unit]
         return table.rename_axis(f"animals per {unit}")
@@ -39,7 +39,7 @@ class SpatialFit(Fit):
         return 0 if session is None else names.index(str(session))
 
     def abundance(
-        self, region: Any, session: Any = None, level: float = 0.95, *, units: str | None = None
+        self, region: Any, session: Any = None, level: float = 0.95, *, units: str | None = None, c_hat: float = 1.0
     ) -> pd.DataFrame:
         """The expected number of activity centres in a region: GeoJSON, or a list of corners.
 
@@ -71,7 +71,7 @@ class SpatialFit(Fit):
             note = f"expected, in {len(cells) * mask.cell_area:,.7g} ha"
             return [Quantity("N_region", (log_sum_exp(log_weight[cells]) + log_size)[None], notes=note)]
 
-        return self._report(expected, level)
+        return self._report(expected, level, c_hat)
 
     def _states(self, draws: int) -> tuple[Any, Iterator[dict[str, NDArray]]]:
         """The likelihood, and its arrays at evenly spaced posterior draws or else at the MLE."""
