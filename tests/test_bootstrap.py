@@ -40,7 +40,7 @@ def test_the_catch_varies_in_a_robust_design():
     ("likelihood", "parametric"), [("conditional", True), ("conditional", False), ("poisson", True)]
 )
 def test_density_has_the_variance_of_a_poisson_population_and_n_does_not(likelihood, parametric):
-    data = simulators.cameras(np.random.default_rng(3), [8])
+    data = simulators.cameras(np.random.default_rng(3), [30])  # enough animals for the delta method to hold
     assert_agrees(bcr.SECR(data, spacing=20, likelihood=likelihood).fit("mle"), ["D", "N"], 40, parametric)
 
 

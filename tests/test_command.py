@@ -26,7 +26,7 @@ def command(monkeypatch, capsys):
 
 
 def test_every_family_has_a_model_file():
-    families = {name for name in bcr.__all__ if hasattr(getattr(bcr, name), "to_pymc")}
+    families = {name for name in bcr.__all__ if hasattr(getattr(bcr, name), "with_data")}
     assert {analysis.read_model_file(file)["model"]["family"] for file in FILES} == families
 
 

@@ -1,5 +1,7 @@
 """What must hold for every likelihood."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,15 @@ import bayescr as bcr
 from bayescr.design.priors import PLAIN
 from bayescr.inference.nuts import Sampler
 from bayescr.inference.pymc_model import build
+
+ROUNDING = {name: partial(simulated, name) for name in CASES} | {
+    "beta by time": lambda: bcr.Closed(simulated("beta").data, p="~ trend", heterogeneity="beta"),
+    "binomial-beta": lambda: bcr.Closed(simulated("beta").data, p="~ trend", heterogeneity="binomial-beta"),
+    "conditional beta": lambda: bcr.Closed(
+        simulated("beta").data, "Mb", heterogeneity="beta", likelihood="conditional"
+    ),
+    "robust mixture": lambda: bcr.RobustDesign(simulated("RobustDesign").data, p="~ mixture", classes=2),
+}
 
 
 def assert_recovers(model, values, data):
@@ -93,3 +104,24 @@ def test_a_hundred_occasions_and_extreme_probabilities_stay_finite(family, eta):
         x[0], x[1 : min(2, twin.likelihood.size)] = eta, other
         value, gradient = function(x)
         assert np.isfinite(value) and np.isfinite(gradient).all()
+
+
+@pytest.mark.parametrize("name", ROUNDING)
+def test_rounding_makes_no_false_maximum_far_from_the_data(name):
+    model = ROUNDING[name]()
+    twin, rng = model._twin(), np.random.default_rng(0)
+    function, start = twin.function(), twin.starts()[0]
+    top = twin.maximise().loglik
+    for _ in range(300):
+        x = start + rng.choice([-45, -35, -20, 0, 0, 20, 35], len(start)) + rng.normal(0, 2, len(start))
+        assert not function(x)[0] > top + 1e-3, x
+
+
+@pytest.mark.parametrize("name", ["proportional", "POPAN growth"])
+def test_the_gradient_is_right_where_cells_tie_for_the_largest(name):
+    model = simulated(name)
+    model = bcr.Closed(model.data, response="proportional") if name == "proportional" else model
+    twin = model._twin()
+    function, x = twin.function(), twin.starts()[0] - 0.3
+    numeric = [(function(x + e)[0] - function(x - e)[0]) / 2e-6 for e in 1e-6 * np.eye(len(x))]
+    assert_allclose(function(x)[1], numeric, rtol=1e-4, atol=1e-4)

@@ -71,7 +71,7 @@ def test_priors_that_cannot_all_hold_are_refused_by_name():
         bcr.CJS(data, phi="~ sex + time", priors=every_row)
     with pytest.raises(bcr.ModelError, match=r"phi\[f\].*phi\[1\]|phi\[1\].*phi\[f\]"):
         bcr.CJS(data, phi="~ sex * time", priors={"phi[f]": "Beta(2, 2)", "phi[1]": "Beta(3, 3)"})
-    with pytest.raises(bcr.ModelError, match=r"phi\[f\] cannot have a prior"):
+    with pytest.raises(bcr.ModelError, match=r"phi\[f\].*phi has no 'f'"):
         bcr.CJS(data, phi="~ time", priors={"phi[f]": "Beta(2, 2)"})
 
 

@@ -48,7 +48,7 @@ def test_stored_fits_open_whole(file):
 
 
 def test_every_family_has_a_stored_fit():
-    families = {name for name in bcr.__all__ if hasattr(getattr(bcr, name), "to_pymc")}
+    families = {name for name in bcr.__all__ if hasattr(getattr(bcr, name), "with_data")}
     assert families <= {file.stem for file in SAVED}
 
 

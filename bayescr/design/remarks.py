@@ -81,7 +81,8 @@ def _pins(parameter: Parameter) -> list[str]:
     if not parameter.size and cells and words and space.reference is None:
         found.append(f"Every value of {name} is fixed, so its formula {parameter.spec!r} has no effect.")
     inside_range = [label for label, (_, value) in parameter.pins.items() if abs(parameter.on_link(value)) < BIG]
-    if parameter.size and not parameter.saturated and inside_range:
+    is_linked = not parameter.saturated or set(parameter.formula.random) - {"individual"}
+    if parameter.size and is_linked and inside_range:
         found.append(
             f"fixed= takes {listing(inside_range)} out of the formula for {name}. The formula is fitted to the other "
             "rows alone, and need not pass through the fixed values."

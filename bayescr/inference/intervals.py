@@ -170,8 +170,10 @@ def better_limits(twin: Callable[[], Twin], maximum: Maximum, level: float, c_ha
     table, found = maximum.table, []
     if "narrow_lower" not in table:
         return []
-    # With a mean of m animals unseen, the chance that none was missed is exp(-m). A lognormal interval denies it.
-    few = table["eta"] < np.log(-c_hat * np.log((1 - level) / 2))
+    # With a mean of m animals unseen, the chance that none was missed is exp(-m), which a lognormal interval denies.
+    # The full likelihood's estimate of the unseen is half an animal below m.
+    unseen = np.exp(table["eta"].clip(upper=99)) + np.where(table["sampled"], 0, 0.5)
+    few = unseen < -c_hat * np.log(1 - level)
     for name in table.index[few & table["lognormal"] & (table["status"] == "") & table["se"].notna()]:
         found.append(
             (name, "lower", table.at[name, "floor"], "lower limit at the animals seen: perhaps none was missed")

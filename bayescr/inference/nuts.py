@@ -117,13 +117,19 @@ class Sampler:
                     return True
         return False
 
+    def _height(self, x: NDArray) -> float:
+        value = self.density(x)[0]
+        return value if np.isfinite(value) else -np.inf
+
     @cached_property
     def _mode_and_axes(self) -> tuple[NDArray, NDArray | None]:
         likelihood = self.built.graph.likelihood
         distance = self.record(self.in_values([-pt.sqr(self.built.vector - likelihood.start).sum()]))
         plausible = climb(distance, np.zeros(self.size), reach=20)[1]
         starts = [plausible, *(plausible + np.random.default_rng(0).normal(-0.5, 1, (20, self.size)))]
-        value, x = climb(self.density, max(starts, key=lambda start: self.density(start)[0]), reach=12)
+        if max(map(self._height, starts)) == -np.inf:  # a narrow prior can underflow to 0
+            starts = list(np.random.default_rng(0).normal(plausible, 4, (2000, self.size)))
+        value, x = climb(self.density, max(starts, key=self._height), reach=12)
         if not np.isfinite(value):
             raise ModelError("The posterior is zero at every starting point tried. Check the priors against the data.")
         if not self.has_ridge:

@@ -14,7 +14,7 @@ from bayescr.design.links import LOGIT, Tensor
 from bayescr.design.parameter import Effects, Parameter, Predictor
 from bayescr.design.units import compound
 from bayescr.inference.likelihood import Likelihood
-from bayescr.likelihoods.maths import log_sigmoid
+from bayescr.likelihoods.maths import largest, log_sigmoid
 
 SOFTNESS = 0.05  # how gently a parameter is bent away from its limit, in units of θ
 
@@ -99,7 +99,7 @@ class Rates:
         past = direction * (limits - parameter.linear(self.theta[name], self.effects(name))[cells]) / parameter.scale
         of_cell = parameter.level_of_cell[cells]
         levels = np.unique(of_cell)
-        self.overshoot[name] = pt.stack([past[np.flatnonzero(of_cell == level)].max() for level in levels])
+        self.overshoot[name] = pt.stack([largest(past[np.flatnonzero(of_cell == level)]) for level in levels])
         move = SOFTNESS * pt.softplus(self.overshoot[name] / SOFTNESS) + 1e-12
         places = np.full(parameter.size, len(levels))
         places[levels] = np.arange(len(levels))

@@ -70,7 +70,8 @@ class Beta(Closed):
         log_density = a * log_sigmoid(eta + shift) + b * log_sigmoid(-eta - shift)
         weights = log_shares(log_density + np.log(np.cosh(self.nodes)))
         terms = self.given_logits(x["p"].eta[..., None] + shift[:, None, None, :] * _varies(x["p"])[..., None])
-        return Terms(log_sum_exp(terms.log_history + weights), log_sum_exp(terms.log_unseen + weights))
+        parts = terms.log_history, terms.log_unseen, log_complement(terms.log_unseen)
+        return Terms(*(log_sum_exp(part + weights) for part in parts))
 
     def is_constant(self, p: Parameter | Predictor) -> bool:
         """Whether each animal has one p throughout."""
@@ -86,11 +87,12 @@ class Beta(Closed):
         if not self.binomial:
             return terms
         plain = self.given_logits(x["p"].eta + (x["p_binomial"].eta - self.centre(x))[:, None, None])
+        log_seen = log_complement(terms.log_unseen) if terms.log_seen is None else terms.log_seen
         share, rest = log_sigmoid(x["pi"].eta), log_sigmoid(-x["pi"].eta)
         return Terms(
             log_add(share + plain.log_history, rest + terms.log_history),
             log_add(share + plain.log_unseen, rest + terms.log_unseen),
-            log_add(share + log_complement(plain.log_unseen), rest + log_complement(terms.log_unseen)),
+            log_add(share + log_complement(plain.log_unseen), rest + log_seen),
         )
 
     def arrays(self, x: Predictors) -> dict[str, Tensor]:

@@ -18,7 +18,7 @@ from bayescr.design.space import Space, Variable, place
 from bayescr.encounters.histories import Histories
 from bayescr.encounters.summaries import released
 from bayescr.likelihoods.contract import Arrays, HistoryFamily, Predictors, Terms
-from bayescr.likelihoods.maths import log_bernoulli, log_complement, log_sigmoid
+from bayescr.likelihoods.maths import largest, log_bernoulli, log_complement, log_sigmoid
 
 NAIVE, EARLIER, JUST = range(3)  # never caught, caught before, caught on the previous occasion
 
@@ -96,7 +96,7 @@ class ProportionalResponse(Closed):
 
     def log_ratio(self, x: Predictors) -> Tensor:
         """log(c / p)."""
-        return log_sigmoid(x["c_max"].eta) - log_sigmoid(x["p"].eta[:, 1:, NAIVE].max())
+        return log_sigmoid(x["c_max"].eta) - log_sigmoid(largest(x["p"].eta[:, 1:, NAIVE]))
 
     def logits(self, x: Predictors) -> Tensor:
         eta = x["p"].eta[:, :, NAIVE]

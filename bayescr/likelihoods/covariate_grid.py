@@ -81,10 +81,8 @@ def _step(x: NDArray) -> float:
     """The step of which every difference is a whole multiple, or 0 if the values are continuous."""
     values = np.unique(x)
     smallest, span = np.diff(values).min(), np.ptp(values)
-    for parts in range(1, 11):
+    for parts in range(1, int(MOST_STEPS * smallest / span) + 1):
         number = round(span / smallest * parts)
-        if number > MOST_STEPS:
-            break
         steps = (values - values[0]) / span * number
         if np.abs(steps - steps.round()).max() < 1e-6:
             return span / number

@@ -5,7 +5,6 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from bayescr.design.links import Tensor
-from bayescr.design.rows import log_sum_exp
 
 TINY = 1e-300
 
@@ -37,7 +36,14 @@ def log_add(a: Tensor, b: Tensor) -> Tensor:
 
 def log_shares(eta: Tensor) -> Tensor:
     """The logarithms of shares that sum to 1 along the last axis."""
-    return eta - log_sum_exp(eta, keepdims=True)
+    below_top = eta - eta.max(-1, keepdims=True)  # first, so that the sum is exact however large eta is
+    return below_top - pt.log(pt.exp(below_top).sum(-1, keepdims=True))
+
+
+def largest(x: Tensor) -> Tensor:
+    """The largest element. PyTensor's own gradient counts it once for each element that ties with it."""
+    ties = pt.eq(x, x.max()) * 1.0
+    return (x * ties).sum() / ties.sum()
 
 
 def log_normal_density(x: Tensor, mean: Tensor, log_sd: Tensor) -> Tensor:

@@ -98,10 +98,17 @@ class RobustDesign(HistoryFamily):
         possible = place(self.sampled[:, :, None] & reachable, 0, 4)
         return Space((self.H, self.T, 2, classes), words, possible=possible, alias=("b", "c"))
 
-    def mixed(self, x: Predictors, by_occasion: Tensor) -> Tensor:
-        """Add log-probabilities (records, occasions, classes) within periods, and average over classes."""
-        sums = pt.stack([by_occasion[:, np.flatnonzero(column)].sum(1) for column in self.within.T], axis=1)
-        return log_sum_exp(sums + log_shares(x["pi"].eta)) if "pi" in x else sums[:, :, 0]
+    def by_period(self, by_occasion: Tensor) -> Tensor:
+        """Add log-probabilities (records, occasions, classes) within periods."""
+        return pt.stack([by_occasion[:, np.flatnonzero(column)].sum(1) for column in self.within.T], axis=1)
+
+    def mixed(self, x: Predictors, by_class: Tensor) -> Tensor:
+        """Average log-probabilities (records, periods, classes) over the classes."""
+        return log_sum_exp(by_class + log_shares(x["pi"].eta)) if "pi" in x else by_class[:, :, 0]
+
+    def log_missed(self, x: Predictors) -> Tensor:
+        """The log-probability that an animal of each class is missed throughout each period."""
+        return self.by_period(-pt.softplus(x["p"].eta[:, :, 0]))
 
     def rates(self, x: Predictors) -> dict[str, Tensor]:
         """The parameters by record and period; `leave` and `stay` as logits."""
@@ -113,7 +120,7 @@ class RobustDesign(HistoryFamily):
             "leave": leave,
             "stay": x["stay_away"].eta if "stay_away" in x else leave,
             "p": pt.sigmoid(x["p"].eta),
-            "log_q": self.mixed(x, -pt.softplus(x["p"].eta[:, :, 0])),
+            "log_q": self.mixed(x, self.log_missed(x)),
             "pi": pt.exp(log_shares(x["pi"].eta)) if "pi" in x else pt.ones((self.H, self.K, 1)),
         }
 
@@ -124,7 +131,7 @@ class RobustDesign(HistoryFamily):
     def terms(self, x: Predictors) -> Terms:
         a, data, rows, k = self.rates(x), self.data, np.arange(self.H), np.arange(self.K)
         own = pick(x["p"].eta, rows[:, None], self.t, (data.caught @ self.earlier).astype(int))
-        log_w = self.mixed(x, log_bernoulli(own, data.caught[..., None]) * ~self.removed[..., None])
+        log_w = self.mixed(x, self.by_period(log_bernoulli(own, data.caught[..., None]) * ~self.removed[..., None]))
         restart, q = self.seen_in | (k <= self.first[:, None]), pt.exp(a["log_q"])
         here, away, dead, returns = np.ones(self.H), np.zeros(self.H), np.zeros(self.H), []
         for j in k[FROM]:
@@ -135,7 +142,10 @@ class RobustDesign(HistoryFamily):
             here = returns[-1] * q[:, j + 1] * carry + ~carry
         again = self.seen_in[:, TO] & (k[TO] > self.first[:, None])
         log_history = (log_w * self.seen_in).sum(1) + (log(pt.stack(returns, axis=1)) * again).sum(1)
-        return Terms(log_history + log(here + away + dead) * ~data.lost, pick(a["log_q"], rows, self.first))
+        terms = Terms(log_history + log(here + away + dead) * ~data.lost, pick(a["log_q"], rows, self.first))
+        if "pi" in x:  # 1 - q would be lost to rounding where every class has a tiny p
+            terms.log_seen = pick(self.mixed(x, log_complement(self.log_missed(x))), rows, self.first)
+        return terms
 
     def vouched_for(self, a: Mapping[str, Tensor]) -> Tensor:
         """Whether each record's captures in other periods prove that it was present in each period."""

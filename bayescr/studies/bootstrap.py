@@ -184,19 +184,20 @@ def bootstrap(
         limits = (
             np.quantile(good, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf") if usable else [np.nan] * 2
         )
-        notes = [
-            table.loc[name, "note"],
-            f"{replicates - len(good)} replicates failed" * (len(good) < replicates),
-            f"infinite in {np.isinf(good).sum()}" * bool(np.isinf(good).any()),
-        ]
-        notes += ["the bootstrap is too narrow on a boundary: use the profile"] * (status in ("lowest", "highest"))
+        notes = [table.loc[name, "note"]]
+        if len(good) < replicates:
+            notes.append(f"{replicates - len(good)} replicates failed")
+        if np.isinf(good).any():
+            notes.append(f"infinite in {np.isinf(good).sum()}")
+        if status in ("lowest", "highest"):
+            notes.append("the bootstrap is too narrow on a boundary: use the profile")
         if usable and limits[0] < table.loc[name, "floor"]:
             limits[0], notes = table.loc[name, "floor"], [*notes, "lower limit raised to the animals seen"]
         rows[name] = [
             estimates[name],
             good.std(ddof=1) if usable and np.isfinite(good).all() else np.nan,
             *limits,
-            replicates - len(good),
+            len(results) - len(good),
             "; ".join(filter(None, notes)),
         ]
     result = pd.DataFrame.from_dict(
