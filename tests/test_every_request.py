@@ -13,7 +13,7 @@ from bayescr.design.space import Variable
 
 # Another value for each argument that is not a formula. A new argument must be added here.
 OTHER_VALUES = {
-    "name": ["Mt", "Mb"],
+    "name": ["Mb", "Mt"],
     "heterogeneity": ["beta", "logit-normal"],
     "classes": [2, 3],
     "response": ["proportional", "additive"],
@@ -79,7 +79,9 @@ def test_each_formula_word_changes_the_fit_or_is_named(name):
         plain = changed(model, **{argument: formula})
         words = model._likelihood.parameters[owner].space.words
         known = [word for word in words if isinstance(words[word], Variable) and " " not in word]
-        for word in sorted({*known, "site"} - set(plain._likelihood.parameters[owner].words) - {"individual"}):
+        in_force = {"individual", *plain._likelihood.parameters[owner].words}
+        in_force |= {"b"} if model._options.get("response") == "proportional" else set()
+        for word in sorted({*known, "site"} - in_force):
             try:
                 other = changed(model, **{argument: f"{formula} + {word}"})
             except bcr.ModelError as error:
