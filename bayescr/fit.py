@@ -29,6 +29,18 @@ if TYPE_CHECKING:
 BOOTSTRAP_OPTIONS = ("replicates", "seed", "jobs", "checkpoint")
 
 
+def _report_unanswered(name: str, new: pd.DataFrame, rows: Rows) -> None:
+    """Name the new values for which a parameter has no row."""
+    unanswered = new.iloc[np.setdiff1d(np.arange(len(new)), rows.new_row)]
+    if not len(unanswered):
+        return
+    values = ", ".join(f"{word} = {value}" for word, value in unanswered.iloc[0].items())
+    text = f"{name} has no row for {values}: the study has no such animals or occasions."
+    if len(unanswered) == len(new):
+        raise ModelError(f"{text} Ask for a combination that it has, or work from coefficients().")
+    warnings.warn(f"{text} {len(unanswered)} of the new values are left out.", stacklevel=3)
+
+
 class Fit(tables.Shown):
     """The result of `model.fit()`.
 
@@ -189,6 +201,7 @@ class Fit(tables.Shown):
             choose("parameter", name, parameters)
             rows = Rows(parameters[name], new)
             rows.refuse_new_levels()
+            _report_unanswered(name, new, rows)
             order = np.argsort(
                 [list(dict.fromkeys(r[0] for r in rows.named)).index(r[0]) for r in rows.named], kind="stable"
             )

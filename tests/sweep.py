@@ -10,9 +10,9 @@ import pytest
 from cases import CASES, simulated, weighed
 
 import bayescr as bcr
+from bayescr.inference.class_order import build_in_order
 from bayescr.inference.nuts import Sampler
 from bayescr.inference.optimise import information, polish
-from bayescr.inference.pymc_model import build
 
 
 def _changing():
@@ -66,7 +66,7 @@ def posterior_mode(model, M=20_000):
 
     Neither depends on the order or the scale of the variables that are sampled.
     """
-    sampler = Sampler(build(model._posterior_likelihood, M))
+    sampler = Sampler(build_in_order(model._posterior_likelihood, M))
     top = polish(sampler.density, sampler.mode)
     quantities = [quantity for quantity in sampler.built.graph.parameters() if quantity.role == "estimate"]
     values = sampler.record(sampler.in_values([quantity.value for quantity in quantities])).at(top.x)

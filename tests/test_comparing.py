@@ -107,3 +107,10 @@ def test_a_study_does_not_score_an_occasion_against_the_site_of_the_same_name(le
     )
     assert list(study.table.loc["time", "mle"].index) == ["p"]
     assert list(study.table.loc["site", "mle"].index) == ["phi[1]", "phi[2]", "p"]
+
+
+def test_sigma_is_not_averaged_across_detection_functions():
+    data = simulators.cameras(np.random.default_rng(3), [8])
+    fits = [bcr.SECR(data, shape, buffer=100, spacing=20).fit("mle") for shape in ("halfnormal", "exponential")]
+    table = bcr.compare(fits).average()
+    assert np.isnan(table.loc["sigma", "mle"]) and np.isfinite(table.loc["D", "mle"])

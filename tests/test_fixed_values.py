@@ -56,3 +56,12 @@ def test_a_robust_design_is_the_same_in_any_unit_of_time(unit):
     columns = ["mle", "se"]
     (phi, se), expected = other.summary().loc["phi", columns], years.summary().loc["phi", columns]
     assert [phi**unit, se * unit * phi ** (unit - 1)] == approx(expected.tolist(), rel=1e-3)
+
+
+def test_a_density_too_low_for_the_animals_seen_is_refused_where_it_fixes_their_number():
+    with pytest.raises(bcr.ModelError, match="fixed D puts .* animals in the mask"):
+        bcr.SECR(cameras(np.random.default_rng(3), [8]), D=0.5, likelihood="full")
+
+
+def test_fixing_one_of_two_levels_brings_no_remark():
+    assert bcr.Closed(bcr.datasets.load("deermice"), "Mb", fixed={"c": 0.5}).fit("mle").warnings == []

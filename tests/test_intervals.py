@@ -62,3 +62,10 @@ def test_a_skewed_likelihood_gets_the_wider_limit_of_the_profile():
             assert table.at[name, "ci_upper"] == approx(fit.interval(name)["ci_upper"], abs=1e-4)
             assert table.at[name, "ci_upper"] > fit.interval(name, "wald")["ci_upper"]
     assert replaced
+
+
+def test_n_has_no_upper_limit_where_the_likelihood_has_none():
+    mice = bcr.datasets.load("deermice")
+    row = bcr.Closed(mice, "Mtb").fit("mle").summary().loc["N"]
+    assert row["ci_upper"] == np.inf and "profile" in row["note"]
+    assert bcr.Closed(mice, "Mb").fit("mle").summary().loc["N", "note"] == ""

@@ -161,3 +161,9 @@ def test_a_flat_log_prior_is_flat_but_has_no_ties(fit):
 def test_arviz_finds_no_sensitivity_to_flat_priors(fit):
     table = az.psense_summary(fit.idata)
     assert table["prior"].max() < 0.001 < table.loc["p", "likelihood"]
+
+
+@pytest.mark.parametrize(("alpha", "beta"), [(3, 7), (90, 300), (9000, 30000)])
+def test_a_gamma_prior_of_whole_numbers_keeps_its_parameters(voles, alpha, beta):
+    model = bcr.Counts(voles, priors={"rate": pm.Gamma.dist(alpha=alpha, beta=beta)})
+    assert f"rate: Gamma({alpha:.4g}, {beta:.4g})" in repr(model)

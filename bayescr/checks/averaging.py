@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayescr.design.keys import Key, keys_of
 from bayescr.design.links import LINKS
-from bayescr.errors import ModelError
+from bayescr.errors import ModelError, listing
 from bayescr.inference.posterior import describe
 from bayescr.inference.verdict import wald
 
@@ -32,6 +32,13 @@ def _answer(wanted: Key, keys: Mapping[str, Key]) -> str | None:
     if not rows and wanted.name not in TOTALS:
         rows = [row for row, key in keys.items() if key.includes(wanted)]
     return rows[0] if len(rows) == 1 else None
+
+
+def _unlike_meanings(fits: Mapping[str, Any], name: str) -> list[str]:
+    """What a parameter is for in each model, if they differ. One that all animals share agrees with any other."""
+    meanings = {fit.model._meaning(name) for fit in fits.values()} - {""}
+    fullest = [meaning for meaning in meanings if not any(other.startswith(f"{meaning}, ") for other in meanings)]
+    return sorted(fullest) if len(fullest) > 1 else []
 
 
 def _twins(
@@ -71,6 +78,10 @@ def average(fits: Mapping[str, Any], table: pd.DataFrame, level: float, c_hat: f
         own = {name: _answer(key, keys[name]) for name in fits}
         if None in own.values():
             continue
+        clash = _unlike_meanings(fits, key.name)
+        if clash:
+            found[row] = {"note": f"not averaged: it has other meanings in these models ({listing(clash)})"}
+            continue
         estimates = pd.DataFrame([summaries[name].loc[own[name]] for name in fits], list(fits))
         columns: dict[str, Any] = {}
         note = ""
@@ -84,4 +95,5 @@ def average(fits: Mapping[str, Any], table: pd.DataFrame, level: float, c_hat: f
             columns |= averaged.to_dict()
         if columns:
             found[row] = columns | {"note": note}
-    return pd.DataFrame.from_dict(found, orient="index")
+    averages = pd.DataFrame(list(found.values()), list(found))
+    return averages[sorted(averages, key=lambda column: column == "note")]

@@ -25,7 +25,10 @@ def refuse_unlike(fits: Mapping[str, Any]) -> None:
         modelled = sorted(likelihood.covariates) if likelihood.modelled else []
         return {
             "are fitted to different data": (fit.model.data._fingerprint(), "Fit them to the same data"),
-            "give probabilities to different events": (likelihood.family.explains, "Compare models of one family"),
+            "give probabilities to different events": (
+                likelihood.family.explains,
+                "Compare models of one family, that all use a changing covariate or all do not",
+            ),
             "use different likelihoods": (kind, "Give them all the same likelihood=, such as 'conditional'"),
             "divide the population into different groups": (
                 kind != "conditional" and sorted(likelihood.n),

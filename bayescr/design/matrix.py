@@ -1,5 +1,6 @@
 """From a formula and a table of distinct cells to a design matrix, and to a well-scaled basis for it."""
 
+import copy
 import itertools
 import math
 from collections.abc import Mapping
@@ -44,6 +45,7 @@ class Design:
         self.middles = self._middles(cells) if centred else {}
         self.aliased: dict[str, list[str]] = {}
         kept = self._fill(cells)
+        self._whole = copy.copy(self) if len(kept) < len(self.columns) else None
         while len(kept) < len(self.columns):
             if not kept:
                 raise ModelError(f"Every term of {formula.text!r} is zero for these data.")
@@ -170,6 +172,16 @@ class Design:
             unknown = values[~np.isin(values, levels)]
             if atom.as_factor and len(unknown):
                 raise ModelError(f"{atom.text} has no level {unknown[0]}. The choices are: {listing(levels, 20)}.")
+
+    def estimable(self, cells: Cells, size: int) -> NDArray:
+        """Whether the predictor in each cell is the same, whichever of the repeating columns are left out."""
+        if self._whole is None:
+            return np.ones(size, bool)
+        sizes = np.linalg.norm(self._whole.R, axis=0)
+        sizes = np.where(sizes > 0, sizes, 1)
+        spare = np.linalg.svd(self._whole.R / sizes)[2][len(self.columns) :]
+        rows = self._whole.matrix(cells, size) / sizes
+        return np.linalg.norm(rows @ spare.T, axis=1) <= 1e-6 * np.linalg.norm(rows, axis=1)
 
     def distinct_cells(self, cells: Cells) -> tuple[NDArray, NDArray]:
         """One cell for each distinct row of the matrix, and which of them every cell is like."""

@@ -130,7 +130,7 @@ def _named(rv: Tensor) -> Prior | None:
     wanted = given.log_density(points)
     for guess in _guesses(rv):
         with contextlib.suppress(TypeError, ValueError):
-            if np.allclose(guess.log_density(points), wanted):
+            if np.allclose(guess.log_density(points), wanted, atol=0.01):  # PyMC takes 1 / 7 in single precision
                 return guess
     return None
 

@@ -1,6 +1,7 @@
 """What a user should be told about how a formula and its fixed values were read."""
 
 import itertools
+import re
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from bayescr.errors import listing
 
 
 def _redundant(parameter: Parameter) -> list[str]:
-    terms = [term for term in parameter.design.redundant if term not in ("move", *parameter.space.shown)]
+    expected = {"move", *parameter.space.shown, *parameter.pinned_words}  # fixing one of two levels leaves one
+    terms = [term for term in parameter.design.redundant if term not in expected]
     return [
         f"The term {term} in the formula for {parameter.name} adds nothing to the terms before it, so it has no "
         "coefficient."
@@ -27,6 +29,17 @@ def _aliased(parameter: Parameter) -> list[str]:
     return [
         f"In the formula for {parameter.name}, the terms {listing(terms)} are aliased: no data could tell their "
         "effects apart, so their coefficients have no standard errors. The rows are not affected. Leave one term out."
+    ]
+
+
+def _powers(parameter: Parameter) -> list[str]:
+    """In the algebra of terms, x**2 is x crossed with itself, which is x."""
+    text = re.sub(r"\w+\((?:[^()]|\([^()]*\))*\)", "", parameter.formula.text)  # without calls such as I(x**2)
+    return [
+        f"In the formula for {parameter.name}, {word}**{power} is the same as {word}. For a power, write "
+        f"I({word}**{power})."
+        for word, power in re.findall(r"([\w.]+|`[^`]+`)\s*(?:\*\*|\^)\s*(\d+)", text)
+        if word.strip("`") in parameter.words
     ]
 
 
@@ -94,7 +107,7 @@ def remarks(parameter: Parameter) -> list[str]:
     """Sentences on anything in a parameter that is not as its reader might expect."""
     if not parameter.remarks_on_rows:
         return _redundant(parameter) if parameter.size else []
-    found = _clashes(parameter) + _pins(parameter)
+    found = _clashes(parameter) + _powers(parameter) + _pins(parameter)
     if parameter.size:
         found += _redundant(parameter) + _aliased(parameter) + _extrapolated(parameter) + _unit_of_time(parameter)
     return found

@@ -181,6 +181,29 @@ class Rows:
         if np.isnan(self.constant).any() and self.parameter.remarks_on_rows:
             self.parameter.design.refuse_new_levels(self._words())
 
+    def undetermined(self) -> NDArray:
+        """The rows at new values that part terms which the data never parted, as in `rain + time`."""
+        free = np.isnan(self.constant)
+        found = np.zeros(free.shape, bool)
+        if self.set and free.any():
+            found[free] = ~self.parameter.design.estimable(self._words(), free.sum())
+        if self.shares:
+            found |= found.any(1, keepdims=True)
+        return found.ravel()[self.shown] & self.estimated
+
+    def beyond_the_data(self) -> dict[str, NDArray]:
+        """The rows whose new value of a number lies outside its range in the data, under the note that says so."""
+        found = {}
+        for word, values in self.set.items():
+            variable = self.parameter.words[word]
+            if variable.levels is None:
+                real = self.parameter.real if variable.observed is None else variable.observed
+                known, real = np.broadcast_arrays(variable.values, real)
+                low, high = known[real].min(), known[real].max()
+                note = f"outside the data's range of {word}, {low:.6g} to {high:.6g}"
+                found[note] = (values[self.new_row] < low) | (values[self.new_row] > high)
+        return found
+
     def extrapolated(self) -> dict[str, NDArray]:
         """For each covariate that is held at its mean, the rows whose own animals (or places) all lie to one side."""
         parameter, found = self.parameter, {}
@@ -222,6 +245,12 @@ class Rows:
         if self.parameter.remarks_on_rows:
             for word, outside in self.extrapolated().items():
                 notes[outside & estimated] += f"; outside this group's range of {word}"
+            for note, outside in self.beyond_the_data().items():
+                notes[outside & estimated] = [f"{x}; {note}" if x else note for x in notes[outside & estimated]]
+            undetermined = self.undetermined()
+            if undetermined.any():
+                eta = eta + np.where(undetermined, np.nan, 0)
+                notes[undetermined] = "aliased terms, which the data cannot tell apart, would decide this value"
         # Recruitment compounds with survival, so it is only roughly in proportion to the interval.
         interval = 1.0 if space.adds_to else space.interval
         centre = space.centre - np.log(max(space.interval / interval, 1))

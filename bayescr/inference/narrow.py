@@ -5,12 +5,13 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import expit, logit, ndtri
 
-from bayescr.inference.optimise import Function
+from bayescr.inference.optimise import Function, climb
 from bayescr.inference.tape import Tape
 from bayescr.inference.twin import Maximum, Twin
 
 SIDES = {"lower": -1, "upper": 1}
 Z = ndtri(0.975)
+FAR_MORE = 2.0  # times the unseen animals at the upper limit of N
 ALMOST_NONE = 0.1  # with fewer animals unseen than this, the lognormal interval shrinks to a point
 
 
@@ -38,18 +39,45 @@ def _accepted(function: Function, maximum: Maximum, slope: NDArray, shift: float
     return bool(value > needed)
 
 
+def _climbs_to_acceptance(function: Function, maximum: Maximum, slope: NDArray, shift: float) -> bool:
+    """As `_accepted`, by a whole search, since N and p trade off along a curve."""
+    along = maximum.covariance @ slope / (slope @ maximum.covariance @ slope)
+    start = maximum.x + shift * np.where(slope > 0, 1 / slope.sum(), along.clip(-2, 2))
+    across = np.eye(len(slope)) - np.outer(slope, slope) / (slope @ slope)
+
+    def held(move: NDArray) -> tuple[float, NDArray]:
+        value, gradient = function(start + across @ move)
+        return value, across @ gradient
+
+    return bool(climb(held, np.zeros(len(slope)))[0] > maximum.loglik - Z**2 / 2)
+
+
+def _narrow_sizes(twin: Twin, function: Function, maximum: Maximum, table: pd.DataFrame) -> list[str]:
+    """The rows of N that lie on their boundary or almost, or where the likelihood accepts far more unseen animals."""
+    quantities = [q for q in twin.basic if q.name == "N"]
+    slopes, found = twin.record([q.eta for q in quantities]).jacobian(maximum.x)[1], []
+    for row, slope in zip([row for q in quantities for row in q.rows], slopes):
+        eta, se, status = table.loc[row, ["eta", "se", "status"]]
+        if status in ("", "lowest") and eta < np.log(ALMOST_NONE):
+            found.append(row)
+        elif not status and se > 0.2:  # with less, the likelihood is close to normal
+            shift = Z * np.sqrt(np.log1p(se**2)) + np.log(FAR_MORE)
+            if _climbs_to_acceptance(function, maximum, slope, shift):
+                found.append(row)
+    return found
+
+
 def narrow_limits(twin: Twin, function: Function, maximum: Maximum, table: pd.DataFrame) -> pd.DataFrame:
     """For each row, whether its lower and its upper limit are too narrow.
 
-    A probability's is if the likelihood accepts a value one standard error beyond it. The upper limit of N is
-    if N lies on its boundary, or almost. The classes of a mixture can change places, so they have no such test.
+    A probability's is if the likelihood accepts a value one standard error beyond it. The classes of a mixture
+    can change places, so they have no such test.
     """
     narrow = pd.DataFrame(False, table.index, [f"narrow_{side}" for side in SIDES])
     if not isinstance(function, Tape) or not maximum.converged:
         return narrow
     if twin.free_n:
-        few = table["status"].isin(["", "lowest"]) & (table["eta"] < np.log(ALMOST_NONE))
-        narrow["narrow_upper"] = few & (table["name"] == "N")
+        narrow["narrow_upper"] = table.index.isin(_narrow_sizes(twin, function, maximum, table))
     quantities = [q for q in twin.basic if q.link.name == "logit" and q.role == "estimate" and len(q.labels)]
     if not quantities or twin.likelihood.spec.classes > 1:
         return narrow

@@ -1,5 +1,6 @@
 """Run nutpie's NUTS on a PyMC model's log-density, recorded as a tape."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayescr.design.links import Tensor
 from bayescr.errors import ModelError
 from bayescr.inference.optimise import Function, climb, information
 from bayescr.inference.pymc_model import Augmented
+from bayescr.inference.relabel import has_unlike_peaks
 from bayescr.inference.settings import Settings
 from bayescr.inference.tape import Tape, record
 from bayescr.progress import PATIENCE, say
@@ -47,7 +49,7 @@ def _along(density: Function, origin: NDArray, axes: NDArray) -> Function:
 
     def function(z: NDArray) -> tuple[float, NDArray]:
         value, gradient = density(origin + axes.dot(z))
-        return value, gradient.dot(axes)
+        return value, gradient.dot(axes) if math.isfinite(value) else np.zeros(len(z))
 
     return function
 
@@ -122,14 +124,20 @@ class Sampler:
         return value if np.isfinite(value) else -np.inf
 
     @cached_property
-    def _mode_and_axes(self) -> tuple[NDArray, NDArray | None]:
+    def starts(self) -> list[NDArray]:
+        """Points around plausible values, the highest first."""
         likelihood = self.built.graph.likelihood
         distance = self.record(self.in_values([-pt.sqr(self.built.vector - likelihood.start).sum()]))
         plausible = climb(distance, np.zeros(self.size), reach=20)[1]
         starts = [plausible, *(plausible + np.random.default_rng(0).normal(-0.5, 1, (20, self.size)))]
         if max(map(self._height, starts)) == -np.inf:  # a narrow prior can underflow to 0
             starts = list(np.random.default_rng(0).normal(plausible, 4, (2000, self.size)))
-        value, x = climb(self.density, max(starts, key=self._height), reach=12)
+        return sorted(starts, key=self._height, reverse=True)[:21]
+
+    @cached_property
+    def _mode_and_axes(self) -> tuple[NDArray, NDArray | None]:
+        starts = self.starts if has_unlike_peaks(self.built.graph.likelihood) else self.starts[:1]
+        value, x = max((climb(self.density, start, reach=12) for start in starts), key=lambda found: found[0])
         if not np.isfinite(value):
             raise ModelError("The posterior is zero at every starting point tried. Check the priors against the data.")
         if not self.has_ridge:

@@ -17,7 +17,7 @@ from bayescr.inference.augmentation import SizePriors
 from bayescr.inference.graph import Graph
 from bayescr.inference.layout import Layout
 from bayescr.inference.likelihood import Likelihood
-from bayescr.inference.relabel import in_order
+from bayescr.inference.relabel import in_order, named_by_priors
 from bayescr.inference.settings import CHEAP, COSTLY, Settings
 from bayescr.inference.tape import Tape, record
 from bayescr.likelihoods.contract import Family
@@ -178,11 +178,11 @@ class _Run:
     """Sampling at one value of M."""
 
     def __init__(self, likelihood: Likelihood, M: int) -> None:
+        from bayescr.inference.class_order import build_in_order
         from bayescr.inference.nuts import Sampler
-        from bayescr.inference.pymc_model import build
 
         self.likelihood, self.M = likelihood, M
-        self.built = built = build(likelihood, M)
+        self.built = built = build_in_order(likelihood, M)
         self.sampler = sampler = Sampler(built)
         outputs = [built.vector]
         if likelihood.family.abundance:
@@ -304,6 +304,13 @@ def sample(likelihood: Likelihood, seed: int, M: int | None = None, **chosen: An
                 continue
         run, raises = _Run(likelihood, run.M * FACTOR), raises - 1
     posterior.warnings = (_tail(posterior, n) if abundance else []) + troubles(posterior)
+    order = run.built.class_order
+    if order is not None and np.any(np.diff(order) < 0):
+        posterior.warnings.append(
+            f"The priors put the posterior's classes in another order: from the lowest {named_by_priors(likelihood)} "
+            f"to the highest, they are {listing(order + 1, 50)}. The MLE's classes rise, so a row's two estimates are "
+            "for different classes. Number the classes of your priors from the lowest."
+        )
     if abundance and M is None and not adjustable:
         posterior.warnings.append(
             f"With a prior on psi, the prior on N depends on M, which was set to {run.M} from the number seen. "

@@ -10,7 +10,7 @@ from bayescr.inference.augmentation import SizePriors
 from bayescr.inference.likelihood import Likelihood
 from bayescr.inference.posterior import Readout, first_m
 from bayescr.inference.rates import over_interval
-from bayescr.inference.relabel import in_order
+from bayescr.inference.relabel import class_means, in_order
 
 
 def _within_limits(readout: Readout, theta: NDArray, size: int) -> NDArray:
@@ -45,16 +45,22 @@ def prior_draws_with_psi(
     """θ, N, and ψ in each augmented group."""
     import pymc as pm
 
-    from bayescr.inference.pymc_model import build
+    from bayescr.inference.class_order import build_in_order
 
     M = M or first_m(likelihood)
-    built, readout = build(likelihood, M), Readout(likelihood)
+    built, readout = build_in_order(likelihood, M), Readout(likelihood)
     outputs = [built.vector, built.psi if built.augmented else built.vector[:0]]
     limited = bool(readout.graph.rates.overshoot)
-    number = 20 * size + 200 if limited else size
+    number = 20 * size + 200 if limited or built.class_order is not None else size
     with np.errstate(divide="ignore"):
         theta, psi = (np.reshape(x, (number, -1)) for x in pm.draw(outputs, number, random_seed=rng, mode=PLAIN))
     theta = theta.clip(-200, 200) if np.isinf(theta).any() else theta
+    if built.class_order is not None:
+        ordered = np.all(np.diff(theta @ class_means(likelihood)[built.class_order].T) > 0, axis=1)
+        if not ordered.any():
+            raise ModelError("The priors leave almost no chance that the classes are in order. Widen them.")
+        kept = np.resize(np.flatnonzero(ordered), number if limited else size)
+        theta, psi = theta[kept], psi[kept]
     if limited:
         theta, psi = _within_limits(readout, theta, size), psi[:size]
     N = np.zeros((size, len(likelihood.n)))

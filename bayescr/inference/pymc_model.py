@@ -33,6 +33,8 @@ class Augmented:
         The names of the variables that make up ψ, and the groups of each.
     grids
         The other groups, whose N has a prior of its own.
+    class_order
+        The mixture classes from lowest to highest, if the model keeps them so.
     """
 
     model: pm.Model
@@ -44,6 +46,7 @@ class Augmented:
     augmented: list[int] = field(default_factory=list)
     psi_variables: dict[str, list[int]] = field(default_factory=dict)
     grids: dict[int, SizeGrid] = field(default_factory=dict)
+    class_order: np.ndarray | None = None
 
 
 def _register(model: pm.Model, name: str, prior: Prior, size: int, labels: list[str]) -> Tensor:
@@ -186,10 +189,9 @@ def build(likelihood: Likelihood, M: int) -> Augmented:
     return built
 
 
-def for_users(likelihood: Likelihood, M: int) -> pm.Model:
+def for_users(built: Augmented, M: int) -> pm.Model:
     """The model with its parameters named, and the mean of N given them."""
-    built = build(likelihood, M)
-    model, graph = built.model, built.graph
+    model, graph, likelihood = built.model, built.graph, built.graph.likelihood
     layout = Layout.of(graph.parameters())
     with model:
         for quantity, (name, coords, order) in zip(graph.parameters(), layout.arrange()):

@@ -35,6 +35,11 @@ def _mixed(likelihood: Likelihood, posterior: bool) -> list[Parameter]:
     return [] if named or expression or spec.sticks or "pi" not in [p.name for p in mixed] else mixed
 
 
+def has_unlike_peaks(likelihood: Likelihood) -> bool:
+    """Whether each order of the classes gives the posterior a peak of a different height."""
+    return likelihood.spec.classes > 1 and not likelihood.spec.sticks and not _mixed(likelihood, posterior=True)
+
+
 def _matrix(parameter: Parameter, classes: NDArray) -> NDArray:
     """From θ to the predictor, had each cell been in the given class. The class that takes the rest has 0."""
     free = classes <= parameter.cells["mixture"].max()
@@ -42,15 +47,31 @@ def _matrix(parameter: Parameter, classes: NDArray) -> NDArray:
     return parameter.design.matrix(cells, parameter.n_cells) @ parameter.basis * free[:, None]
 
 
+def named_by_priors(likelihood: Likelihood) -> str:
+    """The parameter by which the classes are ordered, if only the priors tell them apart; or else ""."""
+    mixed = _mixed(likelihood, posterior=False)
+    if len(mixed) < 2 or _mixed(likelihood, posterior=True) or likelihood.spec.legacy:
+        return ""
+    return next(parameter.name for parameter in mixed if parameter.name != "pi")
+
+
+def class_means(likelihood: Likelihood) -> NDArray:
+    """The matrix that turns θ into each class's mean of the first parameter that differs by class."""
+    key = next(parameter for parameter in _mixed(likelihood, posterior=False) if parameter.name != "pi")
+    means = np.zeros((key.cells["mixture"].max() + 1, likelihood.size))
+    for k in range(len(means)):
+        means[k, likelihood.at[key.name]] = _matrix(key, np.full(key.n_cells, k)).mean(0) / key.scale
+    return means
+
+
 def in_order(likelihood: Likelihood, vectors: NDArray, posterior: bool = False) -> NDArray:
     """Relabel each row of vectors so that the first parameter that differs by class rises with the class."""
     mixed = _mixed(likelihood, posterior)
     if len(mixed) < 2:
         return vectors
-    key = next(p for p in mixed if p.name != "pi")
-    K, vectors = key.cells["mixture"].max() + 1, vectors.copy()
-    means = np.array([_matrix(key, np.full(key.n_cells, k)).mean(0) for k in range(K)])
-    orders, which = np.unique(np.argsort(vectors[:, likelihood.at[key.name]] @ means.T), axis=0, return_inverse=True)
+    vectors = vectors.copy()
+    by_class = vectors[:, : likelihood.size] @ class_means(likelihood).T
+    orders, which = np.unique(np.argsort(by_class), axis=0, return_inverse=True)
     for parameter in mixed:
         classes, at = parameter.cells["mixture"], likelihood.at[parameter.name]
         inverse = np.linalg.pinv(_matrix(parameter, classes))

@@ -185,6 +185,16 @@ class Model:
         twin = self._twin()
         return twin, fit_twin(twin)
 
+    def _meaning(self, name: str) -> str:
+        """What sets a parameter apart from that of the same name in the family's plainest model, or ""."""
+        likelihood = self._likelihood
+        parameter = likelihood.parameters.get(likelihood.owners.get(name, ""))
+        if parameter is None:
+            return ""
+        if "mixture" in parameter.words:
+            return "a Dirichlet process" if self._spec.sticks else f"{self._spec.classes} classes"
+        return "the median animal" if "individual" in parameter.formula.random else ""
+
     def _diagnose(self, fit: Fit) -> list[str]:
         """Warnings that only this model can give."""
         return []
@@ -269,6 +279,7 @@ class Model:
         N is summed out of it. `N_expected` is the mean of N given the parameters, so it varies less than
         N does; for draws of N use n + Binomial(M - n, (N_expected - n) / (M - n)).
         """
+        from bayescr.inference.class_order import build_in_order
         from bayescr.inference.pymc_model import for_users
 
         likelihood = self._posterior_likelihood
@@ -278,7 +289,7 @@ class Model:
                 M, unbounded = choose_m(likelihood)
             if unbounded:
                 warnings.warn(f"The data do not bound N, so its posterior depends on M = {M}.", stacklevel=2)
-        return for_users(likelihood, M)
+        return for_users(build_in_order(likelihood, M), M)
 
     @cached_property
     def _simulator(self) -> Simulator:

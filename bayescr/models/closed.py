@@ -136,6 +136,12 @@ class Closed(Model):
             )
         return rest if rest.strip("~ ") else "~ 1"
 
+    def _meaning(self, name: str) -> str:
+        kind = self._options["heterogeneity"]
+        if kind in ("beta", "binomial-beta") and name in ("p", "c", "rho", "pi"):
+            return f"the {kind} distribution"
+        return super()._meaning(name)
+
     def _with_classes(self, classes: int) -> Likelihood:
         """The finite mixture that stands in for a Dirichlet process in the twin."""
         spec = replace(self._likelihood.spec, sticks=False, classes=classes, priors={})
@@ -242,16 +248,18 @@ class LogLinear(Model):
 
     def _specify(self, data: Histories) -> Specification:
         self._require(data)
-        if data.n_occasions > 10 or data.lost.any():
-            raise ModelError(
-                f"LogLinear takes at most 10 lists, with no losses on capture; {data.source} has {data.n_occasions}."
-            )
+        if data.n_occasions > 10:
+            raise ModelError(f"LogLinear takes at most 10 lists, but {data.source} has {data.n_occasions}. Pool some.")
+        if data.lost.any():
+            raise ModelError(f"{data.source} has losses on capture, but lists have no order. Use Closed.")
         terms, given = set(), self._options["interactions"]
         for term in given.strip("~ ").split("+") if isinstance(given, str) else given:
             lists = [str(name).strip() for name in (re.split(r"[:*]", term) if isinstance(term, str) else term)]
             for name in lists:
                 choose("list", name, data.occasions)
             members = sorted(set(map(data.occasions.index, lists)))
+            if len(members) < len(lists):
+                self._notes.append(f"The interaction {term!r} names a list twice. The repeat has no effect.")
             if len(members) == data.n_occasions:
                 raise ModelError(
                     f"The interaction of all the lists, {term!r}, cannot be estimated without the unseen. Leave it out."

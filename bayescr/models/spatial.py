@@ -15,6 +15,7 @@ from bayescr.encounters.spatial import SpatialCaptures, Survey
 from bayescr.errors import ModelError, choose
 from bayescr.fit import Fit
 from bayescr.inference.likelihood import Likelihood, Specification
+from bayescr.inference.twin import Twin
 from bayescr.likelihoods import secr
 from bayescr.models.base import Fixed, Formula, Model, Priors, TimeCovariates
 from bayescr.models.closed import check_classes
@@ -140,7 +141,10 @@ class SECR(Model):
 
     def _for_twin(self) -> Likelihood:
         if self._options["likelihood"] != "conditional":
-            return super()._for_twin()
+            likelihood = super()._for_twin()
+            if self._kind == "full" and not likelihood.parameters["D"].size and not self._legacy:
+                self._refuse_low_density(likelihood)
+            return likelihood
         is_fixed = not isinstance(self._options["D"], str) or any(owner(key) == "D" for key in self._spec.fixed)
         if is_fixed and not self._legacy:
             raise ModelError("D cannot be fixed in the conditional likelihood, which has no D. Use the default one.")
@@ -152,6 +156,24 @@ class SECR(Model):
         family = partial(spec.family, density=False)  # type: ignore[call-arg]
         spec = replace(spec, family=family, formulas={**spec.formulas, "D": 1.0}, priors={})
         return Likelihood(spec, self._prepared, True)
+
+    def _refuse_low_density(self, likelihood: Likelihood) -> None:
+        """In the full likelihood, a fixed density fixes the very number of animals."""
+        twin = Twin(likelihood, "full")
+        unseen = twin.record([twin.f0]).at(likelihood.start)[0]
+        for survey, seen, room in zip(self.data.surveys, likelihood.n, unseen):
+            if room < 0:
+                raise ModelError(
+                    f"The fixed D puts {seen + room:.4g} animals in the mask of session {survey.name}, but {seen:g} "
+                    "were seen. Raise D or the buffer, or use the default likelihood."
+                )
+
+    def _meaning(self, name: str) -> str:
+        if name not in ("g0", "lambda0", "sigma"):
+            return super()._meaning(name)
+        shape = self._options["detection"]
+        shape = shape if shape == "hazard-rate" else shape.removeprefix("hazard-")
+        return ", ".join(filter(None, [shape, super()._meaning(name)]))
 
     @cached_property
     def _posterior_likelihood(self) -> Likelihood:

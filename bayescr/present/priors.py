@@ -5,6 +5,7 @@ from bayescr.design.parameter import Parameter
 from bayescr.design.quantity import row_name
 from bayescr.inference.augmentation import SizePriors
 from bayescr.inference.likelihood import Likelihood
+from bayescr.inference.relabel import named_by_priors
 
 
 def _in_words(parameter: Parameter, block: Block) -> str:
@@ -33,5 +34,7 @@ def describe_priors(likelihood: Likelihood) -> dict[str, str]:
     found: dict[str, str] = {}
     for name, blocks in likelihood.blocks.items():
         found |= {block.about: _in_words(likelihood.parameters[name], block) for block in blocks}
+    if named_by_priors(likelihood):
+        found["classes"] = f"kept in order of {named_by_priors(likelihood)}, which cuts their priors"
     found |= likelihood.mixing.distributions
     return found | _on_numbers(likelihood) if likelihood.family.abundance else found

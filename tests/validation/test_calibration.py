@@ -36,7 +36,7 @@ GROWING = {
 def case(name, k):
     """A model and true values, for a study k times the smallest size."""
     if name == "random time":
-        return bcr.CJS(released(k, 12), p="~ (1 | time)"), {"phi": 0.75, "p:Intercept": 0, "p_sd": 0.7}
+        return bcr.CJS(released(k, 12), p="~ (1 | time)"), {"phi": 0.75, "p:Intercept": 0, "p_sd_time": 0.7}
     if name == "Dirichlet":
         return bcr.Closed(plan(10), heterogeneity="dirichlet"), None
     return CASES[name](k)
