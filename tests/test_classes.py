@@ -63,3 +63,12 @@ def test_rows_that_mean_different_things_are_not_averaged(data):
     assert np.isfinite(table.loc["N", "mle"])
     del fits["normal"]
     assert np.isfinite(bcr.compare(fits).average().loc["p[class 1]", "mle"])
+
+
+def test_the_classes_of_a_robust_design_keep_their_order_too():
+    rng = np.random.default_rng(2)
+    p = np.where(rng.random((400, 3)) < 0.5, 0.18, 0.73).repeat(6, axis=1)
+    data = bcr.read(sheet(rng.random(p.shape) < p), intervals=([0] * 5 + [1]) * 2 + [0] * 5)
+    priors = {"p[class 1]": "Beta(2, 3)", "p[class 2]": "Beta(3, 2)"}
+    table = bcr.RobustDesign(data, p="~ mixture", classes=2, priors=priors).fit(**QUICK).summary().loc[ROWS]
+    assert np.all(np.abs(table["mean"] - table["mle"]) < 0.3 * table["sd"])

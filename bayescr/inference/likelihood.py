@@ -227,6 +227,11 @@ class Likelihood:
         return any(density.size or density.space.role == "estimate" for density in densities)
 
     @property
+    def has_classes(self) -> bool:
+        """Whether it is a mixture, of the engine's making or the family's own."""
+        return any("mixture" in parameter.words for parameter in self.parameters.values())
+
+    @property
     def integrates(self) -> bool:
         """Whether the likelihood has an integral that is taken numerically."""
         return self.mixing.integrates or self.family.integrates(self.parameters)

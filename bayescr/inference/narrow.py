@@ -79,7 +79,7 @@ def narrow_limits(twin: Twin, function: Function, maximum: Maximum, table: pd.Da
     if twin.free_n:
         narrow["narrow_upper"] = table.index.isin(_narrow_sizes(twin, function, maximum, table))
     quantities = [q for q in twin.basic if q.link.name == "logit" and q.role == "estimate" and len(q.labels)]
-    if not quantities or twin.likelihood.spec.classes > 1:
+    if not quantities or twin.likelihood.has_classes:
         return narrow
     slopes = twin.record([q.eta for q in quantities]).jacobian(maximum.x)[1]
     for row, slope in zip([row for q in quantities for row in q.rows], slopes):

@@ -37,7 +37,7 @@ def _mixed(likelihood: Likelihood, posterior: bool) -> list[Parameter]:
 
 def has_unlike_peaks(likelihood: Likelihood) -> bool:
     """Whether each order of the classes gives the posterior a peak of a different height."""
-    return likelihood.spec.classes > 1 and not likelihood.spec.sticks and not _mixed(likelihood, posterior=True)
+    return likelihood.has_classes and not likelihood.spec.sticks and not _mixed(likelihood, posterior=True)
 
 
 def _matrix(parameter: Parameter, classes: NDArray) -> NDArray:

@@ -192,7 +192,8 @@ class Model:
         if parameter is None:
             return ""
         if "mixture" in parameter.words:
-            return "a Dirichlet process" if self._spec.sticks else f"{self._spec.classes} classes"
+            classes = len(parameter.words["mixture"].levels or ())
+            return "a Dirichlet process" if self._spec.sticks else f"{classes} classes"
         return "the median animal" if "individual" in parameter.formula.random else ""
 
     def _diagnose(self, fit: Fit) -> list[str]:
