@@ -38,6 +38,7 @@ def test_limits_on_a_boundary_or_at_infinity_say_so():
     assert endless["ci_upper"] == np.inf and "upper limit is infinite" in endless["note"] and endless["ci_lower"] > 31
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "row"),
     [

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from cases import CASES, simulated, weighed
 from numpy.testing import assert_allclose
+from sweep import every_case
 
 import bayescr as bcr
 from bayescr.design.priors import PLAIN
@@ -65,7 +66,7 @@ def test_to_pymc_has_the_density_that_fit_samples(name):
     assert_allclose(sampler.density(x)[1], numeric, rtol=1e-4, atol=1e-4)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [case for case in every_case() if case.values[0] in CASES])
 def test_fit_plot_check_save_and_load(name, tmp_path):
     fit = simulated(name).fit(seed=1, draws=100, tune=150, chains=2)
     table = fit.summary()

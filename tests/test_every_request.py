@@ -61,6 +61,7 @@ def test_each_argument_changes_the_fit_or_is_named(name):
         candidates = ["~ x" if argument == "D" else "~ site"] if is_formula else OTHER_VALUES[argument]
         in_force = [model._options[argument], *([model._kind] if argument == "likelihood" else [])]
         in_force += [model._spec.classes] if argument == "classes" else []
+        in_force += ["Mb"] if argument == "name" and "b" in model._spec.words else []
         other_value = next(x for x in candidates if x not in in_force)
         try:
             other = changed(model, **{argument: other_value})

@@ -58,6 +58,7 @@ def test_a_preliz_prior():
     assert_matches(fit, "N", *exact_n(np.zeros_like, 25, 75))
 
 
+@pytest.mark.slow
 def test_equals_a_plain_model_with_one_inclusion_flag_per_row():
     M, y = 60, np.repeat([1, 2, 3, 0], [10, 4, 1, 45])
     with pm.Model():
@@ -154,6 +155,7 @@ def test_short_chains_say_so():
     assert any("effective draws" in warning and "draws=" in warning for warning in fit.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", ["mixture", "beta", "logit-normal", pytest.param("binomial-beta", marks=pytest.mark.slow), "dirichlet"]
 )

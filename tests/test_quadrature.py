@@ -40,6 +40,7 @@ def test_a_wide_logit_normal_over_many_nights_is_refined_and_saved_so(frequencie
     assert loaded._twin.function()(loaded._mle.x)[0] == approx(fit.loglik)
 
 
+@pytest.mark.slow
 def test_the_posterior_alone_is_refined_too(frequencies):
     model = bcr.Closed(bcr.Histories.from_frequencies(frequencies, occasions=NIGHTS), heterogeneity="logit-normal")
     draws = model.fit("bayes", seed=1, draws=150, tune=150, chains=2).draws("N")

@@ -53,7 +53,8 @@ def test_results_and_maps(tmp_path):
     assert square["mle"].item() == pytest.approx(1.44 * table.loc["D", "mle"])
     centres = fit.activity_centres()
     assert len(centres) == DATA.n_animals and np.abs(centres[["x", "y"]].iloc[0] - DATA.places(0).mean(0)).max() < 30
-    fit.export_map(tmp_path / "map.geojson")
+    with pytest.warns(UserWarning, match="names no CRS"):
+        fit.export_map(tmp_path / "map.geojson")
     assert len(json.loads((tmp_path / "map.geojson").read_text())["features"]) == len(mask.points)
     assert all(fit.plot(kind).axes for kind in ("traps", "detection", "density"))
 

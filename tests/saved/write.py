@@ -14,6 +14,8 @@ NAMES = [
     "mixture", "Counts", "Residents", "LogLinear", "CJS", "POPAN growth", "JollySeber", "Pradel", "RobustDesign",
     "Recovery", "Multistate", "ClosedMultistate", "SECR",
 ]  # fmt: skip
+# Only format 1 can hold these, which have a formula, label or fixed value that it misread.
+REFUSED = ["fixed-recapture", "random-in-a-product", "numbered-groups", "numbered-groups-scale", "numbered-states"]
 FOLDER = Path(__file__).parent / f"format-{FORMAT}"
 
 
@@ -34,5 +36,5 @@ for name in NAMES:
     model = simulated(name)
     store(type(model).__name__, model)
 for name, kind in KINDS.items():
-    if not (FOLDER / f"{name}.nc").exists():
+    if name not in REFUSED and not (FOLDER / f"{name}.nc").exists():
         store(name, *kind())
