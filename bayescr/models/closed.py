@@ -127,7 +127,10 @@ class Closed(Model):
     def _proportional(self, p: Any, kind: str | None) -> str:
         rest = re.sub(r"\+\s*b\b(?!\s*[:*])|(?<=~)\s*b\s*(\+|$)", "", str(p)).strip()
         if kind or {"b", "last"} & set(words_in(rest.strip("~ ") or "1")):
-            raise ModelError("response='proportional' takes the place of b, and cannot be combined with heterogeneity.")
+            raise ModelError(
+                "response='proportional' takes the place of b. It cannot be combined with last, an interaction "
+                "with b, or heterogeneity. Use the additive response."
+            )
         recaptures = [key for key in self._options["fixed"] or () if re.search(r"^\s*c\b|\b(b|last)\s*=", key)]
         if recaptures and not self._legacy:
             raise ModelError(

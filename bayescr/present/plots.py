@@ -1,5 +1,6 @@
 """Plots of a fit."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -141,18 +142,15 @@ def plot_n(fit: Any, ax: Any, name: str = "N") -> Any:
             ax.plot(x, prior, color=style.GREY, linestyle=":", linewidth=2, label="prior")
     if np.isfinite(row["mle"]):
         ax.axvline(row["mle"], color=style.MLE["color"], linestyle=style.MLE["linestyle"], label="MLE")
-    if np.isfinite(row["ci_upper"]):
-        ax.axvspan(
-            row["ci_lower"],
-            row["ci_upper"],
-            ymax=0.025,
-            color=style.MLE["color"],
-            label="its 95% interval",
-            linewidth=0,
-        )
+    if np.isfinite(row["ci_lower"]) and not np.isnan(row["ci_upper"]):
+        upper, label = row["ci_upper"], "its 95% interval"
+        if np.isinf(upper):
+            upper, label = max(ax.get_xlim()[1], 2 * row["ci_lower"]), "its 95% interval (no upper limit)"
+            ax.set_xlim(right=upper)
+        ax.axvspan(row["ci_lower"], upper, ymax=0.025, color=style.MLE["color"], label=label, linewidth=0)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False)
-    return style.dress(ax, f"{name} (animals)", "probability", row["note"])
+    return style.dress(ax, f"{name} (animals)", "probability", textwrap.fill(row["note"], 50))
 
 
 def plot_population(fit: Any, ax: Any) -> Any:
