@@ -70,5 +70,7 @@ def test_the_classes_of_a_robust_design_keep_their_order_too():
     p = np.where(rng.random((400, 3)) < 0.5, 0.18, 0.73).repeat(6, axis=1)
     data = bcr.read(sheet(rng.random(p.shape) < p), intervals=([0] * 5 + [1]) * 2 + [0] * 5)
     priors = {"p[class 1]": "Beta(2, 3)", "p[class 2]": "Beta(3, 2)"}
-    table = bcr.RobustDesign(data, p="~ mixture", classes=2, priors=priors).fit(**QUICK).summary().loc[ROWS]
+    # No animal dies, and a free survival would end on its boundary, where the twins differ.
+    model = bcr.RobustDesign(data, phi=1.0, p="~ mixture", classes=2, priors=priors)
+    table = model.fit(**QUICK).summary().loc[ROWS]
     assert np.all(np.abs(table["mean"] - table["mle"]) < 0.3 * table["sd"])

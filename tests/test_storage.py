@@ -39,6 +39,9 @@ def test_stored_fits_open_whole(file):
     assert ".csv" in kept
     for ending in kept:
         ours, expected = (pd.read_csv(text) for text in (io.StringIO(found[ending].to_csv()), file.with_suffix(ending)))
+        if ending == ".predictions.csv" and "r_hat" in expected:
+            # R-hat ranks distances from the median. The two middle draws tie, and rounding decides their order.
+            np.testing.assert_allclose(ours.pop("r_hat"), expected.pop("r_hat"), rtol=0.01)
         pd.testing.assert_frame_equal(ours, expected, rtol=1e-6 if "pred" in ending else 1e-9, atol=1e-12, obj=ending)
     function, x = loaded._twin.function(), loaded._mle.x
     assert function(x[function.outer] if hasattr(function, "outer") else x)[0] == pytest.approx(loaded.loglik)
