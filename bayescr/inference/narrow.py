@@ -12,6 +12,7 @@ from bayescr.inference.twin import Maximum, Twin
 SIDES = {"lower": -1, "upper": 1}
 Z = ndtri(0.975)
 FAR_MORE = 2.0  # times the unseen animals at the upper limit of N
+CLOSE_TO_NORMAL = 0.1  # with a smaller standard error of its logit, a probability is not tested
 ALMOST_NONE = 0.1  # with fewer animals unseen than this, the lognormal interval shrinks to a point
 
 
@@ -84,7 +85,7 @@ def narrow_limits(twin: Twin, function: Function, maximum: Maximum, table: pd.Da
     slopes = twin.record([q.eta for q in quantities]).jacobian(maximum.x)[1]
     for row, slope in zip([row for q in quantities for row in q.rows], slopes):
         eta, se = table.at[row, "eta"], table.at[row, "se"]
-        if table.at[row, "status"] or not se > 1e-6:
+        if table.at[row, "status"] or not se > CLOSE_TO_NORMAL:
             continue
         for side, sign in SIDES.items():
             beyond = expit(eta + sign * Z * se) + sign * se * expit(eta) * expit(-eta)
