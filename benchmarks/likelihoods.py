@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -53,7 +54,9 @@ def race(title, work, package, task, folder, target, within):
 
 def spatial(title, task, folder, target, data, **options):
     mask = bcr.SECR(data, **options).masks[0]
-    bcr.write_secr(data, folder / "captures.txt", folder / "traps.txt")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*do not hold the habitat")  # the mask is written next
+        bcr.write_secr(data, folder / "captures.txt", folder / "traps.txt")
     np.savetxt(folder / "mask.txt", mask.points)
     np.savetxt(folder / "spacing.txt", [mask.spacing])
 
