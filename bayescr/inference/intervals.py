@@ -13,16 +13,21 @@ from bayescr.errors import ModelError
 from bayescr.inference.laplace import Laplace
 from bayescr.inference.narrow import SIDES
 from bayescr.inference.optimise import climb, information, polish
+from bayescr.inference.relabel import class_steps
 from bayescr.inference.twin import Maximum, Twin
 from bayescr.inference.verdict import wald
 
 METHODS = ("wald", "lognormal", "profile", "score")
 REACH = 12.0  # a limit not found this far from a plausible value, on the link scale, is the edge of the range
+ORDER_STIFFNESS = 1e6  # of the penalty on a mixture class that passes the next one
 Limit = tuple[str, str, float, str]  # a row, a side, the limit there, and the reason for it
 
 
 class _Profile:
-    """The maximum of the likelihood with one quantity held at a value, by the augmented Lagrangian."""
+    """The maximum of the likelihood with one quantity held at a value, by the augmented Lagrangian.
+
+    A row of one mixture class keeps the classes in order, or its profile would take in the other classes' values.
+    """
 
     def __init__(self, twin: Twin, maximum: Maximum, name: str) -> None:
         quantity = next(q for q in twin.quantities if name in q.rows)
@@ -35,6 +40,9 @@ class _Profile:
             )
         self.x, self.plausible = maximum.x, twin.starts()[0]
         self.rivals = maximum.rivals
+        self.steps = np.zeros((0, twin.size))
+        if "mixture" in quantity.dims or quantity.role == "coefficient":
+            self.steps = np.pad(class_steps(twin.likelihood), [(0, 0), (0, twin.size - twin.likelihood.size)])
         self.visited: dict[float, NDArray] = {}
 
     def __call__(self, target: float, scale: float) -> NDArray:
@@ -50,9 +58,10 @@ class _Profile:
             miss = eta - target
             if not np.isfinite(miss):
                 return -np.inf, gradient
-            return value - multiplier * miss - stiffness * miss**2 / 2, gradient - (
-                multiplier + stiffness * miss
-            ) * slope
+            overlap = np.minimum(self.steps @ x, 0)
+            penalty = multiplier * miss + stiffness * miss**2 / 2 + ORDER_STIFFNESS * overlap @ overlap / 2
+            pull = (multiplier + stiffness * miss) * slope + ORDER_STIFFNESS * overlap @ self.steps
+            return value - penalty, gradient - pull
 
         x = max((climb(penalised, start) for start in starts), key=lambda found: found[0])[1]
         for _ in range(8):

@@ -12,7 +12,6 @@ from bayescr.inference.twin import Maximum, Twin
 SIDES = {"lower": -1, "upper": 1}
 Z = ndtri(0.975)
 FAR_MORE = 2.0  # times the unseen animals at the upper limit of N
-CLOSE_TO_NORMAL = 0.1  # with a smaller standard error of its logit, a probability is not tested
 ALMOST_NONE = 0.1  # with fewer animals unseen than this, the lognormal interval shrinks to a point
 
 
@@ -71,8 +70,8 @@ def _narrow_sizes(twin: Twin, function: Function, maximum: Maximum, table: pd.Da
 def narrow_limits(twin: Twin, function: Function, maximum: Maximum, table: pd.DataFrame) -> pd.DataFrame:
     """For each row, whether its lower and its upper limit are too narrow.
 
-    A probability's is if the likelihood accepts a value one standard error beyond it. The classes of a mixture
-    can change places, so they have no such test.
+    A probability's is if the likelihood accepts a value one standard error beyond it. The classes of a
+    Dirichlet process have no order, so it has no such test.
     """
     narrow = pd.DataFrame(False, table.index, [f"narrow_{side}" for side in SIDES])
     if not isinstance(function, Tape) or not maximum.converged:
@@ -80,15 +79,19 @@ def narrow_limits(twin: Twin, function: Function, maximum: Maximum, table: pd.Da
     if twin.free_n:
         narrow["narrow_upper"] = table.index.isin(_narrow_sizes(twin, function, maximum, table))
     quantities = [q for q in twin.basic if q.link.name == "logit" and q.role == "estimate" and len(q.labels)]
-    if not quantities or twin.likelihood.has_classes:
+    if not quantities or twin.likelihood.spec.sticks:
         return narrow
     slopes = twin.record([q.eta for q in quantities]).jacobian(maximum.x)[1]
     for row, slope in zip([row for q in quantities for row in q.rows], slopes):
         eta, se = table.at[row, "eta"], table.at[row, "se"]
-        if table.at[row, "status"] or not se > CLOSE_TO_NORMAL:
+        if table.at[row, "status"] or not se > 1e-6:
             continue
         for side, sign in SIDES.items():
             beyond = expit(eta + sign * Z * se) + sign * se * expit(eta) * expit(-eta)
             if 0 < beyond < 1:
                 narrow.at[row, f"narrow_{side}"] = _accepted(function, maximum, slope, logit(beyond) - eta)
+    # A class's values trade off against its share along a curve, which the test of one row can miss.
+    of_classes = [row for q in quantities if "mixture" in q.dims for row in q.rows if not table.at[row, "status"]]
+    if narrow.loc[of_classes].any(axis=None):
+        narrow.loc[of_classes] = True
     return narrow

@@ -64,6 +64,13 @@ def class_means(likelihood: Likelihood) -> NDArray:
     return means
 
 
+def class_steps(likelihood: Likelihood) -> NDArray:
+    """The matrix that turns θ into the rise from each class to the next. It is empty if their order is not ours."""
+    if len(_mixed(likelihood, posterior=False)) < 2:
+        return np.zeros((0, likelihood.size))
+    return np.diff(class_means(likelihood), axis=0)
+
+
 def in_order(likelihood: Likelihood, vectors: NDArray, posterior: bool = False) -> NDArray:
     """Relabel each row of vectors so that the first parameter that differs by class rises with the class."""
     mixed = _mixed(likelihood, posterior)
