@@ -70,8 +70,7 @@ def _narrow_sizes(twin: Twin, function: Function, maximum: Maximum, table: pd.Da
 def narrow_limits(twin: Twin, function: Function, maximum: Maximum, table: pd.DataFrame) -> pd.DataFrame:
     """For each row, whether its lower and its upper limit are too narrow.
 
-    A probability's is if the likelihood accepts a value one standard error beyond it. The classes of a
-    Dirichlet process have no order, so it has no such test.
+    A probability's is if the likelihood accepts a value one standard error beyond it.
     """
     narrow = pd.DataFrame(False, table.index, [f"narrow_{side}" for side in SIDES])
     if not isinstance(function, Tape) or not maximum.converged:
@@ -79,7 +78,7 @@ def narrow_limits(twin: Twin, function: Function, maximum: Maximum, table: pd.Da
     if twin.free_n:
         narrow["narrow_upper"] = table.index.isin(_narrow_sizes(twin, function, maximum, table))
     quantities = [q for q in twin.basic if q.link.name == "logit" and q.role == "estimate" and len(q.labels)]
-    if not quantities or twin.likelihood.spec.sticks:
+    if not quantities:
         return narrow
     slopes = twin.record([q.eta for q in quantities]).jacobian(maximum.x)[1]
     for row, slope in zip([row for q in quantities for row in q.rows], slopes):
