@@ -23,18 +23,44 @@ _HOMES = {
     "models.spatial": ["SECR"],
     "models.survey": ["closed_models"],
     "models.planning": ["power", "study"],
-    "fit": ["Fit"],
-    "present.comparison": ["compare"],
+    "results.fit": ["Fit"],
+    "results.comparison": ["compare"],
     "loading": ["load"],
 }
 _MODULES = ["classical", "datasets"]
 
 __all__ = [
-    "CJS", "POPAN", "SECR", "Closed", "ClosedMultistate", "Counts", "DataError", "Fit", "Histories", "JollySeber",
-    "LogLinear", "ModelError", "Multistate", "Pradel", "Recovery", "Residents", "RobustDesign", "SpatialCaptures",
-    "between", "classical", "closed_models", "compare", "datasets", "load", "power", "read", "read_spatial", "study",
-    "write_inp", "write_secr",
-]  # fmt: skip
+    "CJS",
+    "POPAN",
+    "SECR",
+    "Closed",
+    "ClosedMultistate",
+    "Counts",
+    "DataError",
+    "Fit",
+    "Histories",
+    "JollySeber",
+    "LogLinear",
+    "ModelError",
+    "Multistate",
+    "Pradel",
+    "Recovery",
+    "Residents",
+    "RobustDesign",
+    "SpatialCaptures",
+    "between",
+    "classical",
+    "closed_models",
+    "compare",
+    "datasets",
+    "load",
+    "power",
+    "read",
+    "read_spatial",
+    "study",
+    "write_inp",
+    "write_secr",
+]
 
 if TYPE_CHECKING:
     from bayescr import classical, datasets
@@ -42,7 +68,6 @@ if TYPE_CHECKING:
     from bayescr.encounters.histories import Histories
     from bayescr.encounters.spatial import SpatialCaptures
     from bayescr.errors import DataError, ModelError
-    from bayescr.fit import Fit
     from bayescr.io.read import read
     from bayescr.io.spatial import read_spatial
     from bayescr.io.write import write_inp
@@ -54,7 +79,8 @@ if TYPE_CHECKING:
     from bayescr.models.planning import power, study
     from bayescr.models.spatial import SECR
     from bayescr.models.survey import closed_models
-    from bayescr.present.comparison import compare
+    from bayescr.results.comparison import compare
+    from bayescr.results.fit import Fit
 
 
 def __getattr__(name: str) -> Any:

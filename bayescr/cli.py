@@ -80,7 +80,7 @@ def _data(o: dict[str, Any]) -> dict[str, Any]:
         covariates=split(o["covariates"]),
         intervals=o["intervals"] and [_value(x) for x in split(o["intervals"]) or ()],
         **{key: o[key] for key in ("traps", "detector", "habitat", "cell_area")},
-    ) | _pairs(o["read"], "--read")  # fmt: skip
+    ) | _pairs(o["read"], "--read")
     return section | {
         "dataset" if o["file"] in datasets.names() and not Path(o["file"]).exists() else "file": o["file"]
     }
@@ -133,18 +133,29 @@ def _check_outputs(plot: Path | None, *others: Path | None) -> None:
 @app.command()
 def fit(
     family: Annotated[str, typer.Argument(help=FAMILIES)],
-    file: File, groups: Groups = None, covariates: Covariates = None, intervals: Intervals = None, traps: Traps = None,
-    detector: Detector = None, habitat: Habitat = None, cell_area: CellArea = None, read: Reading = None,
+    file: File,
+    groups: Groups = None,
+    covariates: Covariates = None,
+    intervals: Intervals = None,
+    traps: Traps = None,
+    detector: Detector = None,
+    habitat: Habitat = None,
+    cell_area: CellArea = None,
+    read: Reading = None,
     model: Annotated[str | None, _option("One of Otis's names, such as Mt.")] = None,
     phi: Annotated[str | None, _option("The formula for survival, or a fixed value.")] = None,
     p: Annotated[str | None, _option("The formula for capture, or a fixed value.", "--p")] = None,
     buffer: Annotated[float | None, _option("The buffer in metres, for SECR.")] = None,
     settings: Annotated[list[str] | None, _option("Any other argument of the model, as growth='~ 1'.", "--set")] = None,
     prior: Annotated[list[str] | None, _option("A prior, as 'phi=between(0.4, 0.7)'.")] = None,
-    method: Method = None, seed: Seed = None,
+    method: Method = None,
+    seed: Seed = None,
     draws: Annotated[int | None, _option("Draws in each chain.", panel="Fit")] = None,
-    as_json: Json = False, plot: Plot = None, report: Report = None, save: Save = None,
-) -> None:  # fmt: skip
+    as_json: Json = False,
+    plot: Plot = None,
+    report: Report = None,
+    save: Save = None,
+) -> None:
     """Fit a model to a data file."""
     data = _data(locals())
     from bayescr import analysis
@@ -164,9 +175,14 @@ def fit(
 
 @app.command()
 def run(
-    file: Annotated[Path, typer.Argument(help="A TOML model file.")], method: Method = None, seed: Seed = None,
-    as_json: Json = False, plot: Plot = None, report: Report = None, save: Save = None,
-) -> None:  # fmt: skip
+    file: Annotated[Path, typer.Argument(help="A TOML model file.")],
+    method: Method = None,
+    seed: Seed = None,
+    as_json: Json = False,
+    plot: Plot = None,
+    report: Report = None,
+    save: Save = None,
+) -> None:
     """Run the analysis in a model file."""
     from bayescr import analysis
 
@@ -179,10 +195,17 @@ def run(
 
 @app.command()
 def describe(
-    file: File, groups: Groups = None, covariates: Covariates = None, intervals: Intervals = None, traps: Traps = None,
-    detector: Detector = None, habitat: Habitat = None, cell_area: CellArea = None, read: Reading = None,
+    file: File,
+    groups: Groups = None,
+    covariates: Covariates = None,
+    intervals: Intervals = None,
+    traps: Traps = None,
+    detector: Detector = None,
+    habitat: Habitat = None,
+    cell_area: CellArea = None,
+    read: Reading = None,
     as_json: Json = False,
-) -> None:  # fmt: skip
+) -> None:
     """Say what a data file holds."""
     section = _data(locals())
     from bayescr.analysis import load_data

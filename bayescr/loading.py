@@ -3,8 +3,8 @@
 import os
 
 from bayescr import storage
-from bayescr.fit import Fit
 from bayescr.models import family
+from bayescr.results.fit import Fit
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

@@ -25,9 +25,9 @@ from bayescr.encounters.histories import Histories
 from bayescr.encounters.mask import Mask
 from bayescr.encounters.spatial import SpatialCaptures, Survey
 from bayescr.errors import DataError
-from bayescr.inference.layout import Layout
-from bayescr.inference.posterior import Posterior
-from bayescr.inference.twin import Maximum
+from bayescr.posterior.layout import Layout
+from bayescr.posterior.sampling import Posterior
+from bayescr.twin.maximum import Maximum
 
 FORMAT = 2
 STORED: dict[str, Any] = {

@@ -26,8 +26,8 @@ def dippers():
 
 def gradients(model, M):
     """Work for `timed`, whose median is the cost of one gradient."""
-    from bayescr.inference.nuts import Sampler
-    from bayescr.inference.pymc_model import build
+    from bayescr.posterior.nuts import Sampler
+    from bayescr.posterior.pymc_model import build
 
     sampler = Sampler(build(model._posterior_likelihood, M))
     return partial(sampler.density, sampler.mode), 500

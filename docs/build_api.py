@@ -6,11 +6,11 @@ from functools import cached_property
 from pathlib import Path
 
 import bayescr as bcr
+from bayescr.families.spatial.results.fit import SpatialFit
 from bayescr.models.base import Model
 from bayescr.models.planning import Study
-from bayescr.models.spatial_fit import SpatialFit
-from bayescr.present.check_view import Check, GoodnessOfFit, PriorCheck
-from bayescr.present.comparison import Comparison
+from bayescr.results.checks import Check, GoodnessOfFit, PriorCheck
+from bayescr.results.comparison import Comparison
 
 PAGE = Path(__file__).with_name("api.md")
 RESULTS = [bcr.Fit, SpatialFit, Comparison, Check, PriorCheck, GoodnessOfFit, Study]

@@ -52,12 +52,21 @@ def from_fit(fit, quantity, bayes):
     table = fit.summary()
     mle, n = table["mle"], fit.model.data.n_animals
     special = {
-        "-2lnL": lambda: -2 * fit.loglik, "lnL": lambda: fit.loglik, "AIC": lambda: fit.aic, "animals": lambda: n,
-        "estimable parameters": lambda: fit.n_params, "phi[6]*p[7]": lambda: mle["phi[6]"] * mle["p[7]"],
-        "phi in flood": lambda: mle["phi[2]"], "phi otherwise": lambda: mle["phi[1]"], "N (boundary)": lambda: mle["N"],
-        "logit p": lambda: np.log(mle["p"] / (1 - mle["p"])), "logit c": lambda: np.log(mle["c"] / (1 - mle["c"])),
-        "log(N - n)": lambda: np.log(mle["N"] - n), "D per ha": lambda: mle["D"], "sigma m": lambda: mle["sigma"],
-    }  # fmt: skip
+        "-2lnL": lambda: -2 * fit.loglik,
+        "lnL": lambda: fit.loglik,
+        "AIC": lambda: fit.aic,
+        "animals": lambda: n,
+        "estimable parameters": lambda: fit.n_params,
+        "phi[6]*p[7]": lambda: mle["phi[6]"] * mle["p[7]"],
+        "phi in flood": lambda: mle["phi[2]"],
+        "phi otherwise": lambda: mle["phi[1]"],
+        "N (boundary)": lambda: mle["N"],
+        "logit p": lambda: np.log(mle["p"] / (1 - mle["p"])),
+        "logit c": lambda: np.log(mle["c"] / (1 - mle["c"])),
+        "log(N - n)": lambda: np.log(mle["N"] - n),
+        "D per ha": lambda: mle["D"],
+        "sigma m": lambda: mle["sigma"],
+    }
     if quantity in special:
         return special[quantity]()
     if quantity.startswith("AICc"):

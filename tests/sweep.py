@@ -10,9 +10,9 @@ import pytest
 from cases import CASES, simulated, weighed
 
 import bayescr as bcr
-from bayescr.inference.class_order import build_in_order
-from bayescr.inference.nuts import Sampler
-from bayescr.inference.optimise import information, polish
+from bayescr.posterior.class_order import build_in_order
+from bayescr.posterior.nuts import Sampler
+from bayescr.twin.optimise import information, polish
 
 
 def _changing():

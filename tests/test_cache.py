@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-KERNEL = "from bayescr.jit import jit\n\n@jit()\ndef square(x):\n    return x * x\n\nprint(square(1.5))\n"
+KERNEL = "from bayescr.interpreter.jit import jit\n\n@jit()\ndef square(x):\n    return x * x\n\nprint(square(1.5))\n"
 FIT = (
     "import bayescr as bcr; fit = bcr.CJS(bcr.datasets.load('dipper_marray')).fit(seed=1);"
     "print(round(fit.loglik, 3), fit.summary().loc['phi', 'mean'].round(1))"

@@ -40,10 +40,28 @@ def test_model_files_run(command, file):
 def test_fit_with_options_and_every_output(command, tmp_path):
     (file := tmp_path / "a.inp").write_text("110 5 3;\n101 2 4;\n111 6 1;\n100 9 9;\n011 4 4;\n")
     status, out, _ = command(
-        "fit", "cjs", file, "--groups", "sex=m,f", "--phi", "~ sex", "--prior", "p=between(0.4, 0.9)",
-        "--intervals", "1,2", "--seed", 1, "--draws", 200,
-        "--plot", tmp_path / "a.png", "--report", tmp_path / "a.html", "--save", tmp_path / "a.nc",
-    )  # fmt: skip
+        "fit",
+        "cjs",
+        file,
+        "--groups",
+        "sex=m,f",
+        "--phi",
+        "~ sex",
+        "--prior",
+        "p=between(0.4, 0.9)",
+        "--intervals",
+        "1,2",
+        "--seed",
+        1,
+        "--draws",
+        200,
+        "--plot",
+        tmp_path / "a.png",
+        "--report",
+        tmp_path / "a.html",
+        "--save",
+        tmp_path / "a.nc",
+    )
     loaded = bcr.load(tmp_path / "a.nc")
     assert status == 0 and repr(loaded) in out and "phi[f]" in out and loaded.model.data.intervals.tolist() == [1, 2]
     assert (tmp_path / "a.png").stat().st_size > 5000 and "Lebreton" in (tmp_path / "a.html").read_text()

@@ -10,7 +10,7 @@ from scipy import special
 from simulators import QUICK, cameras, closed, released, sheet
 
 import bayescr as bcr
-from bayescr.likelihoods.covariate_grid import grid_for
+from bayescr.likelihood.covariate_grid import grid_for
 
 
 def said(fit):

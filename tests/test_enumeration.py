@@ -54,9 +54,10 @@ def test_time_and_behaviour():
 def test_proportional_response():
     p = expit(ETA)
     check(
-        bcr.Closed(ALL, "Mtb", response="proportional"), {"N": 1, "p": p, "c_ratio": 1.4},
+        bcr.Closed(ALL, "Mtb", response="proportional"),
+        {"N": 1, "p": p, "c_ratio": 1.4},
         lambda h: np.prod([bernoulli(p[t] * (1.4 if "1" in h[:t] else 1), y) for t, y in enumerate(h)]),
-    )  # fmt: skip
+    )
 
 
 def test_mixture():
@@ -92,9 +93,10 @@ def test_beta():
         rtol=1e-6,
     )
     check(
-        bcr.Closed(ALL, heterogeneity="binomial-beta"), {"N": 1, "p": 0.3, "rho": 0.2, "p_binomial": 0.6, "pi": 0.25},
+        bcr.Closed(ALL, heterogeneity="binomial-beta"),
+        {"N": 1, "p": 0.3, "rho": 0.2, "p_binomial": 0.6, "pi": 0.25},
         lambda h: 0.25 * closed(h, np.full(4, logit(0.6))) + 0.75 * beta_mean(h, flat, 0, 0.2),
-    )  # fmt: skip
+    )
 
 
 @pytest.mark.parametrize(
@@ -323,10 +325,12 @@ def test_changing_covariate_against_integration():
     dz, p, dies = z[1] - z[0], lambda x: expit(4 - 0.2 * x), lambda x: expit(5 - 0.3 * x)
     unseen_after = dies(z) + step(z[:, None], z) @ (1 - p(z)) * dz
     exact = [
-        step(20, 21) * p(21) * step(21, 23) * p(23), step(18, 17) * p(17) * step(17, 19) * p(19),
+        step(20, 21) * p(21) * step(21, 23) * p(23),
+        step(18, 17) * p(17) * step(17, 19) * p(19),
         np.sum(step(19, z) * (1 - p(z)) * step(z, 22)) * dz * p(22),
-        dies(22) + np.sum(step(22, z) * (1 - p(z)) * unseen_after) * dz, np.sum(step(21, z) * p(z) * unseen_after) * dz,
-    ]  # fmt: skip
+        dies(22) + np.sum(step(22, z) * (1 - p(z)) * unseen_after) * dz,
+        np.sum(step(21, z) * p(z) * unseen_after) * dz,
+    ]
     assert_allclose(probabilities(bcr.CJS(data, "~ mass", "~ mass"), values)[0], exact, rtol=1e-4)
 
 

@@ -11,8 +11,8 @@ from sweep import every_case
 
 import bayescr as bcr
 from bayescr.design.priors import PLAIN
-from bayescr.inference.nuts import Sampler
-from bayescr.inference.pymc_model import build
+from bayescr.posterior.nuts import Sampler
+from bayescr.posterior.pymc_model import build
 
 ROUNDING = {name: partial(simulated, name) for name in CASES} | {
     "beta by time": lambda: bcr.Closed(simulated("beta").data, p="~ trend", heterogeneity="beta"),

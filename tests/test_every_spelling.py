@@ -82,7 +82,7 @@ def reordered(spelling):
     data = spelling.model.data
     data = data.take(np.random.default_rng(2).permutation(len(data.counts)))
     if isinstance(data, bcr.Histories):
-        data = data._merged(["site", "size", "mass"])[0]
+        data = data.merged(["site", "size", "mass"])[0]
     return replace(spelling, model=changed(spelling.model, data))
 
 

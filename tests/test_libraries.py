@@ -19,7 +19,7 @@ from scipy import stats
 import bayescr as bcr
 from bayescr.design.links import LOG, LOGIT
 from bayescr.design.read_prior import as_prior
-from bayescr.design.untraced import untraced
+from bayescr.interpreter.untraced import untraced
 
 SHORT = {"seed": 3, "draws": 150, "tune": 100, "chains": 2}
 

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
-from bayescr.likelihoods.secr import DETECTION
-from bayescr.likelihoods.secr_op import MaskSum
-from bayescr.likelihoods.secr_plan import Plan
+from bayescr.families.spatial.likelihood import DETECTION
+from bayescr.families.spatial.mask_sum import MaskSum
+from bayescr.families.spatial.plan import Plan
 
 RNG = np.random.default_rng(0)
 TRAPS, CELLS, EFFORT = RNG.uniform(0, 100, (6, 2)), RNG.uniform(-200, 300, (1500, 2)), RNG.uniform(0.5, 2, (6, 3))

@@ -194,10 +194,14 @@ def test_between_holds_95_percent(prior):
 @pytest.mark.parametrize(
     "prior",
     [
-        pm.Uniform.dist(0.3, 0.5), pm.Normal.dist(0.3, 0.2), pm.Kumaraswamy.dist(2, 5), pm.Triangular.dist(0, 0.6, 0.2),
-        pm.Gamma.dist(2, 5), pm.Mixture.dist([0.7, 0.3], [pm.Beta.dist(4, 8), pm.Beta.dist(8, 4)]),
+        pm.Uniform.dist(0.3, 0.5),
+        pm.Normal.dist(0.3, 0.2),
+        pm.Kumaraswamy.dist(2, 5),
+        pm.Triangular.dist(0, 0.6, 0.2),
+        pm.Gamma.dist(2, 5),
+        pm.Mixture.dist([0.7, 0.3], [pm.Beta.dist(4, 8), pm.Beta.dist(8, 4)]),
     ],
-)  # fmt: skip
+)
 def test_any_pymc_prior_gives_the_posterior_of_a_grid(prior):
     data, phi = bcr.read(pd.DataFrame({"ch": ["11", "10"], "freq": [6, 4]})), np.linspace(0.0005, 0.9995, 1000)
     weights = softmax(pm.logp(prior, phi).eval(mode=PLAIN) + 6 * np.log(phi) + 4 * np.log(1 - phi))

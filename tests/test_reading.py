@@ -57,7 +57,7 @@ def test_public_files(public, name, options, animals, occasions):
 def test_public_files_in_two_formats_are_equal(public):
     same(bcr.read(public / "geese.inp"), bcr.read(public / "geese.txt"))
     book = bcr.read_spatial(public / "stoat.xlsx", public / "stoat.xlsx", detector="proximity")
-    assert book._fingerprint() == bcr.datasets.load("stoat")._fingerprint() and len(book.detections) == 30
+    assert book.fingerprint() == bcr.datasets.load("stoat").fingerprint() and len(book.detections) == 30
     sessions = bcr.read_spatial(public / "msCHcapt2.txt", public / "msCHtrap.txt", detector="multi")
     assert np.bincount(sessions.session, sessions.counts).tolist() == [39, 29, 31, 0]
     tigers = bcr.read_spatial(
@@ -221,15 +221,47 @@ def test_write_then_read_is_the_identity_for_secr(rows, effort):
     with tempfile.TemporaryDirectory() as folder:
         bcr.write_secr(data, Path(folder, "c.txt"), Path(folder, "t.txt"))
         back = bcr.read_spatial(Path(folder, "c.txt"), Path(folder, "t.txt"), detector="count")
-    assert back._fingerprint() == data._fingerprint() and back.ids.tolist() == data.ids.tolist()
+    assert back.fingerprint() == data.fingerprint() and back.ids.tolist() == data.ids.tolist()
     assert back.covariates.equals(data.covariates) and back.surveys[0].covariates.equals(data.surveys[0].covariates)
 
 
 PIECES = [
-    "ch", "freq", "tag", "date", "occasion", "y1", "y2", "x", "y", "H:", "S:", "0", "1", "01", "-1", "1e9",
-    "2024-01-02", "A", ".", "NONE", "recovery matrix group=1", "/*", "*/", "#", "/", '"', ",", ",", ";",
-    " ", " ", "\t", "\n", "\n", "é",
-]  # fmt: skip
+    "ch",
+    "freq",
+    "tag",
+    "date",
+    "occasion",
+    "y1",
+    "y2",
+    "x",
+    "y",
+    "H:",
+    "S:",
+    "0",
+    "1",
+    "01",
+    "-1",
+    "1e9",
+    "2024-01-02",
+    "A",
+    ".",
+    "NONE",
+    "recovery matrix group=1",
+    "/*",
+    "*/",
+    "#",
+    "/",
+    '"',
+    ",",
+    ",",
+    ";",
+    " ",
+    " ",
+    "\t",
+    "\n",
+    "\n",
+    "é",
+]
 noise = st.one_of(
     st.binary(max_size=60),
     st.lists(st.sampled_from(PIECES), max_size=30).map("".join),

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 from numpy.testing import assert_allclose
 
-from bayescr.simd import WIDTH, add, exp, get, highest, log, put, total
+from bayescr.interpreter.simd import WIDTH, add, exp, get, highest, log, put, total
 
 
 @numba.njit

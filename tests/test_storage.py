@@ -65,13 +65,20 @@ def test_arviz_opens_the_file_and_a_loaded_fit_refits(fit, tmp_path):
 @pytest.mark.parametrize(
     "given",
     [
-        pm.StudentT.dist(3, mu=1, sigma=2), pm.SkewNormal.dist(3, 1, 2), pm.Wald.dist(1, 2, alpha=0.5),
-        pm.Exponential.dist(3), pm.LogitNormal.dist(1, 2), pm.Triangular.dist(0, 3, 1), pm.BetaBinomial.dist(2, 3, 99),
-        pm.Interpolated.dist(np.array([0, 0.5, 1]), np.array([1.0, 3, 1])), pm.Categorical.dist([0.2, 0.3, 0.5]),
-        pm.Truncated.dist(pm.Gamma.dist(3, 2), upper=2), pm.NormalMixture.dist([0.3, 0.7], [1, 2], [3, 4]),
+        pm.StudentT.dist(3, mu=1, sigma=2),
+        pm.SkewNormal.dist(3, 1, 2),
+        pm.Wald.dist(1, 2, alpha=0.5),
+        pm.Exponential.dist(3),
+        pm.LogitNormal.dist(1, 2),
+        pm.Triangular.dist(0, 3, 1),
+        pm.BetaBinomial.dist(2, 3, 99),
+        pm.Interpolated.dist(np.array([0, 0.5, 1]), np.array([1.0, 3, 1])),
+        pm.Categorical.dist([0.2, 0.3, 0.5]),
+        pm.Truncated.dist(pm.Gamma.dist(3, 2), upper=2),
+        pm.NormalMixture.dist([0.3, 0.7], [1, 2], [3, 4]),
         pm.Mixture.dist([0.3, 0.7], [pm.Beta.dist(1, 2), pm.Uniform.dist(0, 1)]),
     ],
-)  # fmt: skip
+)
 def test_a_pymc_prior_is_stored_as_text_with_the_same_density(given):
     points = pm.draw(given, 20, random_seed=1, mode=PLAIN)
     again = as_prior(as_prior(given, "p").text(), "p")
@@ -80,9 +87,20 @@ def test_a_pymc_prior_is_stored_as_text_with_the_same_density(given):
 
 @pytest.mark.parametrize(
     "text",
-    ["Truncated(open('x'))", "Mixture([1], [print(1)])", "Mixture([], [])", "Truncated(3)", "[Beta(1, 2)]", "2",
-     "Normal(Normal(0, 1), 1)", "Normal([0, 1], 1)", "Beta(*[1, 2])", "Truncated(between(1, 2), 1)", "Beta(-1, 2)"],
-)  # fmt: skip
+    [
+        "Truncated(open('x'))",
+        "Mixture([1], [print(1)])",
+        "Mixture([], [])",
+        "Truncated(3)",
+        "[Beta(1, 2)]",
+        "2",
+        "Normal(Normal(0, 1), 1)",
+        "Normal([0, 1], 1)",
+        "Beta(*[1, 2])",
+        "Truncated(between(1, 2), 1)",
+        "Beta(-1, 2)",
+    ],
+)
 def test_text_that_is_not_one_distribution_is_refused(text):
     with pytest.raises(bcr.ModelError, match="prior"):
         as_prior(text, "p")

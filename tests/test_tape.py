@@ -16,8 +16,8 @@ from pytensor.raise_op import Assert
 from pytest import approx
 
 from bayescr import ModelError, limits
-from bayescr.inference.tape import record
-from bayescr.inference.tape.scalars import SCALARS
+from bayescr.interpreter import record
+from bayescr.interpreter.scalars import SCALARS
 
 MODE = pytensor.compile.Mode(pytensor.link.vm.VMLinker(use_cloop=False, c_thunks=False), optimizer=None)
 x, y = pt.dvector("x"), pt.dvector("y")

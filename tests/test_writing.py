@@ -47,7 +47,7 @@ def test_awkward_names_keep_their_fields_and_stay_apart(files, suffix):
     lines, layout = fields(files[0]), fields(files[1])
     assert {len(line) for line in lines} == {5} and [len(set(x)) for x in zip(*lines)] == [1, size, 1, size, size]
     assert all(len(line) == 6 and "".join(line).count("/") == 1 and line[0] != "NA" for line in layout)
-    assert back._fingerprint() == data._fingerprint() and "written differently" in said
+    assert back.fingerprint() == data.fingerprint() and "written differently" in said
     assert back.covariates["coat"].nunique() == back.surveys[0].covariates["ground_cover"].nunique() == size
     assert "R_1" in back.ids and "R-1" in back.surveys[0].detectors
 

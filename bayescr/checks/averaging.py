@@ -9,8 +9,8 @@ import pandas as pd
 from bayescr.design.keys import Key, keys_of
 from bayescr.design.links import LINKS
 from bayescr.errors import ModelError, listing
-from bayescr.inference.posterior import describe
-from bayescr.inference.verdict import wald
+from bayescr.posterior.sampling import describe
+from bayescr.twin.verdict import wald
 
 TOTALS = ("N", "N_t", "B", "residents", "wanderers")  # the whole population's value is not that of one group
 MIXED_DRAWS = 20_000

@@ -24,7 +24,7 @@ def refuse_unlike(fits: Mapping[str, Any]) -> None:
         likelihood, kind = fit.model._likelihood, fit.model._kind
         modelled = sorted(likelihood.covariates) if likelihood.modelled else []
         return {
-            "are fitted to different data": (fit.model.data._fingerprint(), "Fit them to the same data"),
+            "are fitted to different data": (fit.model.data.fingerprint(), "Fit them to the same data"),
             "give probabilities to different events": (
                 likelihood.family.explains,
                 "Compare models of one family, that all use a changing covariate or all do not",

@@ -10,10 +10,10 @@ from pytensor.graph import ancestors
 
 from bayescr.checks.predictive import tallies, truths_of
 from bayescr.errors import ModelError
-from bayescr.inference.compat import as_idata
-from bayescr.inference.posterior import Posterior, Readout
-from bayescr.inference.prior_draws import prior_draws_with_psi
-from bayescr.inference.simulate import Simulator
+from bayescr.likelihood.simulate import Simulator
+from bayescr.posterior.compat import as_idata
+from bayescr.posterior.prior_draws import prior_draws_with_psi
+from bayescr.posterior.sampling import Posterior, Readout
 
 LARGE = 5_000_000  # draws times animals
 PREDICTIVE_DRAWS = 50  # in each chain, evenly spaced

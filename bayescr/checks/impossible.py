@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from bayescr.design.links import Tensor
+from bayescr.design.tensors import Tensor
 from bayescr.errors import listing
-from bayescr.inference.graph import Graph
-from bayescr.likelihoods.breach import Breach, Breachable
+from bayescr.likelihood.breach import Breach, Breachable
+from bayescr.likelihood.graph import Graph
 
 
 def _breaches(graph: Graph, unseen: Tensor) -> list[Breach]:
     assert isinstance(graph.family, Breachable)
-    return graph.family.breaches(graph.x, *graph.by_record(unseen))
+    return graph.family.breaches(graph.predictors, *graph.by_record(unseen))
 
 
 def _sentence(breach: Breach, passed: np.ndarray, twin: str) -> str:

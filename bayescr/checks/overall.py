@@ -8,10 +8,10 @@ import pandas as pd
 from bayescr.checks.predictive import Tally, predictive_checks, truths_of
 from bayescr.checks.sensitivity import OVERLAP, SENSITIVE, sensitivity
 from bayescr.errors import listing
-from bayescr.inference.posterior import Posterior, troubles
-from bayescr.inference.twin import Maximum
-from bayescr.inference.verdict import extremes
+from bayescr.posterior.sampling import Posterior, troubles
 from bayescr.progress import announce, track
+from bayescr.twin.maximum import Maximum
+from bayescr.twin.verdict import extremes
 
 SURPRISING = 0.03  # with up to five statistics, about one true model in twenty is flagged
 OK, NOTE, PROBLEM = "ok", "note", "problem"

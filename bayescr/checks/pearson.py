@@ -9,9 +9,9 @@ from bayescr.encounters.animals import distinct_rows
 from bayescr.encounters.histories import UNKNOWN, Histories
 from bayescr.encounters.summaries import loss_rates, released
 from bayescr.errors import ModelError
-from bayescr.inference.twin import Twin
-from bayescr.likelihoods.contract import HistoryFamily
-from bayescr.likelihoods.schedule import unsampled_cells
+from bayescr.likelihood.contract import HistoryFamily
+from bayescr.likelihood.schedule import unsampled_cells
+from bayescr.twin.maximum import Twin
 
 
 def expected_counts(twin: Twin, x: NDArray) -> NDArray:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.inference.likelihood import Likelihood
-from bayescr.inference.simulate import Simulator
+from bayescr.likelihood.assembly import Likelihood
+from bayescr.likelihood.simulate import Simulator
 
 Truths = Iterable[tuple[NDArray, NDArray | None]]  # θ and N
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.inference.likelihood import Likelihood
-from bayescr.inference.prior_draws import prior_draws
-from bayescr.inference.simulate import Simulator
+from bayescr.likelihood.assembly import Likelihood
+from bayescr.likelihood.simulate import Simulator
+from bayescr.posterior.prior_draws import prior_draws
 
 
 def check_priors(

@@ -5,8 +5,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr.checks.idata import pointwise
-from bayescr.inference.posterior import Posterior, Readout
-from bayescr.inference.prior_draws import prior_draws
+from bayescr.posterior.prior_draws import prior_draws
+from bayescr.posterior.sampling import Posterior, Readout
 
 OVERLAP, SENSITIVE = 0.35, 0.05  # Garrett and Zeger (2000); Kallioinen et al. (2024)
 POWERS = (0.99, 1.01)
@@ -49,8 +49,11 @@ def sensitivity(posterior: Posterior, readout: Readout, rng: np.random.Generator
     varies = np.ptp(values, axis=(0, 1)) > 1e-100
     values, rows, shape = values[..., varies], np.array(rows)[varies].tolist(), values.shape[:2]
     log_likelihood = (pointwise(posterior, readout) @ likelihood.data.counts).reshape(shape)
-    return pd.DataFrame({
-        "overlap": [_overlap(priors[row], posterior.draws(row).ravel()) for row in rows],
-        "prior": _power_scaling(values, sum(posterior.log_prior.values(), np.zeros(shape))),
-        "likelihood": _power_scaling(values, log_likelihood),
-    }, rows)  # fmt: skip
+    return pd.DataFrame(
+        {
+            "overlap": [_overlap(priors[row], posterior.draws(row).ravel()) for row in rows],
+            "prior": _power_scaling(values, sum(posterior.log_prior.values(), np.zeros(shape))),
+            "likelihood": _power_scaling(values, log_likelihood),
+        },
+        rows,
+    )

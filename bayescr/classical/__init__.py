@@ -9,7 +9,20 @@ from bayescr.classical.removal import generalised_removal, removal_regression
 from bayescr.classical.table import estimates
 
 __all__ = [
-    "age_classes", "chao", "chapman", "cjs_tests", "closure_tests", "estimates", "generalised_removal", "jackknife",
-    "jolly_seber", "lincoln_petersen", "manly_parr", "ratio_plot", "removal_regression", "sample_coverage", "schnabel",
+    "age_classes",
+    "chao",
+    "chapman",
+    "cjs_tests",
+    "closure_tests",
+    "estimates",
+    "generalised_removal",
+    "jackknife",
+    "jolly_seber",
+    "lincoln_petersen",
+    "manly_parr",
+    "ratio_plot",
+    "removal_regression",
+    "sample_coverage",
+    "schnabel",
     "tag_loss",
-]  # fmt: skip
+]

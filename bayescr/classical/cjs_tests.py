@@ -41,7 +41,7 @@ def cjs_tests(data: Histories) -> pd.DataFrame:
     the tests numbered 2.
     """
     check_histories(data)
-    codes, labels = data._grouping
+    codes, labels = data.grouping
     parts = {
         ", ".join(label): _components(usable(data.take(codes == g), 3).without_states())
         for g, label in enumerate(labels)

@@ -60,15 +60,17 @@ def closure_tests(data: Histories) -> pd.DataFrame:
         (no_recruits, int(np.sum(n > 0)) - 2),
     )
     overall = (added[0] + closed[0], added[1] + closed[1])
-    table = tests_table({
-        "Stanley-Burnham": overall,
-        "additions: no recruitment against Jolly-Seber": added,
-        "additions: Mt against no mortality": (overall[0] - lost[0], overall[1] - lost[1]),
-        "losses: Mt against no recruitment": closed,
-        "losses: no mortality against Jolly-Seber": lost,
-        **{f"additions around occasion {data.occasions[t]}": (x, 1) for t, x in additions.items()},
-        **{f"losses around occasion {data.occasions[t]}": (x, 1) for t, x in losses.items()},
-    })  # fmt: skip
+    table = tests_table(
+        {
+            "Stanley-Burnham": overall,
+            "additions: no recruitment against Jolly-Seber": added,
+            "additions: Mt against no mortality": (overall[0] - lost[0], overall[1] - lost[1]),
+            "losses: Mt against no recruitment": closed,
+            "losses: no mortality against Jolly-Seber": lost,
+            **{f"additions around occasion {data.occasions[t]}": (x, 1) for t, x in additions.items()},
+            **{f"losses around occasion {data.occasions[t]}": (x, 1) for t, x in losses.items()},
+        }
+    )
     otis = _otis(data)
     return pd.concat(
         [pd.DataFrame({"statistic": otis, "df": np.nan, "p_value": stats.norm.cdf(otis)}, ["Otis"]), table]

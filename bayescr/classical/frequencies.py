@@ -24,11 +24,13 @@ def _frequencies(data: Histories, occasions: bool) -> NDArray:
 
 def _jackknife_weights(T: int, order: int) -> NDArray:
     """The a_i in N = Σ a_i f_i: a difference of the mean numbers seen when j occasions are left out."""
-    return np.array([
-        sum((-1) ** j * comb(order, j) * (T - j) ** order * (comb(T, i) - comb(j, i)) for j in range(order + 1))
-        / (factorial(order) * comb(T, i))
-        for i in range(1, T + 1)
-    ])  # fmt: skip
+    return np.array(
+        [
+            sum((-1) ** j * comb(order, j) * (T - j) ** order * (comb(T, i) - comb(j, i)) for j in range(order + 1))
+            / (factorial(order) * comb(T, i))
+            for i in range(1, T + 1)
+        ]
+    )
 
 
 def jackknife(data: Histories, order: int | str = "interpolated", *, level: float = 0.95) -> pd.Series:
@@ -84,7 +86,7 @@ def sample_coverage(data: Histories, estimator: int = 1, *, level: float = 0.95)
     From frequencies alone, the occasions are taken to have equal catches.
     """
     choose("estimator", estimator, [1, 2])
-    f, data = _frequencies(data, True), usable(data)._merged([])[0]
+    f, data = _frequencies(data, True), usable(data).merged([])[0]
     if not f[1:].any():
         return estimate("sample coverage", np.inf, np.nan, f.sum(), level, NO_RECAPTURE)
     k, T = data.caught.sum(1), len(f)

@@ -114,9 +114,12 @@ def jolly_seber(data: Histories, *, adjusted: bool = True, level: float = 0.95) 
         sampling = N * (N - n) * (N - M) / (N * m)
         var_phi = phi**2 * (ahead + behind + np.maximum(1 - phi, 0) / _next(M))
         var_B = (
-            B**2 * ahead + behind * (phi * R * (N - M) / M) ** 2 + _next(sampling) + phi**2 * sampling
+            B**2 * ahead
+            + behind * (phi * R * (N - M) / M) ** 2
+            + _next(sampling)
+            + phi**2 * sampling
             + (N - n) * (_next(N) - B) * (N - M) * (1 - phi) / (N * at_large)
-        )  # fmt: skip
+        )
         columns = {
             "N_t": (N, N * (N - n) * at_large * chance / M + sampling),
             "phi": (phi, var_phi),
@@ -160,7 +163,7 @@ def age_classes(data: Histories, column: str, classes: Sequence[str], *, level: 
             f"not {listing(data.intervals)}. Use CJS with age in its formula."
         )
     choose("column", column, data.covariates, DataError)
-    data = data.grouped(column)._merged([])[0]
+    data = data.grouped(column).merged([])[0]
     if len(set(names)) < len(names) or not set(data.covariates[column].astype(str)) <= set(names):
         raise DataError(
             f"classes= must list every value of {column} ({listing(data.covariates[column].unique())}) once."

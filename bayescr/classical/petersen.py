@@ -65,7 +65,7 @@ def chapman(
 
 def schnabel(data: Histories, *, level: float = 0.95) -> pd.Series:
     """N = Σ n_t M_t / Σ m_t, where M_t animals are marked before occasion t. Its variance is by the delta method."""
-    data = usable(data, losses=False)._merged([])[0]
+    data = usable(data, losses=False).merged([])[0]
     if not data.jolly_seber_counts()["m"].sum():
         return estimate("Schnabel", np.inf, np.nan, data.n_animals, level, NO_RECAPTURE)
     marked = np.arange(data.n_occasions) > data.first[:, None]

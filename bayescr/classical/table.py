@@ -15,7 +15,7 @@ def estimates(data: Histories, *, level: float = 0.95) -> pd.DataFrame:
     """N by every classical estimator that these data allow, for each group."""
     check_histories(data)
     if data.groups:
-        codes, labels = data._grouping
+        codes, labels = data.grouping
         tables = {
             ", ".join(label): estimates(data.take(np.flatnonzero(codes == g)).pooled(), level=level)
             for g, label in enumerate(labels)

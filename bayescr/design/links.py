@@ -8,10 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import special
 
-Tensor = Any  # a PyTensor variable
-
-# Stands for infinity on a link scale: exp(-BIG) is negligible yet keeps every logarithm finite.
-BIG = 600.0
+from bayescr.design.tensors import Tensor
 
 
 @dataclass(frozen=True)
@@ -28,19 +25,20 @@ class Link:
     invert_graph: Callable[[Tensor], Tensor]
 
 
-def pick(x: Tensor, *indices: Any) -> Tensor:
-    """x[indices], for long arrays of positions. PyTensor would inspect a NumPy array one element at a time."""
-    return x[tuple(pt.as_tensor(index) for index in indices)]
-
-
 def _same(x: Any) -> Any:
     return x
 
 
 LOGIT = Link(
-    "logit", 0, 1, special.logit, special.expit, lambda x: special.expit(x) * special.expit(-x),
-    lambda p: pt.log(p) - pt.log1p(-p), pt.sigmoid,
-)  # fmt: skip
+    "logit",
+    0,
+    1,
+    special.logit,
+    special.expit,
+    lambda x: special.expit(x) * special.expit(-x),
+    lambda p: pt.log(p) - pt.log1p(-p),
+    pt.sigmoid,
+)
 LOG = Link("log", 0, np.inf, np.log, np.exp, np.exp, pt.log, pt.exp)
 IDENTITY = Link("identity", -np.inf, np.inf, _same, _same, np.ones_like, _same, _same)
 LINKS = {link.name: link for link in (LOGIT, LOG, IDENTITY)}

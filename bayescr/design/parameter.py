@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from bayescr.design.formula import parse
 from bayescr.design.labels import Selection, select
-from bayescr.design.links import BIG, Tensor, pick
 from bayescr.design.matrix import Cells, Design
 from bayescr.design.space import Space, Variable
+from bayescr.design.tensors import BIG, Tensor, pick
 from bayescr.design.units import effect_size
 from bayescr.encounters.animals import distinct_rows
 from bayescr.errors import ModelError

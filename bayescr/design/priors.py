@@ -11,9 +11,10 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from bayescr.design.links import Link, Tensor
-from bayescr.design.untraced import untraced
+from bayescr.design.links import Link
+from bayescr.design.tensors import Tensor
 from bayescr.errors import ModelError
+from bayescr.interpreter.untraced import untraced
 
 PLAIN = pytensor.compile.Mode(linker="py", optimizer=None)  # evaluates a graph with no compiler
 
@@ -43,7 +44,7 @@ class Prior:
     name: str
     args: tuple[Any, ...] = ()
     kwargs: dict[str, Any] = field(default_factory=dict)
-    variable: Tensor = None
+    variable: Tensor | None = None
     bounds: tuple[float | None, float | None] | None = None
     origin: str = ""
 

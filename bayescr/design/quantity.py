@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 from numpy.typing import NDArray
 
-from bayescr.design.links import LOG, Link, Tensor
+from bayescr.design.links import LOG, Link
+from bayescr.design.tensors import Tensor
 from bayescr.design.units import compound_numbers, compound_slope
 
 
@@ -40,7 +41,7 @@ class Quantity:
     labels: list[tuple[str, ...]] = field(default_factory=lambda: [()])
     floor: NDArray | float = 0.0
     centre: float = 0.0
-    variance: Tensor = None
+    variance: Tensor | None = None
     lognormal: bool = False
     notes: list[str] | str = ""
     role: str = "estimate"

@@ -12,18 +12,25 @@ from pytensor.graph import ancestors
 from pytensor.graph.utils import MissingInputError
 from pytensor.tensor.random.type import RandomType
 
-from bayescr.design.links import Tensor
 from bayescr.design.priors import PLAIN, Prior, between
-from bayescr.design.untraced import untraced
+from bayescr.design.tensors import Tensor
 from bayescr.errors import ModelError, listing, suggest
+from bayescr.interpreter.untraced import untraced
 
 # The keywords for a variable's parameters, where `dist` does not take those in the same order.
 KEYWORDS = {
-    "AsymmetricLaplace": ("b", "kappa", "mu"), "BetaBinomial": ("n", "alpha", "beta"), "Rice": ("b", "sigma"),
-    "HyperGeometric": ("k", "bad", "n"), "SkewNormal": ("mu", "sigma", "alpha"), "StudentT": ("nu", "mu", "sigma"),
-    "SkewStudentT": ("a", "b", "mu", "sigma"), "Triangular": ("lower", "c", "upper"), "Wald": ("mu", "lam", "alpha"),
-    "TruncatedNormal": ("mu", "sigma", "lower", "upper"), "ExGaussian": ("mu", "sigma", "nu"),
-}  # fmt: skip
+    "AsymmetricLaplace": ("b", "kappa", "mu"),
+    "BetaBinomial": ("n", "alpha", "beta"),
+    "Rice": ("b", "sigma"),
+    "HyperGeometric": ("k", "bad", "n"),
+    "SkewNormal": ("mu", "sigma", "alpha"),
+    "StudentT": ("nu", "mu", "sigma"),
+    "SkewStudentT": ("a", "b", "mu", "sigma"),
+    "Triangular": ("lower", "c", "upper"),
+    "Wald": ("mu", "lam", "alpha"),
+    "TruncatedNormal": ("mu", "sigma", "lower", "upper"),
+    "ExGaussian": ("mu", "sigma", "nu"),
+}
 
 
 def _distributions() -> dict[str, Any]:

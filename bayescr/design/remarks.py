@@ -5,9 +5,10 @@ import re
 
 import numpy as np
 
-from bayescr.design.links import BIG, LOGIT
+from bayescr.design.links import LOGIT
 from bayescr.design.parameter import Parameter
 from bayescr.design.rows import Rows
+from bayescr.design.tensors import BIG
 from bayescr.errors import listing
 
 

@@ -9,27 +9,12 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from bayescr.design.blocks import no_value_of_its_own
-from bayescr.design.links import BIG, Tensor
 from bayescr.design.parameter import Effects, Parameter, gather, reduce_to
 from bayescr.design.quantity import Quantity, row_name
 from bayescr.design.space import BUILT_IN, GROUP, Variable
+from bayescr.design.tensors import Tensor, share_logits
 from bayescr.encounters.animals import distinct_rows
 from bayescr.errors import ModelError, suggest
-
-
-def log_sum_exp(x: Tensor, keepdims: bool = False) -> Tensor:
-    """log Σ exp(x) over the last axis, without overflow."""
-    top = x.max(-1, keepdims=True)
-    total = top + pt.log(pt.exp(x - top).sum(-1, keepdims=True))
-    return total if keepdims else total.squeeze(-1)
-
-
-def share_logits(eta: Tensor, size: int) -> Tensor:
-    """The logit of each share, given their unnormalised logarithms along the last axis."""
-    if size == 1:
-        return pt.full_like(eta, BIG)
-    others = np.array([np.delete(np.arange(size), k) for k in range(size)])
-    return eta - log_sum_exp(eta[..., others])
 
 
 def _coded(name: str, word: Variable, column: pd.Series) -> NDArray:

@@ -105,7 +105,7 @@ def animal_words(data: Animals) -> Words:
     if "mixture" in words:
         words["mixture"] = replace(words["mixture"], order=OTHER, origin=BUILT_IN)
     if data.groups and "group" not in words:
-        codes, labels = data._grouping
+        codes, labels = data.grouping
         words["group"] = factor([", ".join(label) for label in labels], codes, order=GROUP, along=data.groups)
     elif data.groups not in ((), ("group",)):
         words["group"] = replace(words["group"], hides=BUILT_IN)

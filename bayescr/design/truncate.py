@@ -10,7 +10,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import Interval, _default_transform
 from scipy.integrate import tanhsinh
 
-from bayescr.design.links import Tensor
+from bayescr.design.tensors import Tensor
 from bayescr.errors import ModelError
 
 POOL = 200_000  # simulation resamples this many draws; the density, and so the posterior, does not use them

@@ -13,7 +13,8 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from scipy import special
 
-from bayescr.design.links import Link, Tensor
+from bayescr.design.links import Link
+from bayescr.design.tensors import Tensor
 
 TINY = 1e-300
 

@@ -50,7 +50,7 @@ class Animals(ABC):
         return 0 if self.kind == "plan" else whole(self.counts.sum())
 
     @cached_property
-    def _grouping(self) -> tuple[NDArray, list[tuple[str, ...]]]:
+    def grouping(self) -> tuple[NDArray, list[tuple[str, ...]]]:
         """Each record's group, and each group's labels."""
         columns = [self.covariates[name] for name in self.groups]
         rows, inverse = distinct_rows(columns, len(self.counts))
@@ -73,7 +73,7 @@ class Animals(ABC):
                 table[name] = table[name].astype("category").cat.rename_categories("{:.12g}".format)
         return replace(self, covariates=table, groups=names)
 
-    def _covariates_among(self, names: Sequence[str]) -> pd.DataFrame:
+    def covariates_among(self, names: Sequence[str]) -> pd.DataFrame:
         kept = [name for name in self.covariates if name in names or name in self.groups]
         return self.covariates if len(kept) == self.covariates.shape[1] else self.covariates[kept]
 
@@ -94,11 +94,11 @@ class Animals(ABC):
         """The tallies on which predictive checks compare real and simulated data."""
 
     @abstractmethod
-    def _merged(self, keep: Sequence[str]) -> tuple[Self, NDArray]:
+    def merged(self, keep: Sequence[str]) -> tuple[Self, NDArray]:
         """The distinct records, given only the groups and these covariates, and each record's place in them."""
 
     @abstractmethod
-    def _fingerprint(self) -> str:
+    def fingerprint(self) -> str:
         """A digest that is equal for the same captures, whatever their order and covariates."""
 
     @abstractmethod

@@ -46,10 +46,16 @@ class Histories(Animals):
     measurements: Mapping[str, NDArray] = field(default_factory=dict)
 
     @classmethod
-    def _build(
-        cls, y: NDArray, counts: ArrayLike = 1.0, lost: ArrayLike = False, *,
-        intervals: ArrayLike | None = None, occasions: Sequence[object] | None = None, **rest: Any,
-    ) -> Self:  # fmt: skip
+    def build(
+        cls,
+        y: NDArray,
+        counts: ArrayLike = 1.0,
+        lost: ArrayLike = False,
+        *,
+        intervals: ArrayLike | None = None,
+        occasions: Sequence[object] | None = None,
+        **rest: Any,
+    ) -> Self:
         """Fill in defaults and check the occasions and intervals."""
         n, T = y.shape
         source = rest.get("source", "data")
@@ -75,43 +81,58 @@ class Histories(Animals):
 
     @classmethod
     def from_marray(
-        cls, marray: Sequence[Sequence[float]], released: Sequence[float] | None = None, *,
-        intervals: Sequence[float] | None = None, occasions: Sequence[object] | None = None,
-    ) -> Self:  # fmt: skip
+        cls,
+        marray: Sequence[Sequence[float]],
+        released: Sequence[float] | None = None,
+        *,
+        intervals: Sequence[float] | None = None,
+        occasions: Sequence[object] | None = None,
+    ) -> Self:
         """First recaptures by occasion of release, for survival models.
 
         Rows start on the diagonal or are padded with zeros. Without `released`, the last number of each
         row is the count never seen again.
         """
         records = published.marray_records(marray, released)
-        return cls._build(*records, intervals=intervals, occasions=occasions, kind="m-array", source="the m-array")
+        return cls.build(*records, intervals=intervals, occasions=occasions, kind="m-array", source="the m-array")
 
     @classmethod
     def from_frequencies(cls, f: Sequence[float], occasions: int | None = None) -> Self:
         """The numbers caught once, twice and so on. Leave out `occasions` if there were no fixed ones."""
         kind = "counts" if occasions is None else "frequencies"
-        return cls._build(*published.frequency_records(f, occasions), kind=kind, source="the frequencies")
+        return cls.build(*published.frequency_records(f, occasions), kind=kind, source="the frequencies")
 
     @classmethod
     def from_removals(cls, catches: Sequence[float]) -> Self:
         """The animals removed, or caught for the first time, on each occasion."""
-        return cls._build(*published.removal_records(catches), kind="removals", source="the removals")
+        return cls.build(*published.removal_records(catches), kind="removals", source="the removals")
 
     @classmethod
     def planned(
-        cls, occasions: int, *, releases: float | Sequence[float] = 0, intervals: Sequence[float] | None = None,
-        groups: Mapping[str, Sequence[str]] | None = None, states: Sequence[str] = ("1",),
-    ) -> Self:  # fmt: skip
+        cls,
+        occasions: int,
+        *,
+        releases: float | Sequence[float] = 0,
+        intervals: Sequence[float] | None = None,
+        groups: Mapping[str, Sequence[str]] | None = None,
+        states: Sequence[str] = ("1",),
+    ) -> Self:
         """A study with no captures yet, to simulate from.
 
         `releases` is the number newly marked on each occasion, in each group and state. Only models
         that start from first capture (CJS, Multistate, Pradel, RobustDesign, Recovery) use it.
         """
         y, counts, covariates = published.planned_records(occasions, releases, groups or {}, len(states))
-        return cls._build(
-            y, counts, intervals=intervals, covariates=covariates, groups=tuple(covariates), kind="plan",
-            states=tuple(map(str, states)), source="the planned study",
-        )  # fmt: skip
+        return cls.build(
+            y,
+            counts,
+            intervals=intervals,
+            covariates=covariates,
+            groups=tuple(covariates),
+            kind="plan",
+            states=tuple(map(str, states)),
+            source="the planned study",
+        )
 
     @property
     def n_occasions(self) -> int:
@@ -175,16 +196,16 @@ class Histories(Animals):
         measurements = {name: values[rows] for name, values in self.measurements.items()}
         return self._take(rows, y=self.y[rows], lost=self.lost[rows], measurements=measurements)
 
-    def _merged(self, keep: Sequence[str]) -> tuple[Self, NDArray]:
+    def merged(self, keep: Sequence[str]) -> tuple[Self, NDArray]:
         measurements = {name: values for name, values in self.measurements.items() if name in keep}
-        covariates = self._covariates_among(keep)
+        covariates = self.covariates_among(keep)
         columns = [covariates[c] for c in covariates] + [c for m in measurements.values() for c in m.T]
         rows, inverse = distinct_rows([*columns, *self.y.T, self.lost], len(self.y))
         merged = replace(self, covariates=covariates, measurements=measurements).take(rows)
         return replace(merged, counts=np.bincount(inverse, self.counts)), inverse
 
-    def _fingerprint(self) -> str:
-        merged = self.pooled()._merged([])[0]
+    def fingerprint(self) -> str:
+        merged = self.pooled().merged([])[0]
         parts = (merged.y, merged.lost, merged.counts, self.intervals)
         return hashlib.sha256(b"".join(np.ascontiguousarray(part).tobytes() for part in parts)).hexdigest()
 

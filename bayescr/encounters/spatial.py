@@ -58,10 +58,16 @@ class SpatialCaptures(Animals):
     kind: str = "spatial"
 
     @classmethod
-    def _build(
-        cls, surveys: Sequence[Survey], session: NDArray, detections: NDArray, covariates: pd.DataFrame, ids: NDArray,
-        death: NDArray | int = -1, **rest: Any,
-    ) -> Self:  # fmt: skip
+    def build(
+        cls,
+        surveys: Sequence[Survey],
+        session: NDArray,
+        detections: NDArray,
+        covariates: pd.DataFrame,
+        ids: NDArray,
+        death: NDArray | int = -1,
+        **rest: Any,
+    ) -> Self:
         """Add a record for each empty session, and make the sessions the groups."""
         n, empty = len(session), np.setdiff1d(np.arange(len(surveys)), session)
         session = np.append(session, empty).astype(int)
@@ -71,11 +77,17 @@ class SpatialCaptures(Animals):
         if len(surveys) > 1:
             covariates["session"] = pd.Categorical.from_codes(session, pd.Index([s.name for s in surveys], dtype=str))
         return cls(
-            counts=(np.arange(len(session)) < n).astype(float), covariates=covariates, surveys=tuple(surveys),
-            ids=np.array([*map(str, ids), *["none"] * len(empty)], str), groups=("session",) * (len(surveys) > 1),
-            session=session, detections=detections.astype(np.int64), animal=np.arange(len(session)),
-            death=np.append(np.broadcast_to(death, n), [-1] * len(empty)).astype(int), **rest,
-        )  # fmt: skip
+            counts=(np.arange(len(session)) < n).astype(float),
+            covariates=covariates,
+            surveys=tuple(surveys),
+            ids=np.array([*map(str, ids), *["none"] * len(empty)], str),
+            groups=("session",) * (len(surveys) > 1),
+            session=session,
+            detections=detections.astype(np.int64),
+            animal=np.arange(len(session)),
+            death=np.append(np.broadcast_to(death, n), [-1] * len(empty)).astype(int),
+            **rest,
+        )
 
     @property
     def n_occasions(self) -> int:
@@ -113,7 +125,7 @@ class SpatialCaptures(Animals):
             row[np.flatnonzero(self.surveys[session].effort.any(0))] = 0
             row[detections[:, 0]] = 1
         shared = {name: getattr(self, name) for name in ("covariates", "groups", "ids", "source")}
-        return Histories._build(y, self.counts, self.death >= 0, **shared).take(self.counts > 0)
+        return Histories.build(y, self.counts, self.death >= 0, **shared).take(self.counts > 0)
 
     def summary(self) -> pd.DataFrame:
         """Counts by occasion, with the sessions pooled."""
@@ -142,10 +154,10 @@ class SpatialCaptures(Animals):
         rows = np.arange(len(self.counts))[rows]
         return self._take(rows, animal=self.animal[rows], session=self.session[rows], death=self.death[rows])
 
-    def _merged(self, keep: Sequence[str]) -> tuple[Self, NDArray]:
-        return replace(self, covariates=self._covariates_among(keep)), np.arange(len(self.counts))
+    def merged(self, keep: Sequence[str]) -> tuple[Self, NDArray]:
+        return replace(self, covariates=self.covariates_among(keep)), np.arange(len(self.counts))
 
-    def _fingerprint(self) -> str:
+    def fingerprint(self) -> str:
         animals = sorted(bytes([s % 256]) + d.tobytes() for s, d in zip(self.session, self.by_record))
         layout = [survey.xy.tobytes() + survey.effort.tobytes() for survey in self.surveys]
         return hashlib.sha256(b"|".join([self.detector.encode(), *animals, *layout])).hexdigest()

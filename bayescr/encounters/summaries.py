@@ -100,9 +100,13 @@ def jolly_seber_counts(data: "Histories") -> pd.DataFrame:
     t = np.arange(data.n_occasions)
     before, after = data.first[:, None] < t, data.last[:, None] > t
     cells = {
-        "n": data.caught, "m": data.caught & before, "u": data.caught & ~before, "R": released(data),
-        "r": data.caught & after, "z": ~data.caught & before & after,
-    }  # fmt: skip
+        "n": data.caught,
+        "m": data.caught & before,
+        "u": data.caught & ~before,
+        "R": released(data),
+        "r": data.caught & after,
+        "z": ~data.caught & before & after,
+    }
     return pd.DataFrame({k: _by_occasion(data, data.counts @ cell, k) for k, cell in cells.items()})
 
 

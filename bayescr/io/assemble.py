@@ -49,9 +49,17 @@ def from_strings(
 
 
 def assemble(
-    y: NDArray, counts: NDArray, ids: NDArray, covariates: Mapping[str, Any], *, groups: tuple[str, ...], source: str,
-    notes: list[str], lost: NDArray | bool = False, **rest: Any,
-) -> Histories:  # fmt: skip
+    y: NDArray,
+    counts: NDArray,
+    ids: NDArray,
+    covariates: Mapping[str, Any],
+    *,
+    groups: tuple[str, ...],
+    source: str,
+    notes: list[str],
+    lost: NDArray | bool = False,
+    **rest: Any,
+) -> Histories:
     """Histories from records, in which a negative count means losses on capture."""
     table = pd.DataFrame(covariates, index=range(len(y)))
     empty = ~((y > 0) | (y == UNKNOWN)).any(1) & (counts != 0)
@@ -76,7 +84,7 @@ def assemble(
         if name in groups and (absent := table[name].cat.categories.difference(present)).size:
             notes.append(f"No animals are in {name} {listing(absent)}.")
         table[name] = table[name].cat.set_categories(present)
-    data = Histories._build(
+    data = Histories.build(
         y,
         np.abs(counts),
         lost | (counts < 0),

@@ -184,9 +184,16 @@ def from_text(text: str, name: str) -> list[Column]:
     def cells(dtype: str) -> pd.DataFrame:
         try:
             return pd.read_csv(
-                io.BytesIO(raw), sep=separator, header=None, names=range(width + 1), dtype=dtype, na_filter=False,
-                skip_blank_lines=False, skipinitialspace=separator != "\t", index_col=False,
-            )  # fmt: skip
+                io.BytesIO(raw),
+                sep=separator,
+                header=None,
+                names=range(width + 1),
+                dtype=dtype,
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=separator != "\t",
+                index_col=False,
+            )
         except (ValueError, csv.Error) as error:
             reason = str(error).split("C error: ")[-1].strip()
             reason = re.sub(r"line (\d+)", lambda m: f"line {int(m[1]) - 1}", reason)

@@ -183,10 +183,24 @@ def _per_animal(
 
 
 def read_long(
-    table: Table, tag: str, date: str | None, occasion: str | None, *, groups: Any, covariates: Any, occasions: Any,
-    intervals: Any, by: Any, dayfirst: bool | None, state: Any, dead: Any, measurements: Any, unknown: str | None,
-    untagged: str, tag_case: str | None,
-) -> Histories:  # fmt: skip
+    table: Table,
+    tag: str,
+    date: str | None,
+    occasion: str | None,
+    *,
+    groups: Any,
+    covariates: Any,
+    occasions: Any,
+    intervals: Any,
+    by: Any,
+    dayfirst: bool | None,
+    state: Any,
+    dead: Any,
+    measurements: Any,
+    unknown: str | None,
+    untagged: str,
+    tag_case: str | None,
+) -> Histories:
     """Histories and intervals from captures."""
     table, timing = _tagged(table, tag, untagged, tag_case), date or occasion
     assert timing
@@ -227,7 +241,16 @@ def read_long(
         table, columns, {*grouped, *names_in(covariates, "covariates")}, measured, tag, who, when, T
     )
     return assemble(
-        y, np.ones(len(y)), np.char.add("animal ", tags.texts.astype(str)), fixed, groups=grouped, source=table.source,
-        notes=table.notes, lost=_deaths(table, dead, tag, who, when), states=states, measurements=changing,
-        occasions=labels, intervals=np.diff(times) if intervals is None else intervals,
-    )  # fmt: skip
+        y,
+        np.ones(len(y)),
+        np.char.add("animal ", tags.texts.astype(str)),
+        fixed,
+        groups=grouped,
+        source=table.source,
+        notes=table.notes,
+        lost=_deaths(table, dead, tag, who, when),
+        states=states,
+        measurements=changing,
+        occasions=labels,
+        intervals=np.diff(times) if intervals is None else intervals,
+    )

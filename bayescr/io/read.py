@@ -49,14 +49,30 @@ def _frame(source: Any) -> pd.DataFrame:
 
 
 def read(
-    source: Any, *, groups: Any = None, covariates: Any = None, intervals: Sequence[float] | None = None,
-    occasions: int | Sequence[Any] | None = None, count: str | bool | None = None, captures: str | None = None,
-    animal: str | bool | None = None, date: str | None = None, occasion: str | None = None,
-    by: str | Sequence[Any] = "day", dayfirst: bool | None = None, state: str | bool | None = None,
-    dead: str | bool | None = None, measurements: Any = None, unknown: str | None = None, blank: str | None = None,
-    untagged: str = "error", tag_case: str | None = None, decimal: str | None = None, encoding: str | None = None,
+    source: Any,
+    *,
+    groups: Any = None,
+    covariates: Any = None,
+    intervals: Sequence[float] | None = None,
+    occasions: int | Sequence[Any] | None = None,
+    count: str | bool | None = None,
+    captures: str | None = None,
+    animal: str | bool | None = None,
+    date: str | None = None,
+    occasion: str | None = None,
+    by: str | Sequence[Any] = "day",
+    dayfirst: bool | None = None,
+    state: str | bool | None = None,
+    dead: str | bool | None = None,
+    measurements: Any = None,
+    unknown: str | None = None,
+    blank: str | None = None,
+    untagged: str = "error",
+    tag_case: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
     sheet: str | int | None = None,
-) -> Histories:  # fmt: skip
+) -> Histories:
     """Read capture histories from a MARK, E-SURGE, CSV or Excel file, a DataFrame or an array.
 
     Print the result to see what was understood. Anything ambiguous raises `DataError`, naming the

@@ -193,11 +193,21 @@ def _once_each(table: Table, covariates: pd.DataFrame, animal: NDArray, tags: ND
 
 
 def read_spatial(
-    captures: Any, traps: Any, *, detector: str | None = None, habitat: Any = None, cell_area: float | None = None,
-    occasions: int | Sequence[int] | None = None, covariates: Sequence[str] | None = None,
-    trap_covariates: Sequence[str] | None = None, locations: str | None = None, units: str | None = None,
-    sheet: Sequence[str | int | None] = (None, None), decimal: str | None = None, encoding: str | None = None,
-) -> SpatialCaptures:  # fmt: skip
+    captures: Any,
+    traps: Any,
+    *,
+    detector: str | None = None,
+    habitat: Any = None,
+    cell_area: float | None = None,
+    occasions: int | Sequence[int] | None = None,
+    covariates: Sequence[str] | None = None,
+    trap_covariates: Sequence[str] | None = None,
+    locations: str | None = None,
+    units: str | None = None,
+    sheet: Sequence[str | int | None] = (None, None),
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> SpatialCaptures:
     """Read spatial captures from secr, DENSITY or SPACECAP files, workbooks or DataFrames.
 
     Parameters
@@ -252,7 +262,7 @@ def read_spatial(
     if captures is None:
         surveys = [replace(_with_effort(s, name, T, 0), name=name) for s, name, T in zip(surveys, sessions, counts)]
         none = np.zeros((0, 4), int)
-        return SpatialCaptures._build(
+        return SpatialCaptures.build(
             surveys,
             none[:, 0],
             none,
@@ -287,9 +297,14 @@ def read_spatial(
             "To keep them, use detector='count'."
         )
         detections[:, 3] = 1
-    return SpatialCaptures._build(
-        [replace(s, name=name) for s, name in zip(surveys, sessions)], np.array([s for s, _ in animals]), detections,
+    return SpatialCaptures.build(
+        [replace(s, name=name) for s, name in zip(surveys, sessions)],
+        np.array([s for s, _ in animals]),
+        detections,
         _once_each(table, layout.covariate_table(table, others, covariates, comment, "covariates"), who, tags),
-        np.array([tag for _, tag in animals]), rows["t"].where(rows["dead"], -1).groupby(who).max().to_numpy(),
-        detector=detector, source=table.source, notes=tuple(dict.fromkeys(notes)),
-    )  # fmt: skip
+        np.array([tag for _, tag in animals]),
+        rows["t"].where(rows["dead"], -1).groupby(who).max().to_numpy(),
+        detector=detector,
+        source=table.source,
+        notes=tuple(dict.fromkeys(notes)),
+    )

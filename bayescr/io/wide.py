@@ -17,9 +17,28 @@ from bayescr.limits import check_limit
 CH = ("ch", "history", "capturehistory", "encounterhistory")
 COUNT = ("freq", "frequency", "count", "counts")
 ANIMAL = (
-    "id", "tag", "animal", "ring", "band", "individual", "animalid", "tagid", "individualid", "ind", "indiv", "pit",
-    "pittag", "eartag", "tagno", "tagnumber", "ringno", "ringnumber", "bandno", "bandnumber", "mark",
-)  # fmt: skip
+    "id",
+    "tag",
+    "animal",
+    "ring",
+    "band",
+    "individual",
+    "animalid",
+    "tagid",
+    "individualid",
+    "ind",
+    "indiv",
+    "pit",
+    "pittag",
+    "eartag",
+    "tagno",
+    "tagnumber",
+    "ringno",
+    "ringnumber",
+    "bandno",
+    "bandnumber",
+    "mark",
+)
 _CALENDAR = {
     name.casefold()
     for names in (calendar.month_name, calendar.month_abbr, calendar.day_name, calendar.day_abbr)
@@ -155,9 +174,19 @@ def _from_series(names: list[str], rest: dict[str, Any], notes: list[str]) -> No
 
 
 def read_wide(
-    table: Table, *, groups: Any, covariates: Any, occasions: Any, animal: Any, count: Any, captures: Any,
-    measurements: Any, unknown: str | None, blank: str | None, **rest: Any,
-) -> Histories:  # fmt: skip
+    table: Table,
+    *,
+    groups: Any,
+    covariates: Any,
+    occasions: Any,
+    animal: Any,
+    count: Any,
+    captures: Any,
+    measurements: Any,
+    unknown: str | None,
+    blank: str | None,
+    **rest: Any,
+) -> Histories:
     """Histories from a table with one row for each animal, or for each history with its count."""
     ch = table.find("ch", None, CH) or (
         next(iter(table.columns)) if not table.headed and len(table.columns) == 1 else None

@@ -74,7 +74,7 @@ def write_inp(data: Histories, path: FilePath) -> dict[str, Any]:
         raise DataError(f"In an .inp file a state is a letter or a digit from 1 to 9. Rename {listing(unfit)}.")
     groups = {name: list(data.covariates[name].cat.categories) for name in data.groups}
     labels = list(itertools.product(*groups.values()))
-    column = np.array([labels.index(label) for label in data._grouping[1]])[data._grouping[0]]
+    column = np.array([labels.index(label) for label in data.grouping[1]])[data.grouping[0]]
     counts = np.where(data.lost, -data.counts, data.counts)[:, None] * (column[:, None] == np.arange(len(labels)))
     numbers = _as_numbers(data)
     arguments: dict[str, Any] = {"groups": groups or None, "covariates": list(numbers) or None}

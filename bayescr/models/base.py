@@ -14,19 +14,19 @@ from bayescr.checks.impossible import impossibilities
 from bayescr.design.read_prior import as_prior
 from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError, choose, listing
-from bayescr.fit import Fit
-from bayescr.inference.augmentation import SizePriors
-from bayescr.inference.compat import untraced
-from bayescr.inference.likelihood import Likelihood, Specification
-from bayescr.inference.posterior import check_m, choose_m, sample
-from bayescr.inference.prior_draws import prior_draws
-from bayescr.inference.quadrature import MOST_REFINEMENTS, posterior_is_settled, twin_is_settled
-from bayescr.inference.simulate import Simulator
-from bayescr.inference.twin import Twin
-from bayescr.inference.verdict import fit_twin, refuse_impossible
+from bayescr.fitting.quadrature import MOST_REFINEMENTS, posterior_is_settled, twin_is_settled
+from bayescr.interpreter.untraced import untraced
+from bayescr.likelihood.assembly import Likelihood, Specification
+from bayescr.likelihood.simulate import Simulator
+from bayescr.posterior.augmentation import SizePriors
+from bayescr.posterior.prior_draws import prior_draws
+from bayescr.posterior.sampling import check_m, choose_m, sample
 from bayescr.present import tables
 from bayescr.present.priors import describe_priors
 from bayescr.progress import announce
+from bayescr.results.fit import Fit
+from bayescr.twin.maximum import Twin
+from bayescr.twin.verdict import fit_twin, refuse_impossible
 
 Formula = str | float
 Priors = Mapping[str, Any] | None
@@ -210,9 +210,16 @@ class Model:
         return self._restored(data, self._options, False, self._fineness)
 
     def fit(
-        self, method: str = "both", *, seed: int | None = None, M: int | None = None, draws: int | None = None,
-        tune: int | None = None, chains: int | None = None, target_accept: float | None = None,
-    ) -> Fit:  # fmt: skip
+        self,
+        method: str = "both",
+        *,
+        seed: int | None = None,
+        M: int | None = None,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int | None = None,
+        target_accept: float | None = None,
+    ) -> Fit:
         """Fit both twins, or with `method` "mle" or "bayes" one of them.
 
         The same `seed` gives the same draws. `M` is the size of the augmented population, chosen for you
@@ -280,8 +287,8 @@ class Model:
         N is summed out of it. `N_expected` is the mean of N given the parameters, so it varies less than
         N does; for draws of N use n + Binomial(M - n, (N_expected - n) / (M - n)).
         """
-        from bayescr.inference.class_order import build_in_order
-        from bayescr.inference.pymc_model import for_users
+        from bayescr.posterior.class_order import build_in_order
+        from bayescr.posterior.pymc_model import for_users
 
         likelihood = self._posterior_likelihood
         check_m(likelihood, M)
@@ -315,7 +322,7 @@ class Model:
     def check_priors(self, draws: int = 200, seed: Any = None) -> Any:
         """Simulate from the priors, before fitting, to see what data they expect. Print or plot the result."""
         from bayescr.checks.prior_check import check_priors
-        from bayescr.present.check_view import PriorCheck
+        from bayescr.results.checks import PriorCheck
 
         return PriorCheck(*check_priors(self._posterior_likelihood, self._prepared, draws, np.random.default_rng(seed)))
 

@@ -12,11 +12,15 @@ import numpy as np
 from bayescr.design.formula import crossed, words_in
 from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError, choose, suggest
-from bayescr.inference.likelihood import Likelihood, Specification
-from bayescr.inference.twin import Twin
-from bayescr.inference.verdict import fit_twin
-from bayescr.likelihoods import beta, closed, counts, loglinear, residents
+from bayescr.families.closed import beta
+from bayescr.families.closed import likelihood as closed
+from bayescr.families.counts import likelihood as counts
+from bayescr.families.loglinear import likelihood as loglinear
+from bayescr.families.residents import likelihood as residents
+from bayescr.likelihood.assembly import Likelihood, Specification
 from bayescr.models.base import Fixed, Formula, Model, Priors, TimeCovariates
+from bayescr.twin.maximum import Twin
+from bayescr.twin.verdict import fit_twin
 
 OTIS = ("M0", "Mt", "Mb", "Mh", "Mtb", "Mth", "Mbh", "Mtbh")
 HETEROGENEITY = ("mixture", "beta", "binomial-beta", "logit-normal", "dirichlet")
@@ -82,10 +86,20 @@ class Closed(Model):
     _title, _source = "Closed population", "Otis et al. 1978"
 
     def __init__(
-        self, data: Histories, name: str | None = None, *, p: Formula = "~ 1", heterogeneity: str | None = None,
-        classes: int | None = None, pi: Formula = "~ 1", response: str = "additive", likelihood: str | None = None,
-        time_covariates: TimeCovariates = None, priors: Priors = None, fixed: Fixed = None,
-    ) -> None:  # fmt: skip
+        self,
+        data: Histories,
+        name: str | None = None,
+        *,
+        p: Formula = "~ 1",
+        heterogeneity: str | None = None,
+        classes: int | None = None,
+        pi: Formula = "~ 1",
+        response: str = "additive",
+        likelihood: str | None = None,
+        time_covariates: TimeCovariates = None,
+        priors: Priors = None,
+        fixed: Fixed = None,
+    ) -> None:
         self._start(locals())
 
     def _specify(self, data: Histories) -> Specification:
@@ -101,9 +115,9 @@ class Closed(Model):
         if kind not in ("mixture", "dirichlet") and o["classes"] not in (None, 2):
             raise ModelError(f"classes= is for mixtures, not for heterogeneity={kind!r}.")
         added = {"mixture": ["mixture"], "dirichlet": ["mixture"], "logit-normal": ["(1 | individual)"]}
-        p, family = with_terms(p, added.get(kind or "", [])), closed.Closed
+        p, family = with_terms(p, added.get(kind or "", [])), closed.ClosedLikelihood
         if kind in ("beta", "binomial-beta"):
-            family = partial(beta.Beta, binomial=kind != "beta")  # type: ignore[assignment]
+            family = partial(beta.BetaLikelihood, binomial=kind != "beta")  # type: ignore[assignment]
         formulas = {"p": p, "pi": o["pi"]}
         if data.kind in ("frequencies", "removals"):
             allowed = ("time", "trend", "b", *(o["time_covariates"] or ())) * (data.kind == "removals")
@@ -189,9 +203,16 @@ class Counts(Model):
     _title, _source = "Zero-truncated counts", "van der Heijden et al. 2003"
 
     def __init__(
-        self, data: Histories, distribution: str = "poisson", *, rate: Formula = "~ 1", dispersion: Formula = "~ 1",
-        likelihood: str | None = None, priors: Priors = None, fixed: Fixed = None,
-    ) -> None:  # fmt: skip
+        self,
+        data: Histories,
+        distribution: str = "poisson",
+        *,
+        rate: Formula = "~ 1",
+        dispersion: Formula = "~ 1",
+        likelihood: str | None = None,
+        priors: Priors = None,
+        fixed: Fixed = None,
+    ) -> None:
         self._start(locals())
 
     def _prepare(self, data: Histories) -> Histories:
@@ -206,7 +227,9 @@ class Counts(Model):
         dispersed = self._options["distribution"] != "poisson"
         if not dispersed and self._options["dispersion"] != "~ 1":
             raise ModelError("dispersion= needs distribution='negative-binomial'.")
-        return Specification(partial(counts.Counts, dispersed=dispersed), self._formulas("rate", "dispersion"))
+        return Specification(
+            partial(counts.CountsLikelihood, dispersed=dispersed), self._formulas("rate", "dispersion")
+        )
 
 
 class Residents(Model):
@@ -216,9 +239,15 @@ class Residents(Model):
     _title, _source = "Residents and wanderers", "Manly 1977"
 
     def __init__(
-        self, data: Histories, *, p: Formula = "~ 1", resident_share: Formula = "~ 1", likelihood: str | None = None,
-        priors: Priors = None, fixed: Fixed = None,
-    ) -> None:  # fmt: skip
+        self,
+        data: Histories,
+        *,
+        p: Formula = "~ 1",
+        resident_share: Formula = "~ 1",
+        likelihood: str | None = None,
+        priors: Priors = None,
+        fixed: Fixed = None,
+    ) -> None:
         self._start(locals())
 
     def _prepare(self, data: Histories) -> Histories:
@@ -231,7 +260,7 @@ class Residents(Model):
         )
 
     def _specify(self, data: Histories) -> Specification:
-        return Specification(residents.Residents, self._formulas("p", "resident_share"))
+        return Specification(residents.ResidentsLikelihood, self._formulas("p", "resident_share"))
 
 
 class LogLinear(Model):
@@ -244,9 +273,15 @@ class LogLinear(Model):
     _title, _source = "Log-linear model of lists", "Fienberg 1972"
 
     def __init__(
-        self, data: Histories, interactions: Sequence[Any] = (), *, p: Formula = "~ time",
-        likelihood: str | None = "conditional", priors: Priors = None, fixed: Fixed = None,
-    ) -> None:  # fmt: skip
+        self,
+        data: Histories,
+        interactions: Sequence[Any] = (),
+        *,
+        p: Formula = "~ time",
+        likelihood: str | None = "conditional",
+        priors: Priors = None,
+        fixed: Fixed = None,
+    ) -> None:
         self._start(locals())
 
     def _specify(self, data: Histories) -> Specification:
@@ -268,6 +303,6 @@ class LogLinear(Model):
                     f"The interaction of all the lists, {term!r}, cannot be estimated without the unseen. Leave it out."
                 )
             terms |= {part for size in range(2, len(members) + 1) for part in itertools.combinations(members, size)}
-        family = partial(loglinear.LogLinear, interactions=sorted(terms, key=lambda term: (len(term), term)))
+        family = partial(loglinear.LogLinearLikelihood, interactions=sorted(terms, key=lambda term: (len(term), term)))
         formulas = {"p": self._options["p"], "interaction": crossed("~ 1", "term") if len(terms) > 1 else "~ 1"}
         return Specification(family, formulas, built_in=("time",))

@@ -8,8 +8,9 @@ import numpy as np
 
 from bayescr.design.formula import crossed, words_in
 from bayescr.encounters.histories import Histories
-from bayescr.inference.likelihood import Specification
-from bayescr.likelihoods import closed_multistate, multistate
+from bayescr.families.multistate import closed as closed_multistate
+from bayescr.families.multistate import likelihood as multistate
+from bayescr.likelihood.assembly import Specification
 from bayescr.models.base import Fixed, Formula, Model, Priors, TimeCovariates
 from bayescr.models.closed import added_words, named_formula
 
@@ -47,17 +48,24 @@ class Multistate(_Moving):
     _title, _source = "Multistate", "Schwarz, Schweigert and Arnason 1993"
 
     def __init__(
-        self, data: Histories, phi: Formula = "~ 1", p: Formula = "~ 1", transition: Formula = "~ 1", *,
-        forbidden: Sequence[Sequence[Any]] = (), time_covariates: TimeCovariates = None, priors: Priors = None,
+        self,
+        data: Histories,
+        phi: Formula = "~ 1",
+        p: Formula = "~ 1",
+        transition: Formula = "~ 1",
+        *,
+        forbidden: Sequence[Sequence[Any]] = (),
+        time_covariates: TimeCovariates = None,
+        priors: Priors = None,
         fixed: Fixed = None,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._start(locals())
 
     def _specify(self, data: Histories) -> Specification:
         formulas = self._formulas("phi", "p") | {"transition": self._transition()}
         if np.any(data.y[np.arange(len(data.y)), data.first] < 0):
             formulas["alpha"] = "~ state"
-        family = partial(multistate.Multistate, time_covariates=self._options["time_covariates"])
+        family = partial(multistate.MultistateLikelihood, time_covariates=self._options["time_covariates"])
         return Specification(family, formulas, built_in=BUILT_IN)
 
 
@@ -71,10 +79,19 @@ class ClosedMultistate(_Moving):
     _title, _source = "Closed multistate", "Worthington et al. 2018"
 
     def __init__(
-        self, data: Histories, name: str | None = None, *, p: Formula = "~ 1", transition: Formula = "~ 1",
-        alpha: Formula = "~ 1", forbidden: Sequence[Sequence[Any]] = (), likelihood: str | None = None,
-        time_covariates: TimeCovariates = None, priors: Priors = None, fixed: Fixed = None,
-    ) -> None:  # fmt: skip
+        self,
+        data: Histories,
+        name: str | None = None,
+        *,
+        p: Formula = "~ 1",
+        transition: Formula = "~ 1",
+        alpha: Formula = "~ 1",
+        forbidden: Sequence[Sequence[Any]] = (),
+        likelihood: str | None = None,
+        time_covariates: TimeCovariates = None,
+        priors: Priors = None,
+        fixed: Fixed = None,
+    ) -> None:
         self._start(locals())
 
     def _specify(self, data: Histories) -> Specification:
@@ -84,5 +101,5 @@ class ClosedMultistate(_Moving):
             "transition": self._transition(),
             "alpha": crossed(o["alpha"], "state"),
         }
-        family = partial(closed_multistate.ClosedMultistate, time_covariates=o["time_covariates"])
+        family = partial(closed_multistate.ClosedMultistateLikelihood, time_covariates=o["time_covariates"])
         return Specification(family, formulas, built_in=(*BUILT_IN, *added_words(o["name"])))

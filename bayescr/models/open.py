@@ -10,8 +10,12 @@ import numpy as np
 from bayescr.design.formula import crossed, parse, words_in
 from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError, choose, listing
-from bayescr.inference.likelihood import Specification
-from bayescr.likelihoods import changing, cjs, popan, recovery, robust
+from bayescr.families.cjs import changing
+from bayescr.families.cjs import likelihood as cjs
+from bayescr.families.popan import likelihood as popan
+from bayescr.families.recovery import likelihood as recovery
+from bayescr.families.robust import likelihood as robust
+from bayescr.likelihood.assembly import Specification
 from bayescr.models.base import Fixed, Formula, Model, Priors, TimeCovariates
 from bayescr.models.closed import check_classes, with_terms
 
@@ -35,16 +39,25 @@ class CJS(Model):
     _title, _source = "Cormack-Jolly-Seber", "Lebreton et al. 1992"
 
     def __init__(
-        self, data: Histories, phi: Formula = "~ 1", p: Formula = "~ 1", *, drift: Formula = "~ 1",
-        persistence: Formula = "~ 1", sd: Formula = "~ 1", points: int | None = None,
-        time_covariates: TimeCovariates = None, priors: Priors = None, fixed: Fixed = None,
-    ) -> None:  # fmt: skip
+        self,
+        data: Histories,
+        phi: Formula = "~ 1",
+        p: Formula = "~ 1",
+        *,
+        drift: Formula = "~ 1",
+        persistence: Formula = "~ 1",
+        sd: Formula = "~ 1",
+        points: int | None = None,
+        time_covariates: TimeCovariates = None,
+        priors: Priors = None,
+        fixed: Fixed = None,
+    ) -> None:
         self._start(locals())
 
     def _specify(self, data: Histories) -> Specification:
         self._require(data)
         o = self._options
-        family: Any = partial(cjs.CJS, time_covariates=o["time_covariates"])
+        family: Any = partial(cjs.CJSLikelihood, time_covariates=o["time_covariates"])
         spec = Specification(family, self._formulas("phi", "p"), built_in=("time",))
         if data.kind == "m-array":
             self._refuse_words(spec, ("time", "trend", "last", *(o["time_covariates"] or ())))
@@ -87,10 +100,18 @@ class POPAN(Model):
     _title, _source = "POPAN", "Schwarz and Arnason 1996"
 
     def __init__(
-        self, data: Histories, phi: Formula = "~ 1", p: Formula = "~ 1", pent: Formula | None = None, *,
-        growth: Formula | None = None, likelihood: str | None = None, time_covariates: TimeCovariates = None,
-        priors: Priors = None, fixed: Fixed = None,
-    ) -> None:  # fmt: skip
+        self,
+        data: Histories,
+        phi: Formula = "~ 1",
+        p: Formula = "~ 1",
+        pent: Formula | None = None,
+        *,
+        growth: Formula | None = None,
+        likelihood: str | None = None,
+        time_covariates: TimeCovariates = None,
+        priors: Priors = None,
+        fixed: Fixed = None,
+    ) -> None:
         self._start(locals())
 
     def _specify(self, data: Histories) -> Specification:
@@ -98,7 +119,9 @@ class POPAN(Model):
         entry = self._formulas("pent", "growth") or {"pent": "~ time"}
         if len(entry) > 1:
             raise ModelError("Give pent or growth, not both: each sets the entries.")
-        family = partial(popan.POPAN, time_covariates=self._options["time_covariates"], entry=next(iter(entry)))
+        family = partial(
+            popan.POPANLikelihood, time_covariates=self._options["time_covariates"], entry=next(iter(entry))
+        )
         return Specification(family, self._formulas("phi", "p") | entry, built_in=("time",))
 
 
@@ -111,15 +134,22 @@ class JollySeber(Model):
     _title, _source = "Jolly-Seber", "Jolly 1965; Seber 1965"
 
     def __init__(
-        self, data: Histories, phi: Formula = "~ 1", p: Formula = "~ 1", *, likelihood: str | None = None,
-        time_covariates: TimeCovariates = None, priors: Priors = None, fixed: Fixed = None,
-    ) -> None:  # fmt: skip
+        self,
+        data: Histories,
+        phi: Formula = "~ 1",
+        p: Formula = "~ 1",
+        *,
+        likelihood: str | None = None,
+        time_covariates: TimeCovariates = None,
+        priors: Priors = None,
+        fixed: Fixed = None,
+    ) -> None:
         self._start(locals())
 
     def _specify(self, data: Histories) -> Specification:
         self._require(data, gaps=True)
-        family = partial(popan.POPAN, time_covariates=self._options["time_covariates"], show_entry=False)
-        pent = "~ group * time" if len(data._grouping[1]) > 1 else "~ time"
+        family = partial(popan.POPANLikelihood, time_covariates=self._options["time_covariates"], show_entry=False)
+        pent = "~ group * time" if len(data.grouping[1]) > 1 else "~ time"
         return Specification(family, self._formulas("phi", "p") | {"pent": pent}, built_in=("time",))
 
 
@@ -132,10 +162,18 @@ class Pradel(Model):
     _title, _source = "Pradel", "Pradel 1996"
 
     def __init__(
-        self, data: Histories, phi: Formula = "~ 1", p: Formula = "~ 1", growth: Formula | None = None, *,
-        recruitment: Formula | None = None, seniority: Formula | None = None, time_covariates: TimeCovariates = None,
-        priors: Priors = None, fixed: Fixed = None,
-    ) -> None:  # fmt: skip
+        self,
+        data: Histories,
+        phi: Formula = "~ 1",
+        p: Formula = "~ 1",
+        growth: Formula | None = None,
+        *,
+        recruitment: Formula | None = None,
+        seniority: Formula | None = None,
+        time_covariates: TimeCovariates = None,
+        priors: Priors = None,
+        fixed: Fixed = None,
+    ) -> None:
         self._start(locals())
 
     def _specify(self, data: Histories) -> Specification:
@@ -143,7 +181,9 @@ class Pradel(Model):
         entry = self._formulas("growth", "recruitment", "seniority") or {"growth": "~ 1"}
         if len(entry) > 1:
             raise ModelError(f"Give only one of {listing(entry)}: with phi, each sets the others.")
-        family = partial(popan.Pradel, time_covariates=self._options["time_covariates"], entry=next(iter(entry)))
+        family = partial(
+            popan.PradelLikelihood, time_covariates=self._options["time_covariates"], entry=next(iter(entry))
+        )
         return Specification(family, self._formulas("phi", "p") | entry, built_in=("time",))
 
 
@@ -167,10 +207,20 @@ class RobustDesign(Model):
     _title, _source = "Robust design", "Kendall, Nichols and Hines 1997"
 
     def __init__(
-        self, data: Histories, phi: Formula = "~ 1", p: Formula = "~ 1", emigration: str = "none", *,
-        leave: Formula = "~ 1", stay_away: Formula = "~ 1", classes: int | None = None, pi: Formula = "~ 1",
-        time_covariates: TimeCovariates = None, priors: Priors = None, fixed: Fixed = None,
-    ) -> None:  # fmt: skip
+        self,
+        data: Histories,
+        phi: Formula = "~ 1",
+        p: Formula = "~ 1",
+        emigration: str = "none",
+        *,
+        leave: Formula = "~ 1",
+        stay_away: Formula = "~ 1",
+        classes: int | None = None,
+        pi: Formula = "~ 1",
+        time_covariates: TimeCovariates = None,
+        priors: Priors = None,
+        fixed: Fixed = None,
+    ) -> None:
         self._start(locals())
 
     def _specify(self, data: Histories) -> Specification:
@@ -192,7 +242,10 @@ class RobustDesign(Model):
         else:
             self._note_unused("pi", "it sets the shares of a mixture, and this model has none")
         family = partial(
-            robust.RobustDesign, time_covariates=o["time_covariates"], emigration=o["emigration"], classes=classes or 1
+            robust.RobustDesignLikelihood,
+            time_covariates=o["time_covariates"],
+            emigration=o["emigration"],
+            classes=classes or 1,
         )
         return Specification(family, formulas, built_in=("time", "trend", "session"))
 
@@ -209,10 +262,17 @@ class Recovery(Model):
     _title, _source = "Band recovery", "Brownie et al. 1985"
 
     def __init__(
-        self, data: Histories, phi: Formula = "~ 1", f: Formula | None = None, *, r: Formula | None = None,
-        young: Mapping[str, Any] | None = None, time_covariates: TimeCovariates = None, priors: Priors = None,
+        self,
+        data: Histories,
+        phi: Formula = "~ 1",
+        f: Formula | None = None,
+        *,
+        r: Formula | None = None,
+        young: Mapping[str, Any] | None = None,
+        time_covariates: TimeCovariates = None,
+        priors: Priors = None,
         fixed: Fixed = None,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._start(locals())
 
     def _prepare(self, data: Histories) -> Histories:
@@ -261,7 +321,10 @@ class Recovery(Model):
             choose("young", name, data.covariates)
             choose(name, value, data.covariates[name].unique())
         family = partial(
-            recovery.Recovery, time_covariates=self._options["time_covariates"], form=next(iter(form)), young=young
+            recovery.RecoveryLikelihood,
+            time_covariates=self._options["time_covariates"],
+            form=next(iter(form)),
+            young=young,
         )
         formulas = self._formulas("phi") | form
         if young and not any("young" in words_in(formula) for formula in formulas.values()):

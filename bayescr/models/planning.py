@@ -33,10 +33,18 @@ class Study(tables.Shown):
 
 
 def study(
-    truth: Any, values: Mapping[str, Any], replicates: int = 200, *, models: Mapping[str, Any] | None = None,
-    method: str = "both", level: float | None = 0.95, seed: int = 0, jobs: int = -1,
-    checkpoint: str | os.PathLike[str] | None = None, **settings: Any,
-) -> Study:  # fmt: skip
+    truth: Any,
+    values: Mapping[str, Any],
+    replicates: int = 200,
+    *,
+    models: Mapping[str, Any] | None = None,
+    method: str = "both",
+    level: float | None = 0.95,
+    seed: int = 0,
+    jobs: int = -1,
+    checkpoint: str | os.PathLike[str] | None = None,
+    **settings: Any,
+) -> Study:
     """Simulate from the model `truth` at `values`, fit, and report each twin's bias, RMSE and coverage.
 
     Parameters
@@ -60,10 +68,18 @@ def study(
 
 
 def power(
-    schedules: Mapping[str, Sequence[float]], p: float | Sequence[float], *, N: float, phi: float, growth: float,
-    replicates: int = 200, level: float = 0.95, seed: int = 0, jobs: int = -1,
+    schedules: Mapping[str, Sequence[float]],
+    p: float | Sequence[float],
+    *,
+    N: float,
+    phi: float,
+    growth: float,
+    replicates: int = 200,
+    level: float = 0.95,
+    seed: int = 0,
+    jobs: int = -1,
     checkpoint: str | os.PathLike[str] | None = None,
-) -> pd.DataFrame:  # fmt: skip
+) -> pd.DataFrame:
     """The chance of detecting a trend, and the precision of N, for each schedule and capture probability.
 
     As in CAPOW (Fewster), data are simulated from POPAN-λ and fitted by maximum likelihood.

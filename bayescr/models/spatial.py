@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.checks.mask_check import check_mask
 from bayescr.design.formula import words_in
 from bayescr.design.labels import owner
 from bayescr.encounters.mask import Mask, neighbour_spacing
 from bayescr.encounters.spatial import SpatialCaptures, Survey
 from bayescr.errors import ModelError, choose
-from bayescr.fit import Fit
-from bayescr.inference.likelihood import Likelihood, Specification
-from bayescr.inference.twin import Twin
-from bayescr.likelihoods import secr
+from bayescr.families.spatial import likelihood as secr
+from bayescr.families.spatial.results.fit import SpatialFit
+from bayescr.families.spatial.results.mask_check import check_mask
+from bayescr.likelihood.assembly import Likelihood, Specification
 from bayescr.models.base import Fixed, Formula, Model, Priors, TimeCovariates
 from bayescr.models.closed import check_classes
-from bayescr.models.spatial_fit import SpatialFit
+from bayescr.results.fit import Fit
+from bayescr.twin.maximum import Twin
 
 REACH = {secr.HALFNORMAL: 4, secr.EXPONENTIAL: 6, secr.HAZARD_RATE: 8}  # the default buffer, in RPSVs
 
@@ -50,11 +50,24 @@ class SECR(Model):
     _title, _source = "Spatial capture-recapture", "Borchers and Efford 2008; Royle et al. 2009"
 
     def __init__(
-        self, data: SpatialCaptures, detection: str = "halfnormal", buffer: float | None = None, D: Formula = "~ 1",
-        g0: Formula | None = None, sigma: Formula = "~ 1", *, lambda0: Formula | None = None, z: Formula | None = None,
-        spacing: float | None = None, classes: int = 2, pi: Formula = "~ 1", likelihood: str | None = "poisson",
-        time_covariates: TimeCovariates = None, priors: Priors = None, fixed: Fixed = None,
-    ) -> None:  # fmt: skip
+        self,
+        data: SpatialCaptures,
+        detection: str = "halfnormal",
+        buffer: float | None = None,
+        D: Formula = "~ 1",
+        g0: Formula | None = None,
+        sigma: Formula = "~ 1",
+        *,
+        lambda0: Formula | None = None,
+        z: Formula | None = None,
+        spacing: float | None = None,
+        classes: int = 2,
+        pi: Formula = "~ 1",
+        likelihood: str | None = "poisson",
+        time_covariates: TimeCovariates = None,
+        priors: Priors = None,
+        fixed: Fixed = None,
+    ) -> None:
         self._start(locals() | {"likelihood": {None: "poisson", "binomial": "full"}.get(likelihood, likelihood)})
 
     def _guess(self, data: SpatialCaptures) -> float:
@@ -121,7 +134,7 @@ class SECR(Model):
         guess = self._guess(data)
         self.masks = [self._mask(survey, guess) for survey in data.surveys]
         family = partial(
-            secr.SECR,
+            secr.SECRLikelihood,
             detection=o["detection"],
             masks=self.masks,
             guess=guess,
@@ -206,7 +219,7 @@ class SECR(Model):
 
         For one session and constant parameters. The columns are those of the twin in a summary.
         """
-        from bayescr.studies.inverse_prediction import inverse_prediction
+        from bayescr.families.spatial.inverse_prediction import inverse_prediction
 
         if self._spec.words or len(self.masks) > 1 or self._likelihood.size != 3 or "z" in self._likelihood.parameters:
             raise ModelError(

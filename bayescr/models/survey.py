@@ -10,9 +10,9 @@ from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError
 from bayescr.models.closed import OTIS, Closed
 from bayescr.present import tables
-from bayescr.present.comparison import Comparison, compare
 from bayescr.present.plots import forest
 from bayescr.progress import track
+from bayescr.results.comparison import Comparison, compare
 
 MODELS: dict[str, dict[str, Any]] = {name: {"name": name} for name in OTIS} | {
     f"{name} {kind}": {"name": name, "heterogeneity": kind}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayescr import style
 from bayescr.errors import ModelError, choose
-from bayescr.inference.augmentation import SizePriors
+from bayescr.posterior.augmentation import SizePriors
 
 TWINS = [
     ("posterior", style.POSTERIOR, ["mean", "lower", "upper"], -1),
@@ -181,7 +181,7 @@ def plot_population(fit: Any, ax: Any) -> Any:
 
 def plot(fit: Any, kind: str, ax: Any, **options: Any) -> Any:
     """Draw one kind of plot; the summary is every panel that applies."""
-    from bayescr.present import spatial_plots
+    from bayescr.families.spatial.results import plots as spatial_plots
 
     spatial = spatial_plots.KINDS if fit.model.data.kind == "spatial" else {}
     kinds = {"estimates": plot_estimates, "N": plot_n, "population": plot_population} | spatial

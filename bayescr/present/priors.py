@@ -3,9 +3,9 @@
 from bayescr.design.blocks import Block
 from bayescr.design.parameter import Parameter
 from bayescr.design.quantity import row_name
-from bayescr.inference.augmentation import SizePriors
-from bayescr.inference.likelihood import Likelihood
-from bayescr.inference.relabel import named_by_priors
+from bayescr.likelihood.assembly import Likelihood
+from bayescr.likelihood.relabel import named_by_priors
+from bayescr.posterior.augmentation import SizePriors
 
 
 def _in_words(parameter: Parameter, block: Block) -> str:

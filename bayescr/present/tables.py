@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from bayescr.errors import ModelError
-from bayescr.inference.posterior import Posterior, describe
-from bayescr.inference.twin import Maximum
-from bayescr.inference.verdict import wald
+from bayescr.posterior.sampling import Posterior, describe
+from bayescr.twin.maximum import Maximum
+from bayescr.twin.verdict import wald
 
 Parts = tuple[str, pd.DataFrame, list[str]]
 COLUMNS = ["mean", "sd", "lower", "upper", "ess", "r_hat", "mle", "se", "ci_lower", "ci_upper"]

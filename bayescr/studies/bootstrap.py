@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from bayescr.checks.pearson import chi_squared, expected_counts, history_table
 from bayescr.design.links import LINKS
 from bayescr.errors import DataError, ModelError, choose
-from bayescr.inference.simulate import Simulator
-from bayescr.inference.tape import record
-from bayescr.inference.twin import FAR, Maximum, Twin
+from bayescr.interpreter import record
+from bayescr.likelihood.simulate import Simulator
 from bayescr.studies.runner import identity_of, replicate
+from bayescr.twin.maximum import FAR, Maximum, Twin
 
 FAILURES = (DataError, ModelError, np.linalg.LinAlgError)
 

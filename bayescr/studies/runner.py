@@ -12,7 +12,7 @@ import joblib
 import numpy as np
 
 from bayescr.errors import ModelError
-from bayescr.inference.compat import untraced
+from bayescr.interpreter.untraced import untraced
 from bayescr.progress import track
 
 # A task does its set-up once, and returns the function that makes one replicate from a generator.
@@ -86,7 +86,7 @@ def identity_of(model: Any) -> Any:
     return (
         type(model).__name__,
         options,
-        model.data._fingerprint(),
+        model.data.fingerprint(),
         joblib.hash(model.data.covariates.astype(str).to_numpy().tolist()),
         model.data.groups,
     )

@@ -70,9 +70,17 @@ def _task(
 
 
 def run_study(
-    truth: Any, values: Mapping[str, Any], models: Mapping[str, Any], replicates: int, method: str, level: float | None,
-    seed: int, jobs: int, checkpoint: Any, settings: Mapping[str, Any],
-) -> pd.DataFrame:  # fmt: skip
+    truth: Any,
+    values: Mapping[str, Any],
+    models: Mapping[str, Any],
+    replicates: int,
+    method: str,
+    level: float | None,
+    seed: int,
+    jobs: int,
+    checkpoint: Any,
+    settings: Mapping[str, Any],
+) -> pd.DataFrame:
     """One row for each replicate, model, twin and quantity; or for each fit that raised an error."""
     example = truth.simulate(values, 0)
     fitted = (

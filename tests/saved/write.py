@@ -11,9 +11,20 @@ from saved.kinds import KINDS, tables  # noqa: E402
 from bayescr.storage import FORMAT  # noqa: E402
 
 NAMES = [
-    "mixture", "Counts", "Residents", "LogLinear", "CJS", "POPAN growth", "JollySeber", "Pradel", "RobustDesign",
-    "Recovery", "Multistate", "ClosedMultistate", "SECR",
-]  # fmt: skip
+    "mixture",
+    "Counts",
+    "Residents",
+    "LogLinear",
+    "CJS",
+    "POPAN growth",
+    "JollySeber",
+    "Pradel",
+    "RobustDesign",
+    "Recovery",
+    "Multistate",
+    "ClosedMultistate",
+    "SECR",
+]
 # Only format 1 can hold these, which have a formula, label or fixed value that it misread.
 REFUSED = ["fixed-recapture", "random-in-a-product", "numbered-groups", "numbered-groups-scale", "numbered-states"]
 FOLDER = Path(__file__).parent / f"format-{FORMAT}"

@@ -9,15 +9,33 @@ from cases import CASES, plan, released
 from scipy import special, stats
 
 import bayescr as bcr
-from bayescr.inference.prior_draws import prior_draws
+from bayescr.posterior.prior_draws import prior_draws
 from bayescr.studies.runner import replicate
 
 pytestmark = pytest.mark.slow
 FAMILIES = [
-    "Mtb", "mixture", "logit-normal", "beta", "Dirichlet", "Counts", "negative binomial", "Residents", "LogLinear",
-    "CJS", "random time", "changing covariate", "POPAN", "POPAN growth", "JollySeber", "Pradel", "RobustDesign",
-    "Recovery", "Multistate", "ClosedMultistate", "SECR",
-]  # fmt: skip
+    "Mtb",
+    "mixture",
+    "logit-normal",
+    "beta",
+    "Dirichlet",
+    "Counts",
+    "negative binomial",
+    "Residents",
+    "LogLinear",
+    "CJS",
+    "random time",
+    "changing covariate",
+    "POPAN",
+    "POPAN growth",
+    "JollySeber",
+    "Pradel",
+    "RobustDesign",
+    "Recovery",
+    "Multistate",
+    "ClosedMultistate",
+    "SECR",
+]
 M, REPLICATES = 300, 100
 SPATIAL = {"sigma": bcr.between(15, 30), "g0": bcr.between(0.05, 0.4), "D": bcr.between(4, 12)}  # suits the mask
 SAMPLER = {"chains": 2, "draws": 400, "tune": 300}

@@ -16,11 +16,16 @@ def test_a_good_prior_helps_and_a_wrong_one_harms(row):
     width = (fits["upper"] - fits["lower"]).groupby([fits["model"], fits["twin"]]).median()
     error = (fits["estimate"] - fits["truth"]).abs().groupby([fits["model"], fits["twin"]]).median()
     for key in [("flat", "mle"), *((name, "posterior") for name in PRIORS)]:
-        row("A small study", {
-            "estimate": "MLE" if key[1] == "mle" else f"posterior mean, {key[0]} prior",
-            "median bias": f"{table.loc[key, 'median_bias']:.1f}", "median absolute error": f"{error[key]:.1f}",
-            "coverage": f"{table.loc[key, 'coverage']:.2f}", "median width": f"{width[key]:.0f}",
-            "no finite estimate": table.loc[key, "failed"],
-        })  # fmt: skip
+        row(
+            "A small study",
+            {
+                "estimate": "MLE" if key[1] == "mle" else f"posterior mean, {key[0]} prior",
+                "median bias": f"{table.loc[key, 'median_bias']:.1f}",
+                "median absolute error": f"{error[key]:.1f}",
+                "coverage": f"{table.loc[key, 'coverage']:.2f}",
+                "median width": f"{width[key]:.0f}",
+                "no finite estimate": table.loc[key, "failed"],
+            },
+        )
     assert width["good", "posterior"] < width["flat", "posterior"] and error["good", "posterior"] < error["flat", "mle"]
     assert table.loc[("wrong", "posterior"), "coverage"] < 0.8 < table.loc[("good", "posterior"), "coverage"]

@@ -1,0 +1,53 @@
+"""All that a new family needs. The built-in families import nothing else from bayescr.
+
+docs/extending.md builds one, step by step.
+"""
+
+from bayescr.design.links import IDENTITY, LOG, LOGIT
+from bayescr.design.parameter import Parameter, Predictor
+from bayescr.design.priors import Prior
+from bayescr.design.quantity import Quantity
+from bayescr.design.space import (
+    GROUP,
+    STATE,
+    TIME,
+    Space,
+    Variable,
+    Words,
+    factor,
+    from_column,
+    join_words,
+    place,
+    spread,
+    time_words,
+)
+from bayescr.design.tensors import BIG, Tensor, log_sum_exp, pick, share_logits
+from bayescr.encounters.animals import distinct_rows
+from bayescr.encounters.histories import UNKNOWN, UNSAMPLED, Histories
+from bayescr.encounters.mask import HECTARE, Mask
+from bayescr.encounters.spatial import SpatialCaptures
+from bayescr.encounters.summaries import released
+from bayescr.errors import ModelError
+from bayescr.interpreter import simd
+from bayescr.interpreter.jit import jit
+from bayescr.likelihood.breach import Breach
+from bayescr.likelihood.contract import Arrays, Family, HistoryFamily, Predictors, Terms
+from bayescr.likelihood.maths import (
+    TINY,
+    choice,
+    largest,
+    log,
+    log_add,
+    log_bernoulli,
+    log_complement,
+    log_normal_density,
+    log_shares,
+    log_sigmoid,
+    multinomial,
+    never_again,
+    refined,
+    survival,
+)
+from bayescr.likelihood.mixing import class_word, share_space
+from bayescr.likelihood.schedule import hide_states
+from bayescr.limits import check_limit

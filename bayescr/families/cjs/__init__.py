@@ -1,0 +1,1 @@
+"""Survival and recapture, given first capture."""

@@ -1,0 +1,1 @@
+"""Counts of captures with no fixed occasions."""

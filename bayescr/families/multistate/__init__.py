@@ -1,0 +1,1 @@
+"""Animals that move between states, in open and closed populations."""

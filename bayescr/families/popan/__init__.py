@@ -1,0 +1,1 @@
+"""Open populations with entry: POPAN, Jolly-Seber and Pradel."""

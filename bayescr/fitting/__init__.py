@@ -1,0 +1,1 @@
+"""Run both twins on one model, and keep what they found."""

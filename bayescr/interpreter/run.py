@@ -1,0 +1,144 @@
+"""A recorded tape: its values, gradient and Jacobian."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from joblib import cpu_count
+from numpy.typing import NDArray
+
+from bayescr.interpreter import kernels
+
+Pullback = Callable[[NDArray], NDArray]
+LONG = 200_000  # operations in a tape that is worth sharing between threads
+MEMORY = 150_000_000  # bytes of values in all its copies, at most
+
+
+def split(flat: NDArray, shapes: list[tuple[int, ...]]) -> list[NDArray]:
+    """Cut the last axis into arrays of these shapes."""
+    parts, start = [], 0
+    for shape in shapes:
+        stop = start + math.prod(shape)
+        parts.append(flat[..., start:stop].reshape(flat.shape[:-1] + shape))
+        start = stop
+    return parts
+
+
+@dataclass
+class Call:
+    """Work done outside the interpreter: `run` maps flat inputs to flat outputs and their pullback."""
+
+    run: Callable[[NDArray], tuple[NDArray, Pullback]]
+    inputs: NDArray
+    start: int
+    stop: int
+
+
+@dataclass
+class Tape:
+    """Scalar operations from a vector of inputs (nodes 2 onward) to the `outputs` nodes."""
+
+    op: NDArray
+    a: NDArray
+    b: NDArray
+    v: NDArray
+    n_inputs: int
+    outputs: NDArray
+    shapes: list[tuple[int, ...]]
+    calls: list[Call]
+    g: NDArray = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.g = np.zeros_like(self.v)
+        self._first = int(self.outputs[0]) if len(self.outputs) else 0
+
+    def __len__(self) -> int:
+        return len(self.op)
+
+    def copy(self) -> "Tape":
+        """The same tape with its own working memory, for another thread."""
+        return replace(self, v=self.v.copy())
+
+    def _forward(self, x: NDArray) -> list[Pullback]:
+        self.v[2 : 2 + self.n_inputs] = x
+        done, pullbacks = 2, []
+        for call in self.calls:
+            kernels.forward(self.op, self.a, self.b, self.v, done, call.start)
+            self.v[call.start : call.stop], pullback = call.run(self.v[call.inputs])
+            pullbacks.append(pullback)
+            done = call.stop
+        kernels.forward(self.op, self.a, self.b, self.v, done, len(self))
+        return pullbacks
+
+    def _reverse(self, node: int, pullbacks: list[Pullback]) -> NDArray:
+        self.g[:] = 0
+        self.g[node] = 1
+        return self._sweep_back(pullbacks)
+
+    def _sweep_back(self, pullbacks: list[Pullback]) -> NDArray:
+        done = len(self)
+        for call, pullback in zip(self.calls[::-1], pullbacks[::-1]):
+            kernels.reverse(self.op, self.a, self.b, self.v, self.g, call.stop, done)
+            if self.g[call.start : call.stop].any():
+                np.add.at(self.g, call.inputs, pullback(self.g[call.start : call.stop]))
+            done = call.start
+        kernels.reverse(self.op, self.a, self.b, self.v, self.g, 2, done)
+        return self.g[2 : 2 + self.n_inputs].copy()
+
+    def __call__(self, x: NDArray) -> tuple[float, NDArray]:
+        """The first output and its gradient. The value is -inf where either is not finite."""
+        if not self.calls:
+            value = kernels.value_and_gradient(self.op, self.a, self.b, self.v, self.g, x, self._first)
+            return value, self.g[2 : 2 + self.n_inputs].copy()
+        with np.errstate(all="ignore"):
+            gradient = self._reverse(self._first, self._forward(x))
+            value = self.v[self._first]
+            return (value if np.isfinite(value + gradient.sum()) else -np.inf), gradient
+
+    def jacobian(self, x: NDArray) -> tuple[NDArray, NDArray]:
+        """All the outputs, flattened, and their derivatives (outputs by inputs)."""
+        pullbacks = self._forward(x)
+        rows = [self._reverse(node, pullbacks) for node in self.outputs]
+        return self.v[self.outputs], np.reshape(rows, (len(rows), self.n_inputs))
+
+    def weighted_gradient(self, x: NDArray, weights: NDArray) -> NDArray:
+        """The gradient of the sum of all the outputs, flattened, each times its weight."""
+        pullbacks = self._forward(x)
+        self.g[:] = 0
+        np.add.at(self.g, self.outputs, weights)
+        return self._sweep_back(pullbacks)
+
+    def share(self, work: Callable[["Tape", int], None], n: int) -> None:
+        """Do work(tape, i) for i below n, on several cores if that pays. The kernels release the GIL."""
+        costly = len(self) > LONG or (self.calls and n > 100)
+        threads = min(cpu_count(), 4, max(1, MEMORY // self.v.nbytes)) if costly else 1
+
+        def take_turns(first: int) -> None:
+            own = self.copy() if first else self
+            for i in range(first, n, threads):
+                work(own, i)
+
+        if threads == 1:
+            return take_turns(0)
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(take_turns, range(threads)))
+
+    def evaluate(self, xs: NDArray) -> list[NDArray]:
+        """Each output at each row of inputs, with the rows as the first axis."""
+        out = np.empty((len(xs), len(self.outputs)))
+
+        def fill(tape: Tape, row: int) -> None:
+            tape._forward(xs[row])
+            out[row] = tape.v[tape.outputs]
+
+        if self.calls:
+            self.share(fill, len(xs))
+        else:
+            kernels.evaluate(self.op, self.a, self.b, self.v, np.array(xs, float, order="C"), self.outputs, out)
+        return split(out, self.shapes)
+
+    def at(self, x: NDArray) -> list[NDArray]:
+        """Each output at one vector of inputs."""
+        return [part[0] for part in self.evaluate(x[None])]

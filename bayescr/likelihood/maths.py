@@ -1,0 +1,84 @@
+"""Probability arithmetic that stays finite near 0 and 1."""
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+
+from bayescr.design.tensors import Tensor
+
+TINY = 1e-300
+
+
+def log(x: Tensor) -> Tensor:
+    """The logarithm of a probability that may have underflowed."""
+    return pt.log(x + TINY)
+
+
+def log_sigmoid(eta: Tensor) -> Tensor:
+    """log p, for p with this logit."""
+    return -pt.softplus(-eta)
+
+
+def log_bernoulli(eta: Tensor, happened: NDArray) -> Tensor:
+    """log p where it happened and log(1 - p) where it did not."""
+    return -pt.softplus(eta * np.where(happened, -1.0, 1.0))
+
+
+def log_complement(log_p: Tensor) -> Tensor:
+    """log(1 - p), given log p."""
+    return pt.log1mexp(pt.minimum(log_p, -TINY))
+
+
+def log_add(a: Tensor, b: Tensor) -> Tensor:
+    """log(exp(a) + exp(b))."""
+    return b + pt.softplus(a - b)
+
+
+def log_shares(eta: Tensor) -> Tensor:
+    """The logarithms of shares that sum to 1 along the last axis."""
+    below_top = eta - eta.max(-1, keepdims=True)  # first, so that the sum is exact however large eta is
+    return below_top - pt.log(pt.exp(below_top).sum(-1, keepdims=True))
+
+
+def largest(x: Tensor) -> Tensor:
+    """The largest element. PyTensor's own gradient counts it once for each element that ties with it."""
+    ties = pt.eq(x, x.max()) * 1.0
+    return (x * ties).sum() / ties.sum()
+
+
+def log_normal_density(x: Tensor, mean: Tensor, log_sd: Tensor) -> Tensor:
+    """The normal log-density."""
+    return -0.5 * pt.sqr((x - mean) * pt.exp(-log_sd)) - log_sd - 0.5 * np.log(2 * np.pi)
+
+
+def survival(eta: Tensor, gaps: NDArray) -> tuple[Tensor, Tensor, Tensor]:
+    """log φ^g, φ^g and 1 - φ^g, for survival φ per unit of time over gaps g."""
+    if np.all(gaps == 1):
+        return log_sigmoid(eta), pt.sigmoid(eta), pt.sigmoid(-eta)
+    log_phi = log_sigmoid(eta) * gaps
+    return log_phi, pt.exp(log_phi), -pt.expm1(log_phi)
+
+
+def refined(points: int, fineness: int, dimensions: int = 1) -> int:
+    """The points on each axis of a grid, after so many refinements. One refinement about doubles the work."""
+    return round((points - 1) * (2.0 if dimensions == 1 else 1.5) ** fineness) + 1
+
+
+def never_again(gone: Tensor, missed: Tensor, steps: int) -> Tensor:
+    """χ[:, t] = gone[:, t] + missed[:, t] · χ[:, t + 1], with χ = 1 after the last step."""
+    chi = [pt.ones_like(gone[:, 0])]
+    for t in reversed(range(steps)):
+        chi.append(gone[:, t] + missed[:, t] * chi[-1])
+    return pt.stack(chi[::-1], axis=1)
+
+
+def choice(rng: np.random.Generator, weights: NDArray) -> NDArray:
+    """One position along the last axis, in proportion to the weights."""
+    total = weights.cumsum(-1)
+    return (total < rng.random((*total.shape[:-1], 1)) * total[..., -1:]).sum(-1)
+
+
+def multinomial(rng: np.random.Generator, counts: NDArray, weights: NDArray) -> NDArray:
+    """Share out counts along the last axis, in proportion to the weights."""
+    weights = weights + TINY
+    return rng.multinomial(np.rint(counts).astype(np.int64), weights / weights.sum(-1, keepdims=True))

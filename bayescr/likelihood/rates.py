@@ -1,0 +1,112 @@
+"""From θ to each parameter's predictor, per unit of time, with growth kept at or above survival.
+
+θ holds the levels of a rate over the study's typical interval (see design/units.py), so that one set of starting
+values and limits serves every unit of time.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+
+from bayescr.design.links import LOGIT
+from bayescr.design.parameter import Effects, Parameter, Predictor
+from bayescr.design.tensors import Tensor
+from bayescr.design.units import compound
+from bayescr.likelihood.assembly import Likelihood
+from bayescr.likelihood.maths import largest, log_sigmoid
+
+SOFTNESS = 0.05  # how gently a parameter is bent away from its limit, in units of θ
+
+
+def _pairs(parameter: Parameter, other: NDArray) -> tuple[NDArray, NDArray]:
+    """The parameter's free cells, each beside every value that another array has there."""
+    pairs = np.unique(np.reshape(np.broadcast_arrays(parameter.index, other), (2, -1)), axis=1)
+    own, others = pairs[:, pairs[0] < parameter.n_cells]
+    return own.astype(int), others
+
+
+def log_survival(parameter: Parameter, x: Mapping[str, Predictor]) -> Tensor | None:
+    """For recruitment, the mean of log φ per unit of time in each of its levels."""
+    if parameter.space.adds_to is None or parameter.space.interval == 1:
+        return None
+    phi = x[parameter.space.adds_to]
+    own, other = _pairs(parameter, phi.index)
+    members = parameter.level_of_cell[own] == np.arange(max(parameter.n_levels, 1))[:, None]
+    return (log_sigmoid(phi.values[other]) * members).sum(1) / members.sum(1)
+
+
+def per_unit(parameter: Parameter, theta: Tensor, x: Mapping[str, Predictor]) -> Tensor:
+    """A parameter's θ with its levels per unit of time."""
+    space, levels = parameter.space, parameter.n_levels
+    if space.interval == 1 or not levels:
+        return theta
+    log_phi = log_survival(parameter, x)
+    log_phi = None if log_phi is None else log_phi * space.interval
+    eta = compound(theta[:levels] * space.scale, space.link, 1 / space.interval, log_phi)
+    return pt.concatenate([eta / parameter.scale, theta[levels:]])
+
+
+def over_interval(parameter: Parameter, theta: Tensor, x: Mapping[str, Predictor]) -> Tensor:
+    """The reverse of `per_unit`."""
+    space, levels = parameter.space, parameter.n_levels
+    if space.interval == 1 or not levels:
+        return theta
+    eta = compound(theta[:levels] * parameter.scale, space.link, space.interval, log_survival(parameter, x))
+    return pt.concatenate([eta / space.scale, theta[levels:]])
+
+
+class Rates:
+    """The parameters as the family receives them.
+
+    Attributes
+    ----------
+    theta, x
+        Each parameter's elements per unit of time and within its limits, and its predictor.
+    overshoot
+        For each parameter with a limit, how far past it each level would have been.
+    """
+
+    def __init__(self, likelihood: Likelihood, vector: Tensor) -> None:
+        self.likelihood = likelihood
+        self.theta = {key: vector[at] for key, at in likelihood.at.items()}
+        self.predictors: dict[str, Predictor] = {}
+        self.overshoot: dict[str, Tensor] = {}
+        for name, parameter in likelihood.parameters.items():
+            self.theta[name] = per_unit(parameter, self.theta[name], self.predictors)
+            if parameter.space.above and parameter.n_levels:
+                floor = self.predictors[parameter.space.above]
+                own, other = _pairs(parameter, floor.index)
+                self._bend(parameter, own, log_sigmoid(floor.values[other]), 1)
+            if parameter.space.below and parameter.n_levels:
+                own, ceiling = _pairs(parameter, likelihood.ceiling(name))
+                if np.any(ceiling < 1):
+                    self._bend(parameter, own[ceiling < 1], LOGIT.apply(ceiling[ceiling < 1]), -1)
+            self.predictors[name] = parameter.predictor(self.theta[name], self.effects(name))
+
+    def effects(self, name: str) -> Effects:
+        """A parameter's random effects."""
+        found = {}
+        for (owner, word), sd_name in self.likelihood.random.items():
+            if owner == name:
+                sd = pt.exp(self.likelihood.parameters[sd_name].predictor(self.theta[sd_name], {}).eta[0])
+                found[word] = sd if word == "individual" else sd * self.theta[name, word]
+        return found
+
+    def _bend(self, parameter: Parameter, cells: NDArray, limits: Tensor, direction: int) -> None:
+        """Move each level smoothly, up or down, until all these cells are inside their limits."""
+        name = parameter.name
+        past = direction * (limits - parameter.linear(self.theta[name], self.effects(name))[cells]) / parameter.scale
+        of_cell = parameter.level_of_cell[cells]
+        levels = np.unique(of_cell)
+        self.overshoot[name] = pt.stack([largest(past[np.flatnonzero(of_cell == level)]) for level in levels])
+        move = SOFTNESS * pt.softplus(self.overshoot[name] / SOFTNESS) + 1e-12
+        places = np.full(parameter.size, len(levels))
+        places[levels] = np.arange(len(levels))
+        self.theta[name] += direction * pt.concatenate([move, np.zeros(1)])[places]
+
+    @property
+    def log_jacobian(self) -> Tensor:
+        """That of the bends."""
+        return sum(log_sigmoid(-past / SOFTNESS).sum() for past in self.overshoot.values())

@@ -1,1 +1,0 @@
-"""One file per family: its mathematics and its simulator."""

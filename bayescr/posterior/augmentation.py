@@ -1,0 +1,103 @@
+"""The prior on N: data augmentation, N ~ Bin(M, ψ), or a distribution given for N itself."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammaln, logsumexp
+
+from bayescr.design.labels import owner, select
+from bayescr.design.links import LOG, LOGIT
+from bayescr.design.priors import UNIFORM, Prior
+from bayescr.design.space import GROUP, Space, factor
+from bayescr.errors import ModelError, listing
+from bayescr.likelihood.assembly import Likelihood
+from bayescr.likelihood.maths import choice
+
+SCALE = Prior("Beta", (0.001, 1), origin="the scale prior on N")  # close to 1/N (Link 2013)
+
+
+def _groups_named(likelihood: Likelihood, key: str) -> NDArray:
+    """The groups that a key such as N[male] or psi names."""
+    names, labels = likelihood.data.groups, likelihood.group_labels
+    words = {}
+    for name, column in zip(names, zip(*labels)):
+        levels, codes = np.unique(column, return_inverse=True)
+        words[name] = factor(levels.tolist(), codes, order=GROUP)
+    cells = select(key, owner(key), Space((len(labels),), words), names).cells
+    return np.flatnonzero(np.broadcast_to(cells, len(labels)))
+
+
+@dataclass
+class SizePriors:
+    """By group: the prior on ψ, or else the prior on N that takes its place."""
+
+    psi: dict[int, Prior]
+    direct: dict[int, Prior]
+
+    @property
+    def by_prior(self) -> list[tuple[Prior, list[int]]]:
+        """Each prior on ψ, and the groups that have it."""
+        distinct = {id(prior): prior for prior in self.psi.values()}
+        return [(prior, [g for g in self.psi if self.psi[g] is prior]) for prior in distinct.values()]
+
+    @classmethod
+    def of(cls, likelihood: Likelihood) -> "SizePriors":
+        """Read and check what the user gave for N and psi."""
+        given, rows = dict(likelihood.spec.priors), likelihood.abundance_rows
+        keys = sorted((key for key in given if owner(key) in ("N", "psi")), key=lambda key: "[" in key)
+        if keys and likelihood.sets_size:
+            raise ModelError(f"In this model N follows from the density. Put the prior on D, not on {keys[0]}.")
+        psi, direct = dict.fromkeys(range(len(rows)), UNIFORM), {}
+        stated: dict[int, str] = {}
+        for key in keys:
+            for_all = likelihood.spec.legacy and given[key] == "scale"
+            groups = _groups_named(likelihood, "N" if for_all else key).tolist()
+            for other in {stated[g] for g in groups if g in stated and not likelihood.spec.legacy}:
+                if owner(other) != owner(key):
+                    raise ModelError("Give a prior for psi or for N, not both: each implies the other.")
+                if "[" in other:
+                    raise ModelError(f"priors[{other!r}] and priors[{key!r}] name the same group. Give it one prior.")
+            stated |= dict.fromkeys(groups, key)
+            if groups and given[key] == "scale":
+                psi |= dict.fromkeys(groups, SCALE)
+            elif groups and owner(key) == "psi":
+                psi |= dict.fromkeys(groups, given[key].on(LOGIT, key))
+            elif len(groups) == 1:
+                direct[groups[0]] = given[key].on(LOG, key, discrete=True)
+            else:
+                raise ModelError(f"Each group has its own N, so priors[{key!r}] is unclear. Use {listing(rows)}.")
+        for g, prior in direct.items():
+            if prior.variable is None and prior.draw(4000).max() < likelihood.n[g]:
+                raise ModelError(
+                    f"The prior for {rows[g]}, {prior}, lies below the {likelihood.n[g]:g} animals already seen."
+                )
+        return cls({g: prior for g, prior in psi.items() if g not in direct}, direct)
+
+
+class SizeGrid:
+    """The values of f0 = N - n up to M, with their prior mass, so that N can be summed out.
+
+    Past the first 1,024 values, neighbours are pooled in blocks an eighth as wide as the smallest sd that
+    the likelihood can have there, which adds at most 0.13% to its variance.
+    """
+
+    def __init__(self, prior: Prior, n: float, M: int) -> None:
+        f0 = np.arange(max(1, min(M - round(n) + 1, 20_000_000)))
+        log_mass = prior.log_density(f0 + round(n))
+        keep = np.flatnonzero(log_mass > log_mass.max() - 200)
+        if not len(keep):
+            raise ModelError(f"The prior for N, {prior}, gives no chance to any N from {n:g} to M = {M}.")
+        f0, mass = f0[keep[0] : keep[-1] + 1], np.exp(log_mass[keep[0] : keep[-1] + 1] - log_mass.max())
+        block = np.where(f0 < f0[0] + 1024, f0, f0[-1] + 1 + np.floor(16 * np.sqrt(f0)))
+        _, first, which, self.width = np.unique(block, return_index=True, return_inverse=True, return_counts=True)
+        self.first = f0[first]
+        self.f0 = self.first + (self.width - 1) / 2
+        pooled = np.log(np.bincount(which, mass) + 1e-300) + log_mass.max()
+        self.log_weight = pooled + gammaln(n + self.f0 + 1) - gammaln(self.f0 + 1)
+
+    def draw(self, log_q: NDArray, rng: np.random.Generator) -> NDArray:
+        """f0 for each draw of log q."""
+        log_p = self.log_weight + self.f0 * log_q[:, None]
+        at = choice(rng, np.exp(log_p - logsumexp(log_p, axis=1, keepdims=True)))
+        return self.first[at] + rng.integers(self.width[at])
