@@ -70,7 +70,7 @@ def load_data(section: Mapping[str, Any], folder: Path, where: str) -> Any:
 
 def run(analysis: Mapping[str, Any], folder: Path, source: str) -> Any:
     """Read the data, build the model and fit it."""
-    from bayescr.models import family
+    from bayescr.catalogue import family
 
     sections = _known(analysis, ["format", "title", "data", "model", "priors", "fit"], source)
     for name in ("data", "model", "priors", "fit"):

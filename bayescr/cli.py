@@ -98,7 +98,7 @@ def _deliver(fit: Any, as_json: bool, plot: Path | None, report: Path | None, sa
     if as_json:
         measures = (
             {"loglik": fit.loglik, "n_params": fit.n_params, "aic": fit.aic, "aicc": min(fit.aicc, sys.float_info.max)}
-            if fit._maximum
+            if fit.estimates.maximum
             else {}
         )
         print(

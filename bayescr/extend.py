@@ -51,3 +51,24 @@ from bayescr.likelihood.maths import (
 from bayescr.likelihood.mixing import class_word, share_space
 from bayescr.likelihood.schedule import hide_states
 from bayescr.limits import check_limit
+from bayescr import style
+from bayescr.design.formula import FormulaOrNumber as Formula
+from bayescr.design.formula import crossed, factors_in, with_terms, words_in
+from bayescr.design.keys import Key
+from bayescr.design.labels import owner
+from bayescr.encounters.animals import Animals
+from bayescr.encounters.mask import inside, neighbour_spacing
+from bayescr.encounters.spatial import Survey
+from bayescr.errors import choose, listing, suggest
+from bayescr.fitting.estimates import Estimates
+from bayescr.fitting.summary import labelled
+from bayescr.io import gis
+from bayescr.likelihood.graph import Graph
+from bayescr.likelihood.simulate import Seed
+from bayescr.likelihood.specification import Specification, check_classes
+from bayescr.model.base import Model
+from bayescr.model.registry import register
+from bayescr.progress import track
+from bayescr.results.fit import Fit
+from bayescr.twin.verdict import wald
+TimeCovariates = dict

@@ -11,20 +11,24 @@ from numpy.typing import NDArray
 from scipy import optimize
 from scipy.special import logsumexp, softmax
 
-from bayescr.checks.idata import pointwise
+from bayescr.fitting.estimates import Estimates
+from bayescr.design.keys import Key
+from bayescr.fitting.setup import Setup
+from bayescr.encounters.animals import Animals
+from bayescr.design.quantity import keys_of
 from bayescr.encounters.animals import distinct_rows
 from bayescr.encounters.spatial import SpatialCaptures
 from bayescr.errors import ModelError
 
 
-def refuse_unlike(fits: Mapping[str, Any]) -> None:
+def refuse_unlike(fits: Mapping[str, Estimates]) -> None:
     """Only likelihoods of the same events can be compared."""
 
-    def traits(fit: Any) -> dict[str, tuple[Any, str]]:
-        likelihood, kind = fit.model._likelihood, fit.model._kind
+    def traits(fit: Estimates) -> dict[str, tuple[Any, str]]:
+        likelihood, kind = fit.setup.likelihood, fit.setup.kind
         modelled = sorted(likelihood.covariates) if likelihood.modelled else []
         return {
-            "are fitted to different data": (fit.model.data.fingerprint(), "Fit them to the same data"),
+            "are fitted to different data": (fit.setup.data.fingerprint(), "Fit them to the same data"),
             "give probabilities to different events": (
                 likelihood.family.explains,
                 "Compare models of one family, that all use a changing covariate or all do not",
@@ -47,16 +51,16 @@ def refuse_unlike(fits: Mapping[str, Any]) -> None:
                 raise ModelError(f"{first!r} and {name!r} cannot be compared: they {fault}. {fix}.")
 
 
-def _assumptions(model: Any) -> tuple[dict[str, str], dict[str, str]]:
+def _assumptions(setup: Setup) -> tuple[dict[str, str], dict[str, str]]:
     """What a model assumes, as text: first what leave-one-out can judge, and then what it cannot.
 
     It predicts each history given that the animal was caught, and given its covariates. Unless a density predicts
     the catch, it is blind to a prior on N; and it always is to the distribution of the covariates.
     """
-    likelihood = model._posterior_likelihood
+    likelihood = setup.posterior_likelihood
     spec = likelihood.spec
     unjudged = {"N", "psi", *(f"{name}_{part}" for name in likelihood.covariates for part in ("share", "mean", "sd"))}
-    options = {name: value for name, value in model._options.items() if name not in ("priors", "fixed", "name")}
+    options = {name: value for name, value in setup.recipe.arguments.items() if name not in ("priors", "fixed", "name")}
     formulas = {name: str(parameter.spec).replace(" ", "") for name, parameter in likelihood.parameters.items()}
     judged = {name: repr(value) for name, value in (options | formulas).items()}
     blind: dict[str, str] = {}
@@ -68,9 +72,9 @@ def _assumptions(model: Any) -> tuple[dict[str, str], dict[str, str]]:
     return judged, blind
 
 
-def blind_spots(fits: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+def blind_spots(fits: Mapping[str, Estimates]) -> tuple[list[str], list[str]]:
     """The differences between the models that leave-one-out cannot see, and the fits that differ in nothing else."""
-    assumptions = {name: _assumptions(fit.model) for name, fit in fits.items()}
+    assumptions = {name: _assumptions(fit.setup) for name, fit in fits.items()}
     differences: set[str] = set()
     alike = set()
     for first, second in itertools.combinations(fits, 2):
@@ -81,7 +85,7 @@ def blind_spots(fits: Mapping[str, Any]) -> tuple[list[str], list[str]]:
     return sorted(differences), [name for name in fits if name in alike]
 
 
-def _order(data: Any, shared: Sequence[str]) -> NDArray:
+def _order(data: Animals, shared: Sequence[str]) -> NDArray:
     """The records in an order that does not depend on that of the file."""
     if isinstance(data, SpatialCaptures):
         columns = [data.session, pd.Series([detections.tobytes() for detections in data.by_record])]
@@ -91,7 +95,7 @@ def _order(data: Any, shared: Sequence[str]) -> NDArray:
     return np.argsort(distinct_rows(columns, len(data.counts))[1], kind="stable")
 
 
-def paired_records(studies: Sequence[Any]) -> tuple[list[NDArray], NDArray]:
+def paired_records(studies: Sequence[Animals]) -> tuple[list[NDArray], NDArray]:
     """Batches of like animals: each batch's record in every copy of the data, and its size.
 
     The copies hold the same animals, but may list them in another order, or count together what others list singly.
@@ -104,13 +108,13 @@ def paired_records(studies: Sequence[Any]) -> tuple[list[NDArray], NDArray]:
     return [order[np.searchsorted(end, middles)] for order, end in zip(orders, ends)], np.diff(edges)
 
 
-def expected_catch(fit: Any) -> float:
+def expected_catch(fit: Estimates) -> float:
     """The posterior mean of the number of animals that a density predicts will be seen."""
-    readout = fit._readout
-    return float(readout.record([readout.graph.expected_catch.sum()]).evaluate(fit._posterior.state)[0].mean())
+    readout = fit.readout
+    return float(readout.record([readout.graph.expected_catch.sum()]).evaluate(fit.bayes.state)[0].mean())
 
 
-def errors_of_differences(fits: Sequence[Any], elpd: NDArray, counts: NDArray) -> NDArray:
+def errors_of_differences(fits: Sequence[Estimates], elpd: NDArray, counts: NDArray) -> NDArray:
     """The standard error of each model's elpd less that of the best. `elpd` is models by records.
 
     A sum over a Poisson number of animals varies with that number too, so its terms are not centred.
@@ -125,17 +129,17 @@ def errors_of_differences(fits: Sequence[Any], elpd: NDArray, counts: NDArray) -
     return np.sqrt((difference - centre[:, None]) ** 2 @ counts)
 
 
-def leave_one_out(fit: Any) -> tuple[NDArray, NDArray]:
+def leave_one_out(fit: Estimates) -> tuple[NDArray, NDArray]:
     """PSIS-LOO for one animal of each of the user's records, and its Pareto k."""
     from arviz_stats.base import array_stats
 
-    log_likelihood = pointwise(fit._posterior, fit._readout).T
+    log_likelihood = fit.readout.pointwise(fit.bayes.state).T
     varies = np.ptp(log_likelihood, axis=1) > 1e-10
     elpd, k = log_likelihood[:, 0].copy(), np.zeros(len(varies))
     with np.errstate(all="ignore"):
         log_weights, k[varies] = array_stats.psislw(log_likelihood[varies])  # it takes log-likelihoods, not ratios
     elpd[varies] = logsumexp(log_weights + log_likelihood[varies], axis=1) - logsumexp(log_weights, axis=1)
-    return elpd[fit._readout.likelihood.place], k[fit._readout.likelihood.place]
+    return elpd[fit.readout.likelihood.place], k[fit.readout.likelihood.place]
 
 
 def stacking(elpd: NDArray, counts: NDArray) -> NDArray:

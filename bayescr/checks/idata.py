@@ -8,55 +8,22 @@ import xarray as xr
 from numpy.typing import NDArray
 from pytensor.graph import ancestors
 
+from bayescr.posterior.groups import core_groups, dataset
+from bayescr.design.keys import Key
+from bayescr.design.quantity import keys_of
+from bayescr.encounters.animals import Animals
 from bayescr.checks.predictive import tallies, truths_of
 from bayescr.errors import ModelError
 from bayescr.likelihood.simulate import Simulator
-from bayescr.posterior.compat import as_idata
+from bayescr.posterior.compat import ArviZData, as_idata
 from bayescr.posterior.prior_draws import prior_draws_with_psi
-from bayescr.posterior.sampling import Posterior, Readout
+from bayescr.posterior.draws import Posterior
+from bayescr.likelihood.readout import Readout
 
 LARGE = 5_000_000  # draws times animals
 PREDICTIVE_DRAWS = 50  # in each chain, evenly spaced
 PRIOR_DRAWS = 1000
 FLAT = 1e-9  # a log-prior that varies by less than this is constant
-
-
-def _dataset(arrays: dict[str, Any], shape: tuple[int, ...], coords: dict[str, Any] | None = None) -> xr.Dataset:
-    """Variables given as values, or as (dims, values), on chains and draws."""
-    variables = {
-        k: (("chain", "draw", *v[0]), v[1]) if isinstance(v, tuple) else (("chain", "draw"), v)
-        for k, v in arrays.items()
-    }
-    return xr.Dataset(
-        variables,
-        {"chain": np.arange(shape[0]), "draw": np.arange(shape[1]), **(coords or {})},
-        {"inference_library": "bayescr"},
-    )
-
-
-def core_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
-    """The draws, the sampler's statistics and the log-priors. The coefficients are a group of their own."""
-    shape, start = posterior.theta.shape, 0
-    variables: dict[bool, tuple[dict[str, Any], dict[str, Any]]] = {False: ({}, {}), True: ({}, {})}
-    for entry, (name, coords, order) in zip(posterior.layout.entries, posterior.layout.arrange()):
-        arrays, labels = variables[entry["role"] == "coefficient"]
-        values, start = posterior.values[..., start + order], start + order.size
-        if (
-            np.ptp(np.nan_to_num(values, posinf=0, neginf=0), axis=(0, 1)).any() or name == "N"
-        ):  # ArviZ cannot plot a constant
-            arrays[name] = (tuple(coords), values)
-            labels |= coords
-    groups = {
-        "posterior": _dataset(variables[False][0], shape, variables[False][1]),
-        "sample_stats": _dataset(posterior.stats, shape),
-    }
-    groups["coefficients"] = _dataset(variables[True][0], shape, variables[True][1])
-    return groups | {"log_prior": _dataset(posterior.log_prior, shape)}
-
-
-def pointwise(posterior: Posterior, readout: Readout) -> NDArray:
-    """Each distinct history's log-likelihood (draws by histories), given that the animal was seen."""
-    return readout.record([readout.graph.pointwise]).evaluate(posterior.state)[0]
 
 
 def _prior(posterior: Posterior, readout: Readout, rng: np.random.Generator) -> xr.Dataset:
@@ -69,19 +36,20 @@ def _prior(posterior: Posterior, readout: Readout, rng: np.random.Generator) -> 
     derived = [q for q in graph.derived(readout.unseen) if readout.f0 not in ancestors([q.value])]
     quantities = [*graph.parameters(), *derived]
     values = readout.values(quantities, np.hstack([theta, np.zeros_like(N)]))
-    by_row = dict(zip([row for quantity in quantities for row in quantity.rows], values.T))
+    by_row = dict(zip(keys_of(quantities), values.T))
     if likelihood.family.abundance:
-        by_row |= dict(zip(likelihood.abundance_rows, N.T)) | {"N": N.sum(1)}
+        by_row |= dict(zip(likelihood.abundance_keys, N.T)) | {Key("N"): N.sum(1)}
     arrays: dict[str, Any] = {}
     labels: dict[str, Any] = {}
-    for entry, (name, coords, order) in zip(posterior.layout.entries, posterior.layout.arrange()):
-        if entry["name"] == "psi" and psi.shape[1] == len(entry["rows"]):
-            by_row |= dict(zip(entry["rows"], psi.T))
-        if entry["role"] != "coefficient" and all(row in by_row for row in entry["rows"]):
-            draws = np.column_stack([by_row[row] for row in entry["rows"]])
+    for variable in posterior.layout.arrange():
+        entry, name, coords, order = variable.entry, variable.name, variable.coords, variable.order
+        if entry.name == "psi" and psi.shape[1] == len(entry.keys):
+            by_row |= dict(zip(entry.keys, psi.T))
+        if entry.role != "coefficient" and all(row in by_row for row in entry.keys):
+            draws = np.column_stack([by_row[row] for row in entry.keys])
             arrays[name] = (tuple(coords), draws[:, order][None])
             labels |= coords
-    return _dataset(arrays, (1, PRIOR_DRAWS), labels)
+    return dataset(arrays, (1, PRIOR_DRAWS), labels)
 
 
 def _untied(log_prior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
@@ -91,7 +59,7 @@ def _untied(log_prior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
     ).assign_attrs(log_prior.attrs)
 
 
-def build_idata(posterior: Posterior, readout: Readout, data: Any, seed: int, everything: bool = False) -> Any:
+def build_idata(posterior: Posterior, readout: Readout, data: Animals, seed: int, everything: bool) -> ArviZData:
     """The core groups, prior draws and, unless they are large, each animal's log-likelihood and predictive draws."""
     groups, likelihood, shape = core_groups(posterior), readout.likelihood, posterior.theta.shape[:2]
     if not likelihood.spec.legacy:  # the priors of a format-1 fit were placed by other rules
@@ -103,8 +71,8 @@ def build_idata(posterior: Posterior, readout: Readout, data: Any, seed: int, ev
     groups["log_prior"] = _untied(groups["log_prior"], np.random.default_rng([seed, 2]))
     if everything or data.counts.sum() * np.prod(shape) <= LARGE:
         animals = np.repeat(likelihood.place, np.rint(data.counts).astype(int))
-        values = pointwise(posterior, readout)[:, animals].reshape(*shape, -1)
-        groups["log_likelihood"] = _dataset(
+        values = readout.pointwise(posterior.state)[:, animals].reshape(*shape, -1)
+        groups["log_likelihood"] = dataset(
             {"history": (("animal",), values)}, shape, {"animal": np.arange(1, len(animals) + 1)}
         )
         kept = np.arange(0, shape[1], max(1, shape[1] // PREDICTIVE_DRAWS))
@@ -117,7 +85,7 @@ def build_idata(posterior: Posterior, readout: Readout, data: Any, seed: int, ev
             short: ((f"{short}_cell",), np.reshape([d[name] for d in draws], (shape[0], len(kept), -1)))
             for name, short in names.items()
         }
-        groups["posterior_predictive"] = _dataset(arrays, (shape[0], len(kept)), coords | {"draw": kept})
+        groups["posterior_predictive"] = dataset(arrays, (shape[0], len(kept)), coords | {"draw": kept})
         groups["observed_data"] = xr.Dataset(
             {short: (f"{short}_cell", observed[name].to_numpy()) for name, short in names.items()}, coords
         )

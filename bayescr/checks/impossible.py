@@ -4,6 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from bayescr.fitting.estimates import Estimates
+from bayescr.design.keys import Key
+from bayescr.fitting.setup import Setup
+from bayescr.encounters.animals import Animals
+from bayescr.design.quantity import keys_of
 from bayescr.design.tensors import Tensor
 from bayescr.errors import listing
 from bayescr.likelihood.breach import Breach, Breachable
@@ -19,22 +24,22 @@ def _sentence(breach: Breach, passed: np.ndarray, twin: str) -> str:
     return breach.sentence.format(places=listing(np.array(breach.places)[passed]), twin=twin)
 
 
-def impossibilities(fit: Any) -> list[str]:
+def impossibilities(fit: Estimates) -> list[str]:
     """A sentence for each of the family's limits that either twin passes."""
     found: list[str] = []
-    if not isinstance(fit.model._likelihood.family, Breachable):
+    if not isinstance(fit.setup.likelihood.family, Breachable):
         return found
-    if fit._maximum:
-        twin = fit._twin
+    if fit.maximum:
+        twin = fit.twin
         for breach in _breaches(twin.graph, twin.unseen):
-            passed = twin.record([breach.passed * 1.0]).at(fit._maximum.x)[0] > 0
+            passed = twin.record([breach.passed * 1.0]).at(fit.maximum.x)[0] > 0
             if passed.any():
                 found.append(_sentence(breach, passed, "at the MLE"))
-    if fit._posterior:
-        readout = fit._readout
+    if fit.posterior:
+        readout = fit.readout
         for breach in _breaches(readout.graph, readout.unseen):
             if breach.in_draws:
-                passed = readout.record([breach.passed * 1.0]).evaluate(fit._posterior.state)[0] > 0
+                passed = readout.record([breach.passed * 1.0]).evaluate(fit.posterior.state)[0] > 0
                 if passed.any():
                     share = f"in {100 * passed.any(1).mean():.3g}% of the posterior draws"
                     found.append(_sentence(breach, passed.any(0), share))

@@ -5,10 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescr.fitting.summary import labelled
+from bayescr.fitting.estimates import Estimates
+from bayescr.design.keys import Key
+from bayescr.fitting.setup import Setup
+from bayescr.encounters.animals import Animals
+from bayescr.design.quantity import keys_of
 from bayescr.checks.predictive import Tally, predictive_checks, truths_of
 from bayescr.checks.sensitivity import OVERLAP, SENSITIVE, sensitivity
 from bayescr.errors import listing
-from bayescr.posterior.sampling import Posterior, troubles
+from bayescr.posterior.draws import Posterior
+from bayescr.posterior.draws import troubles
 from bayescr.progress import announce, track
 from bayescr.twin.maximum import Maximum
 from bayescr.twin.verdict import extremes
@@ -71,11 +78,11 @@ def _priors(table: pd.DataFrame) -> list[Finding]:
     ]
 
 
-def _reason(fit: Any, row: str, pulled: pd.Index) -> str:
-    draws = fit.draws(row)
-    if fit._maximum.table.loc[row, "status"]:
+def _reason(fit: Estimates, row: Key, pulled: pd.Index) -> str:
+    draws = fit.bayes.draws(row).ravel()
+    if fit.mle.table.loc[row, "status"]:
         return "the MLE is on a boundary or undetermined"
-    if row.split("[")[0] in fit._posterior.realised:
+    if row.name in fit.bayes.realised:
         return "the posterior is of the realised number and the MLE of its expectation"
     if row in pulled:
         return "the prior pulls it"
@@ -84,9 +91,9 @@ def _reason(fit: Any, row: str, pulled: pd.Index) -> str:
     return "the posterior averages over the other parameters, where the MLE takes their best values"
 
 
-def _twins(fit: Any, pulled: pd.Index) -> Finding:
+def _twins(fit: Estimates, pulled: pd.Index) -> Finding:
     """Rows whose posterior mean is more than half an sd from the MLE, and the likely reason."""
-    reasons: dict[str, list[str]] = {}
+    reasons: dict[str, list[Key]] = {}
     for row, (mean, sd, mle) in fit.summary()[["mean", "sd", "mle"]].dropna().iterrows():
         if abs(mean - mle) > 0.5 * sd + 1e-9 * abs(mean):
             reasons.setdefault(_reason(fit, row, pulled), []).append(row)
@@ -94,27 +101,27 @@ def _twins(fit: Any, pulled: pd.Index) -> Finding:
     return "agreement of the twins", NOTE if text else OK, text or "each MLE is within half an sd of its posterior mean"
 
 
-def examine(fit: Any, draws: int) -> tuple[pd.DataFrame, dict[str, Tally], pd.DataFrame | None]:
-    """The findings, the predictive tallies and the sensitivity table."""
-    rng, posterior, table = np.random.default_rng(fit.seed), fit._posterior, None
-    findings = (_convergence(posterior) if posterior else []) + ([_estimability(fit._mle)] if fit._maximum else [])
-    findings += [("mask", PROBLEM, warning) for warning in fit.model._diagnose(fit)]
+def examine(fit: Estimates, draws: int, diagnosed: list[str]) -> tuple[pd.DataFrame, dict[str, Tally], pd.DataFrame | None]:
+    """The findings, the predictive tallies and the sensitivity table. `diagnosed` are the family's own problems."""
+    rng, posterior, table = np.random.default_rng(fit.seed), fit.posterior, None
+    findings = (_convergence(posterior) if posterior else []) + ([_estimability(fit.mle)] if fit.maximum else [])
+    findings += [("mask" if fit.setup.spec.masks else "the family's own check", PROBLEM, warning) for warning in diagnosed]
     if posterior:
         likelihood, truths = (
-            fit._readout.likelihood,
-            truths_of(fit._readout.likelihood, rng.choice(posterior.state, draws)),
+            fit.readout.likelihood,
+            truths_of(fit.readout.likelihood, rng.choice(posterior.state, draws)),
         )
     else:
-        likelihood, truths = fit._twin.likelihood, [fit._twin.truth(fit._mle)] * draws
+        likelihood, truths = fit.twin.likelihood, [fit.twin.truth(fit.mle)] * draws
     sizes = [N.sum() for _, N in truths if N is not None]
     tallies = {}
     if max([*sizes, likelihood.n.sum()]) > 1e6 or (
-        not posterior and fit._mle.table["status"].eq("highest").loc[lambda s: s.index.str.match(r"(N|D)\b")].any()
+        not posterior and any(key.name in ("N", "D") for key in fit.mle.table.query("status == 'highest'").index)
     ):
         findings.append(("predictive checks", NOTE, "not run: the population is too large to simulate"))
     else:
         tallies = predictive_checks(
-            likelihood, fit.model._prepared, track(truths, draws, "simulating from the fit"), rng
+            likelihood, fit.setup.prepared, track(truths, draws, "simulating from the fit"), rng
         )
     for name, tally in tallies.items():
         text = f"{'Bayesian p' if posterior else 'p (simulated at the MLE)'} = {tally.p_value:.3f}"
@@ -125,8 +132,8 @@ def examine(fit: Any, draws: int) -> tuple[pd.DataFrame, dict[str, Tally], pd.Da
         )
     if posterior:
         with announce("checking the priors"):
-            table = sensitivity(posterior, fit._readout, rng)
+            table = sensitivity(posterior, fit.readout, rng)
         findings += _priors(table)
-        if fit._maximum:
+        if fit.maximum:
             findings.append(_twins(fit, table.index[table["prior"] > SENSITIVE]))
-    return pd.DataFrame(findings, columns=["check", "status", "finding"]).set_index("check"), tallies, table
+    return pd.DataFrame(findings, columns=["check", "status", "finding"]).set_index("check"), tallies, None if table is None else labelled(table)

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.checks.idata import pointwise
+from bayescr.design.keys import Key
+from bayescr.design.quantity import keys_of
 from bayescr.posterior.prior_draws import prior_draws
-from bayescr.posterior.sampling import Posterior, Readout
+from bayescr.posterior.draws import Posterior
+from bayescr.likelihood.readout import Readout
 
 OVERLAP, SENSITIVE = 0.35, 0.05  # Garrett and Zeger (2000); Kallioinen et al. (2024)
 POWERS = (0.99, 1.01)
@@ -37,18 +39,18 @@ def sensitivity(posterior: Posterior, readout: Readout, rng: np.random.Generator
     """For N and each parameter: the prior-posterior overlap, and the sensitivity to the prior and the likelihood."""
     likelihood, graph = readout.likelihood, readout.graph
     quantities = [q for q in (*graph.abundance(readout.unseen), *graph.parameters()) if q.role == "estimate"]
-    rows = [row for q in quantities for row in q.rows]
+    rows = keys_of(quantities)
     values = np.stack([posterior.draws(row) for row in rows], axis=2)
     theta, N = prior_draws(likelihood, 2000, rng, posterior.M)
     prior = readout.values(graph.parameters(), np.hstack([theta, N]))
     priors = (
-        dict(zip([row for q in graph.parameters() for row in q.rows], prior.T))
-        | dict(zip(likelihood.abundance_rows, N.T))
-        | {"N": N.sum(1)}
+        dict(zip(keys_of(graph.parameters()), prior.T))
+        | dict(zip(likelihood.abundance_keys, N.T))
+        | {Key("N"): N.sum(1)}
     )
     varies = np.ptp(values, axis=(0, 1)) > 1e-100
-    values, rows, shape = values[..., varies], np.array(rows)[varies].tolist(), values.shape[:2]
-    log_likelihood = (pointwise(posterior, readout) @ likelihood.data.counts).reshape(shape)
+    values, rows, shape = values[..., varies], np.array(rows, object)[varies].tolist(), values.shape[:2]
+    log_likelihood = (readout.pointwise(posterior.state) @ likelihood.data.counts).reshape(shape)
     return pd.DataFrame(
         {
             "overlap": [_overlap(priors[row], posterior.draws(row).ravel()) for row in rows],

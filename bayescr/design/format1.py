@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bayescr.design.basis import Basis
+from bayescr.design.formula import FormulaOrNumber
 from bayescr.design.blocks import Block, default_prior
 from bayescr.design.formula import quote, words_in
 from bayescr.design.labels import Selection, select
@@ -34,7 +36,7 @@ def _formula(name: str, text: str) -> str:
     return f"{text} + 1" if always_had_intercepts and re.search(r"\b0\b|-\s*1\b", text) else text
 
 
-def translate(options: Mapping[str, Any]) -> dict[str, Any]:
+def translate(options: Mapping[str, object]) -> dict[str, object]:
     """A model's arguments, with each formula written so that today it means what it meant then."""
     return {
         name: _formula(name, value) if name in FORMULAS and isinstance(value, str) else value
@@ -51,10 +53,10 @@ class Format1Parameter(Parameter):
     remarks_on_rows = fixes_the_typical_animal = False
 
     def __init__(
-        self, name: str, space: Space, spec: Any, pins: Mapping[str, float], real: NDArray | bool, own: Collection[str]
+        self, name: str, space: Space, spec: FormulaOrNumber, pins: Mapping[str, float], real: NDArray | bool, stored: Basis | None, own: Collection[str]
     ) -> None:
         self.own_names = own
-        super().__init__(name, space, spec, pins, real)
+        super().__init__(name, space, spec, pins, real, stored)
 
     def look_up(self, word: str) -> Variable:
         return self.space.word(word, self.name)
@@ -69,10 +71,12 @@ class Format1Parameter(Parameter):
         return self.real
 
     def parametrise(self, weights: NDArray) -> None:
-        self.design = design = Design(self.formula, self.words, self.cells, weights, centred=False)
+        self.design = design = Design(self.formula, self.words, self.cells, weights, middles={})
         design.aliased = {}
         self.size, self.own = len(design.names), sorted(map(design.names.index, self.own_names))
-        if self.own or not self.one_for_each_level():
+        if self.stored is not None:
+            self.adopt(self.stored)
+        elif self.own or not self.one_for_each_level():
             basis, self.roles = self._basis()
             self.basis = basis * self.scale
 

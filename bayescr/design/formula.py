@@ -11,6 +11,8 @@ import numpy as np
 
 from bayescr.errors import ModelError
 
+FormulaOrNumber = str | float  # a number fixes the parameter
+
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -165,7 +167,7 @@ def _atom(factor: Any) -> Atom:
     return Atom(text, tree, tuple(name.id for name in names), as_factor)
 
 
-def crossed(spec: Any, word: str) -> Any:
+def crossed(spec: FormulaOrNumber, word: str) -> FormulaOrNumber:
     """The formula with its fixed terms estimated separately for each level of a word."""
     if not isinstance(spec, str):
         return spec
@@ -176,9 +178,27 @@ def crossed(spec: Any, word: str) -> Any:
     return "~ " + " + ".join([word if formula.intercept else "0", *terms, *products, *random])
 
 
-def words_in(spec: Any) -> tuple[str, ...]:
+def words_in(spec: FormulaOrNumber | None) -> tuple[str, ...]:
     """The words of a formula; a fixed value has none."""
     return parse(spec).words if isinstance(spec, str) else ()
+
+
+def factors_in(spec: FormulaOrNumber) -> set[str]:
+    """The words whose every value a formula makes a level, as C(size) does."""
+    return parse(spec).factors if isinstance(spec, str) else set()
+
+
+def with_terms(spec: FormulaOrNumber, terms: list[str], parameter: str = "p") -> FormulaOrNumber:
+    """A parameter's formula with further terms, unless it has their words already."""
+    if not isinstance(spec, str):
+        if terms:
+            raise ModelError(f"{parameter}={spec!r} fixes {parameter}, so it cannot also vary by {', '.join(terms)}.")
+        return spec
+    new = [term for term in terms if not set(words_in(term)) <= set(words_in(spec))]
+    if not new:
+        return spec
+    own = spec.strip(" ~")
+    return "~ " + " + ".join(new if own == "1" else [own, *new])
 
 
 @lru_cache(maxsize=256)

@@ -1,42 +1,72 @@
 """What a row of a summary is about: a quantity, and a level of each of some factors.
 
-Two rows may be printed alike and mean different things, as phi[1] for site 1 and for occasion 1. Rows of different
-models are therefore matched by their keys, never by their names.
+Two rows may be printed alike and mean different things, as phi[1] for site 1 and for occasion 1. So rows are kept and
+matched as keys, and become text only when they are shown.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
-from bayescr.design.quantity import Quantity
-from bayescr.errors import ModelError, listing
+from bayescr.errors import ModelError, choose, listing
 
 Levels = frozenset[tuple[str, str]]  # pairs of a factor and its level
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Key:
-    """A quantity's name, and the levels that one of its rows is for."""
+    """A quantity's name, and the levels that one of its rows is for; or the `term` of one of its coefficients.
+
+    The levels are in the order in which they are printed, but that order plays no part in comparing keys.
+    """
 
     name: str
-    levels: Levels
+    levels: tuple[tuple[str, str], ...] = ()
+    term: str | None = None
 
     @classmethod
-    def of(cls, name: str, dims: Sequence[str], label: Sequence[str]) -> "Key":
-        """The key of the row with this label."""
-        return cls(name, frozenset(zip(dims, label)))
+    def of(cls, name: str, factors: Sequence[str], label: Sequence[str]) -> "Key":
+        """The key of the row that has one level of each factor."""
+        return cls(name, tuple(zip(factors, label)))
+
+    @cached_property
+    def unordered(self) -> Levels:
+        """The levels, as a set."""
+        return frozenset(self.levels)
+
+    @property
+    def label(self) -> tuple[str, ...]:
+        """The levels without their factors."""
+        return tuple(level for _, level in self.levels)
+
+    def level(self, factor: str) -> str | None:
+        """The row's level of a factor, if it has one."""
+        return dict(self.levels).get(factor)
 
     def includes(self, other: "Key") -> bool:
         """Whether this row speaks for all that the other does, as phi does for phi[male]."""
-        return self.name == other.name and self.levels <= other.levels
+        return (self.name, self.term) == (other.name, other.term) and self.unordered <= other.unordered
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Key):
+            return NotImplemented
+        return (self.name, self.term, self.unordered) == (other.name, other.term, other.unordered)
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.term, self.unordered))
+
+    def __str__(self) -> str:
+        """The row's name, in ArviZ's style: phi, phi[male, 3] or, for a coefficient, phi:mass."""
+        if self.term is not None:
+            return f"{self.name}:{self.term}"
+        return f"{self.name}[{', '.join(self.label)}]" if self.levels else self.name
 
 
-def keys_of(quantities: Iterable[Quantity]) -> dict[str, Key]:
-    """Each row's key, by its printed name."""
-    return {
-        row: Key.of(quantity.name, quantity.dims, label)
-        for quantity in quantities
-        for row, label in zip(quantity.rows, quantity.labels)
-    }
+def printed_as(name: str, keys: Iterable[Key], argument: str = "name") -> Key:
+    """The key whose name a user has given."""
+    by_name = {str(key): key for key in keys}
+    choose(argument, name, by_name)
+    return by_name[name]
 
 
 def _parts(text: str) -> list[str]:
@@ -55,19 +85,21 @@ def _readings(parts: list[str], levels: Levels) -> Iterator[Levels]:
         others = frozenset(pair for pair in levels if pair[0] != factor)
         for spelling in map(_parts, {level, _spelled_out(factor, level)}):
             if parts[: len(spelling)] == spelling:
-                yield from (rest | {(factor, level)} for rest in _readings(parts[len(spelling) :], others))
+                for rest in _readings(parts[len(spelling) :], others):
+                    yield rest | {(factor, level)}
 
 
-def named_rows(text: str, keys: Mapping[str, Key]) -> list[str]:
+def named_rows(text: str, keys: Sequence[Key]) -> list[Key]:
     """The rows that a user means by phi, phi[male, 3], phi[male] or phi[time=3]. An ambiguous name is refused."""
     name, _, label = text.strip().removesuffix("]").partition("[")
-    own = {row: key for row, key in keys.items() if key.name == name.strip()}
-    if text in keys and (label or not own):
-        return [text]
-    levels = frozenset(pair for key in own.values() for pair in key.levels)
+    own = [key for key in keys if key.name == name.strip() and key.term is None]
+    printed_so = [key for key in keys if str(key) == text]
+    if printed_so and (label or not own):
+        return printed_so[-1:]
+    levels = frozenset(pair for key in own for pair in key.levels)
     readings = set(_readings(_parts(label) if label else [], levels))
-    readings = {reading for reading in readings if any(reading <= key.levels for key in own.values())}
+    readings = {reading for reading in readings if any(reading <= key.unordered for key in own)}
     if len(readings) > 1:
         choices = sorted(", ".join(_spelled_out(*pair) for pair in sorted(reading)) for reading in readings)
         raise ModelError(f"The label {text!r} is ambiguous. Write one of {listing(f'{name}[{c}]' for c in choices)}.")
-    return [row for reading in readings for row, key in own.items() if reading <= key.levels]
+    return [key for reading in readings for key in own if reading <= key.unordered]

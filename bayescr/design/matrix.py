@@ -24,7 +24,8 @@ Column = tuple[tuple[Atom, Any], ...]  # a product of atoms, each with its level
 class Design:
     """Treatment-coded columns. Columns that repeat earlier ones are left out.
 
-    `weights` says how much each cell counts when columns are centred and scaled.
+    `weights` says how much each cell counts when columns are centred and scaled. `middles` are the values to centre on,
+    by default the means.
 
     Attributes
     ----------
@@ -38,11 +39,11 @@ class Design:
     """
 
     def __init__(
-        self, formula: Formula, words: Mapping[str, Variable], cells: Cells, weights: NDArray, centred: bool = True
+        self, formula: Formula, words: Mapping[str, Variable], cells: Cells, weights: NDArray, middles: Mapping[str, float] | None = None
     ) -> None:
         self.words, self.weights = words, weights / weights.sum()
         self.columns, self.term = self._candidates(formula, cells, len(weights))
-        self.middles = self._middles(cells) if centred else {}
+        self.middles = self._middles(cells) if middles is None else middles
         self.aliased: dict[str, list[str]] = {}
         kept = self._fill(cells)
         self._whole = copy.copy(self) if len(kept) < len(self.columns) else None

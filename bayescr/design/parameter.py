@@ -9,6 +9,10 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
+from bayescr.design.basis import Basis
+from bayescr.design.formula import FormulaOrNumber
+from bayescr.design.space import Words
+from bayescr.errors import listing
 from bayescr.design.formula import parse
 from bayescr.design.labels import Selection, select
 from bayescr.design.matrix import Cells, Design
@@ -31,6 +35,15 @@ def gather(array: Any, shape: tuple[int, ...], where: tuple[NDArray, ...]) -> ND
 def reduce_to(mask: NDArray, shape: tuple[int, ...]) -> NDArray:
     """Whether any cell is set, over the axes on which `shape` is 1."""
     return np.broadcast_to(mask.any(tuple(i for i, n in enumerate(shape) if n == 1), keepdims=True), shape)
+
+
+def _held_at(words: Mapping[str, Variable | str], values: Mapping[str, float]) -> Words:
+    """The words, with those that a summary holds constant held at these values."""
+    found = dict(words)
+    for name, word in words.items():
+        if name in values and isinstance(word, Variable):
+            found[name] = replace(word, typical=values[name])
+    return found
 
 
 @dataclass
@@ -56,7 +69,7 @@ class Parameter:
     """One parameter of a model.
 
     `spec` is a formula or a fixed value; `pins` fixes chosen cells by label; `real` marks the records that are
-    animals rather than grid points.
+    animals rather than grid points. `stored` is the basis of a saved fit, which is used in place of a new one.
 
     Attributes
     ----------
@@ -71,13 +84,16 @@ class Parameter:
     remarks_on_rows = fixes_the_typical_animal = True
 
     def __init__(
-        self, name: str, space: Space, spec: Any, pins: Mapping[str, float] | None = None, real: NDArray | bool = True
+        self, name: str, space: Space, spec: FormulaOrNumber, pins: Mapping[str, float] | None = None, real: NDArray | bool = True, stored: Basis | None = None
     ) -> None:
         check_limit("cells in a parameter", np.prod(space.shape, dtype=float), f"Simplify {name}.", ModelError)
         if not isinstance(spec, str | int | float | np.number) or isinstance(spec, bool):
             raise ModelError(f"{name}={spec!r} must be a formula such as '~ time', or a number to fix it.")
-        self.name, self.space, self.spec, self.real = name, space, spec, real
         self.scale = space.scale * effect_size(space.link, space.interval, space.adds_to is not None)
+        if stored is not None:
+            self.scale = stored.scale
+            space = replace(space, interval=stored.interval, words=_held_at(space.words, stored.held))
+        self.name, self.space, self.spec, self.real, self.stored = name, space, spec, real, stored
         self.formula = parse(spec if isinstance(spec, str) else "~ 1")
         self.words = {word: self.look_up(word) for word in self.formula.words}
         self.pins = self.read_pins(pins or {})
@@ -179,11 +195,35 @@ class Parameter:
 
     def parametrise(self, weights: NDArray) -> None:
         """Choose θ: the predictor of each distinct cell if the formula gives each its own, else a scaled basis."""
-        self.design = Design(self.formula, self.words, self.cells, weights)
+        middles = None if self.stored is None else self.stored.centring
+        self.design = Design(self.formula, self.words, self.cells, weights, middles)
         self.size = len(self.design.names)
-        if not self.one_for_each_level():
+        if self.stored is not None:
+            self.adopt(self.stored)
+        elif not self.one_for_each_level():
             basis, self.roles = self.design.basis()
             self.basis = basis * self.scale
+
+    def adopt(self, stored: Basis) -> None:
+        """Give θ the meaning that it had in a saved fit."""
+        if sorted(stored.columns) != sorted(self.design.names):
+            raise ModelError(
+                f"The fit was saved with the columns {listing(stored.columns)} for {self.name}, but its family now "
+                f"gives {listing(self.design.names)}. Use the version of the family that made it, or refit."
+            )
+        self.basis = stored.matrix[[stored.columns.index(column) for column in self.design.names]]
+        self.roles = list(stored.roles)
+        self.saturated = set(self.roles) == {"level"}
+        if self.saturated:
+            self.level_of_cell = np.abs(self.design.X @ self.basis).argmax(1)
+
+    def to_store(self) -> Basis:
+        """What θ means, for a saved fit."""
+        held = {name: float(word.typical) for name, word in self.words.items() if word.typical is not None}
+        if not self.size:
+            return Basis((), {}, held, np.zeros((0, 0)), (), self.scale, self.space.interval)
+        columns, roles = tuple(self.design.names), tuple(self.roles)
+        return Basis(columns, self.design.middles, held, self.basis, roles, self.scale, self.space.interval)
 
     def one_for_each_level(self) -> bool:
         """Give each distinct row of the design a θ of its own, if there are just enough."""

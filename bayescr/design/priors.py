@@ -55,6 +55,8 @@ class Prior:
 
     def text(self) -> str:
         """The text that `as_prior` reads back exactly."""
+        if self.name == SCALE.name:
+            return self.name
         if self.variable is not None:
             return f"unsaved: {self.name.removeprefix('unsaved: ')}"
         return _written(self, repr)
@@ -115,6 +117,7 @@ class Prior:
 
 
 UNIFORM = Prior("Uniform", (0, 1))
+SCALE = Prior("scale")  # stands for the prior 1/N, which the engine turns into one on ψ
 
 
 def between(lower: float, upper: float, mass: float = 0.95) -> Prior:

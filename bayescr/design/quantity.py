@@ -1,17 +1,22 @@
 """Something that a fit reports."""
 
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 from dataclasses import dataclass, field
 
 from numpy.typing import NDArray
 
+from bayescr.design.keys import Key
 from bayescr.design.links import LOG, Link
 from bayescr.design.tensors import Tensor
 from bayescr.design.units import compound_numbers, compound_slope
 
 
-def row_name(name: str, label: tuple[str, ...]) -> str:
-    """An ArviZ-style label such as phi[male, 3]."""
-    return f"{name}[{', '.join(label)}]" if label else name
+def row_keys(name: str, dims: Sequence[str], labels: Sequence[tuple[str, ...]], role: str = "estimate") -> list[Key]:
+    """The keys of a quantity's rows."""
+    if role == "coefficient":
+        return [Key(name.removesuffix("_coefficient"), term=label[0]) for label in labels]
+    return [Key.of(name, dims, label) for label in labels]
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class Quantity:
     link: Link = LOG
     dims: tuple[str, ...] = ()
     labels: list[tuple[str, ...]] = field(default_factory=lambda: [()])
-    floor: NDArray | float = 0.0
+    floor: Tensor | NDArray | float = 0.0
     centre: float = 0.0
     variance: Tensor | None = None
     lognormal: bool = False
@@ -47,12 +52,20 @@ class Quantity:
     role: str = "estimate"
     interval: float = 1.0
 
+    @cached_property
+    def keys(self) -> list[Key]:
+        """Its rows."""
+        return row_keys(self.name, self.dims, self.labels, self.role)
+
     @property
     def rows(self) -> list[str]:
-        """The names of its rows."""
-        if self.role == "coefficient":
-            return [f"{self.name.removesuffix('_coefficient')}:{label[0]}" for label in self.labels]
-        return [row_name(self.name, label) for label in self.labels]
+        """The names of its rows, for display."""
+        return [str(key) for key in self.keys]
+
+    @property
+    def row_notes(self) -> list[str]:
+        """The note on each row."""
+        return [self.notes] * len(self.labels) if isinstance(self.notes, str) else self.notes
 
     def over_interval(self, eta: NDArray) -> NDArray:
         """Values of eta for the rate over the typical interval, which do not depend on the unit of time."""
@@ -70,3 +83,8 @@ class Quantity:
     def value(self) -> Tensor:
         """The values on their own scale."""
         return self.floor + self.link.invert_graph(self.eta)
+
+
+def keys_of(quantities: Iterable[Quantity]) -> list[Key]:
+    """The rows of several quantities, in order."""
+    return [key for quantity in quantities for key in quantity.keys]

@@ -12,7 +12,7 @@ from pytensor.graph import ancestors
 from pytensor.graph.utils import MissingInputError
 from pytensor.tensor.random.type import RandomType
 
-from bayescr.design.priors import PLAIN, Prior, between
+from bayescr.design.priors import PLAIN, SCALE, Prior, between
 from bayescr.design.tensors import Tensor
 from bayescr.errors import ModelError, listing, suggest
 from bayescr.interpreter.untraced import untraced
@@ -154,6 +154,8 @@ def as_prior(value: Any, name: str) -> Prior:
     if isinstance(value, Prior):
         return value
     if isinstance(value, str):
+        if value == SCALE.name and name.startswith("N"):
+            return SCALE
         return _from_text(value)
     if hasattr(value, "to_pymc"):
         value = value.to_pymc()

@@ -8,9 +8,10 @@ import pandas as pd
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
+from bayescr.design.keys import Key
 from bayescr.design.blocks import no_value_of_its_own
 from bayescr.design.parameter import Effects, Parameter, gather, reduce_to
-from bayescr.design.quantity import Quantity, row_name
+from bayescr.design.quantity import Quantity
 from bayescr.design.space import BUILT_IN, GROUP, Variable
 from bayescr.design.tensors import Tensor, share_logits
 from bayescr.encounters.animals import distinct_rows
@@ -81,18 +82,21 @@ class Rows:
         return np.repeat(self.source, self.constant.shape[1])[self.shown]
 
     @cached_property
-    def named(self) -> list[tuple[str, tuple[str, ...], tuple[str, ...]]]:
-        """Each row's quantity, dimensions and labels."""
-        word, alias = self.parameter.space.alias or ("", "")
-        values = {d: self._at(v.values).ravel()[self.shown] for d, v in self.dims.items()}
-        aliased = values.pop(word, np.zeros(len(self.shown)))
-        labels = [tuple(self.dims[d].label(d, values[d][i]) for d in values) for i in range(len(aliased))]
-        return [(alias if flag else self.parameter.name, tuple(values), label) for flag, label in zip(aliased, labels)]
+    def keys(self) -> list[Key]:
+        """The rows. Those in which the space's alias word is 1 go under the alias, as c does for p."""
+        alias_word, alias = self.parameter.space.alias or ("", "")
+        values = {name: self.of(word.values) for name, word in self.dims.items()}
+        under_alias = values.pop(alias_word, np.zeros(len(self.shown)))
+        found = []
+        for row, is_alias in enumerate(under_alias):
+            levels = tuple((name, self.dims[name].label(name, values[name][row])) for name in values)
+            found.append(Key(alias if is_alias else self.parameter.name, levels))
+        return found
 
     @property
     def names(self) -> list[str]:
-        """The names of the rows."""
-        return [row_name(name, label) for name, _, label in self.named]
+        """The names of the rows, for display."""
+        return [str(key) for key in self.keys]
 
     def of(self, array: NDArray) -> NDArray:
         """Each row's element of an array that has one for every cell."""
@@ -240,14 +244,14 @@ class Rows:
         interval = 1.0 if space.adds_to else space.interval
         centre = space.centre - np.log(max(space.interval / interval, 1))
         found = []
-        for name in dict.fromkeys(row[0] for row in self.named):
-            rows = [i for i, row in enumerate(self.named) if row[0] == name]
+        for name in dict.fromkeys(key.name for key in self.keys):
+            rows = [row for row, key in enumerate(self.keys) if key.name == name]
             quantity = Quantity(
                 name,
-                eta if len(rows) == len(self.named) else eta[rows],
+                eta if len(rows) == len(self.keys) else eta[rows],
                 space.link,
-                self.named[0][1],
-                [self.named[i][2] for i in rows],
+                tuple(factor for factor, _ in self.keys[0].levels),
+                [self.keys[row].label for row in rows],
                 centre=centre,
                 interval=interval,
                 notes=notes[rows].tolist(),

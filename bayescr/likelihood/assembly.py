@@ -1,6 +1,6 @@
 """A family, its formulas and its data, joined into one function of a parameter vector."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,6 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bayescr.likelihood.specification import Parametrisation, Specification
+from bayescr.encounters.animals import Animals
+from bayescr.design.keys import Key
+from bayescr.likelihood.covariate_grid import Grid
+from bayescr.design.formula import FormulaOrNumber
 from bayescr.design.assign import assign_priors
 from bayescr.design.blocks import Block
 from bayescr.design.format1 import Format1Parameter
@@ -16,7 +21,7 @@ from bayescr.design.labels import is_coefficient, owner
 from bayescr.design.links import LOG, LOGIT
 from bayescr.design.parameter import Parameter
 from bayescr.design.priors import Prior
-from bayescr.design.quantity import row_name
+from bayescr.design.quantity import row_keys
 from bayescr.design.remarks import remarks
 from bayescr.design.space import BUILT_IN, Space, Variable, place
 from bayescr.errors import ModelError, suggest
@@ -24,49 +29,8 @@ from bayescr.likelihood.contract import Family
 from bayescr.likelihood.covariates import model_covariates
 from bayescr.likelihood.mixing import Mixing
 
+Part = str | tuple[str, str]  # of θ: a parameter, or the random effects of a parameter and a word
 HIDDEN = ("individual", "mixture")  # words for what is not known about an animal
-
-
-@dataclass(frozen=True)
-class Specification:
-    """A model, apart from its data.
-
-    Attributes
-    ----------
-    family, formulas
-        The family's constructor, and a formula or number for its parameters (the default is "~ 1").
-    classes, sticks
-        The number of mixture classes, and whether their shares come from a Dirichlet process.
-    model_covariates
-        Whether individual covariates get a distribution even when none is missing.
-    columns
-        Columns of the data that the family needs besides those in the formulas.
-    built_in
-        Words that never mean a column of the data in this model.
-    fineness, refinable
-        How many times its numerical integrals have been refined, and whether the family's constructor takes that.
-    legacy
-        Whether this is the model of a fit saved in format 1. Its θ must mean what it meant then, so it is
-        laid out by that format's rules, and nothing that was accepted then is refused.
-    """
-
-    family: Callable[..., Family]
-    formulas: Mapping[str, Any]
-    fixed: Mapping[str, float] = field(default_factory=dict)
-    priors: Mapping[str, Any] = field(default_factory=dict)
-    classes: int = 1
-    sticks: bool = False
-    model_covariates: bool = False
-    columns: tuple[str, ...] = ()
-    built_in: tuple[str, ...] = ()
-    fineness: int = 0
-    refinable: bool = False
-    legacy: bool = False
-
-    @property
-    def words(self) -> list[str]:
-        """The words in its formulas."""
-        return [*self.columns, *(word for spec in self.formulas.values() for word in words_in(spec))]
 
 
 class Likelihood:
@@ -80,8 +44,9 @@ class Likelihood:
         The length of θ, and of its part before the random effects.
     """
 
-    def __init__(self, spec: Specification, data: Any, estimates_n: bool) -> None:
-        self.spec, self._given = spec, (data, estimates_n)
+    def __init__(self, spec: Specification, data: Animals) -> None:
+        self.spec = spec
+        self._given_data = data
         built_in = HIDDEN if spec.legacy else (*HIDDEN, *spec.built_in)
         self.passed_over = [] if spec.legacy else self._passed_over(data, built_in)
         self.data, self.place = data.merged([word for word in spec.words if word not in built_in])
@@ -95,7 +60,8 @@ class Likelihood:
         self.covariates = [name for name in self.data.covariates if name not in data.groups]
         self.missing = [name for name in self.covariates if self.data.covariates[name].isna().any()]
         self.modelled = bool(self.missing or (self.covariates and spec.model_covariates))
-        self.mixing = self._mixing(estimates_n)
+        self.grids: Mapping[str, Grid] = {}
+        self.mixing = self._mixing()
         self.family = spec.family(self.mixing.data, **({"fineness": spec.fineness} if spec.refinable else {}))
         self.family.legacy = spec.legacy
         self.parameters: dict[str, Parameter] = {}
@@ -106,10 +72,10 @@ class Likelihood:
         self.n_fixed = sum(sizes.values())
         latent = {key: len(self.parameters[key[0]].words[key[1]].levels or ()) for key in self.random}
         ends = np.cumsum([0, *sizes.values(), *latent.values()]).tolist()
-        self.at: dict[Any, slice] = {key: slice(*span) for key, *span in zip([*sizes, *latent], ends, ends[1:])}
+        self.at: dict[Part, slice] = {key: slice(*span) for key, *span in zip([*sizes, *latent], ends, ends[1:])}
         self.size = ends[-1]
 
-    def _passed_over(self, data: Any, built_in: tuple[str, ...]) -> list[str]:
+    def _passed_over(self, data: Animals, built_in: tuple[str, ...]) -> list[str]:
         """The columns that a formula seems to name, where it means a word of the model's own."""
         for name in data.groups:
             if name in built_in and name in self.spec.words:
@@ -117,12 +83,13 @@ class Likelihood:
         named = [name for name in data.covariates if name in built_in and name in self.spec.words]
         return [name for name in named if name != "individual" or data.covariates[name].duplicated().any()]
 
-    def _mixing(self, estimates_n: bool) -> Mixing:
+    def _mixing(self) -> Mixing:
         spec, mixing = self.spec, Mixing(self.data, self.spec.fineness)
         if self.modelled:
             formulas = [parse(formula) for formula in spec.formulas.values() if isinstance(formula, str)]
             named = {owner(key) for key in (*spec.priors, *spec.fixed)}
-            model_covariates(mixing, estimates_n, formulas, named, spec.legacy)
+            grids = spec.stored.grids if spec.stored else None
+            self.grids = model_covariates(mixing, spec.family_class.abundance, formulas, named, spec.legacy, grids)
         if spec.sticks:
             mixing.add_sticks(spec.classes)
         elif spec.classes > 1:
@@ -173,19 +140,20 @@ class Likelihood:
                         f"{kind}[{key!r}] names no parameter of this model. {suggest(key, [*self.owners, *others])}"
                     )
 
-    def _refuse_taken(self, name: str, taken: Mapping[str, Any]) -> None:
+    def _refuse_taken(self, name: str, taken: Collection[str]) -> None:
         if name in taken and not self.spec.legacy:
             raise ModelError(f"Two parameters would be called {name}. Rename the column {name.rsplit('_', 1)[0]!r}.")
 
-    def _add(self, name: str, space: Space, formula: Any, real: Any) -> None:
+    def _add(self, name: str, space: Space, formula: FormulaOrNumber, real: NDArray | bool) -> None:
         pins = {key: value for key, value in self.spec.fixed.items() if self.owners.get(owner(key)) == name}
+        stored = self.spec.stored.bases.get(name) if self.spec.stored else None
         if self.spec.legacy:
             own = [key.split(":", 1)[1] for key in self.spec.priors if key.startswith(f"{name}:")]
-            self.parameters[name] = Format1Parameter(name, space, formula, pins, real, own)
+            self.parameters[name] = Format1Parameter(name, space, formula, pins, real, stored, own)
         else:
-            self.parameters[name] = Parameter(name, space, formula, pins, real)
+            self.parameters[name] = Parameter(name, space, formula, pins, real, stored)
 
-    def priors_of(self, name: str) -> dict[str, Any]:
+    def priors_of(self, name: str) -> dict[str, Prior]:
         """The user's priors on a parameter, its rows and its coefficients."""
         return {key: prior for key, prior in self.spec.priors.items() if self.owners.get(owner(key)) == name}
 
@@ -238,12 +206,17 @@ class Likelihood:
 
     def with_fineness(self, fineness: int) -> "Likelihood":
         """The same likelihood, with its integrals taken on other grids."""
-        return Likelihood(replace(self.spec, fineness=fineness), *self._given)
+        return Likelihood(replace(self.spec, fineness=fineness, stored=None), self._given_data)
+
+    def to_store(self) -> Parametrisation:
+        """What θ means, for a saved fit."""
+        bases = {name: parameter.to_store() for name, parameter in self.parameters.items()}
+        return Parametrisation(self.spec.classes, bases, self.grids)
 
     @property
-    def abundance_rows(self) -> list[str]:
-        """The name of each group's N."""
-        return [row_name("N", label) for label in self.group_labels]
+    def abundance_keys(self) -> list[Key]:
+        """The row of each group's N."""
+        return row_keys("N", self.data.groups, self.group_labels)
 
     @property
     def sample_size(self) -> float:

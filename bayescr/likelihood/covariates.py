@@ -5,7 +5,7 @@ covariate_grid.py gives it, with a mean that is linear in the group and in the c
 """
 
 import itertools
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -141,12 +141,12 @@ def _add_continuous(mixing: Mixing, name: str, grid: Grid, places: NDArray, term
 
 
 def model_covariates(
-    mixing: Mixing, unseen: bool, formulas: Sequence[Formula], named: Collection[str], legacy: bool
-) -> None:
-    """Give the covariates a distribution.
+    mixing: Mixing, unseen: bool, formulas: Sequence[Formula], named: Collection[str], legacy: bool, stored: Mapping[str, Grid] | None
+) -> Mapping[str, Grid]:
+    """Give the covariates a distribution, and return the grids of the continuous ones.
 
     `unseen` adds records that stand for the whole population. `named` are the parameters that the user has fixed
-    or given priors.
+    or given priors. `stored` are the grids of a saved fit.
     """
     table, groups = mixing.data.covariates, mixing.data.groups
     names = [name for name in table if name not in groups]
@@ -154,7 +154,7 @@ def model_covariates(
     for name, values in nodes.items():
         if not len(values):
             raise ModelError(f"{name} is missing for every animal. Take it out of the formula.")
-    grids = _grids(mixing, formulas, named, legacy)
+    grids = _grids(mixing, formulas, named, legacy) if stored is None else stored
     nodes |= {name: grid.values for name, grid in grids.items()}
     places, level = _expand(mixing, nodes, unseen), "level"
     while level in table and not legacy:
@@ -170,3 +170,4 @@ def model_covariates(
             _add_discrete(mixing, name, nodes[name], given, level)
         if len(nodes[name]) > 1:
             given.append(name)
+    return grids

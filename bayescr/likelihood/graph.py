@@ -140,6 +140,11 @@ class Graph:
         """The unseen animals that each history stands for."""
         return self.counts * pt.exp(self.log_unseen - self.log_seen)
 
+    @property
+    def none_unseen(self) -> Tensor:
+        """The unseen animals like each history, in a family with no N."""
+        return pt.zeros(len(self.likelihood.group))
+
     def shared_out(self, f0: Tensor) -> Tensor:
         """Each group's unseen animals, divided equally among its histories."""
         membership = self.likelihood.membership
@@ -152,8 +157,8 @@ class Graph:
             return self.counts, unseen
         given = self.records.log_history + self.log_weight - pick(self.log_history, mixing.history)
         seen = pt.switch(mixing.history >= 0, pick(self.counts, mixing.history) * pt.exp(given), 0.0)
-        if unseen is None:
-            return seen, None
+        if not self.family.abundance:
+            return seen, pt.zeros(self.family.n_records)
         first = np.unique(mixing.stratum, return_index=True)[1][mixing.support]
         in_stratum = self.group_sums(unseen) if self.likelihood.modelled else unseen
         given = self.records.log_unseen + self.log_weight - pick(self.log_unseen, first)

@@ -1,17 +1,20 @@
 """Simulate data from a parameter vector, and find the vector that has given values."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import optimize
 
-from bayescr.design.keys import Key, keys_of, named_rows
-from bayescr.design.links import IDENTITY
+from bayescr.encounters.animals import Animals
+from bayescr.design.keys import Key
+from bayescr.design.quantity import keys_of
+from bayescr.design.keys import named_rows
+from bayescr.design.links import IDENTITY, Link
 from bayescr.design.quantity import Quantity
 from bayescr.design.tensors import pick
 from bayescr.errors import ModelError, listing, suggest
@@ -21,39 +24,47 @@ from bayescr.likelihood.contract import Arrays
 from bayescr.likelihood.maths import multinomial
 from bayescr.likelihood.schedule import with_gaps
 from bayescr.limits import check_limit
-from bayescr.posterior.sampling import Readout
+from bayescr.likelihood.readout import Readout
+
+
+Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
+Values = Mapping[str, ArrayLike]  # by the names of rows
+Truth = dict[Key, float]
 
 
 @runtime_checkable
 class Surveyed(Protocol):
     """A family that is conditional on first captures, yet estimates numbers, so its catch must vary in a bootstrap."""
 
-    def survey(self, a: Arrays, seen: NDArray, rng: np.random.Generator) -> tuple[Any, dict[str, float]]:
+    def survey(self, a: Arrays, seen: NDArray, rng: np.random.Generator) -> tuple[Animals, Truth]:
         """New data from the population that `seen` stands for, and the true values of its derived rows."""
 
 
-def _asked(values: Mapping[str, Any], quantities: list[Quantity]) -> NDArray:
+def _asked(values: Values, links: Mapping[Key, Link], names: list[str]) -> NDArray:
     """The value asked for each row on its link scale, or NaN. A name for few rows overrides one for many."""
-    keys = keys_of(quantities)
-    links = {row: q.link for q in quantities for row in q.rows}
+    keys = list(links)
     named = {text: named_rows(text, keys) for text in values}
-    given: dict[str, float] = {}
+    given: dict[Key, float] = {}
     for text in sorted(values, key=lambda text: (-len(named[text]), "[" in text)):
         rows = named[text]
         if not rows:
-            names = [q.name for q in quantities if q.role == "estimate"]
-            siblings = [row for row, key in keys.items() if text.startswith(f"{key.name}[")]
+            siblings = [key for key in keys if text.startswith(f"{key.name}[") and key.term is None]
             raise ModelError(f"This model has no {text!r}. {suggest(text, siblings or names)}")
         link, value = links[rows[0]], np.ravel(values[text]).astype(float)
         if len(value) not in (1, len(rows)):
             raise ModelError(f"{text} needs one value or {len(rows)}, for {listing(rows)}; not {len(value)}.")
-        lower = 0 if keys[rows[0]].name == "N" else link.lower
+        lower = 0 if rows[0].name == "N" else link.lower
         if not np.all((value >= lower) & (value <= link.upper)):
             raise ModelError(f"{text}={values[text]!r} is outside its range.")
         with np.errstate(divide="ignore"):
             eta = np.nan_to_num(link.apply(value), posinf=25, neginf=-25)
         given |= zip(rows, np.broadcast_to(eta, len(rows)))
-    return np.array([given.get(row, np.nan) for q in quantities for row in q.rows])
+    return np.array([given.get(key, np.nan) for key in keys])
+
+
+def sizes_by_key(likelihood: Likelihood, N: NDArray) -> Truth:
+    """The rows of N, given the number in each group."""
+    return dict(zip(likelihood.abundance_keys, N)) | {Key("N"): N.sum()}
 
 
 class Simulator:
@@ -89,10 +100,10 @@ class Simulator:
         numbers[members[members >= 0]] = multinomial(rng, counts, weight[members] * (members >= 0))[members >= 0]
         return numbers
 
-    def _with_own_columns(self, data: Any) -> Any:
+    def _with_own_columns(self, data: Animals) -> Animals:
         return replace(data, covariates=data.covariates_among(list(self.likelihood.data.covariates)))
 
-    def draw(self, theta: NDArray, N: NDArray | None, rng: np.random.Generator, scale: float = 1.0) -> Any:
+    def draw(self, theta: NDArray, N: NDArray | None, rng: np.random.Generator, scale: float = 1.0) -> Animals:
         """Data from N animals in each group (a Poisson number, if None), with every number multiplied by `scale`."""
         family, (weight, expected, arrays) = self.likelihood.family, self._at(theta)
         if family.abundance:
@@ -117,7 +128,7 @@ class Simulator:
         check_limit("simulated animals", expected.sum(), "Simulate a smaller population.", ModelError)
         return rng.poisson(expected)
 
-    def repeat_study(self, theta: NDArray, N: NDArray | None, rng: np.random.Generator) -> tuple[Any, dict[str, float]]:
+    def repeat_study(self, theta: NDArray, N: NDArray | None, rng: np.random.Generator) -> tuple[Animals, Truth]:
         """Data from the whole population, with the real study's gaps; and the true value of the numbers it drew."""
         likelihood, family = self.likelihood, self.likelihood.family
         if isinstance(family, Surveyed):
@@ -125,17 +136,17 @@ class Simulator:
             data, truth = family.survey(arrays, self._marked(weight, 1.0, rng), rng)
             return with_gaps(self._with_own_columns(data), likelihood.data, rng), truth
         N = self.population(theta, N, rng)
-        truth = {} if N is None else dict(zip(likelihood.abundance_rows, N)) | {"N": N.sum()}
+        truth = {} if N is None else sizes_by_key(likelihood, N)
         return with_gaps(self.draw(theta, N, rng), likelihood.data, rng), truth
 
-    def truth(self, theta: NDArray, N: NDArray | None) -> dict[str, float]:
+    def truth(self, theta: NDArray, N: NDArray | None) -> Truth:
         """The value of N and of every parameter's rows."""
         likelihood = self.likelihood
         quantities, tape = self._parameters
         values = np.concatenate(tape.at(np.append(theta, np.zeros(len(likelihood.n)))))
-        found = dict(zip([row for q in quantities for row in q.rows], values))
+        found = dict(zip(keys_of(quantities), values))
         if likelihood.family.abundance and N is not None:
-            found = dict(zip(likelihood.abundance_rows, N)) | {"N": N.sum()} | found
+            found = sizes_by_key(likelihood, N) | found
         return found
 
     @cached_property
@@ -143,16 +154,7 @@ class Simulator:
         quantities = self.readout.graph.parameters()
         return quantities, self.readout.record([q.value for q in quantities])
 
-    @property
-    def _sizes(self) -> Quantity:
-        return Quantity("N", None, IDENTITY, self.likelihood.data.groups, self.likelihood.group_labels)
-
-    @cached_property
-    def keys(self) -> dict[str, Key]:
-        """The key of each row that `truth` can give."""
-        return keys_of([Quantity("N", None), self._sizes, *self._parameters[0]])
-
-    def solve(self, values: Mapping[str, Any], rng: np.random.Generator) -> tuple[NDArray, NDArray | None]:
+    def solve(self, values: Values, rng: np.random.Generator) -> tuple[NDArray, NDArray | None]:
         """θ and N from values by name: one number for all a quantity's rows, a list, or single rows."""
         likelihood, graph = self.likelihood, self.readout.graph
         derived = [
@@ -161,19 +163,23 @@ class Simulator:
             if q.name == "c_ratio" or (likelihood.family.conditional and q.variance is None)
         ]
         quantities = [*graph.parameters(), *derived, *graph.coefficients()]
-        sizes = [self._sizes] if likelihood.family.abundance and not likelihood.sets_size else []
-        given = _asked(values, [*sizes, *quantities])
-        G = len(sizes) * len(likelihood.n)
-        theta, loose = self._match(quantities, given[G:], rng)
-        if missing := [row for row, value in zip(likelihood.abundance_rows, given[:G]) if np.isnan(value)] + loose:
+        sizes = likelihood.abundance_keys if likelihood.family.abundance and not likelihood.sets_size else []
+        links = dict.fromkeys(sizes, IDENTITY)
+        for quantity in quantities:
+            links |= dict.fromkeys(quantity.keys, quantity.link)
+        names = [key.name for key in sizes] + [quantity.name for quantity in quantities if quantity.role == "estimate"]
+        N, eta = np.split(_asked(values, links, names), [len(sizes)])
+        theta, loose = self._match(quantities, eta, rng)
+        missing = [key for key, size in zip(sizes, N) if np.isnan(size)] + loose
+        if missing:
             raise ModelError(f"To simulate, give a value for {listing(missing)} too.")
-        return theta, given[:G] if G else None
+        return theta, N if sizes else None
 
-    def _match(self, quantities: list[Quantity], eta: NDArray, rng: np.random.Generator) -> tuple[NDArray, list[str]]:
+    def _match(self, quantities: list[Quantity], eta: NDArray, rng: np.random.Generator) -> tuple[NDArray, list[Key]]:
         """Solve for θ with the random effects at zero, then draw them. Also returns the rows left undetermined."""
         likelihood, k = self.likelihood, self.likelihood.n_fixed
         tape, known = self.readout.record([q.eta for q in quantities]), ~np.isnan(eta)
-        rest, names = np.zeros(tape.n_inputs - k), np.array([row for q in quantities for row in q.rows])
+        rest, names = np.zeros(tape.n_inputs - k), np.array(keys_of(quantities), object)
 
         def linearised(theta: NDArray) -> tuple[NDArray, NDArray]:
             value, gradient = tape.jacobian(np.append(theta, rest))
@@ -195,7 +201,7 @@ class Simulator:
                 f"The model's formulas cannot give the values asked for {listing(wrong)}. Change one or the other."
             )
         free = np.eye(k) - np.linalg.pinv(gradient[known]) @ gradient[known]
-        loose = (np.abs(gradient @ free).sum(1) > 1e-6) & ~np.char.count(names, ":").astype(bool)
+        loose = (np.abs(gradient @ free).sum(1) > 1e-6) & [key.term is None for key in names]
         if not loose.any():
             loose = np.abs(gradient @ free).sum(1) > 1e-6
         return self.with_new_effects(theta, rng), list(names[loose])

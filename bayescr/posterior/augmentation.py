@@ -8,13 +8,13 @@ from scipy.special import gammaln, logsumexp
 
 from bayescr.design.labels import owner, select
 from bayescr.design.links import LOG, LOGIT
-from bayescr.design.priors import UNIFORM, Prior
+from bayescr.design.priors import SCALE, UNIFORM, Prior
 from bayescr.design.space import GROUP, Space, factor
 from bayescr.errors import ModelError, listing
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.maths import choice
 
-SCALE = Prior("Beta", (0.001, 1), origin="the scale prior on N")  # close to 1/N (Link 2013)
+NEARLY_SCALE = Prior("Beta", (0.001, 1), origin="the scale prior on N")  # close to 1/N (Link 2013)
 
 
 def _groups_named(likelihood: Likelihood, key: str) -> NDArray:
@@ -44,14 +44,14 @@ class SizePriors:
     @classmethod
     def of(cls, likelihood: Likelihood) -> "SizePriors":
         """Read and check what the user gave for N and psi."""
-        given, rows = dict(likelihood.spec.priors), likelihood.abundance_rows
+        given, rows = dict(likelihood.spec.priors), likelihood.abundance_keys
         keys = sorted((key for key in given if owner(key) in ("N", "psi")), key=lambda key: "[" in key)
         if keys and likelihood.sets_size:
             raise ModelError(f"In this model N follows from the density. Put the prior on D, not on {keys[0]}.")
         psi, direct = dict.fromkeys(range(len(rows)), UNIFORM), {}
         stated: dict[int, str] = {}
         for key in keys:
-            for_all = likelihood.spec.legacy and given[key] == "scale"
+            for_all = likelihood.spec.legacy and given[key].name == SCALE.name
             groups = _groups_named(likelihood, "N" if for_all else key).tolist()
             for other in {stated[g] for g in groups if g in stated and not likelihood.spec.legacy}:
                 if owner(other) != owner(key):
@@ -59,8 +59,8 @@ class SizePriors:
                 if "[" in other:
                     raise ModelError(f"priors[{other!r}] and priors[{key!r}] name the same group. Give it one prior.")
             stated |= dict.fromkeys(groups, key)
-            if groups and given[key] == "scale":
-                psi |= dict.fromkeys(groups, SCALE)
+            if groups and given[key].name == SCALE.name:
+                psi |= dict.fromkeys(groups, NEARLY_SCALE)
             elif groups and owner(key) == "psi":
                 psi |= dict.fromkeys(groups, given[key].on(LOGIT, key))
             elif len(groups) == 1:

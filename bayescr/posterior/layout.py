@@ -1,70 +1,118 @@
 """How a flat list of rows is arranged as named arrays with coordinates."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bayescr.design.quantity import Quantity
+from bayescr.design.keys import Key
+from bayescr.design.quantity import Quantity, row_keys
+
+Coordinates = dict[str, list[int] | list[str]]
 
 
-@dataclass
-class Layout:
-    """For each quantity, a plain record of its name, dims, labels, rows, role and notes."""
+@dataclass(frozen=True)
+class Entry:
+    """A quantity without its graph: its dimensions, and each row's labels and note."""
 
-    entries: list[dict[str, Any]]
+    name: str
+    dims: tuple[str, ...]
+    labels: list[tuple[str, ...]]
+    notes: list[str]
+    role: str = "estimate"
 
     @classmethod
-    def of(cls, quantities: Sequence[Quantity]) -> "Layout":
-        """The layout of these quantities, in order."""
-        return cls(
-            [
-                {
-                    "name": q.name,
-                    "dims": list(q.dims),
-                    "labels": [list(label) for label in q.labels],
-                    "rows": q.rows,
-                    "role": q.role,
-                    "notes": [q.notes] * len(q.labels) if isinstance(q.notes, str) else q.notes,
-                }
-                for q in quantities
-            ]
-        )
+    def of(cls, quantity: Quantity) -> "Entry":
+        """The entry for a quantity."""
+        return cls(quantity.name, quantity.dims, quantity.labels, quantity.row_notes, quantity.role)
 
-    def column(self, key: str) -> list[Any]:
-        """One item for each row."""
-        return [x for e in self.entries for x in (e[key] if isinstance(e[key], list) else [e[key]] * len(e["rows"]))]
+    @property
+    def keys(self) -> list[Key]:
+        """Its rows."""
+        return row_keys(self.name, self.dims, self.labels, self.role)
 
-    def arrange(self) -> Iterator[tuple[str, dict[str, list[Any]], NDArray]]:
-        """Each quantity's variable name, its coordinates, and the positions of its rows in that shape.
 
-        Rows that do not fill a grid share one dimension. A dimension whose name is taken, by other
-        coordinates or by a variable, gets the quantity's name in front.
-        """
-        taken: dict[str, Any] = dict.fromkeys(["chain", "draw", *(entry["name"] for entry in self.entries)])
-        used = set()
+@dataclass(frozen=True)
+class Arranged:
+    """An entry as a variable of PyMC or ArviZ. `order` has the variable's shape, and holds the positions of its rows."""
+
+    entry: Entry
+    name: str
+    coords: Coordinates
+    order: NDArray
+
+
+def _coordinate(labels: list[str]) -> list[int] | list[str]:
+    """Labels that are all plain whole numbers become numbers."""
+    if all(label.isdecimal() and label == str(int(label)) and len(label) < 18 for label in labels):
+        return [int(label) for label in labels]
+    return labels
+
+
+def _grid(entry: Entry, name: str) -> tuple[dict[str, list[str]], NDArray]:
+    """The levels along each dimension, and the row in each cell. Rows that do not fill a grid share one dimension."""
+    levels = [list(dict.fromkeys(column)) for column in zip(*entry.labels)]
+    shape = [len(along) for along in levels]
+    if math.prod(shape) != len(entry.labels):
+        return {f"{name}_cell": [", ".join(label) for label in entry.labels]}, np.arange(len(entry.labels))
+    order = np.zeros(shape, int)
+    for row, label in enumerate(entry.labels):
+        order[tuple(along.index(level) for along, level in zip(levels, label))] = row
+    return dict(zip(_unique(entry.dims, name), levels)), order
+
+
+def _unique(dims: tuple[str, ...], name: str) -> list[str]:
+    """Names that netCDF allows. One that is repeated gets the quantity's name in front."""
+    found: list[str] = []
+    for dim in dims:
+        plain = dim.replace("/", "_")
+        found.append(f"{name}_{plain}" if plain in found else plain)
+    return found
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The quantities of a posterior, in the order of its columns."""
+
+    entries: list[Entry]
+
+    @classmethod
+    def of(cls, quantities: Iterable[Quantity]) -> "Layout":
+        """The layout of these quantities."""
+        return cls([Entry.of(quantity) for quantity in quantities])
+
+    @cached_property
+    def keys(self) -> list[Key]:
+        """Every row."""
+        return [key for entry in self.entries for key in entry.keys]
+
+    @property
+    def roles(self) -> NDArray:
+        """The role of every row."""
+        return np.array([entry.role for entry in self.entries for _ in entry.labels])
+
+    @property
+    def notes(self) -> list[str]:
+        """The note on every row."""
+        return [note for entry in self.entries for note in entry.notes]
+
+    def arrange(self) -> list[Arranged]:
+        """Each entry as a variable. A dimension whose name is taken gets the quantity's name in front."""
+        reserved = {"chain", "draw", *(entry.name for entry in self.entries)}
+        taken: Coordinates = {}
+        names = set()
+        found = []
         for entry in self.entries:
-            name = entry["name"] + "_total" * (entry["name"] in used)
-            used.add(name)
-            levels = [list(dict.fromkeys(column)) for column in zip(*entry["labels"])]
-            if math.prod(map(len, levels)) == len(entry["labels"]):
-                dims, order = entry["dims"], np.zeros([len(level) for level in levels], int)
-                for row, label in enumerate(entry["labels"]):
-                    order[tuple(level.index(x) for level, x in zip(levels, label))] = row
-            else:
-                dims, order = [f"{name}_cell"], np.arange(len(entry["labels"]))
-                levels = [[", ".join(label) for label in entry["labels"]]]
-            coords = {}
-            for dim, level in zip(dims, levels):
-                values = (
-                    [int(x) for x in level]
-                    if all(x.isdecimal() and x == str(int(x)) and len(x) < 18 for x in level)
-                    else level
-                )
-                dim = dim.replace("/", "_")
-                dim = dim if taken.setdefault(dim, values) == values and dim not in coords else f"{name}_{dim}"
-                coords[dim] = values
-            yield name.replace("/", "_"), coords, order
+            name = f"{entry.name}_total" if entry.name in names else entry.name
+            names.add(name)
+            levels, order = _grid(entry, name)
+            coords: Coordinates = {}
+            for dim, labels in levels.items():
+                values = _coordinate(labels)
+                is_free = dim not in reserved and taken.setdefault(dim, values) == values
+                coords[dim if is_free else f"{name}_{dim}".replace("/", "_")] = values
+            found.append(Arranged(entry, name.replace("/", "_"), coords, order))
+        return found

@@ -10,7 +10,8 @@ from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.rates import over_interval
 from bayescr.likelihood.relabel import class_means, in_order
 from bayescr.posterior.augmentation import SizePriors
-from bayescr.posterior.sampling import Readout, first_m
+from bayescr.likelihood.readout import Readout
+from bayescr.posterior.sampling import first_m
 
 
 def _within_limits(readout: Readout, theta: NDArray, size: int) -> NDArray:

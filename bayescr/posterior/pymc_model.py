@@ -192,12 +192,13 @@ def build(likelihood: Likelihood, M: int) -> Augmented:
 def for_users(built: Augmented, M: int) -> pm.Model:
     """The model with its parameters named, and the mean of N given them."""
     model, graph, likelihood = built.model, built.graph, built.graph.likelihood
-    layout = Layout.of(graph.parameters())
+    quantities = graph.parameters()
     with model:
-        for quantity, (name, coords, order) in zip(graph.parameters(), layout.arrange()):
-            if name not in model.named_vars:
-                model.add_coords(coords)
-                pm.Deterministic(name, quantity.value[pt.as_tensor(order)], dims=tuple(coords) or None)
+        for quantity, variable in zip(quantities, Layout.of(quantities).arrange()):
+            if variable.name not in model.named_vars:
+                model.add_coords(variable.coords)
+                value = quantity.value[pt.as_tensor(variable.order)]
+                pm.Deterministic(variable.name, value, dims=tuple(variable.coords) or None)
         if likelihood.family.abundance:
             log_q, unseen = graph.of_groups(graph.log_unseen), {}
             for i, g in enumerate(built.augmented):

@@ -1,6 +1,6 @@
 """The settings of the sampler."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from numbers import Integral, Real
 
 from bayescr.errors import ModelError
@@ -27,6 +27,21 @@ class Settings:
         if not (isinstance(self.target_accept, Real) and 0 < self.target_accept < 1):
             raise ModelError(f"target_accept={self.target_accept!r} must be between 0 and 1.")
         object.__setattr__(self, "target_accept", float(self.target_accept))
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """The settings that a user gave. None leaves one to the engine."""
+
+    draws: int | None = None
+    tune: int | None = None
+    chains: int | None = None
+    target_accept: float | None = None
+
+    def applied_to(self, usual: Settings) -> Settings:
+        """The usual settings, changed as the user asked."""
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        return replace(usual, **given)
 
 
 # The usual run, and the one that replaces it if it is poor; for cheap gradients and for costly ones.

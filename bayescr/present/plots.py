@@ -1,11 +1,19 @@
 """Plots of a fit."""
 
 import textwrap
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayescr.design.keys import printed_as
+from bayescr.fitting.summary import labelled
+from bayescr.fitting.estimates import Estimates
+from bayescr.design.keys import Key
+from bayescr.fitting.setup import Setup
+from bayescr.encounters.animals import Animals
+from bayescr.design.quantity import keys_of
 from bayescr import style
 from bayescr.errors import ModelError, choose
 from bayescr.posterior.augmentation import SizePriors
@@ -70,18 +78,19 @@ def forest(ax: Any, table: pd.DataFrame, legend: bool = True) -> None:
         )
 
 
-def _by_unit(fit: Any, names: Any = None) -> dict[str, pd.DataFrame]:
+def _by_unit(fit: Estimates, names: Any = None) -> dict[str, pd.DataFrame]:
     """The summary's rows, gathered by what they measure."""
     table = fit.summary()
-    kinds = table.index.str.replace(r"\[.*", "", regex=True)
+    kinds = pd.Index([key.name for key in table.index])
+    printed = labelled(table).index
     for name in names or ():
-        choose("names", name, dict.fromkeys([*kinds, *table.index]))
+        choose("names", name, dict.fromkeys([*kinds, *printed]))
     keep = (
-        (kinds.isin(names) | table.index.isin(names))
+        (kinds.isin(names) | printed.isin(names))
         if names
         else ~kinds.isin(["psi", "N_t", "B", "esa"]) & (table["note"] != "fixed")
     )
-    parameters = fit.model._likelihood.parameters
+    parameters = fit.setup.likelihood.parameters
     chances = {
         "c",
         "psi",
@@ -95,14 +104,14 @@ def _by_unit(fit: Any, names: Any = None) -> dict[str, pd.DataFrame]:
 
 
 def _estimates(ax: Any, unit: str, table: pd.DataFrame) -> Any:
-    labels = [row + " *" * bool(note and not note.startswith("at mean")) for row, note in table["note"].items()]
+    labels = [str(row) + " *" * bool(note and not note.startswith("at mean")) for row, note in table["note"].items()]
     forest(ax, table.set_axis(labels))
     return style.dress(
         ax, f"{unit}, with 95% intervals" + "\n* see its note in the summary" * any(x.endswith("*") for x in labels)
     )
 
 
-def plot_estimates(fit: Any, ax: Any, names: Any = None) -> Any:
+def plot_estimates(fit: Estimates, ax: Any, names: Any = None) -> Any:
     """Both intervals of each row. One axes holds rows of one unit: the probabilities, unless `names` are given."""
     parts = _by_unit(fit, [names] if isinstance(names, str) else names)
     if ax is not None:
@@ -112,13 +121,13 @@ def plot_estimates(fit: Any, ax: Any, names: Any = None) -> Any:
     return [_estimates(panel, *part) for panel, part in zip(axes, parts.items())][0]
 
 
-def plot_n(fit: Any, ax: Any, name: str = "N") -> Any:
+def plot_n(fit: Estimates, ax: Any, name: str = "N") -> Any:
     """The posterior of N with its prior, and the MLE."""
     table = fit.summary()
-    choose("name", name, [row for row in table.index if row.split("[")[0] == "N"])
-    ax, row = ax or style.panels(1)[0], table.loc[name]
-    if fit._posterior:
-        draws, likelihood = fit.draws(name), fit._readout.likelihood
+    key = printed_as(name, [row for row in table.index if row.name == "N"])
+    ax, row = ax or style.panels(1)[0], table.loc[key]
+    if fit.posterior:
+        draws, likelihood = fit.bayes.draws(key).ravel(), fit.readout.likelihood
         low, high = draws.min(), np.quantile(draws, 0.99) + 1
         width = max(1, np.ceil((high - low) / 45))
         edges = np.arange(low - 0.5, high + width, width)
@@ -132,13 +141,14 @@ def plot_n(fit: Any, ax: Any, name: str = "N") -> Any:
         )
         on_density = any(key.startswith("D") for key in (*likelihood.spec.priors, *likelihood.spec.fixed))
         on_density |= not isinstance(likelihood.spec.formulas.get("D", ""), str)
-        if name in likelihood.abundance_rows and not on_density:
-            sizes, group = SizePriors.of(likelihood), likelihood.abundance_rows.index(name)
+        if key in likelihood.abundance_keys and not on_density:
+            M = fit.bayes.M or 0
+            sizes, group = SizePriors.of(likelihood), likelihood.abundance_keys.index(key)
             x = np.unique(np.linspace(max(1, low - (high - low) / 10), high, 200).astype(int))
             if group in sizes.direct:
                 prior = np.exp(sizes.direct[group].log_density(x))
             else:
-                prior = np.exp(sizes.psi[group].log_density(x / (fit.M + 1))) / fit.M
+                prior = np.exp(sizes.psi[group].log_density(x / (M + 1))) / M
             ax.plot(x, prior, color=style.GREY, linestyle=":", linewidth=2, label="prior")
     if np.isfinite(row["mle"]):
         ax.axvline(row["mle"], color=style.MLE["color"], linestyle=style.MLE["linestyle"], label="MLE")
@@ -153,14 +163,15 @@ def plot_n(fit: Any, ax: Any, name: str = "N") -> Any:
     return style.dress(ax, f"{name} (animals)", "probability", textwrap.fill(row["note"], 50))
 
 
-def plot_population(fit: Any, ax: Any) -> Any:
+def plot_population(fit: Estimates, ax: Any) -> Any:
     """N_t over time, for each group and state."""
     table = fit.summary()
-    table = table[table.index.str.startswith("N_t[")]
+    table = table[[key.name == "N_t" for key in table.index]]
     if table.empty:
         raise ModelError("This model has no N_t to plot.")
-    data, ax = fit.model._prepared, ax or style.panels(1, 6.2)[0]
-    series, _, when = np.array([row[4:-1].rpartition(", ") for row in table.index]).T
+    data, ax = fit.setup.prepared, ax or style.panels(1, 6.2)[0]
+    series = np.array([", ".join(key.label[:-1]) for key in table.index])
+    when = [key.label[-1] for key in table.index]
     labels = list(dict.fromkeys(when))
     gaps = data.intervals if len(labels) == data.n_occasions else data.intervals[data.intervals > 0]
     times = np.append(0, np.cumsum(gaps if np.all(gaps > 0) else np.ones(len(gaps))))
@@ -179,22 +190,19 @@ def plot_population(fit: Any, ax: Any) -> Any:
     return style.dress(ax, "occasion", "N_t (animals), with 95% intervals")
 
 
-def plot(fit: Any, kind: str, ax: Any, **options: Any) -> Any:
-    """Draw one kind of plot; the summary is every panel that applies."""
-    from bayescr.families.spatial.results import plots as spatial_plots
-
-    spatial = spatial_plots.KINDS if fit.model.data.kind == "spatial" else {}
-    kinds = {"estimates": plot_estimates, "N": plot_n, "population": plot_population} | spatial
-    choose("kind", kind, ["summary", *kinds])
-    if kind != "summary" or ax is not None:
-        return kinds.get(kind, plot_estimates)(fit, ax, **options)  # type: ignore[operator]
+def plot_summary(fit: Estimates, ax: Any, **options: Any) -> Any:
+    """Every panel that applies or, on one axes, the estimates."""
+    if ax is not None:
+        return plot_estimates(fit, ax, **options)
     rows, parts = fit.summary().index, _by_unit(fit)
-    extras = [plot_n] * bool("N" in rows and fit._posterior) + [plot_population] * bool(
-        rows.str.startswith("N_t[").any()
-    )
+    extras: list[Callable[..., Any]] = []
+    if Key("N") in rows and fit.posterior:
+        extras.append(plot_n)
+    if any(key.name == "N_t" for key in rows):
+        extras.append(plot_population)
     if plot_n in extras and len(parts["animals"]) == 1:
         del parts["animals"]
-    if plot_population in extras and "growth" not in fit.model._likelihood.parameters:
+    if plot_population in extras and "growth" not in fit.setup.likelihood.parameters:
         parts.pop(UNITS["growth"], None)
     axes = style.panels(
         len(parts) + len(extras), height=max([3.2, *(1.2 + 0.24 * len(table) for table in parts.values())])
@@ -204,3 +212,6 @@ def plot(fit: Any, kind: str, ax: Any, **options: Any) -> Any:
     for panel, draw in zip(axes[len(parts) :], extras):
         draw(fit, panel)
     return axes[0].figure
+
+
+KINDS: dict[str, Callable[..., Any]] = {"summary": plot_summary, "estimates": plot_estimates, "N": plot_n, "population": plot_population}

@@ -2,7 +2,7 @@
 
 from bayescr.design.blocks import Block
 from bayescr.design.parameter import Parameter
-from bayescr.design.quantity import row_name
+from bayescr.design.keys import Key
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.relabel import named_by_priors
 from bayescr.posterior.augmentation import SizePriors
@@ -20,13 +20,13 @@ def _in_words(parameter: Parameter, block: Block) -> str:
 
 
 def _on_numbers(likelihood: Likelihood) -> dict[str, str]:
-    sizes, rows = SizePriors.of(likelihood), likelihood.abundance_rows
+    sizes, rows = SizePriors.of(likelihood), [str(key) for key in likelihood.abundance_keys]
     found = {row: repr(sizes.direct[g]) if g in sizes.direct else "Binomial(M, psi)" for g, row in enumerate(rows)}
     if likelihood.sets_size:
         return found
     if len(sizes.by_prior) == 1:
         return found | {"psi": repr(sizes.by_prior[0][0])}
-    return found | {row_name("psi", likelihood.group_labels[g]): repr(prior) for g, prior in sizes.psi.items()}
+    return found | {str(Key.of("psi", likelihood.data.groups, likelihood.group_labels[g])): repr(prior) for g, prior in sizes.psi.items()}
 
 
 def describe_priors(likelihood: Likelihood) -> dict[str, str]:

@@ -5,11 +5,18 @@ import html
 import io
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
+from collections.abc import Mapping
 
+from bayescr.fitting.summary import labelled
+from bayescr.fitting.estimates import Estimates
+from bayescr.design.keys import Key
+from bayescr.fitting.setup import Setup
+from bayescr.encounters.animals import Animals
+from bayescr.design.quantity import keys_of
 from bayescr import __version__
 from bayescr.errors import listing
-from bayescr.present import tables
+from bayescr.present import description, tables
 
 CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; color: #222 }
@@ -20,34 +27,47 @@ tbody th { white-space: nowrap } #warnings { background: #fff4e0; padding: 0 1re
 """
 
 
-def _image(figure: Any, description: str) -> str:
+class Verdict(Protocol):
+    """What the report shows of a fit's checks."""
+
+    @property
+    def verdict(self) -> str: ...
+
+    def parts(self) -> tables.Parts: ...
+
+    def plot(self) -> Any: ...
+
+
+def _image(figure: Any, words: str) -> str:
     import matplotlib.pyplot as plt
 
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=100)
     plt.close(figure)
-    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">'
+    return f'<img alt="{words}" src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">'
 
 
-def methods(fit: Any) -> str:
+def methods(fit: Estimates) -> str:
     """A paragraph for a paper, to adapt."""
-    model = fit.model
-    formulas = "; ".join(f"{name} {formula}" for name, formula in model._describe()["formula"].items())
+    setup = fit.setup
+    formulas = "; ".join(f"{name} {formula}" for name, formula in description.formulas(setup)["formula"].items())
+    recipe = setup.recipe
+    cited = f"{recipe.title} ({recipe.source})" if recipe.source else recipe.title
     text = [
-        f"We analysed {model.data.n_animals:,} animals with bayescr {__version__}, using this model: "
-        f"{model._title} ({model._source}), with {formulas}."
+        f"We analysed {setup.data.n_animals:,} animals with bayescr {__version__}, using this model: "
+        f"{cited}, with {formulas}."
     ]
-    if fit._posterior:
-        chains, draws = fit._posterior.theta.shape[:2]
+    if fit.posterior:
+        chains, draws = fit.posterior.theta.shape[:2]
         table = fit.summary()
-        if fit.M:
+        if fit.posterior.M:
             text.append(
-                f"Abundance was estimated by data augmentation (Royle, Dorazio and Link 2007) with M = {fit.M}, and "
+                f"Abundance was estimated by data augmentation (Royle, Dorazio and Link 2007) with M = {fit.posterior.M}, and "
                 "the latent states were summed out."
             )
         text.append(
             "The priors were as follows. "
-            + "; ".join(f"{name}: {prior}" for name, prior in model._priors().items())
+            + "; ".join(f"{name}: {prior}" for name, prior in description.priors(setup).items())
             + "."
         )
         text.append(
@@ -58,39 +78,33 @@ def methods(fit: Any) -> str:
             f"{table['ess'].min():.0f} (Vehtari et al. 2021). "
             "We report posterior means with equal-tailed 95% intervals."
         )
-    if fit._maximum:
+    if fit.maximum:
         text.append(
-            f"Maximum-likelihood estimates are from the {model._kind + ' ' if model._estimates_n else ''}likelihood, "
+            f"Maximum-likelihood estimates are from the {setup.kind + ' ' if setup.estimates_n else ''}likelihood, "
             "with 95% Wald intervals on the link scale"
-            + (" and a lognormal interval on the animals not seen (Chao 1987)." if model._estimates_n else ".")
+            + (" and a lognormal interval on the animals not seen (Chao 1987)." if setup.estimates_n else ".")
         )
         profiled = fit.summary().query("note.str.contains('from the profile')").index
         if len(profiled):
             text.append(f"For {listing(profiled, 20)}, a limit that was too narrow came from the profile likelihood.")
-        if fit._c_hat > 1:
-            text.append(f"We multiplied the variances of these estimates by ĉ = {fit._c_hat:g}, for overdispersion.")
+        if fit.c_hat > 1:
+            text.append(f"We multiplied the variances of these estimates by ĉ = {fit.c_hat:g}, for overdispersion.")
     return " ".join(text)
 
 
-def write_report(fit: Any, path: str | os.PathLike[str]) -> None:
+def write_report(fit: Estimates, warnings: list[str], check: Verdict, figures: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
     """Write the page. It loads nothing from elsewhere and runs no script."""
-    check, data = fit.check(), fit.model.data
-    pictures = [_image(fit.plot(), "The estimates of both twins")]
-    if data.kind == "spatial":
-        session = data.surveys[0].name
-        pictures += [
-            _image(fit.plot(kind, **options), kind)
-            for kind, options in (("detection", {}), ("traps", {"session": session}), ("density", {"session": session}))
-        ]
+    data = fit.setup.data
+    pictures = [_image(figure, words) for words, figure in figures.items()]
     sections = {
-        "Warnings": tables.as_html(check.verdict, None, fit.warnings),
+        "Warnings": tables.as_html(check.verdict, None, warnings),
         "Data": data._repr_html_(),
-        "Model": fit.model._repr_html_(),
-        "Estimates": tables.as_html(tables.fit_heading(fit), fit.summary()) + "".join(pictures),
-        "Checks": check._repr_html_() + _image(check.plot(), "Observed and simulated counts"),
+        "Model": description.as_html(fit.setup),
+        "Estimates": tables.as_html(description.fit_heading(fit), labelled(fit.summary())) + "".join(pictures),
+        "Checks": tables.as_html(*check.parts()) + _image(check.plot(), "Observed and simulated counts"),
         "Methods": f"<p>{html.escape(methods(fit))}</p>",
     }
-    title = html.escape(f"{fit.model._title}: {data.source}")
+    title = html.escape(f"{fit.setup.recipe.title}: {data.source}")
     body = "".join(
         f'<section id="{name.lower()}"><h2>{name}</h2>{content}</section>' for name, content in sections.items()
     )

@@ -49,8 +49,9 @@ class Check(tables.Shown):
             return f"Do not rely on this fit yet. Problems: {listing(problems)}."
         return "No check found a problem." + f" Read the notes on {listing(notes)}." * bool(len(notes))
 
-    def _parts(self) -> tables.Parts:
-        return self.verdict, self.table, []
+    def parts(self) -> tables.Parts:
+        """What is printed."""
+        return tables.Parts(self.verdict, self.table, [])
 
     def plot(self) -> Any:
         """The real counts against those simulated from the fit, and how much of each posterior is prior."""
@@ -90,11 +91,12 @@ class PriorCheck(tables.Shown):
     table: pd.DataFrame
     draws: pd.DataFrame
 
-    def _parts(self) -> tables.Parts:
+    def parts(self) -> tables.Parts:
+        """What is printed."""
         outside = self.table.index[
             (self.table["observed"] < self.table["lower"]) | (self.table["observed"] > self.table["upper"])
         ]
-        return (
+        return tables.Parts(
             "What the priors expect",
             self.table,
             [f"The real {name} is outside the range that the priors expect." for name in outside],
@@ -139,12 +141,13 @@ class GoodnessOfFit(tables.Shown):
         """The statistic over its mean in the simulations."""
         return float(self.statistic / np.nanmean(self.simulated))
 
-    def _parts(self) -> tables.Parts:
+    def parts(self) -> tables.Parts:
+        """What is printed."""
         heading = (
             f"Pearson's chi-squared {self.statistic:.1f}, p = {self.p_value:.3f}, c-hat = {self.c_hat:.2f} "
             f"({len(self.simulated)} simulations, {self.failed} failed)"
         )
-        return (
+        return tables.Parts(
             heading,
             self.table.loc[self.table["residual"].abs().nlargest(10).index],
             ["These are the largest residuals; .table has every history."],

@@ -8,10 +8,21 @@ import pandas as pd
 from scipy import stats
 from scipy.special import softmax
 
+from bayescr.results.fit import Fit
+from bayescr.fitting.summary import aicc, labelled
+from bayescr.fitting.estimates import Estimates
+from bayescr.design.keys import Key
+from bayescr.fitting.setup import Setup
+from bayescr.encounters.animals import Animals
+from bayescr.design.quantity import keys_of
 from bayescr.checks import compare as arithmetic
 from bayescr.checks.averaging import average
 from bayescr.errors import ModelError, choose, listing
 from bayescr.present import tables
+
+
+def _estimates_of(fits: Mapping[str, Fit]) -> dict[str, Estimates]:
+    return {name: fit.estimates for name, fit in fits.items()}
 
 
 class Comparison(tables.Shown, pd.DataFrame):
@@ -21,7 +32,7 @@ class Comparison(tables.Shown, pd.DataFrame):
 
     def average(self, level: float = 0.95) -> pd.DataFrame:
         """Model-averaged estimates of the rows that every model has, from both twins."""
-        return average(self.fits, self, level, self.c_hat)
+        return labelled(average(_estimates_of(self.fits), self, level, self.c_hat))
 
     def likelihood_ratio(self, simpler: str, fuller: str) -> pd.Series:
         """Test a model against a fuller one that contains it. That it does is for you to know.
@@ -41,13 +52,14 @@ class Comparison(tables.Shown, pd.DataFrame):
             name=f"{simpler} against {fuller}",
         )
 
-    def _parts(self) -> tables.Parts:
-        return "Model comparison", pd.DataFrame(self), self.notes
+    def parts(self) -> tables.Parts:
+        """What is printed."""
+        return tables.Parts("Model comparison", pd.DataFrame(self), self.notes)
 
 
-def _leave_one_out(fits: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+def _leave_one_out(fits: Mapping[str, Estimates]) -> tuple[dict[str, Any], list[str]]:
     """The columns that come from the posteriors, and notes on them."""
-    records, counts = arithmetic.paired_records([fit.model._prepared for fit in fits.values()])
+    records, counts = arithmetic.paired_records([fit.setup.prepared for fit in fits.values()])
     results = [arithmetic.leave_one_out(fit) for fit in fits.values()]
     elpd = np.array([values[own] for (values, _), own in zip(results, records)])
     columns, notes = {"elpd_loo": elpd @ counts}, []
@@ -71,7 +83,7 @@ def _leave_one_out(fits: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
 
 
 def compare(
-    fits: Mapping[str, Any] | Sequence[Any], *, sample_size: float | str | None = None, c_hat: float = 1.0
+    fits: Mapping[str, Fit] | Sequence[Fit], *, sample_size: float | str | None = None, c_hat: float = 1.0
 ) -> Comparison:
     """Rank fits to the same data by AICc and, if they all have posteriors, by leave-one-out.
 
@@ -89,21 +101,21 @@ def compare(
     histories. Elsewhere N is free, so it takes that number as given and does not rank priors on N.
     """
     fits = dict(fits) if isinstance(fits, Mapping) else {f"model {i + 1}": fit for i, fit in enumerate(fits)}
-    if not fits or not all(hasattr(fit, "_maximum") for fit in fits.values()) or not c_hat >= 1:
+    if not fits or not all(isinstance(fit, Fit) for fit in fits.values()) or not c_hat >= 1:
         raise ModelError("compare needs fits by name, as in {'time': model.fit()}, and a c_hat of at least 1.")
-    arithmetic.refuse_unlike(fits)
+    arithmetic.refuse_unlike(_estimates_of(fits))
     table, first = pd.DataFrame(index=list(fits)), next(iter(fits.values()))
     notes: list[str] = []
-    if all(fit._maximum for fit in fits.values()):
+    if all(fit.estimates.maximum for fit in fits.values()):
         if isinstance(sample_size, str):
             choose("sample_size", sample_size, ["animals"])
         size = (
-            first.model.data.n_animals
+            first.estimates.setup.data.n_animals
             if sample_size == "animals"
             else sample_size or min(fit.sample_size for fit in fits.values())
         )
         score = np.array(
-            [tables.aicc(fit.loglik / c_hat, fit.n_params + (c_hat > 1), float(size)) for fit in fits.values()]
+            [aicc(fit.loglik / c_hat, fit.n_params + (c_hat > 1), float(size)) for fit in fits.values()]
         )
         if np.isinf(score).all():
             raise ModelError(f"The sample size, {size:g}, is too small for AICc with these models.")
@@ -115,8 +127,8 @@ def compare(
             weight=softmax(-score / 2),
             sample_size=float(size),
         )
-    if all(fit._posterior for fit in fits.values()):
-        columns, notes = _leave_one_out(fits)
+    if all(fit.estimates.posterior for fit in fits.values()):
+        columns, notes = _leave_one_out(_estimates_of(fits))
         table = table.assign(**columns)
     if table.empty:
         raise ModelError("Some fits have only an MLE and others only a posterior. Fit them all with the same method.")

@@ -1,1 +1,1 @@
-"""Bootstrap, simulation studies and power."""
+"""Fit many models at once: simulation studies, power, and the survey of closed models."""

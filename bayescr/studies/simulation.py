@@ -7,48 +7,52 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.checks.averaging import summary_keys
-from bayescr.design.keys import Key, keys_of
-from bayescr.studies.bootstrap import FAILURES, reader
-from bayescr.studies.runner import identity_of, replicate
+from bayescr.model.base import Model
+from bayescr.resampling.runner import Running
+from bayescr.fitting.estimates import Estimates
+from bayescr.design.keys import Key
+from bayescr.fitting.setup import Setup
+from bayescr.encounters.animals import Animals
+from bayescr.design.keys import Key
+from bayescr.resampling.bootstrap import FAILURES, reader
+from bayescr.resampling.runner import identity_of, replicate
 
 COLUMNS = ["replicate", "model", "twin", "quantity", "truth", "estimate", "lower", "upper", "error"]
 
 
 def _estimates(
-    model: Any, method: str, level: float | None, seed: int, settings: Mapping[str, Any]
+    model: Model, method: str, level: float | None, seed: int, settings: Mapping[str, Any]
 ) -> dict[str, dict[Key, Any]]:
     """By twin and the row's key: the estimate and its limits. With no level, only the MLE is worked out."""
     if level is None:
-        twin = model._twin()
+        twin = model.setup.twin()
         values = reader(twin, False)(twin.maximise(), twin.likelihood.data.counts)
-        keys = keys_of(twin.basic)
-        return {"mle": {keys[row]: [value, np.nan, np.nan] for row, value in values.items()}}
-    fit = model.fit(method, seed=seed, **settings)
-    summary, keys, found = fit.summary(level), summary_keys(fit), {}
-    if fit._maximum:
-        found["mle"] = {keys[row]: summary.loc[row, ["mle", "ci_lower", "ci_upper"]].tolist() for row in summary.index}
-    if fit._posterior:
-        found["posterior"] = {keys[row]: summary.loc[row, ["mean", "lower", "upper"]].tolist() for row in summary.index}
+        return {"mle": {key: [value, np.nan, np.nan] for key, value in values.items()}}
+    fit = model.fit(method, seed=seed, **settings).estimates
+    summary, found = fit.summary(level), {}
+    if fit.maximum:
+        found["mle"] = {key: summary.loc[key, ["mle", "ci_lower", "ci_upper"]].tolist() for key in summary.index}
+    if fit.posterior:
+        found["posterior"] = {key: summary.loc[key, ["mean", "lower", "upper"]].tolist() for key in summary.index}
     return found
 
 
 def _task(
-    truth: Any,
+    truth: Model,
     values: Mapping[str, Any],
     models: Mapping[str, Any],
     method: str,
     level: float | None,
     settings: Mapping[str, Any],
 ) -> Callable[[np.random.Generator], Any]:
-    simulator = truth._simulator
+    simulator = truth.setup.simulator
     fixed = simulator.solve(values, np.random.default_rng(0))
 
     def one(rng: np.random.Generator) -> list[list[Any]]:
-        theta, N = simulator.solve(values, rng) if truth._likelihood.size > truth._likelihood.n_fixed else fixed
+        theta, N = simulator.solve(values, rng) if truth.setup.likelihood.size > truth.setup.likelihood.n_fixed else fixed
         N = simulator.population(theta, N, rng)
         known, data, seed, rows = simulator.truth(theta, N), simulator.draw(theta, N, rng), int(rng.integers(2**31)), []
-        true_rows = {simulator.keys[row]: row for row in known}
+        true_rows = {key: str(key) for key in known}
         for name, model in models.items():
             try:
                 if not data.n_animals:
@@ -59,7 +63,7 @@ def _task(
                 rows.append([name, "", "", np.nan, np.nan, np.nan, np.nan, str(error)])
                 continue
             rows += [
-                [name, twin, true_rows[key], float(known[true_rows[key]]), *map(float, x), ""]
+                [name, twin, true_rows[key], float(known[key]), *map(float, x), ""]
                 for twin, by_key in found.items()
                 for key, x in by_key.items()
                 if key in true_rows
@@ -70,7 +74,7 @@ def _task(
 
 
 def run_study(
-    truth: Any,
+    truth: Model,
     values: Mapping[str, Any],
     models: Mapping[str, Any],
     replicates: int,
@@ -84,10 +88,10 @@ def run_study(
     """One row for each replicate, model, twin and quantity; or for each fit that raised an error."""
     example = truth.simulate(values, 0)
     fitted = (
-        [identity_of(model(example) if callable(model) else model) for model in models.values()] if checkpoint else []
+        [identity_of((model(example) if callable(model) else model).setup) for model in models.values()] if checkpoint else []
     )
     identity = (
-        identity_of(truth),
+        identity_of(truth.setup),
         {key: np.asarray(value).tolist() for key, value in values.items()},
         list(models),
         fitted,
@@ -97,10 +101,7 @@ def run_study(
     )
     results = replicate(
         partial(_task, truth, values, models, method, level, settings),
-        replicates,
-        seed,
-        jobs,
-        checkpoint,
+        Running(replicates, seed, jobs, checkpoint),
         identity,
         "simulation",
     )

@@ -1,6 +1,7 @@
 """Confidence intervals for any quantity: Wald, lognormal, profile likelihood and inverted score test."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import optimize
 from scipy.special import ndtri
 
+from bayescr.design.keys import Key
 from bayescr.design.links import LINKS, Link
 from bayescr.errors import ModelError
 from bayescr.likelihood.relabel import class_steps
@@ -20,7 +22,15 @@ from bayescr.twin.verdict import wald
 METHODS = ("wald", "lognormal", "profile", "score")
 REACH = 12.0  # a limit not found this far from a plausible value, on the link scale, is the edge of the range
 ORDER_STIFFNESS = 1e6  # of the penalty on a mixture class that passes the next one
-Limit = tuple[str, str, float, str]  # a row, a side, the limit there, and the reason for it
+
+class Limit(NamedTuple):
+    """A limit that replaces the usual one on one side of a row's interval, and the reason."""
+
+    key: Key
+    side: str
+    value: float
+    reason: str
+
 
 
 class _Profile:
@@ -29,9 +39,9 @@ class _Profile:
     A row of one mixture class keeps the classes in order, or its profile would take in the other classes' values.
     """
 
-    def __init__(self, twin: Twin, maximum: Maximum, name: str) -> None:
-        quantity = next(q for q in twin.quantities if name in q.rows)
-        self.function, self.quantity = twin.function(), twin.record([quantity.eta[quantity.rows.index(name)]])
+    def __init__(self, twin: Twin, maximum: Maximum, key: Key) -> None:
+        quantity = next(q for q in twin.quantities if key in q.keys)
+        self.function, self.quantity = twin.function(), twin.record([quantity.eta[quantity.keys.index(key)]])
         self.reported = quantity
         if isinstance(self.function, Laplace):
             raise ModelError(
@@ -104,18 +114,18 @@ def _edges(profile: _Profile, row: pd.Series, scale: float, regular: bool) -> ND
 
 
 def _by_test(
-    twin: Twin, maximum: Maximum, name: str, method: str, critical: float, signs: Sequence[int] = (-1, 1)
+    twin: Twin, maximum: Maximum, key: Key, method: str, critical: float, signs: Sequence[int] = (-1, 1)
 ) -> NDArray:
     """The limits, on the link scale, at which the test's statistic reaches `critical`."""
-    row = maximum.table.loc[name]
+    row = maximum.table.loc[key]
     if row["sampled"]:
         raise ModelError(
-            f"{name} is estimated from the animals caught, not as a parameter of this likelihood, so a {method} "
+            f"{key} is estimated from the animals caught, not as a parameter of this likelihood, so a {method} "
             "interval would be too narrow. Use likelihood='full' if the model has it, a bootstrap, or the posterior."
         )
-    profile, regular = _Profile(twin, maximum, name), row["status"] == "" and np.isfinite(row["se"])
+    profile, regular = _Profile(twin, maximum, key), row["status"] == "" and np.isfinite(row["se"])
     if method == "score" and not regular:
-        raise ModelError(f"The score test needs a regular maximum, but {name} has none. Use the profile likelihood.")
+        raise ModelError(f"The score test needs a regular maximum, but {key} has none. Use the profile likelihood.")
     usual = 1 / profile.reported.interval if row["link"] == "log" else 1.0
     scale = row["se"] if regular and row["se"] > 0 and (row["link"] == "identity" or row["se"] < usual) else usual
     edges = dict(zip((-1, 1), _edges(profile, row, scale, regular)))
@@ -148,27 +158,27 @@ def _noted(*notes: str) -> str:
     return "; ".join(filter(None, notes))
 
 
-def interval(twin: Twin, maximum: Maximum, name: str, method: str, level: float, c_hat: float = 1.0) -> pd.Series:
+def interval(twin: Twin, maximum: Maximum, key: Key, method: str, level: float, c_hat: float = 1.0) -> pd.Series:
     """The estimate of one row, its limits and a note."""
-    row, z = maximum.table.loc[name], ndtri((1 + level) / 2)
-    mle, se, *limits = wald(maximum.table.loc[[name]], level, c_hat).iloc[0]
+    row, z = maximum.table.loc[key], ndtri((1 + level) / 2)
+    mle, se, *limits = wald(maximum.table.loc[[key]], level, c_hat).iloc[0]
     notes = [row["note"]]
     if method == "lognormal":
         if row["link"] != "log":
-            raise ModelError(f"The lognormal interval is for positive quantities such as N, not for {name}.")
+            raise ModelError(f"The lognormal interval is for positive quantities such as N, not for {key}.")
         if np.isfinite(se):
             C = np.exp(z * np.sqrt(np.log1p((se / mle) ** 2)))
             limits = [max(mle / C, row["floor"]), mle * C]
             if mle / C < row["floor"]:
                 notes.append("lower limit raised to the animals seen")
     elif method != "wald" and row["status"] not in ("fixed", "undefined", "aliased"):
-        eta = _by_test(twin, maximum, name, method, _critical(level, c_hat))
+        eta = _by_test(twin, maximum, key, method, _critical(level, c_hat))
         lower, upper = row["floor"] + LINKS[row["link"]].invert(eta)
         limits = [min(lower, mle), max(upper, mle)]  # the search starts a little inside a boundary
         for side, value, found in zip(SIDES, limits, np.isfinite(eta)):
             if not found:
                 notes.append(f"{side} limit " + ("on the boundary" if np.isfinite(value) else "is infinite"))
-    return pd.Series([mle, *limits, _noted(*notes)], ["mle", "ci_lower", "ci_upper", "note"], name=name)
+    return pd.Series([mle, *limits, _noted(*notes)], ["mle", "ci_lower", "ci_upper", "note"], name=str(key))
 
 
 def better_limits(twin: Callable[[], Twin], maximum: Maximum, level: float, c_hat: float) -> list[Limit]:
@@ -183,25 +193,25 @@ def better_limits(twin: Callable[[], Twin], maximum: Maximum, level: float, c_ha
     # The full likelihood's estimate of the unseen is half an animal below m.
     unseen = np.exp(table["eta"].clip(upper=99)) + np.where(table["sampled"], 0, 0.5)
     few = unseen < -c_hat * np.log(1 - level)
-    for name in table.index[few & table["lognormal"] & (table["status"] == "") & table["se"].notna()]:
+    for key in table.index[few & table["lognormal"] & (table["status"] == "") & table["se"].notna()]:
         found.append(
-            (name, "lower", table.at[name, "floor"], "lower limit at the animals seen: perhaps none was missed")
+            Limit(key, "lower", table.at[key, "floor"], "lower limit at the animals seen: perhaps none was missed")
         )
     for side, sign in SIDES.items():
-        for name in table.index[table[f"narrow_{side}"]]:
-            eta = _by_test(twin(), maximum, name, "profile", _critical(level, c_hat), [sign])[0]
-            limit = table.at[name, "floor"] + LINKS[table.at[name, "link"]].invert(eta)
-            found.append((name, side, limit, f"{side} limit from the profile likelihood"))
+        for key in table.index[table[f"narrow_{side}"]]:
+            eta = _by_test(twin(), maximum, key, "profile", _critical(level, c_hat), [sign])[0]
+            limit = table.at[key, "floor"] + LINKS[table.at[key, "link"]].invert(eta)
+            found.append(Limit(key, side, limit, f"{side} limit from the profile likelihood"))
     return found
 
 
 def widened(summary: pd.DataFrame, limits: list[Limit]) -> pd.DataFrame:
     """The summary with each of `better_limits` that is wider than its own."""
     summary = summary.copy()
-    for name, side, limit, reason in limits:
-        if name in summary.index and not SIDES[side] * (summary.at[name, f"ci_{side}"] - limit) >= 0:
-            summary.at[name, f"ci_{side}"] = limit
-            summary.at[name, "note"] = _noted(summary.at[name, "note"], reason)
+    for key, side, limit, reason in limits:
+        if key in summary.index and not SIDES[side] * (summary.at[key, f"ci_{side}"] - limit) >= 0:
+            summary.at[key, f"ci_{side}"] = limit
+            summary.at[key, "note"] = _noted(summary.at[key, "note"], reason)
     return summary
 
 
@@ -209,18 +219,18 @@ def around_estimates(bootstrap: pd.DataFrame, table: pd.DataFrame, c_hat: float)
     """A bootstrap table whose limits hold their estimates, and are √ĉ times as far from them on the link scale."""
     result = bootstrap.copy()
     result["se"] *= np.sqrt(c_hat)
-    for name, mle in bootstrap["mle"].items():
-        link, floor = LINKS[table.at[name, "link"]], table.at[name, "floor"]
+    for key, mle in bootstrap["mle"].items():
+        link, floor = LINKS[table.at[key, "link"]], table.at[key, "floor"]
         for side, sign in SIDES.items():
-            limit = bootstrap.at[name, f"ci_{side}"]
+            limit = bootstrap.at[key, f"ci_{side}"]
             if sign * (mle - limit) > 0:
                 if not np.isclose(limit, mle, atol=1e-6):
                     note = f"{side} limit moved to the estimate, which the replicates miss: use the profile"
-                    result.at[name, "note"] = _noted(result.at[name, "note"], note)
+                    result.at[key, "note"] = _noted(result.at[key, "note"], note)
                 limit = mle
             elif c_hat > 1:
                 limit = floor + _stretched(link, mle - floor, limit - floor, np.sqrt(c_hat))
-            result.at[name, f"ci_{side}"] = limit
+            result.at[key, f"ci_{side}"] = limit
     return result
 
 

@@ -1,5 +1,6 @@
 """The maximum-likelihood twin."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,7 +10,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from bayescr.design.links import LINKS
-from bayescr.design.quantity import Quantity
+from bayescr.design.quantity import Quantity, keys_of
 from bayescr.design.tensors import Tensor
 from bayescr.errors import ModelError
 from bayescr.interpreter import Tape, record
@@ -24,7 +25,8 @@ from bayescr.twin.optimise import FAR, Function, information, maximise, polish
 class Maximum:
     """The estimates x, their covariance, and the directions (columns of `null`) in which the likelihood is flat.
 
-    `rivals` are other values of x that fit exactly as well, though no flat direction at x leads to them.
+    `table` is indexed by the keys of the rows. `rivals` are other values of x that fit exactly as well, though no flat
+    direction at x leads to them.
     """
 
     x: NDArray
@@ -63,7 +65,7 @@ class Twin:
     def unseen(self) -> Tensor:
         """The unseen animals like each history."""
         if not self.likelihood.family.abundance:
-            return None
+            return self.graph.none_unseen
         return self.graph.horvitz_thompson if self.kind == "conditional" else self.graph.shared_out(self.f0)
 
     @cached_property
@@ -86,7 +88,7 @@ class Twin:
         """Everything that a fit reports."""
         return [*self.basic, *self.graph.derived(self.unseen), *self.graph.coefficients()]
 
-    def record(self, outputs: list[Tensor], counts: NDArray | None = None, total: bool = False) -> Tape:
+    def record(self, outputs: Sequence[Tensor | NDArray | float], counts: NDArray | None = None, total: bool = False) -> Tape:
         """A tape of outputs as functions of x."""
         given = {self.counts: self.likelihood.data.counts if counts is None else counts}
         return record({self.x: (self.size,)}, outputs, given, total)
@@ -156,7 +158,7 @@ class Twin:
     def truth(self, maximum: Maximum) -> tuple[NDArray, NDArray | None]:
         """θ and N at the maximum, to simulate from. A Poisson population has no fixed N."""
         theta = maximum.x[: self.likelihood.size]
-        if self.unseen is None or self.kind == "poisson":
+        if not self.likelihood.family.abundance or self.kind == "poisson":
             return theta, None
         return theta, self.likelihood.n + self.record([self.graph.group_sums(self.unseen)]).at(maximum.x)[0]
 
@@ -211,9 +213,7 @@ class Twin:
             se = np.sqrt(
                 ((gradient @ maximum.covariance) * gradient).sum(1) + np.where(variance > 0, variance / slope**2, 0)
             )
-        notes = [
-            note for q in quantities for note in ([q.notes] * len(q.labels) if isinstance(q.notes, str) else q.notes)
-        ]
+        notes = [note for quantity in quantities for note in quantity.row_notes]
         # Boundaries and flat directions are judged over the typical interval, so the unit of time plays no part.
         parts = np.split(eta, np.cumsum([len(q.labels) for q in quantities])[:-1])
         with np.errstate(all="ignore"):
@@ -241,7 +241,6 @@ class Twin:
             "implied": (link != "identity") & (judged_se < 1e-6) & bool(maximum.null.size),
         }
         status = np.select(list(cases.values()), list(cases), "")
-        rows = [row for q in quantities for row in q.rows]
         columns = {
             "eta": eta,
             "se": se,
@@ -251,4 +250,4 @@ class Twin:
             "status": status,
             "note": notes,
         }
-        return pd.DataFrame(about | columns, index=rows), flat * (status == "confounded")[:, None]
+        return pd.DataFrame(about | columns, index=keys_of(quantities)), flat * (status == "confounded")[:, None]

@@ -5,6 +5,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import expit, logit, ndtri
 
+from bayescr.design.keys import Key
+from bayescr.design.quantity import keys_of
 from bayescr.interpreter import Tape
 from bayescr.twin.maximum import Maximum, Twin
 from bayescr.twin.optimise import Function, climb
@@ -52,11 +54,11 @@ def _climbs_to_acceptance(function: Function, maximum: Maximum, slope: NDArray, 
     return bool(climb(held, np.zeros(len(slope)))[0] > maximum.loglik - Z**2 / 2)
 
 
-def _narrow_sizes(twin: Twin, function: Function, maximum: Maximum, table: pd.DataFrame) -> list[str]:
+def _narrow_sizes(twin: Twin, function: Function, maximum: Maximum, table: pd.DataFrame) -> list[Key]:
     """The rows of N that lie on their boundary or almost, or where the likelihood accepts far more unseen animals."""
     quantities = [q for q in twin.basic if q.name == "N"]
     slopes, found = twin.record([q.eta for q in quantities]).jacobian(maximum.x)[1], []
-    for row, slope in zip([row for q in quantities for row in q.rows], slopes):
+    for row, slope in zip(keys_of(quantities), slopes):
         eta, se, status = table.loc[row, ["eta", "se", "status"]]
         if status in ("", "lowest") and eta < np.log(ALMOST_NONE):
             found.append(row)
@@ -81,7 +83,7 @@ def narrow_limits(twin: Twin, function: Function, maximum: Maximum, table: pd.Da
     if not quantities:
         return narrow
     slopes = twin.record([q.eta for q in quantities]).jacobian(maximum.x)[1]
-    for row, slope in zip([row for q in quantities for row in q.rows], slopes):
+    for row, slope in zip(keys_of(quantities), slopes):
         eta, se = table.at[row, "eta"], table.at[row, "se"]
         if table.at[row, "status"] or not se > 1e-6:
             continue
@@ -90,7 +92,7 @@ def narrow_limits(twin: Twin, function: Function, maximum: Maximum, table: pd.Da
             if 0 < beyond < 1:
                 narrow.at[row, f"narrow_{side}"] = _accepted(function, maximum, slope, logit(beyond) - eta)
     # A class's values trade off against its share along a curve, which the test of one row can miss.
-    of_classes = [row for q in quantities if "mixture" in q.dims for row in q.rows if not table.at[row, "status"]]
+    of_classes = [row for q in quantities if "mixture" in q.dims for row in q.keys if not table.at[row, "status"]]
     if narrow.loc[of_classes].any(axis=None):
         narrow.loc[of_classes] = True
     return narrow

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtri
 
+from bayescr.design.keys import Key
 from bayescr.design.links import LINKS
 from bayescr.design.tensors import BIG
 from bayescr.errors import ModelError, listing
@@ -21,7 +22,7 @@ def _rank(flat: NDArray) -> int:
     return int(np.linalg.matrix_rank(flat, tol=1e-2)) if flat.size else 0
 
 
-def _tangles(names: pd.Index, flat: NDArray) -> list[list[str]]:
+def _tangles(names: pd.Index, flat: NDArray) -> list[list[Key]]:
     """Sets of rows that share a flat direction."""
     rows = np.flatnonzero(np.abs(flat).sum(1) > 0)
     if not len(rows):
@@ -56,12 +57,12 @@ def _cross_examine(twin: Twin, maximum: Maximum, table: pd.DataFrame, flat: NDAr
 
 def _collapsed(twin: Twin, table: pd.DataFrame) -> list[str]:
     """Say so if a mixture uses fewer classes than it was given."""
-    rows: dict[str, dict[str, list[str]]] = {"pi": {}, "others": {}}  # by class
+    rows: dict[str, dict[str | None, list[Key]]] = {"pi": {}, "others": {}}  # by class
     for quantity in twin.basic:
         if "mixture" in quantity.dims and (quantity.name == "pi" or quantity.role == "estimate"):
             own = rows["pi" if quantity.name == "pi" else "others"]
-            for row, label in zip(quantity.rows, quantity.labels):
-                own.setdefault(label[quantity.dims.index("mixture")], []).append(row)
+            for key in quantity.keys:
+                own.setdefault(key.level("mixture"), []).append(key)
     distinct: list[NDArray] = []
     for name, shares in rows["pi"].items():
         others = table.loc[rows["others"].get(name, [])]
@@ -77,7 +78,7 @@ def _collapsed(twin: Twin, table: pd.DataFrame) -> list[str]:
     ]
 
 
-def annotate(table: pd.DataFrame, tangles: list[list[str]]) -> pd.DataFrame:
+def annotate(table: pd.DataFrame, tangles: list[list[Key]]) -> pd.DataFrame:
     """Put each row's status into words."""
     notes = []
     for row, (link, status, note, floor) in zip(table.index, table[["link", "status", "note", "floor"]].to_numpy()):
@@ -103,7 +104,7 @@ def extremes(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     return runaway, status.isin(["lowest", "highest"]) & ~runaway
 
 
-def _warnings(table: pd.DataFrame, tangles: list[list[str]], converged: bool) -> list[str]:
+def _warnings(table: pd.DataFrame, tangles: list[list[Key]], converged: bool) -> list[str]:
     shown, found = table[table["role"] == "estimate"], []
     status, (runaway, edge) = shown["status"], extremes(shown)
     if not converged:
@@ -111,7 +112,7 @@ def _warnings(table: pd.DataFrame, tangles: list[list[str]], converged: bool) ->
     if runaway.any():
         rows = shown.index[runaway]
         cause = ""
-        if rows[0].startswith("N"):
+        if rows[0].name in ("N", "N_t"):
             cause = " There are too few recaptures, the catches do not fall, or the heterogeneity is too flexible."
         found.append(f"{listing(rows)} cannot be estimated by maximum likelihood: the data set no upper limit.{cause}")
     if edge.any():

@@ -2,33 +2,54 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.design.quantity import Quantity
-from bayescr.design.tensors import log_sum_exp
-from bayescr.encounters.mask import Mask, inside
-from bayescr.errors import ModelError, choose
-from bayescr.io import gis
-from bayescr.results.fit import Fit
+from bayescr.extend import SpatialCaptures, labelled
+from bayescr.families.spatial.results.mask_check import check_mask
+from bayescr.families.spatial.results.plots import plot_density, plot_detection, plot_traps
+from bayescr.extend import Quantity
+from bayescr.extend import log_sum_exp
+from bayescr.extend import Mask
+from bayescr.extend import inside
+from bayescr.extend import ModelError
+from bayescr.extend import choose
+from bayescr.extend import gis
+from bayescr.extend import Fit
 
 UNITS = {"ha": 1.0, "km2": 100.0, "100 km2": 10_000.0}
 
 
-class SpatialFit(Fit):
+class SpatialModel(Protocol):
+    """What a spatial fit needs to know of its model."""
+
+    @property
+    def data(self) -> SpatialCaptures: ...
+
+    @property
+    def masks(self) -> list[Mask]: ...
+
+    @property
+    def detection(self) -> str: ...
+
+    @property
+    def buffer(self) -> float | None: ...
+
+
+class SpatialFit(Fit[SpatialModel]):
     """A fitted `SECR` model."""
 
     def density(self, unit: str = "ha", level: float = 0.95, *, c_hat: float = 1.0) -> pd.DataFrame:
         """The rows for D, in animals per "ha", "km2" or "100 km2"."""
         choose("unit", unit := unit.replace("²", "2").replace("100km", "100 km"), UNITS)
-        table = self.summary(level, c_hat=c_hat)
-        table = table[table.index.str.match(r"D(_mean)?(\[|$)")].copy()
+        table = self.estimates.summary(level, c_hat)
+        table = labelled(table[[key.name in ("D", "D_mean") for key in table.index]])
         table[table.columns.difference(["ess", "r_hat", "note"])] *= UNITS[unit]
         return table.rename_axis(f"animals per {unit}")
 
@@ -63,7 +84,7 @@ class SpatialFit(Fit):
                 "The region lies outside the mask, wholly or in part. "
                 "Check its coordinates, or fit with a larger buffer=."
             )
-        if self.model._kind == "conditional":
+        if self.estimates.setup.kind == "conditional":
             raise ModelError("The conditional likelihood has no density surface. Fit with the default likelihood.")
 
         def expected(graph: Any, _: Any) -> list[Quantity]:
@@ -71,15 +92,15 @@ class SpatialFit(Fit):
             note = f"expected, in {len(cells) * mask.cell_area:,.7g} ha"
             return [Quantity("N_region", (log_sum_exp(log_weight[cells]) + log_size)[None], notes=note)]
 
-        return self._report(expected, level, c_hat)
+        return labelled(self.estimates.derive(expected, level, c_hat))
 
     def _states(self, draws: int) -> tuple[Any, Iterator[dict[str, NDArray]]]:
         """The likelihood, and its arrays at evenly spaced posterior draws or else at the MLE."""
-        source = self._readout if self._posterior else self._twin
+        source = self.estimates.readout if self.estimates.posterior else self.estimates.twin
         graph, arrays = source.graph, source.graph.family.arrays(source.graph.predictors)
         arrays["seen"], arrays["unseen"] = graph.by_record(source.unseen)
         states = (
-            self._posterior.state[:: max(1, len(self._posterior.state) // draws)] if self._posterior else [self._mle.x]
+            self.estimates.posterior.state[:: max(1, len(self.estimates.posterior.state) // draws)] if self.estimates.posterior else [self.estimates.mle.x]
         )
         tape = source.record(list(arrays.values()))
         return graph.likelihood, (dict(zip(arrays, tape.at(state))) for state in states)
@@ -146,3 +167,35 @@ class SpatialFit(Fit):
         survey = self.model.data.surveys[s]
         metres, name = gis.map_units(crs, suffix, survey.xy.mean(0), survey.units)
         gis.write_map(self.density_map(unit, session), self.model.masks[s].corners(), unit, path, metres, name)
+
+    def diagnose(self) -> list[str]:
+        """Whether the mask was wide enough, and fine enough."""
+        model = self.model
+        return check_mask(model.data.surveys, model.masks, model.detection, self._detection(), model.buffer)
+
+    def _plot_traps(self, ax: Any, session: Any = None) -> Any:
+        return plot_traps(self.model.data, self._session(session), ax)
+
+    def _plot_detection(self, ax: Any) -> Any:
+        sigma = np.exp(np.median(self._detection()[:, 1]))
+        return plot_detection(self.estimates, self.model.detection, sigma, ax)
+
+    def _plot_density(self, ax: Any, unit: str = "ha", session: Any = None) -> Any:
+        s = self._session(session)
+        title = "Posterior mean density" if self.estimates.posterior else "Density at the MLE"
+        density = self.density_map(unit, session)["D"]
+        return plot_density(self.model.masks[s], density, self.model.data.surveys[s].xy, unit, title, ax)
+
+    def plots(self) -> dict[str, Callable[..., Any]]:
+        """The usual plots, and those of the detectors, the detection function and the density."""
+        own = {"traps": self._plot_traps, "detection": self._plot_detection, "density": self._plot_density}
+        return {**super().plots(), **own}
+
+    def pictures(self) -> dict[str, Any]:
+        """The usual figure, and the spatial ones for the first session."""
+        session = self.model.data.surveys[0].name
+        return super().pictures() | {
+            "detection": self.plot("detection"),
+            "traps": self.plot("traps", session=session),
+            "density": self.plot("density", session=session),
+        }

@@ -4,14 +4,20 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 import pytensor.tensor as pt
 
-from bayescr import style
-from bayescr.design.links import LOGIT
-from bayescr.design.quantity import Quantity
+from bayescr.extend import Estimates, Mask, SpatialCaptures
+from bayescr.extend import style
+from bayescr.extend import LOGIT
+from bayescr.extend import Quantity
 from bayescr.families.spatial.likelihood import DETECTION, HALFNORMAL, HAZARD_RATE
-from bayescr.likelihood.maths import log_complement, log_sigmoid
-from bayescr.present.plots import TWINS
+from bayescr.extend import log_complement
+from bayescr.extend import log_sigmoid
+
+
+TWINS = [("posterior", style.POSTERIOR, ["mean", "lower", "upper"]), ("MLE", style.MLE, ["mle", "ci_lower", "ci_upper"])]
 
 
 def _map(ax: Any, xy: Any, title: str, colour: str) -> Any:
@@ -22,9 +28,9 @@ def _map(ax: Any, xy: Any, title: str, colour: str) -> Any:
     return style.dress(ax, "x (m)", "y (m)", title)
 
 
-def plot_traps(fit: Any, ax: Any, session: Any = None) -> Any:
+def plot_traps(data: SpatialCaptures, s: int, ax: Any) -> Any:
     """The detectors, and each animal's path between them."""
-    data, s, ax = fit.model.data, fit._session(session), ax or style.panels(1, 5.5, 5)[0]
+    ax = ax or style.panels(1, 5.5, 5)[0]
     rng = np.random.default_rng(0)
     for i, record in enumerate(np.flatnonzero((data.session == s) & (data.counts > 0))):
         path = data.places(record) + rng.normal(0, np.nan_to_num(data.spacing) / 12, 2)
@@ -32,10 +38,10 @@ def plot_traps(fit: Any, ax: Any, session: Any = None) -> Any:
     return _map(ax, data.surveys[s].xy, "Detectors (+) and movements", style.GREY)
 
 
-def plot_detection(fit: Any, ax: Any) -> Any:
+def plot_detection(fit: Estimates, detection: str, sigma: float, ax: Any) -> Any:
     """The chance of detection on one occasion with unit effort, for the first row of each parameter."""
-    ax, (shape, on_rate) = ax or style.panels(1)[0], DETECTION[fit.model._options["detection"]]
-    d = np.linspace(1e-3, 3.5 if shape == HALFNORMAL else 6, 40) * np.exp(np.median(fit._detection()[:, 1]))
+    ax, (shape, on_rate) = ax or style.panels(1)[0], DETECTION[detection]
+    d = np.linspace(1e-3, 3.5 if shape == HALFNORMAL else 6, 40) * sigma
     rows: list[str] = []
 
     def curve(graph: Any, _: Any) -> list[Quantity]:
@@ -51,10 +57,10 @@ def plot_detection(fit: Any, ax: Any) -> Any:
             else -r
         )
         log_g = log_complement(-pt.exp(g0 + fall)) if on_rate else log_sigmoid(g0) + fall
-        return [replace(Quantity("g", log_g - log_complement(log_g), LOGIT), labels=[(str(i),) for i in range(len(d))])]
+        return [replace(Quantity("g", log_g - log_complement(log_g), LOGIT), dims=("distance",), labels=[(str(i),) for i in range(len(d))])]
 
-    table = fit._report(curve, 0.95)
-    for name, look, (value, lower, upper), _ in TWINS:
+    table = fit.derive(curve)
+    for name, look, (value, lower, upper) in TWINS:
         if table[value].notna().any():
             ax.plot(d, table[value], color=look["color"], linestyle=look["linestyle"], label=name)
             if name == "MLE":
@@ -68,23 +74,18 @@ def plot_detection(fit: Any, ax: Any) -> Any:
     )
 
 
-def plot_density(fit: Any, ax: Any, unit: str = "ha", session: Any = None) -> Any:
+def plot_density(mask: Mask, density: pd.Series, detectors: NDArray, unit: str, title: str, ax: Any) -> Any:
     """The map of activity centres."""
     from matplotlib.collections import PolyCollection
 
-    s, ax = fit._session(session), ax or style.panels(1, 6, 5)[0]
+    ax = ax or style.panels(1, 6, 5)[0]
     cells = PolyCollection(
-        fit.model.masks[s].corners(),
-        array=fit.density_map(unit, session)["D"],
+        mask.corners(),
+        array=density,
         cmap="viridis",
         edgecolors="face",
         linewidths=0.3,
     )
     ax.add_collection(cells)
     ax.figure.colorbar(cells, ax=ax, label=f"animals per {unit}", shrink=0.8)
-    return _map(
-        ax, fit.model.data.surveys[s].xy, "Posterior mean density" if fit._posterior else "Density at the MLE", "white"
-    )
-
-
-KINDS = {"traps": plot_traps, "detection": plot_detection, "density": plot_density}
+    return _map(ax, detectors, title, "white")

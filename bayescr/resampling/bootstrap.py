@@ -13,27 +13,33 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr.design.keys import printed_as
+from bayescr.fitting.estimates import Estimates
+from bayescr.design.keys import Key
+from bayescr.fitting.setup import Setup
+from bayescr.encounters.animals import Animals
+from bayescr.design.quantity import keys_of
 from bayescr.checks.pearson import chi_squared, expected_counts, history_table
 from bayescr.design.links import LINKS
 from bayescr.errors import DataError, ModelError, choose
 from bayescr.interpreter import record
-from bayescr.likelihood.simulate import Simulator
-from bayescr.studies.runner import identity_of, replicate
+from bayescr.likelihood.simulate import Simulator, sizes_by_key
+from bayescr.resampling.runner import Running, identity_of, replicate
 from bayescr.twin.maximum import FAR, Maximum, Twin
 
 FAILURES = (DataError, ModelError, np.linalg.LinAlgError)
 
 
-def reader(twin: Twin, derived: bool) -> Callable[[Maximum, NDArray], dict[str, float]]:
+def reader(twin: Twin, derived: bool) -> Callable[[Maximum, NDArray], dict[Key, float]]:
     """A function from a maximum and its counts to the estimates. One that ran off is infinite."""
     quantities = [q for q in (twin.quantities if derived else twin.basic) if q.role != "extra"]
-    rows = [row for q in quantities for row in q.rows]
+    rows = keys_of(quantities)
     highest = [q.per_unit(q.centre + FAR + 2) if q.link.name == "log" else np.inf for q in quantities for _ in q.rows]
     with np.errstate(over="ignore"):
         ceiling = np.exp(np.array(highest))
     tape = record({twin.x: (twin.size,), twin.counts: twin.likelihood.data.counts.shape}, [q.value for q in quantities])
 
-    def read(maximum: Maximum, counts: NDArray) -> dict[str, float]:
+    def read(maximum: Maximum, counts: NDArray) -> dict[Key, float]:
         if not maximum.converged:
             raise ModelError("The search for the MLE did not converge.")
         values = np.concatenate(tape.at(np.append(maximum.x, counts)))
@@ -61,7 +67,7 @@ def _resample(twin: Twin, N: NDArray | None, rng: np.random.Generator) -> NDArra
     return drawn
 
 
-def _recentred(found: dict[str, float], truth: dict[str, float], estimates: pd.DataFrame) -> dict[str, float]:
+def _recentred(found: dict[Key, float], truth: dict[Key, float], estimates: pd.DataFrame) -> dict[Key, float]:
     """Move each row that had a truth of its own, so that it lies as far from the estimate on its link scale."""
     moved = dict(found)
     for row in truth.keys() & found.keys() & set(estimates.index):
@@ -79,40 +85,32 @@ def _resampled(
     likelihood, starts, read = twin.likelihood, twin.starts(), reader(twin, derived)
     starts = [np.clip(x, starts[0] - 4, starts[0] + 4), *starts[1:]]
 
-    def one(rng: np.random.Generator) -> dict[str, float]:
+    def one(rng: np.random.Generator) -> dict[Key, float]:
         counts, truth = _resample(twin, N, rng), {}
         if _is_poisson(twin):
-            unseen = estimates.loc[likelihood.abundance_rows, "value"].to_numpy() - likelihood.n
+            unseen = estimates.loc[likelihood.abundance_keys, "value"].to_numpy() - likelihood.n
             sizes = likelihood.membership @ counts + rng.poisson(unseen.clip(0))
-            truth = dict(zip(likelihood.abundance_rows, sizes)) | {"N": sizes.sum()}
+            truth = sizes_by_key(likelihood, sizes)
         return _recentred(read(twin.maximise(counts, starts), counts), truth, estimates)
 
     return one
 
 
-def _on_the_same_ground(model: Any, data: Any) -> Any:
-    """The model for new data. A mask that was chosen from the real captures is kept, so that N is for one area."""
-    if data.kind != "spatial":
-        return model.with_data(data)
-    surveys = tuple(replace(survey, habitat=mask) for survey, mask in zip(data.surveys, model.masks))
-    return type(model)(replace(data, surveys=surveys), **model._options | {"buffer": None, "spacing": None})
-
-
 def _simulated(
-    model: Any, twin: Twin, x: NDArray, N: NDArray | None, estimates: pd.DataFrame, derived: bool, pearson: bool
+    setup: Setup, twin: Twin, x: NDArray, N: NDArray | None, estimates: pd.DataFrame, derived: bool, pearson: bool
 ) -> Callable[[np.random.Generator], Any]:
     """The function that makes one parametric replicate."""
     likelihood, simulator = twin.likelihood, Simulator(twin.likelihood)
     random = likelihood.size > likelihood.n_fixed
     quantities = [q for q in twin.quantities if q.name != "N"] if random else []
-    rows = [row for q in quantities for row in q.rows]
+    rows = keys_of(quantities)
     tape = twin.record([q.value for q in quantities]) if random else None
 
     def one(rng: np.random.Generator) -> Any:
         theta = simulator.with_new_effects(x, rng)
         sizes = rng.poisson(N) if N is not None and _is_poisson(twin) else N
         data, truth = simulator.repeat_study(theta, sizes, rng)
-        other = _on_the_same_ground(model, data)._twin()
+        other = setup.on_the_same_ground(data).twin()
         maximum, counts = other.maximise(), other.likelihood.data.counts
         if pearson:
             return chi_squared(counts, expected_counts(other, maximum.x))
@@ -127,74 +125,68 @@ def _simulated(
 
 
 def _task(
-    model: Any, x: NDArray, N: NDArray | None, estimates: pd.DataFrame, kind: str, derived: bool
+    setup: Setup, x: NDArray, N: NDArray | None, estimates: pd.DataFrame, kind: str, derived: bool
 ) -> Callable[[np.random.Generator], Any]:
-    twin = model._twin()
+    twin = setup.twin()
     if kind == "resample":
         attempt = _resampled(twin, x, N, estimates, derived)
     else:
-        attempt = _simulated(model, twin, x, N, estimates, derived, kind == "pearson")
+        attempt = _simulated(setup, twin, x, N, estimates, derived, kind == "pearson")
 
     def one(rng: np.random.Generator) -> Any:
         try:
-            return attempt(rng)
+            found = attempt(rng)
         except FAILURES:
             return None
+        if isinstance(found, dict):  # a checkpoint holds plain JSON
+            return {str(key): value for key, value in found.items()}
+        return found
 
     return one
 
 
-def _run(fit: Any, kind: str, derived: bool, replicates: int, seed: int, jobs: int, checkpoint: Any) -> list[Any]:
-    twin, table = fit._twin, fit._mle.table
+def _run(fit: Estimates, kind: str, derived: bool, running: Running) -> list[Any]:
+    twin, table = fit.twin, fit.mle.table
     sizes = table.loc[table["name"].isin(["N", "D"]), "status"]
     if sizes.isin(["highest", "unbounded"]).any():
         raise ModelError("N cannot be estimated from these data, so there is no population to resample.")
-    values = twin.record([q.value for q in twin.quantities]).at(fit._mle.x)
-    rows = [row for q in twin.quantities for row in q.rows]
+    values = twin.record([q.value for q in twin.quantities]).at(fit.mle.x)
+    rows = keys_of(twin.quantities)
     estimates = table[["link", "sampled"]].assign(value=pd.Series(dict(zip(rows, np.concatenate(values)))))
-    task = partial(_task, fit.model, fit._mle.x, twin.truth(fit._mle)[1], estimates, kind, derived)
-    identity = (identity_of(fit.model), kind, derived, "recentred")
-    return replicate(task, replicates, seed, jobs, checkpoint, identity, "bootstrap")
+    task = partial(_task, fit.setup, fit.mle.x, twin.truth(fit.mle)[1], estimates, kind, derived)
+    identity = (identity_of(fit.setup), kind, derived, "recentred")
+    return replicate(task, running, identity, "bootstrap")
 
 
-def bootstrap(
-    fit: Any,
-    replicates: int,
-    parametric: bool,
-    level: float,
-    names: Sequence[str] | None,
-    seed: int,
-    jobs: int,
-    checkpoint: Any,
-) -> pd.DataFrame:
+def bootstrap(fit: Estimates, parametric: bool, level: float, names: Sequence[str] | None, running: Running) -> pd.DataFrame:
     """Standard errors and percentile limits. The estimates of every replicate are in `attrs["replicates"]`."""
-    table = fit._mle.table
-    names = list(table.index[table["role"] == "estimate"] if names is None else names)
-    for name in names:
-        choose("names", name, table.index[table["role"] != "extra"])
-    basic = {row for q in fit._twin.basic for row in q.rows}
-    results = _run(
-        fit, "simulate" if parametric else "resample", not set(names) <= basic, replicates, seed, jobs, checkpoint
-    )
-    values, rows = pd.DataFrame([result or {} for result in results]).reindex(columns=names), {}
+    table = fit.mle.table
+    if names is None:
+        keys = list(table.index[table["role"] == "estimate"])
+    else:
+        keys = [printed_as(name, table.index[table["role"] != "extra"], "names") for name in names]
+    needs_derived = not set(keys) <= set(keys_of(fit.twin.basic))
+    results = _run(fit, "simulate" if parametric else "resample", needs_derived, running)
+    replicates, rows = running.replicates, {}
+    values = pd.DataFrame([result or {} for result in results]).reindex(columns=[str(key) for key in keys])
     estimates = pd.concat([fit.summary()["mle"], fit.coefficients()["mle"]])
-    for name in names:
-        good, status = values[name].dropna().to_numpy(), table.loc[name, "status"]
+    for key in keys:
+        good, status = values[str(key)].dropna().to_numpy(), table.loc[key, "status"]
         usable = len(good) > 1 and status not in ("confounded", "undefined", "aliased")
         limits = (
             np.quantile(good, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf") if usable else [np.nan] * 2
         )
-        notes = [table.loc[name, "note"]]
+        notes = [table.loc[key, "note"]]
         if len(good) < replicates:
             notes.append(f"{replicates - len(good)} replicates failed")
         if np.isinf(good).any():
             notes.append(f"infinite in {np.isinf(good).sum()}")
         if status in ("lowest", "highest"):
             notes.append("the bootstrap is too narrow on a boundary: use the profile")
-        if usable and limits[0] < table.loc[name, "floor"]:
-            limits[0], notes = table.loc[name, "floor"], [*notes, "lower limit raised to the animals seen"]
-        rows[name] = [
-            estimates[name],
+        if usable and limits[0] < table.loc[key, "floor"]:
+            limits[0], notes = table.loc[key, "floor"], [*notes, "lower limit raised to the animals seen"]
+        rows[key] = [
+            estimates[key],
             good.std(ddof=1) if usable and np.isfinite(good).all() else np.nan,
             *limits,
             len(results) - len(good),
@@ -207,8 +199,8 @@ def bootstrap(
     return result
 
 
-def pearson_test(fit: Any, replicates: int, seed: int, jobs: int) -> tuple[pd.DataFrame, float, NDArray]:
+def pearson_test(fit: Estimates, running: Running) -> tuple[pd.DataFrame, float, NDArray]:
     """The table of histories, Pearson's statistic, and its value in each refitted simulation (NaN if that failed)."""
-    data, expected = fit._twin.likelihood.data, expected_counts(fit._twin, fit._mle.x)
-    simulated = np.array(_run(fit, "pearson", False, replicates, seed, jobs, None), float)
+    data, expected = fit.twin.likelihood.data, expected_counts(fit.twin, fit.mle.x)
+    simulated = np.array(_run(fit, "pearson", False, running), float)
     return history_table(data, expected), chi_squared(data.counts, expected), simulated

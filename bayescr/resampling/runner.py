@@ -5,12 +5,18 @@ import json
 import os
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import joblib
 import numpy as np
 
+from bayescr.fitting.estimates import Estimates
+from bayescr.design.keys import Key
+from bayescr.fitting.setup import Setup
+from bayescr.encounters.animals import Animals
+from bayescr.design.quantity import keys_of
 from bayescr.errors import ModelError
 from bayescr.interpreter.untraced import untraced
 from bayescr.progress import track
@@ -18,6 +24,16 @@ from bayescr.progress import track
 # A task does its set-up once, and returns the function that makes one replicate from a generator.
 Task = Callable[[], Callable[[np.random.Generator], Any]]
 WORTH_SHARING = 8.0  # seconds of work below which starting other processes costs more than it saves
+
+
+@dataclass(frozen=True)
+class Running:
+    """How many replicates to make, from what seed, on how many cores, and the folder that keeps those finished."""
+
+    replicates: int
+    seed: int
+    jobs: int = -1
+    checkpoint: str | os.PathLike[str] | None = None
 
 
 def _chunk(task: Task, seed: int, numbers: range) -> tuple[int, list[Any]]:
@@ -41,30 +57,23 @@ def _results(task: Task, seed: int, chunks: list[range], jobs: int) -> Iterator[
         )
 
 
-def replicate(
-    task: Task,
-    replicates: int,
-    seed: int,
-    jobs: int,
-    checkpoint: str | os.PathLike[str] | None,
-    identity: Any,
-    label: str,
-) -> list[Any]:
+def replicate(task: Task, running: Running, identity: object, label: str) -> list[Any]:
     """Every replicate's result, which must be plain data, in order.
 
     Finished chunks are kept in the `checkpoint` folder under a digest of `identity` and the seed, so
     another study in the same folder does not pick them up.
     """
+    replicates, checkpoint = running.replicates, running.checkpoint
     if not isinstance(replicates, int | np.integer) or replicates < 2:
         raise ModelError(f"replicates={replicates!r} must be a whole number, 2 or more.")
-    replicates, seed = int(replicates), int(seed)
+    replicates, seed = int(replicates), int(running.seed)
     size = int(np.clip(replicates // 40, 2, 100))
     chunks = [range(start, min(start + size, replicates)) for start in range(0, replicates, size)]
     digest = hashlib.sha256(repr((identity, seed, replicates)).encode()).hexdigest()[:16]
     files = {chunk.start: Path(checkpoint, f"{digest}-{chunk.start}.json") for chunk in chunks} if checkpoint else {}
     done = {start: json.loads(file.read_text()) for start, file in files.items() if file.exists()}
     waiting = [chunk for chunk in chunks if chunk.start not in done]
-    for start, results in track(_results(task, seed, waiting, jobs), len(waiting), f"{label}, batch"):
+    for start, results in track(_results(task, seed, waiting, running.jobs), len(waiting), f"{label}, batch"):
         done[start] = results
         if files:
             files[start].parent.mkdir(parents=True, exist_ok=True)
@@ -74,19 +83,17 @@ def replicate(
     return [result for chunk in chunks for result in done[chunk.start]]
 
 
-def identity_of(model: Any) -> Any:
+def identity_of(setup: Setup) -> object:
     """What sets a model's results."""
     options = {
         key: np.asarray(value).tolist() if isinstance(value, np.ndarray) else value
-        for key, value in model._options.items()
+        for key, value in setup.recipe.arguments.items()
     }
-    options["priors"] = {
-        key: getattr(prior, "text", prior.__str__)() for key, prior in (options["priors"] or {}).items()
-    }
+    options["priors"] = {key: prior.text() for key, prior in setup.spec.priors.items()}
     return (
-        type(model).__name__,
+        setup.recipe.family,
         options,
-        model.data.fingerprint(),
-        joblib.hash(model.data.covariates.astype(str).to_numpy().tolist()),
-        model.data.groups,
+        setup.data.fingerprint(),
+        joblib.hash(setup.data.covariates.astype(str).to_numpy().tolist()),
+        setup.data.groups,
     )

@@ -8,7 +8,7 @@ import pandas as pd
 from bayescr import style
 from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError
-from bayescr.models.closed import OTIS, Closed
+from bayescr.families.closed.model import OTIS, Closed
 from bayescr.present import tables
 from bayescr.present.plots import forest
 from bayescr.progress import track
@@ -41,8 +41,9 @@ class ClosedModels(Comparison):
         ax.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:g}"[0] in digits else "")
         return style.dress(ax, "N (animals), with 95% intervals", title="N depends on the model")
 
-    def _parts(self) -> tables.Parts:
-        return "N under each closed model", pd.DataFrame(self), self.notes
+    def parts(self) -> tables.Parts:
+        """What is printed."""
+        return tables.Parts("N under each closed model", pd.DataFrame(self), self.notes)
 
 
 def closed_models(data: Histories, method: str = "mle", *, seed: int | None = None, priors: Any = None) -> ClosedModels:

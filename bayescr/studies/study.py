@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescr.fitting.summary import check_level
 from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError, choose
-from bayescr.models.open import POPAN
+from bayescr.families.popan.model import POPAN
 from bayescr.present import tables
 from bayescr.studies.simulation import performance, run_study
 
@@ -22,10 +23,11 @@ class Study(tables.Shown):
     table: pd.DataFrame
     replicates: pd.DataFrame
 
-    def _parts(self) -> tables.Parts:
+    def parts(self) -> tables.Parts:
+        """What is printed."""
         errors = self.replicates.loc[self.replicates["error"] != "", ["model", "error"]].value_counts()
         heading = f"Simulation study of {self.replicates['replicate'].nunique()} replicates"
-        return (
+        return tables.Parts(
             heading,
             self.table,
             [f"{count} fits of {model} failed: {error}" for (model, error), count in errors.head(5).items()],
@@ -60,7 +62,7 @@ def study(
         Passed to `fit`, such as ``draws=500``.
     """
     choose("method", method, ["both", "mle", "bayes"])
-    tables.check_level(0.95 if level is None else level)
+    check_level(0.95 if level is None else level)
     results = run_study(
         truth, values, models or {"true model": truth}, replicates, method, level, seed, jobs, checkpoint, settings
     )

@@ -1,0 +1,74 @@
+"""The model that users call for survival and recapture."""
+
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, replace
+from functools import partial
+import numpy as np
+import pandas as pd
+from bayescr.extend import Animals, Formula, Histories, Model, ModelError, Specification, TimeCovariates, check_classes, choose, crossed, factors_in, listing, register, suggest, with_terms, words_in
+from bayescr.families.cjs.changing import ChangingCovariate
+from bayescr.families.cjs.likelihood import CJSLikelihood
+
+
+@register
+class CJS(Model):
+    """Cormack-Jolly-Seber: apparent survival per unit of time, and recapture.
+
+    Formulas may use `time`, `trend`, `age`, `cohort`, `last` (for p), the data's columns,
+    `time_covariates`, ``(1 | time)`` and ``(1 | individual)``. They may also use one of the data's
+    `measurements`, which is then followed between captures on a grid of `points`; `drift`, `persistence`
+    and `sd` are the formulas for how it changes.
+
+    Examples
+    --------
+    >>> birds = Histories.from_marray([[11, 2, 0], [24, 1], [34]], released=[22, 60, 78])
+    >>> print(CJS(birds).fit(method="mle").n_params)
+    2
+    """
+
+    title = "Cormack-Jolly-Seber"
+    source = "Lebreton et al. 1992"
+    kinds = ("histories", "m-array")
+
+    data: Histories
+    phi: Formula = "~ 1"
+    p: Formula = "~ 1"
+    _: KW_ONLY
+    drift: Formula = "~ 1"
+    persistence: Formula = "~ 1"
+    sd: Formula = "~ 1"
+    points: int | None = None
+    time_covariates: TimeCovariates = None
+
+    def specify(self) -> Specification:
+        self.require()
+        family = partial(CJSLikelihood, time_covariates=self.time_covariates)
+        spec = Specification(family, self.formulas("phi", "p"), built_in=("time",))
+        if self.data.kind == "m-array":
+            self.refuse_words(spec, ["time", "trend", "last", *(self.time_covariates or ())])
+        measured = [name for name in self.data.measurements if name in spec.words]
+        if len(measured) > 1:
+            raise ModelError(f"Only one changing covariate can be modelled, not {listing(measured)}.")
+        if measured:
+            return self._following(measured[0], spec)
+        if any(formula != "~ 1" for formula in (self.drift, self.persistence, self.sd)):
+            raise ModelError("drift, persistence and sd describe a changing covariate, but the formulas use none.")
+        self.note_unused("points", "it sets the grid of a changing covariate, and the formulas use none")
+        return spec
+
+    def _following(self, name: str, spec: Specification) -> Specification:
+        """The same model, with a measurement followed between captures."""
+        self.require(gaps=True)
+        if self.points is not None and not (isinstance(self.points, int | np.integer) and self.points >= 2):
+            raise ModelError(f"points={self.points!r} must be a whole number, such as 40.")
+        legacy = self.conventions.legacy
+        if any(name in factors_in(formula) for formula in spec.formulas.values()) and not legacy:
+            raise ModelError(
+                f"{name} is followed as a number between captures, so it cannot be a factor. Use a comparison such as "
+                f"I({name} > 2), or make its classes the states of Multistate."
+            )
+        family = partial(ChangingCovariate, time_covariates=self.time_covariates, name=name, points=self.points, legacy=legacy)
+        of_change = {f"{name}_drift": self.drift, f"{name}_persistence": self.persistence, f"{name}_sd": self.sd}
+        return replace(spec, family=family, formulas={**spec.formulas, **of_change}, refinable=True)

@@ -1,0 +1,93 @@
+"""The models that users call for open populations with entry."""
+
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, replace
+from functools import partial
+import numpy as np
+import pandas as pd
+from bayescr.extend import Animals, Formula, Histories, Model, ModelError, Specification, TimeCovariates, check_classes, choose, crossed, factors_in, listing, register, suggest, with_terms, words_in
+from bayescr.families.popan.likelihood import POPANLikelihood, PradelLikelihood
+
+
+@register
+class POPAN(Model):
+    """The superpopulation N, with survival, capture and entry; and N_t, recruits B and growth.
+
+    Entry follows `pent` (by default "~ time"), or else a formula for the `growth` rate λ, with λ ≥ φ.
+    ``pent="~ 1"`` leaves the first proportion free and makes the others proportional to their intervals.
+    """
+
+    title = "POPAN"
+    source = "Schwarz and Arnason 1996"
+
+    data: Histories
+    phi: Formula = "~ 1"
+    p: Formula = "~ 1"
+    pent: Formula | None = None
+    _: KW_ONLY
+    growth: Formula | None = None
+    likelihood: str | None = None
+    time_covariates: TimeCovariates = None
+
+    def specify(self) -> Specification:
+        self.require(gaps=True)
+        entry = self.formulas("pent", "growth") or {"pent": "~ time"}
+        if len(entry) > 1:
+            raise ModelError("Give pent or growth, not both: each sets the entries.")
+        family = partial(POPANLikelihood, time_covariates=self.time_covariates, entry=next(iter(entry)))
+        return Specification(family, self.formulas("phi", "p") | entry, built_in=("time",))
+
+
+@register
+class JollySeber(Model):
+    """The numbers present, N_t, and the recruits, B, each free on every occasion and in every group.
+
+    Jolly's own model is ``phi="~ time", p="~ time"``; `bayescr.classical.jolly_seber` has its closed form.
+    """
+
+    title = "Jolly-Seber"
+    source = "Jolly 1965; Seber 1965"
+
+    data: Histories
+    phi: Formula = "~ 1"
+    p: Formula = "~ 1"
+    _: KW_ONLY
+    likelihood: str | None = None
+    time_covariates: TimeCovariates = None
+
+    def specify(self) -> Specification:
+        self.require(gaps=True)
+        _, group_labels = self.data.grouping
+        pent = "~ group * time" if len(group_labels) > 1 else "~ time"
+        family = partial(POPANLikelihood, time_covariates=self.time_covariates, show_entry=False)
+        return Specification(family, self.formulas("phi", "p") | {"pent": pent}, built_in=("time",))
+
+
+@register
+class Pradel(Model):
+    """Survival with one of `growth` (the default), `recruitment` or `seniority`, all per unit of time.
+
+    Growth is that of the population left to itself: losses on capture do not count against it.
+    """
+
+    title = "Pradel"
+    source = "Pradel 1996"
+
+    data: Histories
+    phi: Formula = "~ 1"
+    p: Formula = "~ 1"
+    growth: Formula | None = None
+    _: KW_ONLY
+    recruitment: Formula | None = None
+    seniority: Formula | None = None
+    time_covariates: TimeCovariates = None
+
+    def specify(self) -> Specification:
+        self.require(gaps=True)
+        entry = self.formulas("growth", "recruitment", "seniority") or {"growth": "~ 1"}
+        if len(entry) > 1:
+            raise ModelError(f"Give only one of {listing(entry)}: with phi, each sets the others.")
+        family = partial(PradelLikelihood, time_covariates=self.time_covariates, entry=next(iter(entry)))
+        return Specification(family, self.formulas("phi", "p") | entry, built_in=("time",))

@@ -1,0 +1,95 @@
+"""The model that users call for recoveries of dead animals."""
+
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, replace
+from functools import partial
+import numpy as np
+import pandas as pd
+from bayescr.extend import Animals, Formula, Histories, Model, ModelError, Specification, TimeCovariates, check_classes, choose, crossed, factors_in, listing, register, suggest, with_terms, words_in
+from bayescr.families.recovery.likelihood import RecoveryLikelihood
+
+
+def _refuse_other_than_pairs(data: Histories) -> None:
+    """Live-dead pairs start alive and end at death."""
+    if data.y.shape[1] % 2 or np.any(data.intervals != 1):
+        raise ModelError(
+            f"Live-dead pairs need an even number of columns and no intervals=, but {data.source} has "
+            f"{data.y.shape[1]} columns."
+        )
+    dead = data.caught[:, 1::2]
+    starts_dead = data.first % 2 == 1
+    seen_after_death = dead.any(1) & (2 * dead.argmax(1) + 1 < data.last)
+    wrong = np.flatnonzero(starts_dead | seen_after_death)
+    if len(wrong):
+        raise ModelError(
+            f"{data.source}, {data.ids[wrong[0]]}: {data.strings()[wrong[0]]} is not live-dead pairs, "
+            "which start alive and end at death. For live recaptures use CJS."
+        )
+
+
+@register
+class Recovery(Model):
+    """Survival from dead recoveries, given as a recovery matrix or as live-dead pairs.
+
+    Give `f` for Brownie's recovery rate (the default) or `r` for Seber's reporting rate. Formulas may use
+    `time`, `trend`, `age` (since ringing) and `cohort`. With ``young={"ReleaseAge": "Young"}`` they may
+    also use `young`, which is 1 in the first year of those ringed as young.
+    """
+
+    title = "Band recovery"
+    source = "Brownie et al. 1985"
+    kinds = ("histories", "recoveries")
+
+    data: Histories
+    phi: Formula = "~ 1"
+    f: Formula | None = None
+    _: KW_ONLY
+    r: Formula | None = None
+    young: Mapping[str, str | float] | None = None
+    time_covariates: TimeCovariates = None
+
+    def prepare(self) -> Histories:
+        """Live-dead pairs with no live recaptures."""
+        super().prepare()
+        data = self.data
+        if data.kind == "plan":
+            y = np.stack([data.y, np.zeros_like(data.y)], axis=2).reshape(len(data.y), -1)
+            return replace(data, y=y, intervals=np.append(data.intervals, data.intervals[-1]))
+        if data.kind == "recoveries":
+            return data
+        _refuse_other_than_pairs(data)
+        recaptures = data.caught[:, ::2].sum(1) - 1
+        if data.counts @ recaptures > 0:
+            self.note(
+                f"The {data.counts @ recaptures:g} live recaptures are not used: this model counts only ringing and "
+                "recovery."
+            )
+        if np.any(data.lost & (recaptures > 0)):
+            raise ModelError(f"{data.source} has animals removed at a live recapture, which this model cannot represent.")
+        if data.lost.any():
+            self.note(f"The {data.counts[data.lost].sum():g} animals that were not released are left out.")
+
+        column = np.arange(data.y.shape[1])
+        is_recapture = (column % 2 == 0) & (column > data.first[:, None])
+        y = np.where(is_recapture, 0, data.caught).astype(np.int8)
+        if not self.conventions.legacy:  # format 1 read a dot as 0
+            y[:, 1::2] = np.where(data.caught[:, 1::2], 1, data.y[:, 1::2])
+        years = y.shape[1] // 2
+        pairs = replace(data, y=y, kind="recoveries", occasions=data.occasions[:years], intervals=np.ones(years))
+        return pairs.take(~data.lost)
+
+    def specify(self) -> Specification:
+        form = self.formulas("f", "r") or {"f": "~ 1"}
+        if len(form) > 1:
+            raise ModelError("Give f (Brownie's form) or r (Seber's), not both.")
+        young = self.young or {}
+        for name, value in young.items():
+            choose("young", name, self.data.covariates)
+            choose(name, value, self.data.covariates[name].unique())
+        formulas = self.formulas("phi") | form
+        if young and not any("young" in words_in(formula) for formula in formulas.values()):
+            self.note_unused("young", "no formula has the word `young`, as phi='~ young' does")
+        family = partial(RecoveryLikelihood, time_covariates=self.time_covariates, form=next(iter(form)), young=young)
+        return Specification(family, formulas, columns=tuple(young), built_in=("time",))

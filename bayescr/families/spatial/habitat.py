@@ -1,0 +1,46 @@
+"""Choose the mask: how far it reaches beyond the detectors, and how fine its cells are."""
+
+import numpy as np
+
+from bayescr.extend import Mask, ModelError, SpatialCaptures, Survey, neighbour_spacing
+from bayescr.families.spatial.kernel import EXPONENTIAL, HALFNORMAL, HAZARD_RATE
+from bayescr.families.spatial.likelihood import DETECTION
+
+REACH = {HALFNORMAL: 4, EXPONENTIAL: 6, HAZARD_RATE: 8}  # the default buffer, in first values of sigma
+
+
+def first_sigma(data: SpatialCaptures, buffer: float | None, has_prior: bool) -> float:
+    """A first value of sigma: from the movements seen or, with none, from the buffer or the detectors' spacing."""
+    if data.rpsv > 0:
+        return data.rpsv
+    if data.kind != "plan" and not has_prior:
+        raise ModelError(
+            f"{data.source} has no spatial recapture: no animal was detected at two different places, so sigma and "
+            "density cannot be estimated. Fix sigma, or give it a prior and a buffer, from what is known of the "
+            "species."
+        )
+    if buffer:
+        return buffer / 4
+    if not data.surveys[0].habitat:
+        raise ModelError("With no movements to go on, give buffer= (about 4 sigma).")
+    return data.spacing
+
+
+def choose_mask(survey: Survey, detection: str, sigma: float, buffer: float | None, spacing: float | None) -> Mask:
+    """One session's mask: its habitat file, or else a grid around its detectors."""
+    if survey.habitat:
+        if spacing:
+            raise ModelError("The habitat file sets the cells, so spacing= has no effect. Leave it out.")
+        mask = survey.habitat.near(survey.xy, buffer) if buffer else survey.habitat
+    else:
+        shape, _ = DETECTION[detection]
+        between_detectors = float(np.nan_to_num(neighbour_spacing(survey.xy)))
+        buffer = buffer or REACH[shape] * max(sigma, between_detectors / 4)
+        spacing = spacing or max(min(0.4 * sigma, buffer / 5), buffer / 60)
+        mask = Mask.around(survey.xy, buffer, spacing, survey.polygons)
+    if not len(mask.near(survey.xy, 5 * sigma).points):
+        raise ModelError(
+            f"No habitat lies near the detectors of session {survey.name}. "
+            "Give both in the same coordinates, in metres (not degrees)."
+        )
+    return mask

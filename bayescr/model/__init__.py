@@ -1,0 +1,1 @@
+"""What every model does, and the list of the families that are known."""

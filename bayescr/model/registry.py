@@ -1,0 +1,39 @@
+"""The families that saved fits, model files and the command can name."""
+
+from dataclasses import fields
+
+import bayescr
+from bayescr.errors import ModelError
+from bayescr.model.base import Model, SomeModel
+
+REGISTERED: dict[str, type[Model]] = {}  # by `plain_name`
+
+
+def plain_name(name: str) -> str:
+    """A family's name without its case, hyphens and underscores."""
+    return name.lower().replace("-", "").replace("_", "")
+
+
+def _home(kind: type) -> str:
+    return f"{kind.__module__}.{kind.__qualname__}"
+
+
+def register(kind: type[SomeModel]) -> type[SomeModel]:
+    """Make a model class known by its name, to `bayescr.load`, to model files and to the command.
+
+    Use it as a decorator. Running the same definition again, as in a notebook, replaces the earlier class.
+    """
+    if not (isinstance(kind, type) and issubclass(kind, Model)):
+        raise ModelError(f"register takes a subclass of bayescr.extend.Model, not {kind!r}.")
+    name, key = kind.__name__, plain_name(kind.__name__)
+    is_built_in = kind.__module__.startswith("bayescr.families.")
+    if not is_built_in and key in map(plain_name, bayescr.__all__):
+        raise ModelError(f"bayescr has a {name} of its own. Give your family another name.")
+    if key in REGISTERED and _home(REGISTERED[key]) != _home(kind):
+        raise ModelError(f"{_home(REGISTERED[key])} is already registered. Give {_home(kind)} another name.")
+    shared = {option.name for option in fields(Model)}
+    taken = [option.name for option in fields(kind) if option.name not in shared and hasattr(Model, option.name)]
+    if taken:
+        raise ModelError(f"{name} cannot have an option called {taken[0]!r}, since every model uses that name.")
+    REGISTERED[key] = kind
+    return kind

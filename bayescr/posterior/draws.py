@@ -1,0 +1,116 @@
+"""The draws of a posterior, their summary, and whether the chains can be trusted."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayescr.design.keys import Key
+from bayescr.design.quantity import Quantity
+from bayescr.errors import listing
+from bayescr.posterior.layout import Layout
+
+HIGHEST_R_HAT = 1.01
+FEWEST_EFFECTIVE = 400
+
+
+@dataclass
+class Posterior:
+    """Draws, each with chain and draw as its first axes.
+
+    `theta` and `unseen` (N - n by group) are the state of the model, and `values` has a column for each
+    row of `layout`.
+    """
+
+    theta: NDArray
+    unseen: NDArray
+    values: NDArray
+    layout: Layout
+    stats: dict[str, NDArray]
+    log_prior: dict[str, NDArray]
+    M: int | None
+    warnings: list[str]
+    unbounded: bool = False
+
+    @property
+    def state(self) -> NDArray:
+        """θ and N - n, one draw to a row."""
+        chains, draws = self.theta.shape[:2]
+        return np.concatenate([self.theta, self.unseen], axis=2).reshape(chains * draws, -1)
+
+    @property
+    def realised(self) -> list[str]:
+        """The quantities that are drawn as realised counts, beside their expectations."""
+        names = [entry.name for entry in self.layout.entries]
+        return [name for name in dict.fromkeys(names) if f"{name}_expected" in names]
+
+    def draws(self, key: Key) -> NDArray:
+        """The draws of one row."""
+        return self.values[..., self.layout.keys.index(key)]
+
+    def of(self, quantities: list[Quantity], values: NDArray) -> "Posterior":
+        """The same draws, reporting other quantities."""
+        return replace(self, layout=Layout.of(quantities), values=values.reshape(*self.theta.shape[:2], -1))
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """Effective draws and R-hat for each row."""
+        return diagnose(self.values, self.layout.keys)
+
+    @property
+    def judged(self) -> pd.DataFrame:
+        """The diagnostics by which convergence is judged: those of the rows in the summary."""
+        return self.diagnostics[self.layout.roles == "estimate"]
+
+
+def diagnose(values: NDArray, keys: list[Key]) -> pd.DataFrame:
+    """Bulk effective draws and rank-normalised R-hat. A constant has neither."""
+    from arviz_stats.base import array_stats  # noqa: PLC0415 (slow to import)
+
+    table = pd.DataFrame(np.nan, keys, ["ess", "r_hat"])
+    spread = np.ptp(np.nan_to_num(values, posinf=0, neginf=0), axis=(0, 1))
+    varies = np.isfinite(values).all((0, 1)) & (spread > 1e-200)
+    if varies.any():
+        by_row = np.moveaxis(values[..., varies], 2, 0)
+        with np.errstate(all="ignore"):
+            table.iloc[varies] = np.column_stack([array_stats.ess(by_row), array_stats.rhat(by_row)])
+    return table
+
+
+def describe(values: NDArray, keys: list[Key], level: float) -> pd.DataFrame:
+    """Means, standard deviations and equal-tailed limits."""
+    flat = values.reshape(-1, len(keys))
+    with np.errstate(all="ignore"):
+        lower, upper = np.quantile(flat, [(1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
+        table = np.column_stack([flat.mean(0), flat.std(0, ddof=1), lower, upper])
+    only_rounding = np.abs(table) < 1e-14 * np.abs(table[:, :1]) + 1e-200
+    return pd.DataFrame(np.where(only_rounding, 0, table), keys, ["mean", "sd", "lower", "upper"])
+
+
+def troubles(posterior: Posterior) -> list[str]:
+    """What is wrong with the chains, and what to try."""
+    table = posterior.judged
+    cure = "Try more draws (draws=4000), a simpler model or an informative prior."
+    found = []
+    disputed = table.index[table["r_hat"] > HIGHEST_R_HAT]
+    if len(disputed):
+        found.append(
+            f"The chains disagree about {listing(disputed, 4)} (R-hat up to {table['r_hat'].max():.3f}), so the "
+            f"posterior is not reliable. {cure}"
+        )
+    sparse = table.index[table["ess"] < FEWEST_EFFECTIVE]
+    if len(sparse):
+        found.append(
+            f"There are fewer than {FEWEST_EFFECTIVE} effective draws of {listing(sparse, 4)} (as few as "
+            f"{table['ess'].min():.0f}). {cure}"
+        )
+    divergences = int(posterior.stats["diverging"].sum())
+    if divergences:
+        count = "1 divergence" if divergences == 1 else f"{divergences} divergences"
+        found.append(
+            f"The sampler had {count}, so it may have missed part of the posterior. "
+            "Try target_accept=0.99 or an informative prior."
+        )
+    return found

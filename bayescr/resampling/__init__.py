@@ -1,0 +1,1 @@
+"""Repeat a fit on resampled or simulated data, in parallel."""

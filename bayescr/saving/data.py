@@ -1,0 +1,114 @@
+"""The data and masks in a saved fit's document. Every field is named here, so our classes are free to change."""
+
+import numpy as np
+
+from bayescr.encounters.animals import Animals
+from bayescr.encounters.histories import Histories
+from bayescr.encounters.mask import Mask
+from bayescr.encounters.spatial import SpatialCaptures, Survey
+from bayescr.errors import ModelError
+from bayescr.saving.values import Document, read_table, write_table
+
+
+def write_mask(mask: Mask) -> Document:
+    """A mask's cells."""
+    return {"points": mask.points, "cell_area": mask.cell_area, "covariates": write_table(mask.covariates)}
+
+
+def read_mask(mask: Document) -> Mask:
+    """The reverse of `write_mask`."""
+    return Mask(mask["points"], mask["cell_area"], read_table(mask["covariates"]))
+
+
+def _write_survey(survey: Survey) -> Document:
+    return {
+        "name": survey.name,
+        "detectors": survey.detectors,
+        "xy": survey.xy,
+        "effort": survey.effort,
+        "covariates": write_table(survey.covariates),
+        "habitat": None if survey.habitat is None else write_mask(survey.habitat),
+        "polygons": [list(rings) for rings in survey.polygons],
+        "units": survey.units,
+    }
+
+
+def _read_survey(survey: Document) -> Survey:
+    return Survey(
+        name=survey["name"],
+        detectors=tuple(survey["detectors"]),
+        xy=survey["xy"],
+        effort=survey["effort"],
+        covariates=read_table(survey["covariates"]),
+        habitat=None if survey["habitat"] is None else read_mask(survey["habitat"]),
+        polygons=survey["polygons"],
+        units=survey["units"],
+    )
+
+
+def write_data(data: Animals) -> Document:
+    """Capture histories or spatial captures."""
+    animals = {
+        "kind": data.kind,
+        "source": data.source,
+        "notes": data.notes,
+        "ids": data.ids.tolist(),
+        "counts": data.counts,
+        "covariates": write_table(data.covariates),
+        "groups": data.groups,
+    }
+    if isinstance(data, Histories):
+        histories = {
+            "y": data.y,
+            "lost": data.lost,
+            "occasions": data.occasions,
+            "intervals": data.intervals,
+            "states": data.states,
+            "measurements": [{"name": name, "values": values} for name, values in data.measurements.items()],
+        }
+        return animals | {"histories": histories}
+    if isinstance(data, SpatialCaptures):
+        spatial = {
+            "detector": data.detector,
+            "surveys": [_write_survey(survey) for survey in data.surveys],
+            "detections": data.detections,
+            "animal": data.animal,
+            "session": data.session,
+            "death": data.death,
+        }
+        return animals | {"spatial": spatial}
+    raise ModelError(f"Data of the kind {type(data).__name__} cannot be saved.")
+
+
+def read_data(data: Document) -> Animals:
+    """The reverse of `write_data`."""
+    animals: Document = {
+        "kind": data["kind"],
+        "source": data["source"],
+        "notes": tuple(data["notes"]),
+        "ids": np.array(data["ids"], str),
+        "counts": data["counts"],
+        "covariates": read_table(data["covariates"]),
+        "groups": tuple(data["groups"]),
+    }
+    if "histories" in data:
+        histories = data["histories"]
+        return Histories(
+            y=histories["y"],
+            lost=histories["lost"],
+            occasions=tuple(histories["occasions"]),
+            intervals=histories["intervals"],
+            states=tuple(histories["states"]),
+            measurements={measured["name"]: measured["values"] for measured in histories["measurements"]},
+            **animals,
+        )
+    spatial = data["spatial"]
+    return SpatialCaptures(
+        detector=spatial["detector"],
+        surveys=tuple(_read_survey(survey) for survey in spatial["surveys"]),
+        detections=spatial["detections"],
+        animal=spatial["animal"],
+        session=spatial["session"],
+        death=spatial["death"],
+        **animals,
+    )
