@@ -13,6 +13,7 @@ os.environ |= {
 }
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
+pytest.register_assert_rewrite("common")  # so that its assertions show their values when they fail
 
 
 @pytest.fixture(scope="session")

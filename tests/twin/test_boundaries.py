@@ -1,0 +1,49 @@
+"""An estimate on a boundary, or one that the data cannot give, is named and has no standard error."""
+
+import numpy as np
+import pytest
+from common import MICE, mle
+from simulators import released, sheet
+
+import bayescr as bcr
+
+
+def test_n_on_its_boundary():
+    N = mle(bcr.Closed(MICE)).summary().loc["N"]
+    assert N["mle"] == 38 and "boundary" in N["note"] and np.isnan(N["se"])
+
+
+def test_time_by_behaviour_cannot_estimate_n():
+    assert mle(bcr.Closed(MICE, p="~ time * b")).summary().loc["N", "note"].startswith(("confounded", "cannot"))
+
+
+def test_what_follows_from_a_boundary_has_no_standard_error():
+    row = mle(bcr.Residents(bcr.Histories.from_removals([5, 6, 7, 8]))).summary().loc["wanderers"]
+    assert row["mle"] == pytest.approx(26) and np.isnan(row["se"]) and "boundary" in row["note"]
+
+
+@pytest.mark.parametrize("days", [1, 365, 1 / 365])
+def test_a_boundary_is_judged_alike_in_any_unit_of_time(days):
+    everyone_returns = bcr.read(["1111", "1011", "1101", "0111", "0101"] * 4, intervals=[days] * 3)
+    assert "boundary, at 1" in bcr.CJS(everyone_returns).fit("mle").summary().loc["phi", "note"]
+    ordinary = sheet(released(np.random.default_rng(0), 120, 5, 0.9, 0.6))
+    fit, yearly = (bcr.CJS(bcr.read(ordinary, intervals=[gap] * 4)).fit("mle") for gap in (days, 1))
+    assert fit.warnings == []
+    limits = [x.interval("phi")[["mle", "ci_lower", "ci_upper"]].to_numpy(float) for x in (fit, yearly)]
+    assert limits[0] ** days == pytest.approx(limits[1], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        bcr.read(["100", "010", "001"] * 5),
+        bcr.Histories.from_removals([5, 5, 6]),
+        bcr.Histories.from_removals([5, 9, 14]),
+    ],
+)
+def test_an_n_that_cannot_be_estimated_is_reported_by_both_twins(data):
+    fit = bcr.Closed(data).fit(seed=1)
+    N = fit.summary().loc["N"]
+    assert "cannot be estimated" in N["note"] and np.isnan(N["se"]) and N["ci_upper"] == np.inf
+    assert min(N["lower"], N["ci_lower"]) >= data.n_animals
+    assert any("do not bound N" in warning or "follows M" in warning for warning in fit.warnings)

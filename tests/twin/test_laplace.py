@@ -1,0 +1,27 @@
+"""Laplace's approximation for random effects against exact integration."""
+
+import numpy as np
+import pytest
+from scipy import integrate, optimize, stats
+from scipy.special import expit, gammaln
+
+import bayescr as bcr
+
+
+def test_laplace_is_close_to_exact_integration():
+    survived, marked = np.array([20, 35, 28, 41, 15, 30, 38]), 50
+    marray = np.diag(survived)
+    fit = bcr.CJS(bcr.Histories.from_marray(marray, [marked] * 7), "~ (1 | time)", 1).fit(seed=1)
+
+    def negative(x):
+        def year(k):
+            return integrate.quad(
+                lambda z: stats.norm.pdf(z) * stats.binom.pmf(k, marked, expit(x[0] + np.exp(x[1]) * z)), -7, 7
+            )[0]
+
+        return -sum(np.log(year(k)) - gammaln(marked + 1) + gammaln(k + 1) + gammaln(marked - k + 1) for k in survived)
+
+    exact, table = optimize.minimize(negative, [0.4, -0.5]), fit.summary()
+    assert fit.loglik == pytest.approx(-exact.fun, abs=0.05) and fit.n_params == 2
+    assert table.loc["phi_sd_time", "mle"] == pytest.approx(np.exp(exact.x[1]), rel=0.02)
+    assert np.all(np.abs(table["mle"] - table["mean"]).filter(like="phi[") < 0.02) and table["se"].notna().sum() == 8
