@@ -3,6 +3,11 @@
 docs/extending.md builds one, step by step.
 """
 
+from bayescr import style
+from bayescr.design.formula import FormulaOrNumber as Formula
+from bayescr.design.formula import crossed, factors_in, with_terms, words_in
+from bayescr.design.keys import Key
+from bayescr.design.labels import owner
 from bayescr.design.links import IDENTITY, LOG, LOGIT
 from bayescr.design.parameter import Parameter, Predictor
 from bayescr.design.priors import Prior
@@ -22,16 +27,20 @@ from bayescr.design.space import (
     time_words,
 )
 from bayescr.design.tensors import BIG, Tensor, log_sum_exp, pick, share_logits
-from bayescr.encounters.animals import distinct_rows
+from bayescr.encounters.animals import Animals, distinct_rows
 from bayescr.encounters.histories import UNKNOWN, UNSAMPLED, Histories
-from bayescr.encounters.mask import HECTARE, Mask
-from bayescr.encounters.spatial import SpatialCaptures
+from bayescr.encounters.mask import HECTARE, Mask, inside, neighbour_spacing
+from bayescr.encounters.spatial import SpatialCaptures, Survey
 from bayescr.encounters.summaries import released
-from bayescr.errors import ModelError
+from bayescr.errors import ModelError, choose, listing, suggest
+from bayescr.fitting.estimates import Estimates
+from bayescr.fitting.summary import labelled
 from bayescr.interpreter import simd
 from bayescr.interpreter.jit import jit
+from bayescr.io import gis
 from bayescr.likelihood.breach import Breach
 from bayescr.likelihood.contract import Arrays, Family, HistoryFamily, Predictors, Terms
+from bayescr.likelihood.graph import Graph
 from bayescr.likelihood.maths import (
     TINY,
     choice,
@@ -50,25 +59,13 @@ from bayescr.likelihood.maths import (
 )
 from bayescr.likelihood.mixing import class_word, share_space
 from bayescr.likelihood.schedule import hide_states
-from bayescr.limits import check_limit
-from bayescr import style
-from bayescr.design.formula import FormulaOrNumber as Formula
-from bayescr.design.formula import crossed, factors_in, with_terms, words_in
-from bayescr.design.keys import Key
-from bayescr.design.labels import owner
-from bayescr.encounters.animals import Animals
-from bayescr.encounters.mask import inside, neighbour_spacing
-from bayescr.encounters.spatial import Survey
-from bayescr.errors import choose, listing, suggest
-from bayescr.fitting.estimates import Estimates
-from bayescr.fitting.summary import labelled
-from bayescr.io import gis
-from bayescr.likelihood.graph import Graph
 from bayescr.likelihood.simulate import Seed
 from bayescr.likelihood.specification import Specification, check_classes
+from bayescr.limits import check_limit
 from bayescr.model.base import Model
 from bayescr.model.registry import register
 from bayescr.progress import track
 from bayescr.results.fit import Fit
 from bayescr.twin.verdict import wald
+
 TimeCovariates = dict

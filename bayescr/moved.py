@@ -15,7 +15,12 @@ MOVED: dict[str, list[str]] = {
     "jit": ["interpreter.jit"],
     "models": ["catalogue"],
     "models.base": ["model.base"],
-    "models.closed": ["families.closed.model", "families.counts.model", "families.loglinear.model", "families.residents.model"],
+    "models.closed": [
+        "families.closed.model",
+        "families.counts.model",
+        "families.loglinear.model",
+        "families.residents.model",
+    ],
     "models.multistate": ["families.multistate.model"],
     "models.open": ["families.cjs.model", "families.popan.model", "families.recovery.model", "families.robust.model"],
     "models.planning": ["studies.study"],

@@ -29,7 +29,7 @@ def gradients(model, M):
     from bayescr.posterior.nuts import Sampler
     from bayescr.posterior.pymc_model import build
 
-    sampler = Sampler(build(model._posterior_likelihood, M))
+    sampler = Sampler(build(model.setup.posterior_likelihood, M))
     return partial(sampler.density, sampler.mode), 500
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import bayescr as bcr
 from bayescr.families.spatial.results.fit import SpatialFit
-from bayescr.models.base import Model
-from bayescr.models.planning import Study
+from bayescr.model.base import Model
 from bayescr.results.checks import Check, GoodnessOfFit, PriorCheck
 from bayescr.results.comparison import Comparison
+from bayescr.studies.study import Study
 
 PAGE = Path(__file__).with_name("api.md")
 RESULTS = [bcr.Fit, SpatialFit, Comparison, Check, PriorCheck, GoodnessOfFit, Study]

@@ -108,7 +108,7 @@ def every_history(T, symbols="01"):
 
 def probabilities(model, values):
     """The model's probability of each of its records, and of never being seen, at these values."""
-    simulator = model._simulator
+    simulator = model.setup.simulator
     theta = simulator.solve(values, np.random.default_rng(0))[0]
     graph, likelihood = simulator.readout.graph, simulator.likelihood
     outputs = [graph.log_history] + ([] if graph.records.log_unseen is None else [graph.log_unseen])

@@ -51,12 +51,12 @@ def study(name):
 
 def changed(model, data=None, **arguments):
     """The same model with other data or arguments."""
-    return type(model)(model.data if data is None else data, **model._options | arguments)
+    return type(model)(model.data if data is None else data, **model.arguments | arguments)
 
 
 def formula_arguments(model):
     """The arguments that hold this model's formulas, and the parameter of each."""
-    signature, parameters = inspect.signature(type(model)).parameters, model._likelihood.parameters
+    signature, parameters = inspect.signature(type(model)).parameters, model.setup.likelihood.parameters
     owners = {"leave": "emigration"} | {name: f"mass_{name}" for name in ("drift", "persistence", "sd")}
     return {name: owners.get(name, name) for name in signature if owners.get(name, name) in parameters}
 
@@ -66,7 +66,7 @@ def posterior_mode(model, M=20_000):
 
     Neither depends on the order or the scale of the variables that are sampled.
     """
-    sampler = Sampler(build_in_order(model._posterior_likelihood, M))
+    sampler = Sampler(build_in_order(model.setup.posterior_likelihood, M))
     top = polish(sampler.density, sampler.mode)
     quantities = [quantity for quantity in sampler.built.graph.parameters() if quantity.role == "estimate"]
     values = sampler.record(sampler.in_values([quantity.value for quantity in quantities])).at(top.x)

@@ -6,15 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.fitting.estimates import Estimates
 from bayescr.design.keys import Key
-from bayescr.fitting.setup import Setup
-from bayescr.encounters.animals import Animals
-from bayescr.design.quantity import keys_of
-from bayescr.design.keys import Key
-from bayescr.design.quantity import keys_of
 from bayescr.design.links import LINKS
 from bayescr.errors import ModelError, listing
+from bayescr.fitting.estimates import Estimates
 from bayescr.posterior.draws import describe
 from bayescr.twin.verdict import wald
 
@@ -79,7 +74,9 @@ def average(fits: Mapping[str, Estimates], table: pd.DataFrame, level: float, c_
         note = ""
         if "loo_weight" in table and np.isfinite(estimates["mean"]).all():
             sizes = (MIXED_DRAWS * table["loo_weight"]).round().astype(int)
-            draws = np.concatenate([rng.choice(fit.bayes.draws(own[name]).ravel(), sizes[name]) for name, fit in fits.items()])
+            draws = np.concatenate(
+                [rng.choice(fit.bayes.draws(own[name]).ravel(), sizes[name]) for name, fit in fits.items()]
+            )
             columns |= describe(draws[:, None], [key], level).iloc[0].to_dict()
         if "weight" in table and all(own[name] in fit.mle.table.index for name, fit in fits.items()):
             rows = {name: fit.mle.table.loc[[own[name]]] for name, fit in fits.items()}

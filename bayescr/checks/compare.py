@@ -11,14 +11,11 @@ from numpy.typing import NDArray
 from scipy import optimize
 from scipy.special import logsumexp, softmax
 
-from bayescr.fitting.estimates import Estimates
-from bayescr.design.keys import Key
-from bayescr.fitting.setup import Setup
-from bayescr.encounters.animals import Animals
-from bayescr.design.quantity import keys_of
-from bayescr.encounters.animals import distinct_rows
+from bayescr.encounters.animals import Animals, distinct_rows
 from bayescr.encounters.spatial import SpatialCaptures
 from bayescr.errors import ModelError
+from bayescr.fitting.estimates import Estimates
+from bayescr.fitting.setup import Setup
 
 
 def refuse_unlike(fits: Mapping[str, Estimates]) -> None:

@@ -5,20 +5,19 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 from pytensor.graph import ancestors
 
-from bayescr.posterior.groups import core_groups, dataset
+from bayescr.checks.predictive import tallies, truths_of
 from bayescr.design.keys import Key
 from bayescr.design.quantity import keys_of
 from bayescr.encounters.animals import Animals
-from bayescr.checks.predictive import tallies, truths_of
 from bayescr.errors import ModelError
+from bayescr.likelihood.readout import Readout
 from bayescr.likelihood.simulate import Simulator
 from bayescr.posterior.compat import ArviZData, as_idata
-from bayescr.posterior.prior_draws import prior_draws_with_psi
 from bayescr.posterior.draws import Posterior
-from bayescr.likelihood.readout import Readout
+from bayescr.posterior.groups import core_groups, dataset
+from bayescr.posterior.prior_draws import prior_draws_with_psi
 
 LARGE = 5_000_000  # draws times animals
 PREDICTIVE_DRAWS = 50  # in each chain, evenly spaced

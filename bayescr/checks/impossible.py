@@ -1,16 +1,10 @@
 """Warn of estimates that no real population could have."""
 
-from typing import Any
-
 import numpy as np
 
-from bayescr.fitting.estimates import Estimates
-from bayescr.design.keys import Key
-from bayescr.fitting.setup import Setup
-from bayescr.encounters.animals import Animals
-from bayescr.design.quantity import keys_of
 from bayescr.design.tensors import Tensor
 from bayescr.errors import listing
+from bayescr.fitting.estimates import Estimates
 from bayescr.likelihood.breach import Breach, Breachable
 from bayescr.likelihood.graph import Graph
 

@@ -1,21 +1,15 @@
 """Gather every check of a fit into one verdict."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from bayescr.fitting.summary import labelled
-from bayescr.fitting.estimates import Estimates
-from bayescr.design.keys import Key
-from bayescr.fitting.setup import Setup
-from bayescr.encounters.animals import Animals
-from bayescr.design.quantity import keys_of
 from bayescr.checks.predictive import Tally, predictive_checks, truths_of
 from bayescr.checks.sensitivity import OVERLAP, SENSITIVE, sensitivity
+from bayescr.design.keys import Key
 from bayescr.errors import listing
-from bayescr.posterior.draws import Posterior
-from bayescr.posterior.draws import troubles
+from bayescr.fitting.estimates import Estimates
+from bayescr.fitting.summary import labelled
+from bayescr.posterior.draws import Posterior, troubles
 from bayescr.progress import announce, track
 from bayescr.twin.maximum import Maximum
 from bayescr.twin.verdict import extremes
@@ -101,11 +95,15 @@ def _twins(fit: Estimates, pulled: pd.Index) -> Finding:
     return "agreement of the twins", NOTE if text else OK, text or "each MLE is within half an sd of its posterior mean"
 
 
-def examine(fit: Estimates, draws: int, diagnosed: list[str]) -> tuple[pd.DataFrame, dict[str, Tally], pd.DataFrame | None]:
+def examine(
+    fit: Estimates, draws: int, diagnosed: list[str]
+) -> tuple[pd.DataFrame, dict[str, Tally], pd.DataFrame | None]:
     """The findings, the predictive tallies and the sensitivity table. `diagnosed` are the family's own problems."""
     rng, posterior, table = np.random.default_rng(fit.seed), fit.posterior, None
     findings = (_convergence(posterior) if posterior else []) + ([_estimability(fit.mle)] if fit.maximum else [])
-    findings += [("mask" if fit.setup.spec.masks else "the family's own check", PROBLEM, warning) for warning in diagnosed]
+    findings += [
+        ("mask" if fit.setup.spec.masks else "the family's own check", PROBLEM, warning) for warning in diagnosed
+    ]
     if posterior:
         likelihood, truths = (
             fit.readout.likelihood,
@@ -136,4 +134,8 @@ def examine(fit: Estimates, draws: int, diagnosed: list[str]) -> tuple[pd.DataFr
         findings += _priors(table)
         if fit.maximum:
             findings.append(_twins(fit, table.index[table["prior"] > SENSITIVE]))
-    return pd.DataFrame(findings, columns=["check", "status", "finding"]).set_index("check"), tallies, None if table is None else labelled(table)
+    return (
+        pd.DataFrame(findings, columns=["check", "status", "finding"]).set_index("check"),
+        tallies,
+        None if table is None else labelled(table),
+    )

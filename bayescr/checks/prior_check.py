@@ -23,7 +23,9 @@ def check_priors(
         return {"animals seen": sample.counts.sum(), "captures per animal": captures / (sample.counts.sum() or np.nan)}
 
     for theta, N in zip(*prior_draws(likelihood, draws, rng)):
-        rows.append({str(key): value for key, value in simulator.truth(theta, N).items()} | catch(simulator.draw(theta, N, rng)))
+        rows.append(
+            {str(key): value for key, value in simulator.truth(theta, N).items()} | catch(simulator.draw(theta, N, rng))
+        )
     values = pd.DataFrame(rows)
     table = values.quantile([0.025, 0.5, 0.975]).T.set_axis(["lower", "median", "upper"], axis=1)
     return table.assign(observed=pd.Series({} if data.kind == "plan" else catch(data), dtype=float)), values

@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 
 from bayescr.design.keys import Key
 from bayescr.design.quantity import keys_of
-from bayescr.posterior.prior_draws import prior_draws
-from bayescr.posterior.draws import Posterior
 from bayescr.likelihood.readout import Readout
+from bayescr.posterior.draws import Posterior
+from bayescr.posterior.prior_draws import prior_draws
 
 OVERLAP, SENSITIVE = 0.35, 0.05  # Garrett and Zeger (2000); Kallioinen et al. (2024)
 POWERS = (0.99, 1.01)

@@ -1,6 +1,6 @@
 """Give every element of a parameter a prior."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from bayescr.design.blocks import Block, coefficient_blocks
 from bayescr.design.effect_priors import effect_blocks
@@ -13,8 +13,11 @@ from bayescr.design.rows import Rows
 from bayescr.errors import ModelError, listing
 
 
-def assign_priors(parameter: Parameter, priors: Mapping[str, Prior]) -> list[Block]:
-    """The blocks of a parameter, given the user's priors on it, its rows and its coefficients."""
+def assign_priors(parameter: Parameter, priors: Mapping[str, Prior], given: Sequence[Block] = ()) -> list[Block]:
+    """The blocks of a parameter, given the user's priors on it, its rows and its coefficients.
+
+    `given` are blocks whose values the user supplies, so that they need no prior.
+    """
     if not parameter.size:
         if priors:
             raise ModelError(f"{listing(priors)} is not estimated in this model, so it cannot have a prior.")
@@ -23,7 +26,9 @@ def assign_priors(parameter: Parameter, priors: Mapping[str, Prior]) -> list[Blo
     if isinstance(parameter, Format1Parameter):
         return level_blocks(parameter, on_rows, []) if parameter.saturated else parameter.blocks(priors)
     on_coefficients = coefficient_blocks(parameter, {key: priors[key] for key in priors if key not in on_rows})
-    between_levels = on_rows and Rows(parameter).held_covariates  # a row at a covariate's mean is not a level
+    on_coefficients += given
+    names_rows = on_rows or any(block.term is None for block in given)
+    between_levels = names_rows and Rows(parameter).held_covariates  # a row at a covariate's mean is not a level
     if parameter.saturated and not between_levels:
         return level_blocks(parameter, on_rows, on_coefficients)
     return effect_blocks(parameter, on_rows, on_coefficients)

@@ -11,13 +11,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from bayescr.design.tensors import Tensor
 from bayescr.design.links import IDENTITY, Link
 from bayescr.design.parameter import Parameter
 from bayescr.design.priors import UNIFORM, Prior
 from bayescr.errors import ModelError, listing, suggest
 
 DIRICHLET = Prior("Dirichlet", (1,))
-UP_TO_M = Prior("uniform up to M animals", variable="set by the engine")
+UP_TO_M = Prior("uniform up to M animals", described=True)
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,10 @@ class Block:
         The name of the PyMC variable, and what the printed model calls it.
     over_interval
         Whether the draws are of a rate over the typical interval, rather than per unit of time.
+    term
+        The column whose coefficient it is, if it is one.
+    value
+        Its values on the link scale, if a user gives them in place of a prior.
     """
 
     name: str
@@ -44,6 +49,8 @@ class Block:
     over_interval: bool = False
     offset: NDArray | None = None
     share: int | None = None
+    term: str | None = None
+    value: Tensor | None = None
 
     @property
     def size(self) -> int:
@@ -75,21 +82,25 @@ def refuse_dependent(parameter: Parameter, stated: list[Block]) -> None:
             )
 
 
+def coefficient_block(parameter: Parameter, key: str, prior: Prior) -> Block:
+    """The block for a key such as phi:mass."""
+    name, design = parameter.name, parameter.design
+    owner, term = (part.strip() for part in key.split(":", 1))
+    if term not in design.names or owner != name:
+        choices = [f"{name}:{column}" for column in design.names]
+        raise ModelError(f"There is no coefficient {key}. {suggest(key, choices)}")
+    if term in design.aliased:
+        raise ModelError(
+            f"{key} cannot have a prior: it is aliased with {listing(design.aliased[term])}. Leave one term out."
+        )
+    column = design.names.index(term)
+    matrix = parameter.to_coefficients[[column]]
+    return Block(f"{name}_coefficient_{column + 1}", key, prior.on(IDENTITY, key), matrix, term=term)
+
+
 def coefficient_blocks(parameter: Parameter, priors: Mapping[str, Prior]) -> list[Block]:
-    """The blocks for keys such as phi:mass."""
-    name, design, found = parameter.name, parameter.design, []
-    for key, prior in priors.items():
-        owner, term = (part.strip() for part in key.split(":", 1))
-        if term not in design.names or owner != name:
-            choices = [f"{name}:{column}" for column in design.names]
-            raise ModelError(f"There is no coefficient {key}. {suggest(key, choices)}")
-        if term in design.aliased:
-            raise ModelError(
-                f"{key} cannot have a prior: it is aliased with {listing(design.aliased[term])}. Leave one term out."
-            )
-        column = design.names.index(term)
-        matrix = parameter.to_coefficients[[column]]
-        found.append(Block(f"{name}_coefficient_{column + 1}", key, prior.on(IDENTITY, key), matrix))
+    """The blocks for priors on coefficients, in an order that does not depend on the user's."""
+    found = [coefficient_block(parameter, key, prior) for key, prior in priors.items()]
     return sorted(found, key=lambda block: block.name)
 
 

@@ -74,7 +74,7 @@ def effect_blocks(parameter: Parameter, on_rows: Mapping[str, Prior], on_coeffic
             matrix, prior = standardise[:1] * parameter.scale, default_prior(parameter)
             found.insert(0, Block(f"{name}_average", about, prior, matrix, space.link, [], space.interval != 1))
         roles, standardise, settled = roles[1:], standardise[1:], settled[:, 1:]
-    named = [block.about.split(":", 1)[1].strip() for block in on_coefficients]
+    named = [block.term for block in on_coefficients if block.term is not None]
     favoured = np.isin(roles, [design.term[design.names.index(column)] for column in named])
     kept, directions = _effects_left(settled, favoured)
     terms = np.array(roles)[kept]

@@ -2,15 +2,13 @@
 
 import re
 from collections.abc import Collection, Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayescr.design.basis import Basis
-from bayescr.design.formula import FormulaOrNumber
 from bayescr.design.blocks import Block, default_prior
-from bayescr.design.formula import quote, words_in
+from bayescr.design.formula import FormulaOrNumber, quote, words_in
 from bayescr.design.labels import Selection, select
 from bayescr.design.links import IDENTITY
 from bayescr.design.matrix import Design
@@ -53,7 +51,14 @@ class Format1Parameter(Parameter):
     remarks_on_rows = fixes_the_typical_animal = False
 
     def __init__(
-        self, name: str, space: Space, spec: FormulaOrNumber, pins: Mapping[str, float], real: NDArray | bool, stored: Basis | None, own: Collection[str]
+        self,
+        name: str,
+        space: Space,
+        spec: FormulaOrNumber,
+        pins: Mapping[str, float],
+        real: NDArray | bool,
+        stored: Basis | None,
+        own: Collection[str],
     ) -> None:
         self.own_names = own
         super().__init__(name, space, spec, pins, real, stored)

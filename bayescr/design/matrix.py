@@ -39,7 +39,12 @@ class Design:
     """
 
     def __init__(
-        self, formula: Formula, words: Mapping[str, Variable], cells: Cells, weights: NDArray, middles: Mapping[str, float] | None = None
+        self,
+        formula: Formula,
+        words: Mapping[str, Variable],
+        cells: Cells,
+        weights: NDArray,
+        middles: Mapping[str, float] | None = None,
     ) -> None:
         self.words, self.weights = words, weights / weights.sum()
         self.columns, self.term = self._candidates(formula, cells, len(weights))

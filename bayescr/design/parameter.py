@@ -10,17 +10,14 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from bayescr.design.basis import Basis
-from bayescr.design.formula import FormulaOrNumber
-from bayescr.design.space import Words
-from bayescr.errors import listing
-from bayescr.design.formula import parse
+from bayescr.design.formula import FormulaOrNumber, parse
 from bayescr.design.labels import Selection, select
 from bayescr.design.matrix import Cells, Design
-from bayescr.design.space import Space, Variable
+from bayescr.design.space import Space, Variable, Words
 from bayescr.design.tensors import BIG, Tensor, pick
 from bayescr.design.units import effect_size
 from bayescr.encounters.animals import distinct_rows
-from bayescr.errors import ModelError
+from bayescr.errors import ModelError, listing
 from bayescr.limits import check_limit
 
 Effects = Mapping[str, Tensor]  # for each random word: the effect of each level, or the sd for `individual`
@@ -84,7 +81,13 @@ class Parameter:
     remarks_on_rows = fixes_the_typical_animal = True
 
     def __init__(
-        self, name: str, space: Space, spec: FormulaOrNumber, pins: Mapping[str, float] | None = None, real: NDArray | bool = True, stored: Basis | None = None
+        self,
+        name: str,
+        space: Space,
+        spec: FormulaOrNumber,
+        pins: Mapping[str, float] | None = None,
+        real: NDArray | bool = True,
+        stored: Basis | None = None,
     ) -> None:
         check_limit("cells in a parameter", np.prod(space.shape, dtype=float), f"Simplify {name}.", ModelError)
         if not isinstance(spec, str | int | float | np.number) or isinstance(spec, bool):

@@ -38,7 +38,8 @@ def _for_pymc(argument: Any) -> Any:
 class Prior:
     """A distribution by its PyMC name and arguments, or any PyMC variable in `variable`.
 
-    An argument is a number, a prior or a tuple of either.
+    An argument is a number, a prior or a tuple of either. A prior that is only `described` has a name and no
+    distribution: it was not saved, or the engine or the user supplies it.
     """
 
     name: str
@@ -47,9 +48,15 @@ class Prior:
     variable: Tensor | None = None
     bounds: tuple[float | None, float | None] | None = None
     origin: str = ""
+    described: bool = False
+
+    @property
+    def is_named(self) -> bool:
+        """Whether its name and arguments say all there is to it."""
+        return self.variable is None and not self.described
 
     def __repr__(self) -> str:
-        text = _written(self, "{:.4g}".format) if self.variable is None else self.name
+        text = _written(self, "{:.4g}".format) if self.is_named else self.name
         text += " truncated to the parameter's range" if self.bounds else ""
         return f"{self.origin}, which is {text}" if self.origin else text
 
@@ -57,7 +64,7 @@ class Prior:
         """The text that `as_prior` reads back exactly."""
         if self.name == SCALE.name:
             return self.name
-        if self.variable is not None:
+        if not self.is_named:
             return f"unsaved: {self.name.removeprefix('unsaved: ')}"
         return _written(self, repr)
 
@@ -74,7 +81,7 @@ class Prior:
         import pymc as pm
         from pymc.distributions.shape_utils import change_dist_size
 
-        if self.name.startswith("unsaved"):
+        if self.described:
             raise ModelError(f"The prior ({self.name}) could not be stored. Build the model again with priors=.")
         if self.bounds or self.variable is not None:
             return change_dist_size(self._truncated if self.bounds else self.variable, shape)
@@ -100,7 +107,7 @@ class Prior:
         """This prior for a quantity with the link's range, truncated to it if need be."""
         if self.name == "between":
             return replace(_solve_between(self.args[0], self.args[1], self.args[2], link, name), origin=repr(self))
-        if self.name.startswith("unsaved"):
+        if self.described:
             return self
         if self.dist().dtype.startswith("int") and not discrete:
             raise ModelError(f"The prior for {name}, {self}, is for whole numbers. Use a continuous one.")
@@ -117,6 +124,7 @@ class Prior:
 
 
 UNIFORM = Prior("Uniform", (0, 1))
+SUPPLIED = Prior("given by the user", described=True)
 SCALE = Prior("scale")  # stands for the prior 1/N, which the engine turns into one on ψ
 
 

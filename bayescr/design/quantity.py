@@ -1,8 +1,8 @@
 """Something that a fit reports."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from numpy.typing import NDArray
 

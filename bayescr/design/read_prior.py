@@ -59,7 +59,7 @@ def _from_syntax(node: ast.expr, text: str) -> Any:
 
 def _from_text(text: str) -> Prior:
     if text.startswith("unsaved: "):
-        return Prior(text, variable=text)
+        return Prior(text, described=True)
     try:
         prior = _from_syntax(ast.parse(text.strip(), mode="eval").body, text)
     except ModelError:

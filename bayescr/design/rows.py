@@ -8,8 +8,8 @@ import pandas as pd
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayescr.design.keys import Key
 from bayescr.design.blocks import no_value_of_its_own
+from bayescr.design.keys import Key
 from bayescr.design.parameter import Effects, Parameter, gather, reduce_to
 from bayescr.design.quantity import Quantity
 from bayescr.design.space import BUILT_IN, GROUP, Variable
@@ -147,6 +147,21 @@ class Rows:
         cells |= {w: np.repeat(values[self.source], free.shape[1]) for w, values in self.set.items()}
         return {word: values[free.ravel()] for word, values in cells.items()}
 
+    def free_predictors(self, theta: Tensor, effects: Effects) -> Tensor:
+        """The formula's predictor in each free row."""
+        return self.parameter.linear(theta, effects, self._words(), int(np.isnan(self.constant).sum()))
+
+    def row_of_cell(self) -> NDArray:
+        """The row that each cell belongs to, or -1, in an array that broadcasts against the cells."""
+        ndim = len(self.parameter.space.shape)
+        shape = np.broadcast_shapes((1,) * ndim, *(word.values.shape for word in self.dims.values()))
+        n_rows, n_cells = len(self.shown), int(np.prod(shape))
+        columns = [np.append(self.of(word.values), np.broadcast_to(word.values, shape)) for word in self.dims.values()]
+        combination = distinct_rows(columns, n_rows + n_cells)[1]
+        row = np.full(combination.max() + 1, -1)
+        row[combination[:n_rows]] = np.arange(n_rows)
+        return row[combination[n_rows:]].reshape(shape)
+
     def _matrices(self) -> NDArray:
         free = np.isnan(self.constant)
         found = np.zeros((*free.shape, self.parameter.size))
@@ -219,7 +234,7 @@ class Rows:
         parameter, free = self.parameter, np.isnan(self.constant)
         eta = np.nan_to_num(self.constant) + self._at(parameter.space.offset)
         if free.any():
-            linear = parameter.linear(theta, effects, self._words(), free.sum())
+            linear = self.free_predictors(theta, effects)
             if free.all() and not eta.any():
                 return linear
             eta = eta + linear[np.cumsum(free).reshape(free.shape) - 1] * free

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from bayescr.errors import DataError, ModelError
 from bayescr.likelihood.assembly import Likelihood
-from bayescr.posterior.draws import Posterior
 from bayescr.likelihood.readout import Readout
+from bayescr.posterior.draws import Posterior
 from bayescr.twin.maximum import Maximum, Twin
 
 MOST_REFINEMENTS = 4

@@ -68,7 +68,14 @@ class Setup:
     """
 
     def __init__(
-        self, recipe: Recipe, conventions: Conventions, data: Animals, prepared: Animals, spec: Specification, twin_spec: Specification, notes: list[str],
+        self,
+        recipe: Recipe,
+        conventions: Conventions,
+        data: Animals,
+        prepared: Animals,
+        spec: Specification,
+        twin_spec: Specification,
+        notes: list[str],
     ) -> None:
         self.recipe, self.conventions = recipe, conventions
         self.data, self.prepared = data, prepared

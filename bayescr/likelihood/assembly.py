@@ -1,22 +1,17 @@
 """A family, its formulas and its data, joined into one function of a parameter vector."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bayescr.likelihood.specification import Parametrisation, Specification
-from bayescr.encounters.animals import Animals
-from bayescr.design.keys import Key
-from bayescr.likelihood.covariate_grid import Grid
-from bayescr.design.formula import FormulaOrNumber
 from bayescr.design.assign import assign_priors
 from bayescr.design.blocks import Block
 from bayescr.design.format1 import Format1Parameter
-from bayescr.design.formula import parse, words_in
+from bayescr.design.formula import FormulaOrNumber, parse, words_in
+from bayescr.design.keys import Key
 from bayescr.design.labels import is_coefficient, owner
 from bayescr.design.links import LOG, LOGIT
 from bayescr.design.parameter import Parameter
@@ -24,10 +19,12 @@ from bayescr.design.priors import Prior
 from bayescr.design.quantity import row_keys
 from bayescr.design.remarks import remarks
 from bayescr.design.space import BUILT_IN, Space, Variable, place
+from bayescr.encounters.animals import Animals
 from bayescr.errors import ModelError, suggest
-from bayescr.likelihood.contract import Family
+from bayescr.likelihood.covariate_grid import Grid
 from bayescr.likelihood.covariates import model_covariates
 from bayescr.likelihood.mixing import Mixing
+from bayescr.likelihood.specification import Parametrisation, Specification
 
 Part = str | tuple[str, str]  # of θ: a parameter, or the random effects of a parameter and a word
 HIDDEN = ("individual", "mixture")  # words for what is not known about an animal

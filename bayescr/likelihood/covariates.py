@@ -141,7 +141,12 @@ def _add_continuous(mixing: Mixing, name: str, grid: Grid, places: NDArray, term
 
 
 def model_covariates(
-    mixing: Mixing, unseen: bool, formulas: Sequence[Formula], named: Collection[str], legacy: bool, stored: Mapping[str, Grid] | None
+    mixing: Mixing,
+    unseen: bool,
+    formulas: Sequence[Formula],
+    named: Collection[str],
+    legacy: bool,
+    stored: Mapping[str, Grid] | None,
 ) -> Mapping[str, Grid]:
     """Give the covariates a distribution, and return the grids of the continuous ones.
 

@@ -1,12 +1,13 @@
 """The PyTensor graph that both twins share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 
+from bayescr.design.given import GivenRows
 from bayescr.design.links import IDENTITY
 from bayescr.design.quantity import Quantity
 from bayescr.design.rows import Rows
@@ -35,14 +36,14 @@ class Graph:
 
     Attributes
     ----------
-    rates, x
+    rates, predictors
         The parameters per unit of time, and their predictors.
     """
 
-    def __init__(self, likelihood: Likelihood, vector: Tensor, counts: Tensor | None = None) -> None:
+    def __init__(self, likelihood: Likelihood, vector: Tensor, counts: Tensor | None = None, given: Mapping[str, GivenRows] | None = None) -> None:
         self.likelihood, self.family, self.mixing = likelihood, likelihood.family, likelihood.mixing
         self.vector, self.counts = vector, pt.as_tensor(likelihood.data.counts) if counts is None else counts
-        self.rates = Rates(likelihood, vector)
+        self.rates = Rates(likelihood, vector, given)
         self.theta, self.predictors, self.effects = self.rates.theta, self.rates.predictors, self.rates.effects
 
     @cached_property

@@ -10,6 +10,7 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
+from bayescr.design.given import GivenRows
 from bayescr.design.links import LOGIT
 from bayescr.design.parameter import Effects, Parameter, Predictor
 from bayescr.design.tensors import Tensor
@@ -58,32 +59,34 @@ def over_interval(parameter: Parameter, theta: Tensor, x: Mapping[str, Predictor
 
 
 class Rates:
-    """The parameters as the family receives them.
+    """The parameters as the family receives them. `given` rows take the place of a formula's own, and are not bent.
 
     Attributes
     ----------
-    theta, x
+    theta, predictors
         Each parameter's elements per unit of time and within its limits, and its predictor.
     overshoot
         For each parameter with a limit, how far past it each level would have been.
     """
 
-    def __init__(self, likelihood: Likelihood, vector: Tensor) -> None:
-        self.likelihood = likelihood
+    def __init__(self, likelihood: Likelihood, vector: Tensor, given: Mapping[str, GivenRows] | None = None) -> None:
+        self.likelihood, given = likelihood, given or {}
         self.theta = {key: vector[at] for key, at in likelihood.at.items()}
         self.predictors: dict[str, Predictor] = {}
         self.overshoot: dict[str, Tensor] = {}
         for name, parameter in likelihood.parameters.items():
             self.theta[name] = per_unit(parameter, self.theta[name], self.predictors)
-            if parameter.space.above and parameter.n_levels:
+            if parameter.space.above and parameter.n_levels and name not in given:
                 floor = self.predictors[parameter.space.above]
                 own, other = _pairs(parameter, floor.index)
                 self._bend(parameter, own, log_sigmoid(floor.values[other]), 1)
-            if parameter.space.below and parameter.n_levels:
+            if parameter.space.below and parameter.n_levels and name not in given:
                 own, ceiling = _pairs(parameter, likelihood.ceiling(name))
                 if np.any(ceiling < 1):
                     self._bend(parameter, own[ceiling < 1], LOGIT.apply(ceiling[ceiling < 1]), -1)
             self.predictors[name] = parameter.predictor(self.theta[name], self.effects(name))
+            if name in given:
+                self.predictors[name] = given[name].predictor(self.predictors[name], self.theta[name], self.effects(name))
 
     def effects(self, name: str) -> Effects:
         """A parameter's random effects."""

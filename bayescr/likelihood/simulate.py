@@ -3,29 +3,26 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
 from scipy import optimize
 
-from bayescr.encounters.animals import Animals
-from bayescr.design.keys import Key
-from bayescr.design.quantity import keys_of
-from bayescr.design.keys import named_rows
+from bayescr.design.keys import Key, named_rows
 from bayescr.design.links import IDENTITY, Link
-from bayescr.design.quantity import Quantity
+from bayescr.design.quantity import Quantity, keys_of
 from bayescr.design.tensors import pick
+from bayescr.encounters.animals import Animals
 from bayescr.errors import ModelError, listing, suggest
 from bayescr.interpreter import Tape
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.contract import Arrays
 from bayescr.likelihood.maths import multinomial
+from bayescr.likelihood.readout import Readout
 from bayescr.likelihood.schedule import with_gaps
 from bayescr.limits import check_limit
-from bayescr.likelihood.readout import Readout
-
 
 Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
 Values = Mapping[str, ArrayLike]  # by the names of rows

@@ -51,8 +51,15 @@ class Model(Definition):
         return self.restored(data, self.arguments, Conventions(fineness=self.conventions.fineness))
 
     def fit(
-        self, method: str = "both", *, seed: int | None = None, M: int | None = None, draws: int | None = None,
-        tune: int | None = None, chains: int | None = None, target_accept: float | None = None,
+        self,
+        method: str = "both",
+        *,
+        seed: int | None = None,
+        M: int | None = None,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int | None = None,
+        target_accept: float | None = None,
     ) -> Fit[Self]:
         """Fit both twins, or with `method` "mle" or "bayes" one of them.
 
@@ -87,7 +94,8 @@ class Model(Definition):
         """
         from bayescr.observing.variable import observe  # noqa: PLC0415 (PyMC is slow to import)
 
-        return observe(self.setup, name, parameters, M)
+        model = self.with_data(self.data) if self.conventions.legacy else self
+        return observe(model.setup, name, parameters, M)
 
     def simulate(self, values: Values | str | Fit, seed: Seed = None) -> Animals:
         """New data with this study's design, from chosen values or from ``"prior"``.

@@ -126,7 +126,9 @@ class Definition(FrozenOptions):
     def _refuse_data(self) -> None:
         name, data = type(self).__name__, self.data
         if not isinstance(data, Animals):
-            raise ModelError(f"{name} needs data from bayescr.read or bayescr.read_spatial, not a {type(data).__name__}.")
+            raise ModelError(
+                f"{name} needs data from bayescr.read or bayescr.read_spatial, not a {type(data).__name__}."
+            )
         needs_places = "spatial" in self.kinds
         has_places = not isinstance(data, Histories)
         if data.kind not in (*self.kinds, "plan") or needs_places != has_places:
@@ -203,5 +205,7 @@ class Definition(FrozenOptions):
         return type(self).restored, (self.data, self.arguments, self.conventions)
 
 
-def _setup_of(kind: type[Definition], arguments: Mapping[str, object], data: Animals, conventions: Conventions) -> Setup:
+def _setup_of(
+    kind: type[Definition], arguments: Mapping[str, object], data: Animals, conventions: Conventions
+) -> Setup:
     return kind.restored(data, arguments, conventions).setup

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pytensor.tensor as pt
 from numpy.typing import NDArray
 from scipy.special import gammaln, logsumexp
 
+from bayescr.design.tensors import Tensor, log_sum_exp
+from bayescr.likelihood.graph import Graph
 from bayescr.design.labels import owner, select
 from bayescr.design.links import LOG, LOGIT
 from bayescr.design.priors import SCALE, UNIFORM, Prior
@@ -68,7 +71,7 @@ class SizePriors:
             else:
                 raise ModelError(f"Each group has its own N, so priors[{key!r}] is unclear. Use {listing(rows)}.")
         for g, prior in direct.items():
-            if prior.variable is None and prior.draw(4000).max() < likelihood.n[g]:
+            if prior.is_named and prior.draw(4000).max() < likelihood.n[g]:
                 raise ModelError(
                     f"The prior for {rows[g]}, {prior}, lies below the {likelihood.n[g]:g} animals already seen."
                 )
@@ -101,3 +104,51 @@ class SizeGrid:
         log_p = self.log_weight + self.f0 * log_q[:, None]
         at = choice(rng, np.exp(log_p - logsumexp(log_p, axis=1, keepdims=True)))
         return self.first[at] + rng.integers(self.width[at])
+
+
+class Augmentation:
+    """N summed out of the likelihood. With n animals seen, each with the chance p* = 1 - q, a group adds
+
+        n log ψ + (M - n) log(1 - ψp*)                   if it is augmented, or else
+        log Σ_N prior(N) · N! / (N - n)! · q^(N - n)     over its grid.
+
+    `groups` are those that are augmented, in the order of ψ.
+    """
+
+    def __init__(self, likelihood: Likelihood, M: int) -> None:
+        self.n, self.M = likelihood.n, M
+        self.priors = SizePriors.of(likelihood)
+        self.grids = {group: SizeGrid(prior, self.n[group], M) for group, prior in self.priors.direct.items()}
+        self.groups = [group for group in range(len(self.n)) if group not in self.grids]
+
+    def _log_absent(self, graph: Graph, psi: Tensor) -> Tensor:
+        """log(1 - ψp*). A density can imply a ψ above 1, which is impossible."""
+        log_seen = graph.of_groups(graph.log_seen)[self.groups]
+        return pt.switch(psi > 1, np.nan, pt.log1p(-pt.exp(pt.log(psi) + log_seen)))
+
+    def log_probability(self, graph: Graph, psi: Tensor) -> Tensor:
+        """The log-probability that just these animals were seen."""
+        log_q = graph.of_groups(graph.log_unseen)
+        total = pt.zeros(())
+        for group, grid in self.grids.items():
+            total += log_sum_exp(grid.log_weight + grid.f0 * log_q[group])
+        if self.groups:
+            n = self.n[self.groups]
+            total += (n * pt.log(psi) + (self.M - n) * self._log_absent(graph, psi)).sum()
+        return total
+
+    def inclusion(self, graph: Graph, psi: Tensor) -> Tensor:
+        """The chance that an unseen pseudo-animal is real, in each augmented group."""
+        log_q = graph.of_groups(graph.log_unseen)[self.groups]
+        return pt.exp(pt.log(psi) + log_q - self._log_absent(graph, psi))
+
+    def expected_unseen(self, graph: Graph, psi: Tensor) -> Tensor:
+        """The mean of N - n in every group, given the parameters."""
+        log_q, unseen = graph.of_groups(graph.log_unseen), {}
+        if self.groups:
+            augmented = (self.M - self.n[self.groups]) * self.inclusion(graph, psi)
+            unseen = {group: augmented[place] for place, group in enumerate(self.groups)}
+        for group, grid in self.grids.items():
+            log_p = grid.log_weight + grid.f0 * log_q[group]
+            unseen[group] = (grid.f0 * pt.exp(log_p - log_sum_exp(log_p))).sum()
+        return pt.stack([unseen[group] for group in sorted(unseen)])

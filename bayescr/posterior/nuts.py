@@ -86,7 +86,7 @@ class Sampler:
             simplex = type(model.rvs_to_transforms[rv]).__name__ == "SimplexTransform"
             self.shapes[value] = tuple(int(n) - simplex for n in shape)
         self.shear = {}
-        sheared = {} if built.grids else built.psi_variables
+        sheared = {} if built.augmentation and built.augmentation.grids else built.psi_variables
         for name, groups in sheared.items():
             value = model.rvs_to_values[model[name]]
             log_seen = self.in_values([built.graph.of_groups(built.graph.log_seen)[groups]])[0]

@@ -8,9 +8,9 @@ from bayescr.errors import ModelError
 from bayescr.interpreter.untraced import untraced
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.rates import over_interval
+from bayescr.likelihood.readout import Readout
 from bayescr.likelihood.relabel import class_means, in_order
 from bayescr.posterior.augmentation import SizePriors
-from bayescr.likelihood.readout import Readout
 from bayescr.posterior.sampling import first_m
 
 

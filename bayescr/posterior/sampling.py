@@ -1,34 +1,23 @@
 """The posterior: choose M, sample, and then draw N and the other latent counts exactly."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
 import warnings
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
-import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayescr.interpreter.untraced import untraced
-from bayescr.posterior.draws import Posterior, troubles
-from bayescr.likelihood.readout import Readout
-from bayescr.posterior.layout import Entry
-from bayescr.posterior.settings import Chosen
 from bayescr.design.labels import is_coefficient, owner
-from bayescr.design.links import LOG, LOGIT
-from bayescr.design.quantity import Quantity
-from bayescr.design.tensors import Tensor
+from bayescr.design.links import LOG
 from bayescr.errors import ModelError, listing
-from bayescr.interpreter import Tape, record
+from bayescr.interpreter.untraced import untraced
 from bayescr.likelihood.assembly import Likelihood
-from bayescr.likelihood.contract import Family
-from bayescr.likelihood.graph import Graph
-from bayescr.likelihood.maths import multinomial
+from bayescr.likelihood.readout import Readout
 from bayescr.likelihood.relabel import in_order, named_by_priors
 from bayescr.posterior.augmentation import SizePriors
-from bayescr.posterior.layout import Layout
-from bayescr.posterior.settings import CHEAP, COSTLY, Settings
+from bayescr.posterior.draws import Posterior, troubles
+from bayescr.posterior.layout import Entry, Layout
+from bayescr.posterior.settings import CHEAP, COSTLY, Chosen, Settings
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -85,10 +74,10 @@ class _Run:
         self.built = built = build_in_order(likelihood, M)
         self.sampler = sampler = Sampler(built)
         outputs = [built.vector]
-        if likelihood.family.abundance:
-            outputs += [built.graph.of_groups(built.graph.log_unseen)] + [built.psi, built.inclusion] * bool(
-                built.augmented
-            )
+        if built.augmentation is not None:
+            outputs.append(built.graph.of_groups(built.graph.log_unseen))
+            if built.augmented:
+                outputs += [built.psi, built.augmentation.inclusion(built.graph, built.psi)]
         priors = (
             [term.sum() for term in built.model.logp(built.priors, jacobian=False, sum=False)] if built.priors else []
         )
@@ -110,7 +99,7 @@ class _Run:
         if built.augmented:
             trials = np.rint(self.M - likelihood.n[built.augmented]).astype(np.int64)
             unseen[:, built.augmented] = rng.binomial(trials, sizes[2].clip(0, 1))
-        for g, grid in built.grids.items():
+        for g, grid in (built.augmentation.grids if built.augmentation else {}).items():
             unseen[:, g] = grid.draw(sizes[0][:, g], rng)
             density = (
                 SizePriors.of(likelihood).direct[g].log_density(np.rint(unseen[:, g] + likelihood.n[g]).astype(int))

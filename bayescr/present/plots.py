@@ -7,15 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.design.keys import printed_as
-from bayescr.fitting.summary import labelled
-from bayescr.fitting.estimates import Estimates
-from bayescr.design.keys import Key
-from bayescr.fitting.setup import Setup
-from bayescr.encounters.animals import Animals
-from bayescr.design.quantity import keys_of
 from bayescr import style
+from bayescr.design.keys import Key, printed_as
 from bayescr.errors import ModelError, choose
+from bayescr.fitting.estimates import Estimates
+from bayescr.fitting.summary import labelled
 from bayescr.posterior.augmentation import SizePriors
 
 TWINS = [
@@ -214,4 +210,9 @@ def plot_summary(fit: Estimates, ax: Any, **options: Any) -> Any:
     return axes[0].figure
 
 
-KINDS: dict[str, Callable[..., Any]] = {"summary": plot_summary, "estimates": plot_estimates, "N": plot_n, "population": plot_population}
+KINDS: dict[str, Callable[..., Any]] = {
+    "summary": plot_summary,
+    "estimates": plot_estimates,
+    "N": plot_n,
+    "population": plot_population,
+}

@@ -1,8 +1,8 @@
 """The priors in force, in words."""
 
 from bayescr.design.blocks import Block
-from bayescr.design.parameter import Parameter
 from bayescr.design.keys import Key
+from bayescr.design.parameter import Parameter
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.relabel import named_by_priors
 from bayescr.posterior.augmentation import SizePriors
@@ -26,7 +26,10 @@ def _on_numbers(likelihood: Likelihood) -> dict[str, str]:
         return found
     if len(sizes.by_prior) == 1:
         return found | {"psi": repr(sizes.by_prior[0][0])}
-    return found | {str(Key.of("psi", likelihood.data.groups, likelihood.group_labels[g])): repr(prior) for g, prior in sizes.psi.items()}
+    return found | {
+        str(Key.of("psi", likelihood.data.groups, likelihood.group_labels[g])): repr(prior)
+        for g, prior in sizes.psi.items()
+    }
 
 
 def describe_priors(likelihood: Likelihood) -> dict[str, str]:

@@ -4,18 +4,14 @@ import base64
 import html
 import io
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol
-from collections.abc import Mapping
 
-from bayescr.fitting.summary import labelled
-from bayescr.fitting.estimates import Estimates
-from bayescr.design.keys import Key
-from bayescr.fitting.setup import Setup
-from bayescr.encounters.animals import Animals
-from bayescr.design.quantity import keys_of
 from bayescr import __version__
 from bayescr.errors import listing
+from bayescr.fitting.estimates import Estimates
+from bayescr.fitting.summary import labelled
 from bayescr.present import description, tables
 
 CSS = """
@@ -92,7 +88,9 @@ def methods(fit: Estimates) -> str:
     return " ".join(text)
 
 
-def write_report(fit: Estimates, warnings: list[str], check: Verdict, figures: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
+def write_report(
+    fit: Estimates, warnings: list[str], check: Verdict, figures: Mapping[str, Any], path: str | os.PathLike[str]
+) -> None:
     """Write the page. It loads nothing from elsewhere and runs no script."""
     data = fit.setup.data
     pictures = [_image(figure, words) for words, figure in figures.items()]

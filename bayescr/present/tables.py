@@ -2,19 +2,11 @@
 
 import html
 import textwrap
-import warnings
 from collections.abc import Iterable
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-
-from bayescr.errors import ModelError
-from bayescr.posterior.draws import Posterior
-from bayescr.posterior.draws import describe
-from bayescr.twin.maximum import Maximum
-from bayescr.twin.verdict import wald
 
 
 class Parts(NamedTuple):
@@ -76,5 +68,3 @@ class Shown:
 
     def _repr_html_(self) -> str:
         return as_html(*self.parts())
-
-

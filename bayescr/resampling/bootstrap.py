@@ -5,7 +5,6 @@ Poisson population. For those rows it is the error, the estimate less that repli
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,15 +12,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.design.keys import printed_as
-from bayescr.fitting.estimates import Estimates
-from bayescr.design.keys import Key
-from bayescr.fitting.setup import Setup
-from bayescr.encounters.animals import Animals
-from bayescr.design.quantity import keys_of
 from bayescr.checks.pearson import chi_squared, expected_counts, history_table
+from bayescr.design.keys import Key, printed_as
 from bayescr.design.links import LINKS
-from bayescr.errors import DataError, ModelError, choose
+from bayescr.design.quantity import keys_of
+from bayescr.errors import DataError, ModelError
+from bayescr.fitting.estimates import Estimates
+from bayescr.fitting.setup import Setup
 from bayescr.interpreter import record
 from bayescr.likelihood.simulate import Simulator, sizes_by_key
 from bayescr.resampling.runner import Running, identity_of, replicate
@@ -158,7 +155,9 @@ def _run(fit: Estimates, kind: str, derived: bool, running: Running) -> list[Any
     return replicate(task, running, identity, "bootstrap")
 
 
-def bootstrap(fit: Estimates, parametric: bool, level: float, names: Sequence[str] | None, running: Running) -> pd.DataFrame:
+def bootstrap(
+    fit: Estimates, parametric: bool, level: float, names: Sequence[str] | None, running: Running
+) -> pd.DataFrame:
     """Standard errors and percentile limits. The estimates of every replicate are in `attrs["replicates"]`."""
     table = fit.mle.table
     if names is None:

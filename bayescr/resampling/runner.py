@@ -12,12 +12,8 @@ from typing import Any
 import joblib
 import numpy as np
 
-from bayescr.fitting.estimates import Estimates
-from bayescr.design.keys import Key
-from bayescr.fitting.setup import Setup
-from bayescr.encounters.animals import Animals
-from bayescr.design.quantity import keys_of
 from bayescr.errors import ModelError
+from bayescr.fitting.setup import Setup
 from bayescr.interpreter.untraced import untraced
 from bayescr.progress import track
 

@@ -8,17 +8,13 @@ import pandas as pd
 from scipy import stats
 from scipy.special import softmax
 
-from bayescr.results.fit import Fit
-from bayescr.fitting.summary import aicc, labelled
-from bayescr.fitting.estimates import Estimates
-from bayescr.design.keys import Key
-from bayescr.fitting.setup import Setup
-from bayescr.encounters.animals import Animals
-from bayescr.design.quantity import keys_of
 from bayescr.checks import compare as arithmetic
 from bayescr.checks.averaging import average
 from bayescr.errors import ModelError, choose, listing
+from bayescr.fitting.estimates import Estimates
+from bayescr.fitting.summary import aicc, labelled
 from bayescr.present import tables
+from bayescr.results.fit import Fit
 
 
 def _estimates_of(fits: Mapping[str, Fit]) -> dict[str, Estimates]:
@@ -114,9 +110,7 @@ def compare(
             if sample_size == "animals"
             else sample_size or min(fit.sample_size for fit in fits.values())
         )
-        score = np.array(
-            [aicc(fit.loglik / c_hat, fit.n_params + (c_hat > 1), float(size)) for fit in fits.values()]
-        )
+        score = np.array([aicc(fit.loglik / c_hat, fit.n_params + (c_hat > 1), float(size)) for fit in fits.values()])
         if np.isinf(score).all():
             raise ModelError(f"The sample size, {size:g}, is too small for AICc with these models.")
         table = table.assign(

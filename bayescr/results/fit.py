@@ -23,9 +23,9 @@ from bayescr.likelihood.simulate import Seed, Simulator
 from bayescr.posterior.sampling import export
 from bayescr.present import description, plots, tables
 from bayescr.present.report import write_report
-from bayescr.results.checks import Check, GoodnessOfFit
 from bayescr.resampling.bootstrap import bootstrap, pearson_test
 from bayescr.resampling.runner import Running
+from bayescr.results.checks import Check, GoodnessOfFit
 from bayescr.twin import intervals
 
 if TYPE_CHECKING:
@@ -113,7 +113,12 @@ class Fit(tables.Shown, Generic[OwnModel]):
         return posterior.draws(printed_as(name, posterior.layout.keys)).ravel()
 
     def predict(
-        self, new_values: NewValues, parameter: str | Sequence[str] | None = None, level: float = 0.95, *, c_hat: float = 1.0
+        self,
+        new_values: NewValues,
+        parameter: str | Sequence[str] | None = None,
+        level: float = 0.95,
+        *,
+        c_hat: float = 1.0,
     ) -> pd.DataFrame:
         """Parameters at chosen values of their covariates, such as ``{"weight": [10, 15, 20]}``.
 
@@ -137,7 +142,9 @@ class Fit(tables.Shown, Generic[OwnModel]):
         """`idata` with every group, however large."""
         return self._as_arviz(everything=True)
 
-    def plot(self, kind: str = "summary", *, ax: "Axes | None" = None, c_hat: float = 1.0, **options: object) -> "Figure":
+    def plot(
+        self, kind: str = "summary", *, ax: "Axes | None" = None, c_hat: float = 1.0, **options: object
+    ) -> "Figure":
         """Draw the fit, and return the figure.
 
         `kind` is "summary", "estimates", "N" or "population" (N_t over time); for SECR also "traps",

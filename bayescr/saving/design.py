@@ -38,7 +38,15 @@ def _read_basis(parameter: Document) -> Basis:
 
 def _write_grid(name: str, grid: Grid) -> Document:
     scale = {"power": grid.scale.power, "centre": grid.scale.centre, "offset": grid.scale.offset}
-    return {"name": name, "knots": grid.values, "widths": grid.widths, "mean": grid.mean, "sd": grid.sd, "scale": scale, "exact": grid.exact}
+    return {
+        "name": name,
+        "knots": grid.values,
+        "widths": grid.widths,
+        "mean": grid.mean,
+        "sd": grid.sd,
+        "scale": scale,
+        "exact": grid.exact,
+    }
 
 
 def _read_grid(grid: Document) -> Grid:

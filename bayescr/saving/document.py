@@ -72,7 +72,15 @@ def _read_twin(stored: Document, twin: Twin) -> Maximum:
 def _write_posterior(posterior: Posterior, likelihood: Likelihood) -> Document:
     quantities = []
     for entry in posterior.layout.entries:
-        quantities.append({"name": entry.name, "role": entry.role, "factors": entry.dims, "labels": entry.labels, "notes": entry.notes})
+        quantities.append(
+            {
+                "name": entry.name,
+                "role": entry.role,
+                "factors": entry.dims,
+                "labels": entry.labels,
+                "notes": entry.notes,
+            }
+        )
     return {
         "design": write_design(likelihood),
         "theta": posterior.theta,

@@ -31,7 +31,9 @@ def _own_group(document: Document) -> xr.Dataset:
     variables: Variables = {}
     text = json.dumps(set_arrays_aside(document, variables))
     group = xr.Dataset({"document": ("byte", np.frombuffer(text.encode(), np.uint8))})
-    return group.assign({name: ([f"{name}_{axis}" for axis in range(values.ndim)], values) for name, values in variables.items()})
+    return group.assign(
+        {name: ([f"{name}_{axis}" for axis in range(values.ndim)], values) for name, values in variables.items()}
+    )
 
 
 def _write(groups: Mapping[str, xr.Dataset], path: str | os.PathLike[str]) -> None:
@@ -52,7 +54,9 @@ def _write(groups: Mapping[str, xr.Dataset], path: str | os.PathLike[str]) -> No
             partial.unlink()
 
 
-def save(estimates: Estimates, settings: Mapping[str, object], warnings: list[str], path: str | os.PathLike[str]) -> None:
+def save(
+    estimates: Estimates, settings: Mapping[str, object], warnings: list[str], path: str | os.PathLike[str]
+) -> None:
     """Write a fit."""
     versions = {"bayescr": __version__} | {name: version(name) for name in PACKAGES}
     root = xr.Dataset(attrs={"bayescr_format": FORMAT, "seed": str(estimates.seed), "versions": json.dumps(versions)})

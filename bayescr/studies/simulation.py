@@ -7,15 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescr.design.keys import Key
 from bayescr.model.base import Model
-from bayescr.resampling.runner import Running
-from bayescr.fitting.estimates import Estimates
-from bayescr.design.keys import Key
-from bayescr.fitting.setup import Setup
-from bayescr.encounters.animals import Animals
-from bayescr.design.keys import Key
 from bayescr.resampling.bootstrap import FAILURES, reader
-from bayescr.resampling.runner import identity_of, replicate
+from bayescr.resampling.runner import Running, identity_of, replicate
 
 COLUMNS = ["replicate", "model", "twin", "quantity", "truth", "estimate", "lower", "upper", "error"]
 
@@ -49,7 +44,9 @@ def _task(
     fixed = simulator.solve(values, np.random.default_rng(0))
 
     def one(rng: np.random.Generator) -> list[list[Any]]:
-        theta, N = simulator.solve(values, rng) if truth.setup.likelihood.size > truth.setup.likelihood.n_fixed else fixed
+        theta, N = (
+            simulator.solve(values, rng) if truth.setup.likelihood.size > truth.setup.likelihood.n_fixed else fixed
+        )
         N = simulator.population(theta, N, rng)
         known, data, seed, rows = simulator.truth(theta, N), simulator.draw(theta, N, rng), int(rng.integers(2**31)), []
         true_rows = {key: str(key) for key in known}
@@ -88,7 +85,9 @@ def run_study(
     """One row for each replicate, model, twin and quantity; or for each fit that raised an error."""
     example = truth.simulate(values, 0)
     fitted = (
-        [identity_of((model(example) if callable(model) else model).setup) for model in models.values()] if checkpoint else []
+        [identity_of((model(example) if callable(model) else model).setup) for model in models.values()]
+        if checkpoint
+        else []
     )
     identity = (
         identity_of(truth.setup),

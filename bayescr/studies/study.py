@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescr.fitting.summary import check_level
 from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError, choose
 from bayescr.families.popan.model import POPAN
+from bayescr.fitting.summary import check_level
 from bayescr.present import tables
 from bayescr.studies.simulation import performance, run_study
 

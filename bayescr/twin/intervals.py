@@ -23,6 +23,7 @@ METHODS = ("wald", "lognormal", "profile", "score")
 REACH = 12.0  # a limit not found this far from a plausible value, on the link scale, is the edge of the range
 ORDER_STIFFNESS = 1e6  # of the penalty on a mixture class that passes the next one
 
+
 class Limit(NamedTuple):
     """A limit that replaces the usual one on one side of a row's interval, and the reason."""
 
@@ -30,7 +31,6 @@ class Limit(NamedTuple):
     side: str
     value: float
     reason: str
-
 
 
 class _Profile:

@@ -88,7 +88,9 @@ class Twin:
         """Everything that a fit reports."""
         return [*self.basic, *self.graph.derived(self.unseen), *self.graph.coefficients()]
 
-    def record(self, outputs: Sequence[Tensor | NDArray | float], counts: NDArray | None = None, total: bool = False) -> Tape:
+    def record(
+        self, outputs: Sequence[Tensor | NDArray | float], counts: NDArray | None = None, total: bool = False
+    ) -> Tape:
         """A tape of outputs as functions of x."""
         given = {self.counts: self.likelihood.data.counts if counts is None else counts}
         return record({self.x: (self.size,)}, outputs, given, total)

@@ -23,7 +23,7 @@ def birds():
     ],
 )
 def test_a_random_effect_follows_the_algebra_of_terms(birds, formula, columns, random):
-    phi = bcr.CJS(birds, phi=formula)._likelihood.parameters["phi"]
+    phi = bcr.CJS(birds, phi=formula).setup.likelihood.parameters["phi"]
     assert (phi.design.names, phi.formula.random) == (columns, random)
 
 

@@ -25,7 +25,7 @@ ROUNDING = {name: partial(simulated, name) for name in CASES} | {
 
 
 def assert_recovers(model, values, data):
-    truth = model._simulator.truth(*model._simulator.solve(values, np.random.default_rng(0)))
+    truth = model.setup.simulator.truth(*model.setup.simulator.solve(values, np.random.default_rng(0)))
     table = model.with_data(data).fit("mle").summary()
     rows = table.index.intersection(list(truth))
     z = (table["mle"] - pd.Series(truth))[rows] / table["se"][rows]
@@ -56,7 +56,7 @@ def test_changing_covariate_recovers_simulated_truth():
 @pytest.mark.parametrize("name", CASES)
 def test_to_pymc_has_the_density_that_fit_samples(name):
     model = simulated(name)
-    sampler, exported = Sampler(build(model._posterior_likelihood, 5000)), model.to_pymc(M=5000)
+    sampler, exported = Sampler(build(model.setup.posterior_likelihood, 5000)), model.to_pymc(M=5000)
     x = sampler.mode + np.linspace(0.05, 0.15, sampler.size)  # a mode may lie on a kink, where two values tie
     own = sampler.built.model.value_vars
     point = dict(zip([value.name for value in own], sampler.record(own).at(x)))
@@ -98,7 +98,7 @@ def test_a_hundred_occasions_and_extreme_probabilities_stay_finite(family, eta):
         model = getattr(bcr, family)(
             bcr.read(histories, intervals=([0, 1] * 50)[:99] if family == "RobustDesign" else None)
         )
-    twin = model._twin()
+    twin = model.setup.twin()
     function = twin.function()
     for other in (eta, -eta):
         x = twin.starts()[0]
@@ -110,7 +110,7 @@ def test_a_hundred_occasions_and_extreme_probabilities_stay_finite(family, eta):
 @pytest.mark.parametrize("name", ROUNDING)
 def test_rounding_makes_no_false_maximum_far_from_the_data(name):
     model = ROUNDING[name]()
-    twin, rng = model._twin(), np.random.default_rng(0)
+    twin, rng = model.setup.twin(), np.random.default_rng(0)
     function, start = twin.function(), twin.starts()[0]
     top = twin.maximise().loglik
     for _ in range(300):
@@ -122,7 +122,7 @@ def test_rounding_makes_no_false_maximum_far_from_the_data(name):
 def test_the_gradient_is_right_where_cells_tie_for_the_largest(name):
     model = simulated(name)
     model = bcr.Closed(model.data, response="proportional") if name == "proportional" else model
-    twin = model._twin()
+    twin = model.setup.twin()
     function, x = twin.function(), twin.starts()[0] - 0.3
     numeric = [(function(x + e)[0] - function(x - e)[0]) / 2e-6 for e in 1e-6 * np.eye(len(x))]
     assert_allclose(function(x)[1], numeric, rtol=1e-4, atol=1e-4)

@@ -34,14 +34,14 @@ TESTED_BY_ROW = ("data", "priors", "fixed")
 
 def signature(model):
     """What the likelihood is, in numbers: its size, and its value and slopes away from any symmetry."""
-    twin = model._twin()
+    twin = model.setup.twin()
     x = twin.starts()[0] + 0.2 * np.sin(1 + np.arange(twin.size))
     value, gradient = twin.record([twin.objective], total=True)(x)
     return twin.size, value, gradient[: twin.likelihood.n_fixed]
 
 
 def remarks(model):
-    return " ".join([*model._notes, *model._likelihood.notes])
+    return " ".join([*model.setup.notes, *model.setup.likelihood.notes])
 
 
 def test_every_family_has_a_case():
@@ -59,9 +59,9 @@ def test_each_argument_changes_the_fit_or_is_named(name):
             continue
         is_formula = argument not in OTHER_VALUES and "float" in str(parameter.annotation)
         candidates = ["~ x" if argument == "D" else "~ site"] if is_formula else OTHER_VALUES[argument]
-        in_force = [model._options[argument], *([model._kind] if argument == "likelihood" else [])]
-        in_force += [model._spec.classes] if argument == "classes" else []
-        in_force += ["Mb"] if argument == "name" and "b" in model._spec.words else []
+        in_force = [model.arguments[argument], *([model.setup.kind] if argument == "likelihood" else [])]
+        in_force += [model.setup.spec.classes] if argument == "classes" else []
+        in_force += ["Mb"] if argument == "name" and "b" in model.setup.spec.words else []
         other_value = next(x for x in candidates if x not in in_force)
         try:
             other = changed(model, **{argument: other_value})
@@ -76,21 +76,21 @@ def test_each_argument_changes_the_fit_or_is_named(name):
 def test_each_formula_word_changes_the_fit_or_is_named(name):
     model, tried = study(name), 0
     for argument, owner in formula_arguments(model).items():
-        formula = model._options[argument] or "~ 1"
+        formula = model.arguments[argument] or "~ 1"
         plain = changed(model, **{argument: formula})
-        words = model._likelihood.parameters[owner].space.words
+        words = model.setup.likelihood.parameters[owner].space.words
         known = [word for word in words if isinstance(words[word], Variable) and " " not in word]
-        in_force = {"individual", *plain._likelihood.parameters[owner].words}
-        in_force |= {"b"} if model._options.get("response") == "proportional" else set()
+        in_force = {"individual", *plain.setup.likelihood.parameters[owner].words}
+        in_force |= {"b"} if model.arguments.get("response") == "proportional" else set()
         for word in sorted({*known, "site"} - in_force):
             try:
                 other = changed(model, **{argument: f"{formula} + {word}"})
             except bcr.ModelError as error:
                 assert word in str(error)
                 continue
-            likelihood, tried = other._likelihood, tried + 1
+            likelihood, tried = other.setup.likelihood, tried + 1
             parameter = likelihood.parameters[owner]
-            grew = parameter.size != plain._likelihood.parameters[owner].size
+            grew = parameter.size != plain.setup.likelihood.parameters[owner].size
             assert grew or word in remarks(other) or word in parameter.space.shown, f"{word} in {argument} is ignored"
             slopes = signature(other)[2][likelihood.at[owner]]
             assert np.all(slopes != 0) or word in ("time", "age", "cohort"), f"{word} in {argument} has no effect"
@@ -100,7 +100,7 @@ def test_each_formula_word_changes_the_fit_or_is_named(name):
 @cache
 def fitted(name):
     fit = study(name).fit("mle")
-    table, owners = fit.summary(), study(name)._likelihood.owners
+    table, owners = fit.summary(), study(name).setup.likelihood.owners
     rows = table[[row.split("[")[0] in owners for row in table.index]]
     return fit.loglik, rows[rows["se"].notna()]
 

@@ -62,7 +62,7 @@ def in_other_units(spelling):
     if isinstance(data, bcr.Histories):
         return replace(spelling, model=changed(model, replace(data, intervals=data.intervals * DAYS)), days=DAYS)
     surveys = tuple(replace(survey, xy=survey.xy * STRETCH + [5e5, 6e6]) for survey in data.surveys)
-    lengths = {name: model._options[name] * STRETCH for name in ("buffer", "spacing")}
+    lengths = {name: model.arguments[name] * STRETCH for name in ("buffer", "spacing")}
     return replace(spelling, model=changed(model, replace(data, surveys=surveys), **lengths), stretch=STRETCH)
 
 
@@ -92,7 +92,7 @@ def with_covariates(name):
     arguments = formula_arguments(model)
     argument = next(name for name in ("p", "rate", "f", "r", "g0", "lambda0") if name in arguments)
     data = model.data.grouped("site") if isinstance(model.data, bcr.Histories) else model.data
-    return changed(model, data, **{argument: f"{model._options[argument] or '~ 1'} + site + size"})
+    return changed(model, data, **{argument: f"{model.arguments[argument] or '~ 1'} + site + size"})
 
 
 def estimates(model):
@@ -114,14 +114,14 @@ def test_units_origins_names_and_order_leave_both_twins_unchanged(name):
     measured = np.isfinite(data.measurements["mass"]).sum() - data.n_animals if name == "changing covariate" else 0
 
     (loglik, rows), (other_loglik, other_rows) = estimates(model), estimates(other.model)
-    sizes = data.n_animals if model._likelihood.modelled else 0  # a density is per unit of what it describes
+    sizes = data.n_animals if model.setup.likelihood.modelled else 0  # a density is per unit of what it describes
     assert other_loglik + (sizes + measured) * np.log(SCALE) == pytest.approx(loglik, abs=1e-3)
     assert_same(other.converted(other_rows), rows, 2e-3)
 
     (rows, evidence), (other_rows, other_evidence) = posterior_mode(model), posterior_mode(other.model)
-    sizes = data.n_animals if model._posterior_likelihood.modelled else 0
+    sizes = data.n_animals if model.setup.posterior_likelihood.modelled else 0
     assert other_evidence + (sizes + measured) * np.log(SCALE) == pytest.approx(evidence, abs=1e-2)
-    if model._spec.classes > 1:  # the posterior has a mode for each order of the classes
+    if model.setup.spec.classes > 1:  # the posterior has a mode for each order of the classes
         rows, other_rows = (x[[not re.search("class", row) for row in x.index]] for x in (rows, other_rows))
     assert_same(other.converted(other_rows), rows, 2e-3)
 
@@ -134,8 +134,8 @@ def test_groups_states_and_occasions_may_all_be_called_1_and_2(name):
     data = replace(data, states=("1", "2")) if has_states else data
     p = "~ site * state * time" if has_states else "~ site * time"
     named, numbered = (changed(model, x.grouped("site"), p=p) for x in (model.data, data))
-    rows = [pd.Index(x._simulator.readout.graph.rows("p")[0].rows) for x in (named, numbered)]
+    rows = [pd.Index(x.setup.simulator.readout.graph.rows("p")[0].rows) for x in (named, numbered)]
     for position in (1, len(rows[0]) // 2, len(rows[0]) - 1):
         held = [changed(x, fixed={labels[position]: 0.123}) for x, labels in zip((named, numbered), rows)]
-        constants = [x._likelihood.parameters["p"].constant for x in held]
+        constants = [x.setup.likelihood.parameters["p"].constant for x in held]
         np.testing.assert_array_equal(*constants)

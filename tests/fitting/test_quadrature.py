@@ -37,7 +37,7 @@ def test_a_wide_logit_normal_over_many_nights_is_refined_and_saved_so(frequencie
     assert fit.summary().loc["N", "mle"] == approx(on_a_fine_grid(frequencies), rel=0.002) and not fit.warnings
     fit.save(tmp_path / "fit.nc")
     loaded = bcr.load(tmp_path / "fit.nc")
-    assert loaded._twin.function()(loaded._mle.x)[0] == approx(fit.loglik)
+    assert loaded.estimates.twin.function()(loaded.estimates.mle.x)[0] == approx(fit.loglik)
 
 
 @pytest.mark.slow

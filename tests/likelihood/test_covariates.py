@@ -26,7 +26,7 @@ def ticks(missing=0):
 @pytest.mark.parametrize("missing", [0, 30])
 def test_a_count_is_summed_over_counts(missing):
     model = bcr.Closed(ticks(missing), p="~ log(ticks + 1)")
-    values = model._posterior_likelihood.mixing.data.covariates["ticks"]
+    values = model.setup.posterior_likelihood.mixing.data.covariates["ticks"]
     assert values.min() == 0 and np.allclose(values, values.round())
     N = model.fit(**QUICK).summary().loc["N"]
     assert N["mean"] == approx(N["mle"], abs=N["se"] / 2)

@@ -12,7 +12,7 @@ import bayescr as bcr
 
 def repeated(model):
     fit = model.fit("mle")
-    return model._simulator.repeat_study(*fit._twin.truth(fit._mle), np.random.default_rng(1))[0]
+    return model.setup.simulator.repeat_study(*fit.estimates.twin.truth(fit.estimates.mle), np.random.default_rng(1))[0]
 
 
 def test_a_replicate_lacks_as_many_covariates_as_the_study():

@@ -39,7 +39,7 @@ def test_leave_one_out_prefers_the_density_that_predicts_the_catches(densities):
 
 def test_the_animals_terms_add_up_to_the_poisson_likelihood(densities):
     fit = densities["~ session"]
-    terms = fit._twin.record([fit._twin.graph.pointwise]).at(fit._mle.x)[0]
+    terms = fit.estimates.twin.record([fit.estimates.twin.graph.pointwise]).at(fit.estimates.mle.x)[0]
     assert terms @ fit.model.data.counts == approx(fit.loglik)
 
 

@@ -8,7 +8,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 from cases import simulated  # noqa: E402
 from saved.kinds import KINDS, tables  # noqa: E402
 
-from bayescr.storage import FORMAT  # noqa: E402
+from bayescr.saving.file import FORMAT  # noqa: E402
 
 NAMES = [
     "mixture",

@@ -43,11 +43,11 @@ def test_stored_fits_open_whole(file):
             # R-hat ranks distances from the median. The two middle draws tie, and rounding decides their order.
             np.testing.assert_allclose(ours.pop("r_hat"), expected.pop("r_hat"), rtol=0.01)
         pd.testing.assert_frame_equal(ours, expected, rtol=1e-6 if "pred" in ending else 1e-9, atol=1e-12, obj=ending)
-    function, x = loaded._twin.function(), loaded._mle.x
+    function, x = loaded.estimates.twin.function(), loaded.estimates.mle.x
     assert function(x[function.outer] if hasattr(function, "outer") else x)[0] == pytest.approx(loaded.loglik)
-    quantities = loaded._readout.graph.parameters()
+    quantities = loaded.estimates.readout.graph.parameters()
     stored = np.column_stack([loaded.draws(row) for quantity in quantities for row in quantity.rows])
-    assert loaded._readout.values(quantities, loaded._bayes.state) == pytest.approx(stored)
+    assert loaded.estimates.readout.values(quantities, loaded.estimates.bayes.state) == pytest.approx(stored)
 
 
 def test_every_family_has_a_stored_fit():

@@ -43,7 +43,7 @@ def test_mixtures_do_not_depend_on_the_seed_and_say_when_they_collapse():
 
 
 def test_the_best_mixture_is_found_from_other_starting_points():
-    twin = bcr.Closed(HARES, "Mh")._twin()
+    twin = bcr.Closed(HARES, "Mh").setup.twin()
     best = twin.maximise().loglik
     assert all(
         twin.maximise(starts=list(np.random.default_rng(seed).normal(0, 1.5, (10, 4)))).loglik < best + 1e-6

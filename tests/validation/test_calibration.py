@@ -10,7 +10,7 @@ from scipy import special, stats
 
 import bayescr as bcr
 from bayescr.posterior.prior_draws import prior_draws
-from bayescr.studies.runner import replicate
+from bayescr.resampling.runner import Running, replicate
 
 pytestmark = pytest.mark.slow
 FAMILIES = [
@@ -98,12 +98,12 @@ def ranks(name):
 
     def one(rng):
         while True:  # leaving out data sets by a rule on the data alone does not disturb the ranks
-            theta, N = (x[0] for x in prior_draws(model._simulator.likelihood, 1, rng, M))
-            data = model._simulator.draw(theta, N, rng)
+            theta, N = (x[0] for x in prior_draws(model.setup.simulator.likelihood, 1, rng, M))
+            data = model.setup.simulator.draw(theta, N, rng)
             if data.n_animals >= 5 and (data.n_animals < M or not N.any()):
                 break
         fit = model.with_data(data).fit("bayes", seed=int(rng.integers(2**31)), M=M, **SAMPLER)
-        truth = model._simulator.truth(theta, N)
+        truth = model.setup.simulator.truth(theta, N)
         return {row: rank(fit, row, truth[row], rng) for row in fit.summary().index if row in truth}
 
     return one
@@ -111,7 +111,7 @@ def ranks(name):
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_posterior_ranks_are_uniform(name, row):
-    found = replicate(partial(ranks, name), REPLICATES, 0, -1, None, None, name)
+    found = replicate(partial(ranks, name), Running(REPLICATES, seed=0), None, name)
     by_row = {key: np.array([r[key] for r in found if key in r]) for key in found[0]}
     p = min(1, len(by_row) * min(stats.kstest(x, "uniform").pvalue for x in by_row.values()))
     inside = np.abs(np.concatenate([*by_row.values()]) - 0.5)
@@ -139,7 +139,7 @@ def covered_in_growing():
 def coverage_of(name):
     """For each row, the share of 400 intervals that hold the truth, and the number of fits with no interval."""
     if name == "changing covariate":
-        found = replicate(covered_in_growing, 400, 0, -1, None, None, name)
+        found = replicate(covered_in_growing, Running(400, seed=0), None, name)
         lower, upper, truth = np.array([list(rows.values()) for rows in found]).T
         columns = {"coverage": ((lower <= truth) & (truth <= upper)).mean(1), "no_interval": np.isnan(upper).sum(1)}
         return pd.DataFrame(columns, list(found[0]))

@@ -8,7 +8,7 @@ from cases import CASES, released
 from scipy import stats
 
 import bayescr as bcr
-from bayescr.studies.runner import replicate
+from bayescr.resampling.runner import Running, replicate
 
 pytestmark = pytest.mark.slow
 
@@ -36,6 +36,6 @@ def alarms(check):
     [("predictive, M0", 100), ("predictive, CJS", 100), ("Pearson, M0", 100), ("closure", 1000), ("CJS tests", 1000)],
 )
 def test_false_alarms_are_rare(check, replicates, row):
-    flagged = int(np.sum(replicate(partial(alarms, check), replicates, 0, -1, None, None, check)))
+    flagged = int(np.sum(replicate(partial(alarms, check), Running(replicates, seed=0), None, check)))
     row("False alarms", {"check": check, "data sets": replicates, "flagged": f"{flagged / replicates:.1%}"})
     assert stats.binomtest(flagged, replicates, 0.05, "greater").pvalue > 0.001

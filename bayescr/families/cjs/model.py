@@ -1,13 +1,21 @@
 """The model that users call for survival and recapture."""
 
-import itertools
-import re
-from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, replace
 from functools import partial
+
 import numpy as np
-import pandas as pd
-from bayescr.extend import Animals, Formula, Histories, Model, ModelError, Specification, TimeCovariates, check_classes, choose, crossed, factors_in, listing, register, suggest, with_terms, words_in
+
+from bayescr.extend import (
+    Formula,
+    Histories,
+    Model,
+    ModelError,
+    Specification,
+    TimeCovariates,
+    factors_in,
+    listing,
+    register,
+)
 from bayescr.families.cjs.changing import ChangingCovariate
 from bayescr.families.cjs.likelihood import CJSLikelihood
 
@@ -69,6 +77,8 @@ class CJS(Model):
                 f"{name} is followed as a number between captures, so it cannot be a factor. Use a comparison such as "
                 f"I({name} > 2), or make its classes the states of Multistate."
             )
-        family = partial(ChangingCovariate, time_covariates=self.time_covariates, name=name, points=self.points, legacy=legacy)
+        family = partial(
+            ChangingCovariate, time_covariates=self.time_covariates, name=name, points=self.points, legacy=legacy
+        )
         of_change = {f"{name}_drift": self.drift, f"{name}_persistence": self.persistence, f"{name}_sd": self.sd}
         return replace(spec, family=family, formulas={**spec.formulas, **of_change}, refinable=True)

@@ -1,16 +1,25 @@
 """The model that users call for a closed population."""
 
-import itertools
 import re
-from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, replace
 from functools import partial
-import numpy as np
-import pandas as pd
-from bayescr.extend import Animals, Formula, Histories, Model, ModelError, Specification, TimeCovariates, check_classes, choose, crossed, factors_in, listing, register, suggest, with_terms, words_in
+
+from bayescr.extend import (
+    Formula,
+    Histories,
+    Model,
+    ModelError,
+    Specification,
+    TimeCovariates,
+    check_classes,
+    choose,
+    register,
+    suggest,
+    with_terms,
+    words_in,
+)
 from bayescr.families.closed.beta import BetaLikelihood
 from bayescr.families.closed.likelihood import ClosedLikelihood, ProportionalResponse
-
 
 OTIS = ("M0", "Mt", "Mb", "Mh", "Mtb", "Mth", "Mbh", "Mtbh")
 HETEROGENEITY = ("mixture", "beta", "binomial-beta", "logit-normal", "dirichlet")

@@ -1,13 +1,11 @@
 """The model that users call for counts of captures."""
 
-import itertools
-import re
-from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, replace
 from functools import partial
+
 import numpy as np
-import pandas as pd
-from bayescr.extend import Animals, Formula, Histories, Model, ModelError, Specification, TimeCovariates, check_classes, choose, crossed, factors_in, listing, register, suggest, with_terms, words_in
+
+from bayescr.extend import Formula, Histories, Model, ModelError, Specification, choose, register
 from bayescr.families.counts.likelihood import CountsLikelihood
 
 

@@ -2,14 +2,21 @@
 
 import itertools
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, replace
+from collections.abc import Sequence
+from dataclasses import KW_ONLY
 from functools import partial
-import numpy as np
-import pandas as pd
-from bayescr.extend import Animals, Formula, Histories, Model, ModelError, Specification, TimeCovariates, check_classes, choose, crossed, factors_in, listing, register, suggest, with_terms, words_in
-from bayescr.families.loglinear.likelihood import LogLinearLikelihood
 
+from bayescr.extend import (
+    Formula,
+    Histories,
+    Model,
+    ModelError,
+    Specification,
+    choose,
+    crossed,
+    register,
+)
+from bayescr.families.loglinear.likelihood import LogLinearLikelihood
 
 MOST_LISTS = 10
 
@@ -35,7 +42,9 @@ class LogLinear(Model):
         data = self.data
         self.require()
         if data.n_occasions > MOST_LISTS:
-            raise ModelError(f"LogLinear takes at most {MOST_LISTS} lists, but {data.source} has {data.n_occasions}. Pool some.")
+            raise ModelError(
+                f"LogLinear takes at most {MOST_LISTS} lists, but {data.source} has {data.n_occasions}. Pool some."
+            )
         if data.lost.any():
             raise ModelError(f"{data.source} has losses on capture, but lists have no order. Use Closed.")
         given = self.interactions

@@ -1,17 +1,15 @@
 """The models that users call for animals that move between states."""
 
-import itertools
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, replace
+from collections.abc import Sequence
+from dataclasses import KW_ONLY
 from functools import partial
+
 import numpy as np
-import pandas as pd
-from bayescr.extend import Animals, Formula, Histories, Model, ModelError, Specification, TimeCovariates, check_classes, choose, crossed, factors_in, listing, register, suggest, with_terms, words_in
+
+from bayescr.extend import Formula, Histories, Model, Specification, TimeCovariates, crossed, register, words_in
 from bayescr.families.closed.model import added_words, named_formula
 from bayescr.families.multistate.closed import ClosedMultistateLikelihood
 from bayescr.families.multistate.likelihood import MultistateLikelihood
-
 
 BUILT_IN = ("time", "state", "to", "move")
 Moves = Sequence[Sequence[str | int]]  # (from, to) pairs

@@ -1,13 +1,9 @@
 """The models that users call for open populations with entry."""
 
-import itertools
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, replace
+from dataclasses import KW_ONLY
 from functools import partial
-import numpy as np
-import pandas as pd
-from bayescr.extend import Animals, Formula, Histories, Model, ModelError, Specification, TimeCovariates, check_classes, choose, crossed, factors_in, listing, register, suggest, with_terms, words_in
+
+from bayescr.extend import Formula, Histories, Model, ModelError, Specification, TimeCovariates, listing, register
 from bayescr.families.popan.likelihood import POPANLikelihood, PradelLikelihood
 
 

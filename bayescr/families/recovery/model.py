@@ -1,13 +1,22 @@
 """The model that users call for recoveries of dead animals."""
 
-import itertools
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, replace
 from functools import partial
+
 import numpy as np
-import pandas as pd
-from bayescr.extend import Animals, Formula, Histories, Model, ModelError, Specification, TimeCovariates, check_classes, choose, crossed, factors_in, listing, register, suggest, with_terms, words_in
+
+from bayescr.extend import (
+    Formula,
+    Histories,
+    Model,
+    ModelError,
+    Specification,
+    TimeCovariates,
+    choose,
+    register,
+    words_in,
+)
 from bayescr.families.recovery.likelihood import RecoveryLikelihood
 
 
@@ -67,7 +76,9 @@ class Recovery(Model):
                 "recovery."
             )
         if np.any(data.lost & (recaptures > 0)):
-            raise ModelError(f"{data.source} has animals removed at a live recapture, which this model cannot represent.")
+            raise ModelError(
+                f"{data.source} has animals removed at a live recapture, which this model cannot represent."
+            )
         if data.lost.any():
             self.note(f"The {data.counts[data.lost].sum():g} animals that were not released are left out.")
 

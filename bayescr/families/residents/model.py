@@ -1,13 +1,10 @@
 """The model that users call for residents and wanderers."""
 
-import itertools
-import re
-from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, replace
-from functools import partial
+
 import numpy as np
-import pandas as pd
-from bayescr.extend import Animals, Formula, Histories, Model, ModelError, Specification, TimeCovariates, check_classes, choose, crossed, factors_in, listing, register, suggest, with_terms, words_in
+
+from bayescr.extend import Formula, Histories, Model, ModelError, Specification, register
 from bayescr.families.residents.likelihood import ResidentsLikelihood
 
 

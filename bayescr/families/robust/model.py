@@ -1,13 +1,25 @@
 """The model that users call for the robust design."""
 
-import itertools
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, replace
+from dataclasses import KW_ONLY
 from functools import partial
+
 import numpy as np
-import pandas as pd
-from bayescr.extend import Animals, Formula, Histories, Model, ModelError, Specification, TimeCovariates, check_classes, choose, crossed, factors_in, listing, register, suggest, with_terms, words_in
+
+from bayescr.extend import (
+    Formula,
+    Histories,
+    Model,
+    ModelError,
+    Specification,
+    TimeCovariates,
+    check_classes,
+    choose,
+    crossed,
+    listing,
+    register,
+    with_terms,
+    words_in,
+)
 from bayescr.families.robust.likelihood import RobustDesignLikelihood
 
 
@@ -65,5 +77,7 @@ class RobustDesign(Model):
             classes = 2 if self.classes is None else self.classes
             check_classes(classes)
             formulas |= {"p": with_terms(self.p, ["mixture"]), "pi": crossed(self.pi, "mixture")}
-        family = partial(RobustDesignLikelihood, time_covariates=self.time_covariates, emigration=self.emigration, classes=classes)
+        family = partial(
+            RobustDesignLikelihood, time_covariates=self.time_covariates, emigration=self.emigration, classes=classes
+        )
         return Specification(family, formulas, built_in=("time", "trend", "session"))

@@ -12,12 +12,8 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 from scipy.special import log_expit
 
-from bayescr.extend import Mask
-from bayescr.extend import SpatialCaptures
-from bayescr.extend import ModelError
+from bayescr.extend import Mask, ModelError, SpatialCaptures, track, wald
 from bayescr.families.spatial.likelihood import DETECTION, detect, hazard
-from bayescr.extend import track
-from bayescr.extend import wald
 
 CORNERS = np.array(list(itertools.product([-1.0, 1.0], repeat=3)))
 

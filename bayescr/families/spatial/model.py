@@ -1,14 +1,27 @@
 """The model that users call for density from spatial captures."""
 
-import itertools
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, replace
 from functools import partial
+
 import numpy as np
 import pandas as pd
-from bayescr.extend import Animals, Formula, Histories, Model, ModelError, Specification, TimeCovariates, check_classes, choose, crossed, factors_in, listing, register, suggest, with_terms, words_in
-from bayescr.extend import Mask, Seed, SpatialCaptures, owner
+
+from bayescr.extend import (
+    Formula,
+    Mask,
+    Model,
+    ModelError,
+    Seed,
+    SpatialCaptures,
+    Specification,
+    TimeCovariates,
+    check_classes,
+    choose,
+    owner,
+    register,
+    words_in,
+)
 from bayescr.families.spatial.habitat import choose_mask, first_sigma
 from bayescr.families.spatial.inverse_prediction import inverse_prediction
 from bayescr.families.spatial.kernel import HAZARD_RATE
@@ -97,7 +110,9 @@ class SECR(Model):
         if is_fixed and not self.conventions.legacy:
             raise ModelError("D cannot be fixed in the conditional likelihood, which has no D. Use the default one.")
         if words_in(self.D) not in ((), ("session",)):
-            raise ModelError("The conditional likelihood has no model for D. Use the default likelihood, or leave out D=.")
+            raise ModelError(
+                "The conditional likelihood has no model for D. Use the default likelihood, or leave out D=."
+            )
         return "~ session" if self.data.groups else "~ 1"
 
     def _details(self, masks: Sequence[Mask]) -> str:
@@ -118,8 +133,17 @@ class SECR(Model):
         guess = self._first_sigma()
         masks = self.conventions.masks
         if not masks:
-            masks = tuple(choose_mask(survey, self.detection, guess, self.buffer, self.spacing) for survey in self.data.surveys)
-        family = partial(SECRLikelihood, detection=self.detection, masks=masks, guess=guess, time_covariates=self.time_covariates, density=True)
+            masks = tuple(
+                choose_mask(survey, self.detection, guess, self.buffer, self.spacing) for survey in self.data.surveys
+            )
+        family = partial(
+            SECRLikelihood,
+            detection=self.detection,
+            masks=masks,
+            guess=guess,
+            time_covariates=self.time_covariates,
+            density=True,
+        )
 
         formulas = self.formulas("D", "g0", "lambda0", "sigma", "z", "pi")
         of_detection = {word for name, formula in formulas.items() if name != "D" for word in words_in(formula)}
@@ -155,7 +179,9 @@ class SECR(Model):
         """
         likelihood = self.setup.likelihood
         if self.setup.spec.words or len(self.masks) > 1 or likelihood.size != 3 or "z" in likelihood.parameters:
-            raise ModelError("Inverse prediction needs one session, and D, g0 (or lambda0) and sigma all constant and free.")
+            raise ModelError(
+                "Inverse prediction needs one session, and D, g0 (or lambda0) and sigma all constant and free."
+            )
         start = self.fit("mle").estimates.mle.x
         rng = np.random.default_rng(seed)
         return inverse_prediction(self.data, self.masks[0], self.detection, start, simulations, rng, level)

@@ -15,6 +15,6 @@ def test_counts_give_a_group_the_share_of_the_rate_for_which_it_was_sampled():
     fit = bcr.Counts(bcr.read(table, groups="site")).fit("mle")
     assert fit.summary().loc["N[b]", "mle"] == approx(800, abs=3 * fit.summary().loc["N[b]", "se"])
     again = fit.model.with_data(fit.simulate(1))
-    assert set(again._likelihood.family.exposure) == {1, 0.25}
+    assert set(again.setup.likelihood.family.exposure) == {1, 0.25}
     assert again.fit("mle").summary().loc["rate", "mle"] == approx(fit.summary().loc["rate", "mle"], rel=0.1)
     assert fit.goodness_of_fit(9, jobs=1).table["expected"].sum() == approx(len(table))

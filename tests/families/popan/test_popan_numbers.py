@@ -16,7 +16,7 @@ def test_realised_numbers_match_an_explicit_latent_simulation():
     alive = (np.arange(3) >= entry[..., None]) & (np.arange(3) < (entry + rng.geometric(0.3, (draws, N)))[..., None])
     codes = np.sort((alive & (rng.random(alive.shape) < 0.4)) @ [4, 2, 1], axis=1)
     explicit = alive[(codes == [0, 0, 2, 5]).all(1)].sum(1)
-    readout = bcr.POPAN(bcr.read(histories), 0.7, 0.4, 0.25).fit("mle")._readout
+    readout = bcr.POPAN(bcr.read(histories), 0.7, 0.4, 0.25).fit("mle").estimates.readout
     ours = readout.realise(np.full((20_000, 1), 2.0), rng)["N_t"].astype(int)
     tables = [np.bincount(x @ [25, 5, 1], minlength=125) for x in (explicit, ours)]
     assert stats.chi2_contingency(np.array(tables)[:, np.sum(tables, axis=0) > 20]).pvalue > 0.001

@@ -64,7 +64,7 @@ def test_secr(detector, detection):
     ours, q = probabilities(model, values)
     assert_allclose([q, *ours], [exact(h) for h in histories], rtol=1e-6)
     assert detector == "count" or ours.sum() + q == pytest.approx(1)
-    twin = model._twin()
+    twin = model.setup.twin()
     function, x = twin.function(), twin.starts()[0] + 0.1
     numeric = [(function(x + e)[0] - function(x - e)[0]) / 2e-6 for e in 1e-6 * np.eye(len(x))]
     assert_allclose(function(x)[1], numeric, rtol=1e-5, atol=1e-5)

@@ -11,17 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.extend import SpatialCaptures, labelled
+from bayescr.extend import Fit, Mask, ModelError, Quantity, SpatialCaptures, choose, gis, inside, labelled, log_sum_exp
 from bayescr.families.spatial.results.mask_check import check_mask
 from bayescr.families.spatial.results.plots import plot_density, plot_detection, plot_traps
-from bayescr.extend import Quantity
-from bayescr.extend import log_sum_exp
-from bayescr.extend import Mask
-from bayescr.extend import inside
-from bayescr.extend import ModelError
-from bayescr.extend import choose
-from bayescr.extend import gis
-from bayescr.extend import Fit
 
 UNITS = {"ha": 1.0, "km2": 100.0, "100 km2": 10_000.0}
 
@@ -100,7 +92,9 @@ class SpatialFit(Fit[SpatialModel]):
         graph, arrays = source.graph, source.graph.family.arrays(source.graph.predictors)
         arrays["seen"], arrays["unseen"] = graph.by_record(source.unseen)
         states = (
-            self.estimates.posterior.state[:: max(1, len(self.estimates.posterior.state) // draws)] if self.estimates.posterior else [self.estimates.mle.x]
+            self.estimates.posterior.state[:: max(1, len(self.estimates.posterior.state) // draws)]
+            if self.estimates.posterior
+            else [self.estimates.mle.x]
         )
         tape = source.record(list(arrays.values()))
         return graph.likelihood, (dict(zip(arrays, tape.at(state))) for state in states)

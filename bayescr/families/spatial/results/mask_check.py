@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from bayescr.extend import Mask
-from bayescr.extend import Survey
+from bayescr.extend import Mask, Survey
 from bayescr.families.spatial.likelihood import hazard
 
 TOLERATED, AIM = 0.01, 0.002  # shares of the effective sampling area that lie beyond the buffer

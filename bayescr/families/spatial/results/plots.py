@@ -5,19 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 import pytensor.tensor as pt
+from numpy.typing import NDArray
 
-from bayescr.extend import Estimates, Mask, SpatialCaptures
-from bayescr.extend import style
-from bayescr.extend import LOGIT
-from bayescr.extend import Quantity
+from bayescr.extend import LOGIT, Estimates, Mask, Quantity, SpatialCaptures, log_complement, log_sigmoid, style
 from bayescr.families.spatial.likelihood import DETECTION, HALFNORMAL, HAZARD_RATE
-from bayescr.extend import log_complement
-from bayescr.extend import log_sigmoid
 
-
-TWINS = [("posterior", style.POSTERIOR, ["mean", "lower", "upper"]), ("MLE", style.MLE, ["mle", "ci_lower", "ci_upper"])]
+TWINS = [
+    ("posterior", style.POSTERIOR, ["mean", "lower", "upper"]),
+    ("MLE", style.MLE, ["mle", "ci_lower", "ci_upper"]),
+]
 
 
 def _map(ax: Any, xy: Any, title: str, colour: str) -> Any:
@@ -57,7 +54,13 @@ def plot_detection(fit: Estimates, detection: str, sigma: float, ax: Any) -> Any
             else -r
         )
         log_g = log_complement(-pt.exp(g0 + fall)) if on_rate else log_sigmoid(g0) + fall
-        return [replace(Quantity("g", log_g - log_complement(log_g), LOGIT), dims=("distance",), labels=[(str(i),) for i in range(len(d))])]
+        return [
+            replace(
+                Quantity("g", log_g - log_complement(log_g), LOGIT),
+                dims=("distance",),
+                labels=[(str(i),) for i in range(len(d))],
+            )
+        ]
 
     table = fit.derive(curve)
     for name, look, (value, lower, upper) in TWINS:

@@ -1,0 +1,1 @@
+"""Put a likelihood in the user's own PyMC model, as an observed variable whose parameters they give."""
