@@ -31,7 +31,7 @@ from bayescr.errors import ModelError
 from bayescr.interpreter import simd
 from bayescr.interpreter.jit import jit
 from bayescr.likelihood.breach import Breach
-from bayescr.likelihood.contract import Arrays, Family, HistoryFamily, Predictors, Terms
+from bayescr.likelihood.contract import Arrays, Family, HistoryFamily, Predictors, Terms, TimeCovariates
 from bayescr.likelihood.maths import (
     TINY,
     choice,

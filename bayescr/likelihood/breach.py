@@ -13,8 +13,10 @@ class Breach:
 
     Attributes
     ----------
-    places, passed
-        A name for each place where it could be passed, and whether it is.
+    places
+        A name for each place where it could be passed, such as a row of the summary.
+    passed : (places,)
+        Whether it is passed there.
     sentence
         The warning, with {places} where their names go, and {twin} for the estimates that pass it.
     in_draws
@@ -31,5 +33,5 @@ class Breach:
 class Breachable(Protocol):
     """A family that has such limits."""
 
-    def breaches(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Breach]:
-        """Each limit, given the numbers of animals seen and not seen that are like each record."""
+    def breaches(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> list[Breach]:
+        """Each limit. The arguments are those of `Family.derived`."""

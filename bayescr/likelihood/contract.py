@@ -1,37 +1,62 @@
-"""What a family supplies to the engines."""
+"""What a family supplies to the engines.
+
+A family is the mathematics of one kind of model. It declares the cells of each parameter (`spaces`), and then
+gives the log-probability of each history (`terms`) and draws new ones (`arrays` and `simulate`). The engines do the
+rest: formulas, links, priors, mixtures, random effects, both twins, checks and saving.
+
+Record
+    One row of the family's data: a history with its covariates. The engines merge equal records, and repeat each
+    one for every class, random effect or missing covariate that it might have. So a family treats every record as
+    one animal about which all is known, and never weights its terms by `data.counts`.
+Predictors
+    Each parameter on its link scale, by name. `predictors["p"].eta` is a tensor with the shape of `spaces["p"]`.
+    Cells that are fixed or impossible are already filled in, with ±600 standing for infinity.
+Tensors and arrays
+    Methods that take `predictors` build a PyTensor graph, and are not called again for each value of the parameters.
+    Methods that take `arrays` work on NumPy's numbers, and take all their randomness from `rng`.
+
+A family whose estimates can be impossible may also have a method `breaches`: see `Breachable` in breach.py.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
+from bayescr.design.links import LOG, Link
 from bayescr.design.parameter import Parameter, Predictor
 from bayescr.design.quantity import Quantity
-from bayescr.design.space import Space, Words, animal_words, factor, join_words, spread, time_words
+from bayescr.design.space import Space, Variable, Words, animal_words, factor, join_words, spread, time_words
 from bayescr.design.tensors import Tensor
 from bayescr.design.units import typical_interval
+from bayescr.encounters.animals import Animals
 from bayescr.encounters.histories import UNSAMPLED, Histories
-from bayescr.encounters.summaries import loss_rates
-from bayescr.errors import ModelError
 from bayescr.likelihood.maths import log
-from bayescr.likelihood.schedule import unsampled_cells
+from bayescr.likelihood.schedule import after_loss, sampled_cells, unsampled_cells, with_losses
 
 Predictors = Mapping[str, Predictor]
 Arrays = Mapping[str, NDArray]
+TimeCovariates = Mapping[str, Sequence[float | str]] | None
 
 
 @dataclass
 class Terms:
-    """Log-probabilities, one for each record.
+    """A family's log-probabilities.
 
-    `log_unseen` is that of an animal like this one never being seen. `log_seen` is its complement, for
-    families that can compute it more exactly. `log_expected` (one for each group) is the logarithm of
-    the expected population, for families whose own parameters set it.
+    Attributes
+    ----------
+    log_history : (records,)
+        log P(y), for one animal with each record. It is not divided by the chance of being seen.
+    log_unseen : (records,), optional
+        log q, for an animal like this one never being seen. Needed if the family is `abundance` or `conditional`.
+    log_seen : (records,), optional
+        log p* = log(1 - q), for a family that can compute it more exactly than by subtraction.
+    log_expected : (groups,), optional
+        The logarithm of the expected population, for a family whose own parameters set it.
     """
 
     log_history: Tensor
@@ -43,10 +68,14 @@ class Terms:
 class Family(ABC):
     """The mathematics of one kind of model, on one set of records.
 
+    A subclass sets `spaces` and `sample_size` in its constructor, and writes `terms`, `arrays` and `simulate`.
+
     Attributes
     ----------
     spaces
-        The cells of each parameter. Their first axis runs over the records.
+        The cells of each parameter, by name. The first axis runs over the records, if animals can differ in it.
+    sample_size : (records,)
+        For AICc, the number of trials that one animal with each record gives.
     abundance
         Whether the family estimates N.
     conditional
@@ -57,10 +86,16 @@ class Family(ABC):
         How many starting points the search for the maximum needs.
     explains
         What the likelihood is the probability of. Only likelihoods of the same thing can be compared.
-    origin
-        For each record, the part of its history that the likelihood takes as given.
-    sample_size
-        For AICc, the number of trials that one animal with each record gives.
+    origin : (records,)
+        Whole numbers, equal for records that share the part of the history that the likelihood takes as given.
+    data, n_records
+        The records, and how many there are.
+    group : (records,)
+        Each record's group, as a position in `group_labels`.
+    group_labels
+        Each group's level of each of `data.groups`. Data without groups have one group, labelled ().
+    legacy
+        Whether this is the model of a fit saved in format 1. The engine sets it once the family is built.
     """
 
     spaces: dict[str, Space]
@@ -70,132 +105,182 @@ class Family(ABC):
     poisson = False
     starts = 1
     explains = "whole histories"
-    legacy = False  # set, once the family is built, for the model of a fit saved in format 1
+    legacy = False
 
-    def __init__(self, data: Any) -> None:
-        self.data, self.n_records = data, len(data.counts)
+    def __init__(self, data: Animals) -> None:
+        self.data = data
+        self.n_records = len(data.counts)
         self.group, self.group_labels = data.grouping
         self.origin = np.zeros(self.n_records, int)
 
+    # What every family writes.
+
     @abstractmethod
-    def terms(self, x: Predictors) -> Terms:
+    def terms(self, predictors: Predictors) -> Terms:
         """The log-probabilities of the records."""
 
     @abstractmethod
-    def arrays(self, x: Predictors) -> dict[str, Tensor]:
-        """What `simulate` and `realise` need to know."""
+    def arrays(self, predictors: Predictors) -> dict[str, Tensor]:
+        """Tensors of any shape, by name, whose values `simulate` and `realise` receive."""
 
     @abstractmethod
-    def simulate(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> Any:
-        """New data for one animal like each of the records in `rows`."""
+    def simulate(self, arrays: Arrays, rows: NDArray, rng: np.random.Generator) -> Animals:
+        """New data, given the values of `arrays` at one set of parameters.
 
-    def expected_history(self, x: Predictors, fitted: Predictors) -> Tensor:
-        """The mean of log P(y), over the histories of animals seen at `fitted`, up to terms linear in θ.
+        `rows` has one element for each animal to simulate: the position of the record that it is like. In a family
+        that estimates N these are the whole population, and the result leaves out those never seen. In any other,
+        they are the animals that enter the data.
+        """
 
-        Where a family can give it, the conditional twin uses the expected information, not the observed.
+    # What a family may add.
+
+    def derived(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
+        """Further rows for the summary. `per_group` and `count` make them.
+
+        `seen` and `unseen` (records,) are the expected numbers of animals, caught and never caught, that are like
+        each record. `unseen` means nothing in a family without N.
+        """
+        return []
+
+    def realise(self, arrays: Arrays, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
+        """For the posterior, exact draws of the counts whose expectations `derived` gives.
+
+        Each of `arrays` has the posterior's draws as a new first axis. `seen` and `unseen` (draws, records) are whole
+        numbers of animals. The result has (draws, rows) for each quantity's name, as `group_totals` gives.
+        """
+        return {}
+
+    def coverage(self, predictors: Predictors, log_seen: Tensor) -> list[Quantity]:
+        """Further rows that follow from `log_seen` (groups,), which is log p* for each group as a whole."""
+        return []
+
+    def expected_history(self, predictors: Predictors, fitted: Predictors) -> Tensor | None:
+        """The mean of log P(y) for each record, over the histories of animals seen when the parameters are `fitted`.
+
+        Terms that are linear in θ may be left out. Where a family gives it, the conditional twin uses the expected
+        information, not the observed.
         """
         return None
 
     def integrates(self, parameters: Mapping[str, Parameter]) -> bool:
-        """Whether, with these formulas, it takes an integral numerically."""
+        """Whether, with these formulas, it takes an integral numerically, on a grid that may need refining."""
         return False
 
-    def derived(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
-        """Further quantities, given the numbers of animals seen and not seen that are like each record."""
-        return []
-
-    def coverage(self, x: Predictors, log_seen: Tensor) -> list[Quantity]:
-        """Further quantities that follow from log p* for each group as a whole."""
-        return []
-
-    def realise(self, a: Arrays, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
-        """Exact draws of the derived counts. Every array has posterior draws as its first axis."""
-        return {}
+    # What a family is given.
 
     @cached_property
     def animals(self) -> Words:
-        """The words that describe the records."""
+        """The words that describe the records: the data's columns and `group`, each of shape (records,)."""
         return animal_words(self.data)
 
     @cached_property
     def membership(self) -> NDArray:
-        """Groups by records: 1 where the record is in the group."""
-        return (np.arange(len(self.group_labels))[:, None] == self.group).astype(float)
+        """(groups, records): 1 where the record is in the group, and otherwise 0."""
+        groups = np.arange(len(self.group_labels))
+        return (groups[:, None] == self.group).astype(float)
+
+    def total(self, by_record: Tensor) -> Tensor:
+        """Add up a tensor (records, ...) within groups, giving (groups, the rest flattened)."""
+        return pt.dot(self.membership, by_record.reshape((self.n_records, -1)))
 
     def group_totals(self, counts: NDArray) -> NDArray:
-        """Add up draws of counts (draws, records, ...) within groups, flattened as `count` labels them."""
+        """Add up draws (draws, records, ...) within groups, giving (draws, rows) in the order of `count`'s rows."""
         return np.einsum("gr,dr...->dg...", self.membership, counts).reshape(len(counts), -1)
 
-    def per_group(self, name: str, eta: Tensor, dims: Mapping[str, Sequence[str]], **options: Any) -> Quantity:
-        """A quantity with one value for each group and each combination of `dims`."""
+    def per_group(
+        self,
+        name: str,
+        eta: Tensor,
+        dims: Mapping[str, Sequence[str]],
+        *,
+        link: Link = LOG,
+        centre: float = 0.0,
+        variance: Tensor | None = None,
+        interval: float = 1.0,
+    ) -> Quantity:
+        """A quantity with a row for each group and each combination of `dims`.
+
+        `eta` (groups, *dims) is on the scale of `link`. `dims` gives the levels of each axis after the first, as in
+        ``{"time": data.occasions}``. `variance` has one element for each row. See `Quantity` for the options.
+        """
         labels = self.group_labels
         for levels in dims.values():
             labels = [(*label, level) for label in labels for level in levels]
-        return Quantity(name, eta.ravel(), dims=(*self.data.groups, *dims), labels=labels, **options)
+        names = (*self.data.groups, *dims)
+        return Quantity(name, eta.ravel(), link, names, labels, centre=centre, variance=variance, interval=interval)
 
-    def count(self, name: str, totals: Tensor, dims: Mapping[str, Sequence[str]], **options: Any) -> Quantity:
-        """A number of animals in each group."""
-        return self.per_group(
-            name, log(totals), dims, centre=np.log(self.data.counts.mean() * self.n_records + 1), **options
-        )
-
-    def total(self, by_record: Tensor) -> Tensor:
-        """Add up a (records, ...) array within groups, giving (groups, the rest flattened)."""
-        return pt.dot(self.membership, by_record.reshape((self.n_records, -1)))
+    def count(self, name: str, totals: Tensor, dims: Mapping[str, Sequence[str]]) -> Quantity:
+        """A number of animals. `totals` (groups, *dims) is the number itself, as `total` gives it."""
+        animals_seen = self.data.counts.mean() * self.n_records
+        return self.per_group(name, log(totals), dims, centre=np.log(animals_seen + 1))
 
 
 class HistoryFamily(Family):
-    """A family for capture histories. `interval` is the typical time between its occasions."""
+    """A family for capture histories.
+
+    Attributes
+    ----------
+    T, t
+        The number of occasions, and their positions 0, ..., T - 1.
+    times : (T,)
+        The time from the first occasion to each.
+    interval
+        The typical time between occasions, for the `Space` of a rate per unit of time.
+    time_covariates
+        The user's covariates, with a value for each occasion or each interval.
+    removed : (records, T)
+        Whether the occasion comes after the animal's loss on capture.
+    """
 
     data: Histories
 
-    def __init__(self, data: Histories, time_covariates: Mapping[str, Sequence[Any]] | None = None) -> None:
+    def __init__(self, data: Histories, time_covariates: TimeCovariates = None) -> None:
         super().__init__(data)
-        self.T, self.t = data.n_occasions, np.arange(data.n_occasions)
+        self.T = data.n_occasions
+        self.t = np.arange(self.T)
         self.times = np.append(0, data.intervals.cumsum())[: self.T]
-        self.time_covariates, self.interval = time_covariates or {}, typical_interval(data.intervals)
-        self.removed = data.lost[:, None] & (np.arange(data.y.shape[1]) > data.last[:, None])
+        self.interval = typical_interval(data.intervals)
+        self.time_covariates = time_covariates or {}
+        self.removed = after_loss(data)
 
-    def words(self, span: slice, ndim: int, **more: Any) -> Words:
-        """Words for records by the occasions in `span`. The data's columns win, except over those that label rows."""
+    def words(self, span: slice, ndim: int, /, **more: Variable | str) -> Words:
+        """The words for a parameter with `ndim` axes: the records, the occasions in `span`, and then any others.
+
+        They are `time`, `trend`, the occasion covariates, the data's columns and the family's own words, `more`.
+        A string in place of a word is the reason that it cannot be used. A column of the data wins over another word
+        of its name, except over those that label rows.
+        """
         occasions = spread(time_words(self.data.occasions, self.times, span, self.time_covariates), 1, ndim)
+        columns = spread(self.animals, 0, ndim)
         labelling = {name: more[name] for name in self.data.groups if name in more and name in ("state", "to", "move")}
-        return join_words(more, occasions, spread(self.animals, 0, ndim), labelling, {"time": occasions["time"]})
+        labelling["time"] = occasions["time"]
+        return join_words(more, occasions, columns, labelling)
 
     def since_marking(self, span: slice, ndim: int, first: NDArray) -> Words:
-        """`age` and `cohort` on the occasions in `span`."""
-        ages, codes = np.unique((self.times[span] - self.times[:, None]).round(9).clip(0), return_inverse=True)
-        age = factor([f"{a:.9g}" for a in ages], codes.reshape(self.T, -1)[first], numbers=ages, prefix="age=")
+        """The words `cohort` and `age`, laid out as in `words`. `first` (records,) is the occasion of marking."""
+        elapsed = (self.times[span] - self.times[:, None]).round(9).clip(0)  # by cohort and occasion
+        ages, codes = np.unique(elapsed, return_inverse=True)
+        labels = [f"{age:.9g}" for age in ages]
+        age = factor(labels, codes.reshape(self.T, -1)[first], numbers=ages, prefix="age=")
         cohort = factor(self.data.occasions, first, numbers=self.t + 1.0, prefix="cohort=")
         return spread({"cohort": cohort, "age": age}, 0, ndim)
 
     @cached_property
     def sampled(self) -> NDArray:
-        """Whether each record could have been caught on each occasion."""
-        data = self.data
-        gap = (data.y == UNSAMPLED) & ~self.removed
-        if not gap.any():
-            return np.ones((1, self.T), bool)
-        shut = ((self.membership @ gap > 0) & (self.membership @ data.caught == 0))[self.group]
-        if (self.abundance or self.conditional) and (gap & ~shut).any():
-            row, t = np.argwhere(gap & ~shut)[0]
-            raise ModelError(
-                f"{data.source}, {data.ids[row]}: occasion {data.occasions[t]} is marked as not sampled, yet others "
-                "were caught then, so it is not known whether the unseen animals were sampled. Write 0 for a miss, "
-                "or put the animals with different schedules in different groups."
-            )
-        return ~(gap | shut) if self.abundance or self.conditional else ~gap
+        """Whether each record could have been caught on each occasion: (records, T), or (1, T) if all always could."""
+        return sampled_cells(self.data, with_unseen=self.abundance or self.conditional)
 
     def observed(self, y: NDArray, rows: NDArray, rng: np.random.Generator) -> Histories:
-        """Histories from simulated captures, with losses on capture at the rates in the data."""
+        """The data that a study would record, from the captures `y` (animals, T) of animals like the records `rows`.
+
+        `y` is 0 for a miss and k for a capture in the k-th state. Animals never caught are dropped. Losses on
+        capture happen at the rates in the real data, and occasions that were not sampled are marked so.
+        """
         data = self.data
-        y, rows = y[(y > 0).any(1)].astype(np.int8), rows[(y > 0).any(1)]
-        lost: Any = np.zeros(len(y), bool)
-        if data.lost.any():
-            gone = (y > 0) & (rng.random(y.shape) < loss_rates(data, (y > 0).argmax(1)))
-            lost = gone.any(1)
-            y[gone.cumsum(1) > gone] = 0
-        if y.shape == data.y[rows].shape:
+        caught = (y > 0).any(1)
+        rows = rows[caught]
+        y, lost = with_losses(y[caught].astype(np.int8), data, rng)
+        if y.shape[1] == data.y.shape[1]:
             y[unsampled_cells(data, self.sampled)[rows]] = UNSAMPLED
         return replace(
             data.take(rows),

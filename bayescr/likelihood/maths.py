@@ -1,5 +1,7 @@
 """Probability arithmetic that stays finite near 0 and 1."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
@@ -42,26 +44,36 @@ def log_shares(eta: Tensor) -> Tensor:
 
 def largest(x: Tensor) -> Tensor:
     """The largest element. PyTensor's own gradient counts it once for each element that ties with it."""
-    ties = pt.eq(x, x.max()) * 1.0
+    ties = pt.eq(x, x.max()).astype("float64")
     return (x * ties).sum() / ties.sum()
 
 
-def log_normal_density(x: Tensor, mean: Tensor, log_sd: Tensor) -> Tensor:
+def log_normal_density(x: Tensor | NDArray, mean: Tensor, log_sd: Tensor) -> Tensor:
     """The normal log-density."""
-    return -0.5 * pt.sqr((x - mean) * pt.exp(-log_sd)) - log_sd - 0.5 * np.log(2 * np.pi)
+    z = (x - mean) * pt.exp(-log_sd)
+    return -0.5 * pt.sqr(z) - log_sd - 0.5 * np.log(2 * np.pi)
 
 
-def survival(eta: Tensor, gaps: NDArray) -> tuple[Tensor, Tensor, Tensor]:
-    """log φ^g, φ^g and 1 - φ^g, for survival φ per unit of time over gaps g."""
+class Survival(NamedTuple):
+    """Over a gap g: log φ^g, φ^g and 1 - φ^g."""
+
+    log_phi: Tensor
+    phi: Tensor
+    death: Tensor
+
+
+def survival(eta: Tensor, gaps: NDArray) -> Survival:
+    """Survival over the gaps, given the logit of φ, the survival per unit of time."""
     if np.all(gaps == 1):
-        return log_sigmoid(eta), pt.sigmoid(eta), pt.sigmoid(-eta)
+        return Survival(log_sigmoid(eta), pt.sigmoid(eta), pt.sigmoid(-eta))
     log_phi = log_sigmoid(eta) * gaps
-    return log_phi, pt.exp(log_phi), -pt.expm1(log_phi)
+    return Survival(log_phi, pt.exp(log_phi), -pt.expm1(log_phi))
 
 
 def refined(points: int, fineness: int, dimensions: int = 1) -> int:
     """The points on each axis of a grid, after so many refinements. One refinement about doubles the work."""
-    return round((points - 1) * (2.0 if dimensions == 1 else 1.5) ** fineness) + 1
+    growth = 2.0 if dimensions == 1 else 1.5
+    return round((points - 1) * growth**fineness) + 1
 
 
 def never_again(gone: Tensor, missed: Tensor, steps: int) -> Tensor:
@@ -74,11 +86,14 @@ def never_again(gone: Tensor, missed: Tensor, steps: int) -> Tensor:
 
 def choice(rng: np.random.Generator, weights: NDArray) -> NDArray:
     """One position along the last axis, in proportion to the weights."""
-    total = weights.cumsum(-1)
-    return (total < rng.random((*total.shape[:-1], 1)) * total[..., -1:]).sum(-1)
+    cumulative = weights.cumsum(-1)
+    total = cumulative[..., -1:]
+    point = rng.random(total.shape) * total
+    return (cumulative < point).sum(-1)
 
 
-def multinomial(rng: np.random.Generator, counts: NDArray, weights: NDArray) -> NDArray:
+def multinomial(rng: np.random.Generator, counts: NDArray | float, weights: NDArray) -> NDArray:
     """Share out counts along the last axis, in proportion to the weights."""
     weights = weights + TINY
-    return rng.multinomial(np.rint(counts).astype(np.int64), weights / weights.sum(-1, keepdims=True))
+    shares = weights / weights.sum(-1, keepdims=True)
+    return rng.multinomial(np.rint(counts).astype(np.int64), shares)
