@@ -5,8 +5,6 @@
 where p_t may depend on whether the animal was caught before, and the product stops at a loss on capture.
 """
 
-from typing import Any
-
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
@@ -21,6 +19,7 @@ from bayescr.extend import (
     Space,
     Tensor,
     Terms,
+    TimeCovariates,
     Variable,
     largest,
     log_bernoulli,
@@ -36,62 +35,95 @@ NAIVE, EARLIER, JUST = range(3)  # never caught, caught before, caught on the pr
 
 def experience(caught: NDArray) -> NDArray:
     """What each animal has been through at the start of each occasion."""
-    just = np.column_stack([np.zeros(len(caught), bool), caught[:, :-1]])
-    return (just.cumsum(1) > 0).astype(int) + just
+    just_caught = np.zeros_like(caught)
+    just_caught[:, 1:] = caught[:, :-1]
+    found = np.full(caught.shape, NAIVE)
+    found[just_caught.cumsum(1) > 0] = EARLIER
+    found[just_caught] = JUST
+    return found
 
 
 class ClosedLikelihood(HistoryFamily):
-    """Capture probabilities by record, occasion and experience."""
+    """p has axes for record, occasion and experience."""
 
     abundance = True
 
-    def __init__(self, data: Histories, time_covariates: Any = None) -> None:
+    def __init__(self, data: Histories, time_covariates: TimeCovariates = None) -> None:
         super().__init__(data, time_covariates)
         self.sample_size = np.broadcast_to(self.sampled.sum(1), self.n_records)
-        b, last = Variable(place([0.0, 1, 1], 2, 3)), Variable(place([0.0, 0, 1], 2, 3))
-        reachable = self.t[:, None] >= ([0, 2, 1] if released(data).any() else [0, self.T, self.T])
-        words = self.words(slice(None), 3, b=b, last=last)
-        possible = self.sampled[:, :, None] & reachable
-        self.spaces = {"p": Space((self.n_records, self.T, 3), words, possible=possible, centre=-1, alias=("b", "c"))}
+        reachable = np.zeros((self.T, 3), bool)
+        reachable[:, NAIVE] = True
+        if released(data).any():
+            reachable[1:, JUST] = True
+            reachable[2:, EARLIER] = True
+        b = Variable(place([0.0, 1, 1], 2, 3))
+        last = Variable(place([0.0, 0, 1], 2, 3))
+        self.spaces = {
+            "p": Space(
+                (self.n_records, self.T, 3),
+                self.words(slice(None), 3, b=b, last=last),
+                possible=self.sampled[:, :, None] & reachable,
+                centre=-1,
+                alias=("b", "c"),
+            )
+        }
 
-    def logits(self, x: Predictors) -> Tensor:
+    def logits(self, predictors: Predictors) -> Tensor:
         """logit p by record, occasion and experience."""
-        return x["p"].eta
+        return predictors["p"].eta
 
-    def given_logits(self, eta: Tensor) -> Terms:
-        """The terms for logits by record, occasion and experience, and any further axes."""
-        own = pick(eta, np.arange(self.n_records)[:, None], self.t, experience(self.data.caught))
-        caught, present = (place(mask, 0, own.ndim) for mask in (self.data.caught, ~self.removed))
-        return Terms((log_bernoulli(own, caught) * present).sum(1), -pt.softplus(eta[:, :, NAIVE]).sum(1))
+    def log_history(self, logit_p: Tensor) -> Tensor:
+        """log P(y), given logit p by record, occasion, experience and any further axes."""
+        records = np.arange(self.n_records)[:, None]
+        own = pick(logit_p, records, self.t, experience(self.data.caught))
+        y = place(self.data.caught, 0, own.ndim)
+        present = place(~self.removed, 0, own.ndim)
+        return (log_bernoulli(own, y) * present).sum(1)
 
-    def terms(self, x: Predictors) -> Terms:
-        return self.given_logits(self.logits(x))
+    def log_unseen(self, logit_p: Tensor) -> Tensor:
+        """log q, given the same."""
+        return -pt.softplus(logit_p[:, :, NAIVE]).sum(1)
 
-    def expected_history(self, x: Predictors, fitted: Predictors) -> Tensor:
-        if list(x) != ["p"] or self.data.lost.any():
+    def terms(self, predictors: Predictors) -> Terms:
+        logit_p = self.logits(predictors)
+        return Terms(self.log_history(logit_p), self.log_unseen(logit_p))
+
+    def expected_history(self, predictors: Predictors, fitted: Predictors) -> Tensor | None:
+        """log P(y) = Σ y_t logit p_t + Σ log(1 - p_t), and the first sum is linear in θ.
+
+        So only the chance of having each experience on each occasion is needed.
+        """
+        if list(predictors) != ["p"] or self.data.lost.any():
             return None
         p = pt.sigmoid(fitted["p"].eta)
-        chances = [pt.as_tensor(np.tile([1.0, 0, 0], (self.n_records, 1)))]  # of each experience, occasion by occasion
+        is_naive = np.arange(3) == NAIVE
+        chance = pt.as_tensor(np.tile(is_naive.astype(float), (self.n_records, 1)))
+        chances = []
         for t in self.t:
-            caught = chances[-1] * p[:, t]
-            missed = chances[-1] - caught
-            chances.append(pt.stack([missed[:, NAIVE], missed[:, EARLIER:].sum(1), caught.sum(1)], axis=1))
-        q = chances.pop()[:, NAIVE, None, None]
-        given_seen = (pt.stack(chances, axis=1) - q * (np.arange(3) == NAIVE)) / (1 - q)
-        return -(given_seen * pt.softplus(x["p"].eta)).sum((1, 2))
+            chances.append(chance)
+            caught = chance * p[:, t]
+            missed = chance - caught
+            chance = pt.stack([missed[:, NAIVE], missed[:, EARLIER:].sum(1), caught.sum(1)], axis=1)
+        q = chance[:, NAIVE, None, None]
+        given_seen = (pt.stack(chances, axis=1) - q * is_naive) / (1 - q)
+        return -(given_seen * pt.softplus(predictors["p"].eta)).sum((1, 2))
 
-    def arrays(self, x: Predictors) -> dict[str, Tensor]:
-        return {"eta": self.logits(x)}
+    def arrays(self, predictors: Predictors) -> dict[str, Tensor]:
+        return {"logit_p": self.logits(predictors)}
 
-    def shifts(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> NDArray | float:
+    def shifts(self, arrays: Arrays, rows: NDArray, rng: np.random.Generator) -> NDArray | float:
         """Each simulated animal's own addition to logit p."""
         return 0.0
 
-    def simulate(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
-        y, state, shift = np.zeros((len(rows), self.T), bool), np.zeros(len(rows), int), self.shifts(a, rows, rng)
+    def simulate(self, arrays: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
+        shift = self.shifts(arrays, rows, rng)
+        y = np.zeros((len(rows), self.T), bool)
+        state = np.full(len(rows), NAIVE)
         for t in self.t:
-            y[:, t] = rng.random(len(rows)) < expit(a["eta"][rows, t, state] + shift)
-            state = np.where(y[:, t], JUST, np.minimum(state, EARLIER))
+            p = expit(arrays["logit_p"][rows, t, state] + shift)
+            y[:, t] = rng.random(len(rows)) < p
+            state[state == JUST] = EARLIER
+            state[y[:, t]] = JUST
         return self.observed(y, rows, rng)
 
 
@@ -101,19 +133,21 @@ class ProportionalResponse(ClosedLikelihood):
     The free parameter is the largest c_t, which keeps every c_t below 1.
     """
 
-    def __init__(self, data: Histories, time_covariates: Any = None) -> None:
+    def __init__(self, data: Histories, time_covariates: TimeCovariates = None) -> None:
         super().__init__(data, time_covariates)
         self.spaces["c_max"] = Space((1,), role="extra")
 
-    def log_ratio(self, x: Predictors) -> Tensor:
+    def log_ratio(self, predictors: Predictors) -> Tensor:
         """log(c / p)."""
-        return log_sigmoid(x["c_max"].eta) - log_sigmoid(largest(x["p"].eta[:, 1:, NAIVE]))
+        logit_p_max = largest(predictors["p"].eta[:, 1:, NAIVE])
+        return log_sigmoid(predictors["c_max"].eta) - log_sigmoid(logit_p_max)
 
-    def logits(self, x: Predictors) -> Tensor:
-        eta = x["p"].eta[:, :, NAIVE]
-        log_c = log_sigmoid(eta) + self.log_ratio(x) * (self.t > 0)
-        recapture = log_c - log_complement(log_c)
-        return pt.stack([eta, recapture, recapture], axis=2)
+    def logits(self, predictors: Predictors) -> Tensor:
+        logit_p = predictors["p"].eta[:, :, NAIVE]
+        can_recapture = self.t > 0
+        log_c = log_sigmoid(logit_p) + self.log_ratio(predictors) * can_recapture
+        logit_c = log_c - log_complement(log_c)
+        return pt.stack([logit_p, logit_c, logit_c], axis=2)
 
-    def derived(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
-        return [Quantity("c_ratio", self.log_ratio(x))]
+    def derived(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
+        return [Quantity("c_ratio", self.log_ratio(predictors))]

@@ -3,8 +3,9 @@
     Poisson:            P(k) = e^-λ λ^k / k!
     negative binomial:  P(k) = Π_{j<k} (1 + jα) / k! · (λ / (1 + αλ))^k · (1 + αλ)^(-1/α)
 
-with rate λ and dispersion α, so that the variance is λ + αλ². The rate is for the whole study: a group that
-was sampled on only some of its occasions has that share of it.
+with q = P(0), rate λ and dispersion α, so that the variance is λ + αλ². The first is from van der Heijden et al.
+(2003) and the second from Cruyff and van der Heijden (2008). The rate is for the whole study: a group that was sampled
+on only some of its occasions has that share of it.
 """
 
 from dataclasses import replace
@@ -30,7 +31,7 @@ from bayescr.extend import (
 
 
 class CountsLikelihood(HistoryFamily):
-    """Zero-truncated Poisson or negative binomial counts."""
+    """Zero-truncated Poisson or negative binomial counts. `exposure` is each record's share of the occasions."""
 
     abundance = True
     explains = "counts"
@@ -40,37 +41,53 @@ class CountsLikelihood(HistoryFamily):
         self.sample_size = np.ones(self.n_records)
         self.schedule = np.broadcast_to(self.sampled, data.y.shape)
         self.exposure = self.schedule.sum(1) / self.schedule.any(0).sum()
-        self.spaces = {"rate": Space((self.n_records,), self.animals, LOG, Prior("HalfNormal", kwargs={"sigma": 10}))}
+        shape = (self.n_records,)
+        self.spaces = {"rate": Space(shape, self.animals, LOG, Prior("HalfNormal", kwargs={"sigma": 10}))}
         if dispersed:
-            self.spaces["dispersion"] = Space(
-                (self.n_records,), self.animals, LOG, Prior("Exponential", (1,)), centre=-1
-            )
+            self.spaces["dispersion"] = Space(shape, self.animals, LOG, Prior("Exponential", (1,)), centre=-1)
 
-    def terms(self, x: Predictors) -> Terms:
-        k, log_rate = self.data.caught.sum(1), x["rate"].eta + np.log(self.exposure)
-        common = k * log_rate - gammaln(k + 1)
-        if "dispersion" not in x:
-            return Terms(common - pt.exp(log_rate), -pt.exp(log_rate))
-        alpha, log_spread = pt.exp(x["dispersion"].eta), pt.softplus(x["dispersion"].eta + log_rate)
-        rising = (pt.log1p(self.t * alpha[:, None]) * (self.t < k[:, None])).sum(1)
-        return Terms(common + rising - k * log_spread - log_spread / alpha, -log_spread / alpha)
+    def terms(self, predictors: Predictors) -> Terms:
+        k = self.data.caught.sum(1)
+        log_lambda = predictors["rate"].eta + np.log(self.exposure)
+        log_power = k * log_lambda - gammaln(k + 1)  # log(λ^k / k!)
+        if "dispersion" not in predictors:
+            return Terms(log_power - pt.exp(log_lambda), -pt.exp(log_lambda))
 
-    def arrays(self, x: Predictors) -> dict[str, Tensor]:
-        return {name: pt.exp(x[name].eta) for name in self.spaces}
+        log_alpha = predictors["dispersion"].eta
+        alpha = pt.exp(log_alpha)
+        j = self.t
+        log_product = (pt.log1p(j * alpha[:, None]) * (j < k[:, None])).sum(1)  # log Π_{j<k} (1 + jα)
+        log_spread = pt.softplus(log_alpha + log_lambda)  # log(1 + αλ)
+        log_history = log_power + log_product - k * log_spread - log_spread / alpha
+        return Terms(log_history, -log_spread / alpha)
 
-    def simulate(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
-        rate = (a["rate"] * self.exposure)[rows]
-        if "dispersion" in a:
-            rate = rng.gamma(1 / a["dispersion"][rows], rate * a["dispersion"][rows])
+    def arrays(self, predictors: Predictors) -> dict[str, Tensor]:
+        return {name: pt.exp(predictors[name].eta) for name in self.spaces}
+
+    def simulate(self, arrays: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
+        rate = (arrays["rate"] * self.exposure)[rows]
+        if "dispersion" in arrays:
+            alpha = arrays["dispersion"][rows]
+            rate = rng.gamma(1 / alpha, rate * alpha)
         k = rng.poisson(rate)
-        if self.schedule.all():
-            schedule = np.ones((1, k.max(initial=self.T)), bool)
-        else:  # repeating the whole schedule makes room for the largest count, and keeps each group's share
-            repeats = int(np.ceil(np.max(k / self.schedule.sum(1)[rows], initial=1)))
-            schedule = np.tile(self.schedule, repeats)[rows[k > 0]]
+
+        schedule = self.schedule_with_room(k, rows)
         T = schedule.shape[1]
         check_limit("occasions", T, "Simulate with a lower rate.")
-        data = self.observed(k[:, None] > 0, rows, rng)
-        y = np.where(schedule, schedule.cumsum(1) <= k[k > 0, None], UNSAMPLED).astype(np.int8)
-        occasions = tuple(map(str, range(1, T + 1)))
-        return replace(data, y=y, occasions=occasions, intervals=np.ones(T - 1), kind="counts")
+        caught = schedule.cumsum(1) <= k[k > 0, None]  # on the first k occasions that were sampled
+        return replace(
+            self.observed(k[:, None] > 0, rows, rng),
+            y=np.where(schedule, caught, UNSAMPLED).astype(np.int8),
+            occasions=tuple(str(t + 1) for t in range(T)),
+            intervals=np.ones(T - 1),
+            kind="counts",
+        )
+
+    def schedule_with_room(self, k: NDArray, rows: NDArray) -> NDArray:
+        """The occasions sampled for each animal seen, with enough of them to write the largest count as a history."""
+        if self.schedule.all():
+            return np.ones((1, k.max(initial=self.T)), bool)
+        # Repeating the whole schedule keeps each group's share of it.
+        needed = k / self.schedule.sum(1)[rows]
+        repeats = int(np.ceil(needed.max(initial=1)))
+        return np.tile(self.schedule, repeats)[rows[k > 0]]

@@ -34,34 +34,52 @@ class ResidentsLikelihood(HistoryFamily):
     def __init__(self, data: Histories) -> None:
         super().__init__(data)
         self.sample_size = np.ones(self.n_records)
-        self.spaces = {name: Space((self.n_records,), self.animals) for name in ("p", "resident_share")}
+        self.spaces = {
+            "p": Space((self.n_records,), self.animals),
+            "resident_share": Space((self.n_records,), self.animals),
+        }
 
-    def resident(self, x: Predictors) -> Tensor:
-        """The log-probability of being a resident and having this history."""
-        eta = x["p"].eta
-        return log_sigmoid(x["resident_share"].eta) + log_sigmoid(eta) + self.data.first * log_sigmoid(-eta)
+    def log_resident(self, predictors: Predictors) -> Tensor:
+        """log π p (1 - p)^(t-1): being a resident, and having this history."""
+        logit_pi = predictors["resident_share"].eta
+        logit_p = predictors["p"].eta
+        misses = self.data.first
+        return log_sigmoid(logit_pi) + log_sigmoid(logit_p) + misses * log_sigmoid(-logit_p)
 
-    def terms(self, x: Predictors) -> Terms:
-        share = x["resident_share"].eta
-        log_history = log_add(self.resident(x), log_sigmoid(-share) - np.log(self.T))
-        return Terms(log_history, log_sigmoid(share) + self.T * log_sigmoid(-x["p"].eta))
+    def terms(self, predictors: Predictors) -> Terms:
+        logit_pi = predictors["resident_share"].eta
+        logit_p = predictors["p"].eta
+        log_wanderer = log_sigmoid(-logit_pi) - np.log(self.T)
+        log_history = log_add(self.log_resident(predictors), log_wanderer)
+        log_q = log_sigmoid(logit_pi) + self.T * log_sigmoid(-logit_p)
+        return Terms(log_history, log_q)
 
-    def derived(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
-        share = x["resident_share"].eta
+    def derived(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
+        logit_pi = predictors["resident_share"].eta
+        N = seen + unseen
         return [
-            self.count(name, self.total((seen + unseen) * pt.sigmoid(sign * share)), {})
-            for name, sign in (("residents", 1), ("wanderers", -1))
+            self.count("residents", self.total(N * pt.sigmoid(logit_pi)), {}),
+            self.count("wanderers", self.total(N * pt.sigmoid(-logit_pi)), {}),
         ]
 
-    def arrays(self, x: Predictors) -> dict[str, Tensor]:
-        given_history = pt.exp(self.resident(x) - self.terms(x).log_history)
-        return {name: pt.sigmoid(x[name].eta) for name in self.spaces} | {"given_history": given_history}
+    def arrays(self, predictors: Predictors) -> dict[str, Tensor]:
+        log_history = self.terms(predictors).log_history
+        return {
+            "p": pt.sigmoid(predictors["p"].eta),
+            "resident_share": pt.sigmoid(predictors["resident_share"].eta),
+            "resident_given_history": pt.exp(self.log_resident(predictors) - log_history),
+        }
 
-    def realise(self, a: Arrays, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
-        caught = rng.binomial(seen, a["given_history"].clip(0, 1))
-        return {"residents": self.group_totals(caught + unseen), "wanderers": self.group_totals(seen - caught)}
+    def realise(self, arrays: Arrays, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
+        residents_seen = rng.binomial(seen, arrays["resident_given_history"].clip(0, 1))
+        return {
+            "residents": self.group_totals(residents_seen + unseen),
+            "wanderers": self.group_totals(seen - residents_seen),
+        }
 
-    def simulate(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
-        resident = rng.random(len(rows)) < a["resident_share"][rows]
-        first = np.where(resident, rng.geometric(a["p"][rows].clip(1e-12)) - 1, rng.integers(self.T, size=len(rows)))
+    def simulate(self, arrays: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
+        is_resident = rng.random(len(rows)) < arrays["resident_share"][rows]
+        first_if_resident = rng.geometric(arrays["p"][rows].clip(1e-12)) - 1
+        first_if_wanderer = rng.integers(self.T, size=len(rows))
+        first = np.where(is_resident, first_if_resident, first_if_wanderer)
         return self.observed(self.t == first[:, None], rows, rng)
