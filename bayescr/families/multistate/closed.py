@@ -6,7 +6,8 @@
 none at all. They are the stretches of the forward recursion, from initial shares α and transitions ψ.
 """
 
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pytensor.tensor as pt
@@ -14,7 +15,6 @@ from numpy.typing import NDArray
 
 from bayescr.extend import (
     LOGIT,
-    STATE,
     TINY,
     Arrays,
     Histories,
@@ -24,23 +24,30 @@ from bayescr.extend import (
     Space,
     Tensor,
     Terms,
+    TimeCovariates,
     Variable,
     choice,
-    factor,
     hide_states,
     log,
     log_shares,
     multinomial,
     place,
     share_logits,
-    share_space,
 )
 from bayescr.families.cjs.likelihood import FROM, TO
-from bayescr.families.multistate.likelihood import emission, forward, state_word, transition_options
+from bayescr.families.multistate.likelihood import (
+    as_transitions,
+    emission,
+    forward,
+    initial_space,
+    recorded_in,
+    state_word,
+    transition_words,
+)
 
 
-def _normalised(x: Tensor) -> Tensor:
-    return x / (x.sum(-1, keepdims=True) + TINY)
+def _normalised(weights: Tensor) -> Tensor:
+    return weights / (weights.sum(-1, keepdims=True) + TINY)
 
 
 class ClosedMultistateLikelihood(HistoryFamily):
@@ -48,89 +55,135 @@ class ClosedMultistateLikelihood(HistoryFamily):
 
     abundance = True
 
-    def __init__(self, data: Histories, time_covariates: Any = None) -> None:
+    def __init__(self, data: Histories, time_covariates: TimeCovariates = None) -> None:
         super().__init__(data, time_covariates)
-        H, T, S = self.n_records, self.T, len(data.states)
-        self.S, self.sample_size = S, np.broadcast_to(self.sampled.sum(1), H)
-        words = self.words(slice(None), 4, b=Variable(place([0.0, 1], 3, 4)), **state_word(data, 4))
-        possible = self.sampled[:, :, None, None] & (self.t[:, None, None] >= [0, 1])
-        moves, options = transition_options(data)
-        self.spaces = {
-            "p": Space((H, T, S, 2), words, possible=possible, centre=-1, alias=("b", "c")),
-            "transition": Space((H, T - 1, S, S), self.words(FROM, 4, **moves), **options),
-            "alpha": share_space(self.animals, (H,), "state", factor(data.states, order=STATE)),
-        }
-
-    def chain(self, x: Predictors) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """α, ψ, and P(y | state) for each record's own history and for no capture at all."""
-        eta, before = x["p"].eta, (self.t > self.data.first[:, None])[..., None]
-        own = emission(self.data, pt.switch(before, eta[..., 1], eta[..., 0]))
-        own = pt.switch(self.removed[..., None], 1.0, own) if self.removed.any() else own
-        return (
-            pt.exp(log_shares(x["alpha"].eta)),
-            pt.exp(log_shares(x["transition"].eta)),
-            own,
-            pt.sigmoid(-eta[..., 0]),
+        S = len(data.states)
+        self.S = S
+        self.sample_size = np.broadcast_to(self.sampled.sum(1), self.n_records)
+        b = Variable(place([0.0, 1], 3, 4))
+        reachable = self.t[:, None, None] >= [0, 1]  # no animal has been caught before the first occasion
+        p = Space(
+            (self.n_records, self.T, S, 2),
+            self.words(slice(None), 4, b=b, **state_word(data, 4)),
+            possible=self.sampled[:, :, None, None] & reachable,
+            centre=-1,
+            alias=("b", "c"),
         )
+        moves = Space((self.n_records, self.T - 1, S, S), self.words(FROM, 4, **transition_words(data)))
+        self.spaces = {"p": p, "transition": as_transitions(moves), "alpha": initial_space(self)}
 
-    def terms(self, x: Predictors) -> Terms:
-        alpha, psi, own, missed = self.chain(x)
-        log_history = forward(self.data, np.zeros(self.n_records, int), alpha * own[:, 0], psi, own[:, TO])
-        uncaught = [alpha]
-        for t in self.t[FROM]:
-            uncaught.append(((uncaught[-1] * missed[:, t])[:, :, None] * psi[:, t]).sum(1))
-        zeta = pt.stack(uncaught, axis=1) * pt.sigmoid(x["p"].eta[..., 0])
-        return Terms(log_history, log((uncaught[-1] * missed[:, -1]).sum(1)), log(zeta.sum((1, 2))))
+    def chain(self, predictors: Predictors) -> tuple[Tensor, Tensor]:
+        """α by record and state, and ψ by record, interval, state and next state."""
+        alpha = pt.exp(log_shares(predictors["alpha"].eta))
+        psi = pt.exp(log_shares(predictors["transition"].eta))
+        return alpha, psi
+
+    def emissions(self, predictors: Predictors) -> tuple[Tensor, Tensor]:
+        """P(y | state) by record, occasion and state: for the record's own history, and for no capture at all."""
+        logit_p = predictors["p"].eta[..., 0]
+        logit_c = predictors["p"].eta[..., 1]
+        caught_before = self.t > self.data.first[:, None]
+        own = emission(self.data, pt.switch(caught_before[..., None], logit_c, logit_p))
+        if self.removed.any():
+            own = pt.switch(self.removed[..., None], 1.0, own)
+        return own, pt.sigmoid(-logit_p)
+
+    def terms(self, predictors: Predictors) -> Terms:
+        alpha, psi = self.chain(predictors)
+        own, missed = self.emissions(predictors)
+        start = np.zeros(self.n_records, int)
+        log_history = forward(self.data, start, alpha * own[:, 0], psi, own[:, TO])
+
+        uncaught = [alpha]  # the chance of being in each state on each occasion, and not caught before it
+        for t in range(self.T - 1):
+            missed_again = uncaught[t] * missed[:, t]
+            uncaught.append((missed_again[:, :, None] * psi[:, t]).sum(1))
+        zeta = pt.stack(uncaught, axis=1) * pt.sigmoid(predictors["p"].eta[..., 0])
+        rho = (uncaught[-1] * missed[:, -1]).sum(1)
+        return Terms(log_history, log(rho), log(zeta.sum((1, 2))))
 
     def backward(self, psi: Tensor, emit: Tensor) -> Tensor:
-        """In proportion, P(y_t, ..., y_T | state on t)."""
+        """By record, occasion t and state, numbers in proportion to P(y_t, ..., y_T | state on t)."""
         rest = [emit[:, -1]]
-        for t in self.t[FROM][::-1]:
-            rest.append(_normalised(emit[:, t] * (psi[:, t] * rest[-1][:, None, :]).sum(2)))
+        for t in reversed(range(self.T - 1)):
+            later = (psi[:, t] * rest[-1][:, None, :]).sum(2)
+            rest.append(_normalised(emit[:, t] * later))
         return pt.stack(rest[::-1], axis=1)
 
-    def arrays(self, x: Predictors) -> dict[str, Tensor]:
-        alpha, psi, own, missed = self.chain(x)
-        ahead = {"seen": self.backward(psi, own), "unseen": self.backward(psi, missed)}
-        return {"alpha": alpha, "psi": psi, "p": pt.sigmoid(x["p"].eta)} | ahead
+    def arrays(self, predictors: Predictors) -> dict[str, Tensor]:
+        alpha, psi = self.chain(predictors)
+        own, missed = self.emissions(predictors)
+        return {
+            "alpha": alpha,
+            "psi": psi,
+            "p": pt.sigmoid(predictors["p"].eta),
+            "rest_if_seen": self.backward(psi, own),
+            "rest_if_unseen": self.backward(psi, missed),
+        }
 
-    def smoothed(self, a: Any, rest: Tensor) -> Tensor:
-        """P(state | y) by record, state and occasion."""
-        steps = _normalised(a["psi"] * rest[:, TO, None, :])
-        shares = [_normalised(a["alpha"] * rest[:, 0])]
-        for t in self.t[FROM]:
-            shares.append((shares[-1][:, :, None] * steps[:, t]).sum(1))
+    def smoothed(self, alpha: Tensor, psi: Tensor, rest: Tensor) -> Tensor:
+        """P(state | y) by record, state and occasion. `rest` is from `backward`."""
+        psi_given_y = _normalised(psi * rest[:, TO, None, :])
+        shares = [_normalised(alpha * rest[:, 0])]
+        for t in range(self.T - 1):
+            shares.append((shares[t][:, :, None] * psi_given_y[:, t]).sum(1))
         return pt.stack(shares, axis=2)
 
-    def derived(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
-        a, states = self.arrays(x), {"state": self.data.states}
-        certain = (self.data.y > 0) & (not self.legacy)  # the intervals of format 1 had no floor
-        caught_there = certain[:, None, :] & (self.data.y[:, None, :] == np.arange(1, self.S + 1)[:, None])
-        others = self.smoothed(a, a["seen"]) * (seen[:, None] * ~(self.removed | certain))[:, None, :]
-        others += self.smoothed(a, a["unseen"]) * unseen[:, None, None]
-        floor = self.total(seen[:, None, None] * caught_there).ravel()
-        found = [self.count("N_t", self.total(others), states | {"time": self.data.occasions}, floor=floor)]
-        rows, index = self.membership.argmax(1), np.broadcast_to(x["transition"].index, x["transition"].space.shape)
-        if self.S > 1 and np.all(index == index[rows][self.group][:, :1]):
-            power = (a["psi"][rows, 0] + np.eye(self.S)) / 2  # the same limit, and it cannot oscillate
-            for _ in range(20):
-                power = power @ power
-            limit = (a["alpha"][rows][:, :, None] * power).sum(1)
-            found.append(self.per_group("stationary", share_logits(log(limit), self.S), states, link=LOGIT))
+    def numbers(self, arrays: Mapping[str, Tensor], seen: Tensor, unseen: Tensor) -> Quantity:
+        """N_t by state and occasion: the animals recorded there, and the expected number of the others."""
+        recorded = recorded_in(self.data)
+        if self.legacy:  # the intervals of format 1 have no floor
+            recorded = np.zeros_like(recorded)
+        floor = self.total(seen[:, None, None] * recorded.swapaxes(1, 2))
+
+        unplaced = seen[:, None] * ~(self.removed | recorded.any(2))
+        state_if_seen = self.smoothed(arrays["alpha"], arrays["psi"], arrays["rest_if_seen"])
+        state_if_unseen = self.smoothed(arrays["alpha"], arrays["psi"], arrays["rest_if_unseen"])
+        others = state_if_seen * unplaced[:, None, :] + state_if_unseen * unseen[:, None, None]
+        N_t = self.count("N_t", self.total(others), {"state": self.data.states, "time": self.data.occasions})
+        return replace(N_t, floor=floor.ravel())
+
+    def stationary(self, arrays: Mapping[str, Tensor]) -> Quantity:
+        """The shares of the states in the long run, for groups that each have one ψ throughout."""
+        first_of_group = self.membership.argmax(1)
+        psi = arrays["psi"][first_of_group, 0]
+        power = (psi + np.eye(self.S)) / 2  # the same limit, and it cannot oscillate
+        for _ in range(20):
+            power = power @ power
+        limit = (arrays["alpha"][first_of_group][:, :, None] * power).sum(1)
+        return self.per_group("stationary", share_logits(log(limit), self.S), {"state": self.data.states}, link=LOGIT)
+
+    def derived(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
+        arrays = self.arrays(predictors)
+        found = [self.numbers(arrays, seen, unseen)]
+        transition = predictors["transition"]
+        index = np.broadcast_to(transition.index, transition.space.shape)
+        first_in_own_group = self.membership.argmax(1)[self.group]
+        one_psi_in_each_group = np.all(index == index[first_in_own_group, :1])
+        if self.S > 1 and one_psi_in_each_group:
+            found.append(self.stationary(arrays))
         return found
 
-    def realise(self, a: Arrays, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
-        totals = []
-        for counts, rest, kept in ((seen, a["seen"], ~self.removed[:, None]), (unseen, a["unseen"], True)):
-            path = [multinomial(rng, counts, a["alpha"] * rest[:, :, 0])]
-            for t in self.t[FROM]:
-                path.append(multinomial(rng, path[-1], a["psi"][:, :, t] * rest[:, :, t + 1, None]).sum(2))
-            totals.append(self.group_totals(np.stack(path, axis=3) * kept))
-        return {"N_t": totals[0] + totals[1]}
+    def paths(self, arrays: Arrays, animals: NDArray, rest: NDArray, rng: np.random.Generator) -> NDArray:
+        """Share `animals` among the states, given their histories: by draw, record, state and occasion."""
+        in_state = [multinomial(rng, animals, arrays["alpha"] * rest[:, :, 0])]
+        for t in range(self.T - 1):
+            moves = multinomial(rng, in_state[t], arrays["psi"][:, :, t] * rest[:, :, t + 1, None])
+            in_state.append(moves.sum(2))
+        return np.stack(in_state, axis=3)
 
-    def simulate(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
-        y, state = np.zeros((len(rows), self.T), int), choice(rng, a["alpha"][rows])
+    def realise(self, arrays: Arrays, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
+        of_seen = self.paths(arrays, seen, arrays["rest_if_seen"], rng) * ~self.removed[:, None]
+        of_unseen = self.paths(arrays, unseen, arrays["rest_if_unseen"], rng)
+        return {"N_t": self.group_totals(of_seen + of_unseen)}
+
+    def simulate(self, arrays: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
+        y = np.zeros((len(rows), self.T), int)
+        state = choice(rng, arrays["alpha"][rows])
         for t in self.t:
-            state = choice(rng, a["psi"][rows, t - 1, state]) if t else state
-            y[:, t] = (state + 1) * (rng.random(len(rows)) < a["p"][rows, t, state, y.any(1).astype(int)])
+            if t > 0:
+                state = choice(rng, arrays["psi"][rows, t - 1, state])
+            caught_before = y.any(1).astype(int)
+            caught = rng.random(len(rows)) < arrays["p"][rows, t, state, caught_before]
+            y[caught, t] = state[caught] + 1
         return hide_states(self.observed(y, rows, rng), self.data, rng)

@@ -10,7 +10,6 @@ where Seber's form sets f_t = (1 - φ_t) r_t. In a year with no search for rings
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -26,6 +25,7 @@ from bayescr.extend import (
     Space,
     Tensor,
     Terms,
+    TimeCovariates,
     Variable,
     choice,
     log,
@@ -34,29 +34,52 @@ from bayescr.extend import (
     survival,
 )
 
+DEAD = slice(1, None, 2)  # the columns of a history that hold the second of each year's live-dead pair
+
 
 class RecoveryLikelihood(HistoryFamily):
-    """`form` is "f" or "r". `young` gives, for one column, the value that means ringed as young."""
+    """`form` is "f" or "r". `young` gives, for one column, the value that means ringed as young.
+
+    Attributes
+    ----------
+    ringed : (records,)
+        i, the year of ringing.
+    at_large : (records, T)
+        Whether the year is that of ringing or a later one.
+    """
 
     explains = "recoveries"
 
-    def __init__(self, data: Histories, time_covariates: Any, form: str, young: Mapping[str, Any]) -> None:
+    def __init__(
+        self, data: Histories, time_covariates: TimeCovariates, form: str, young: Mapping[str, object]
+    ) -> None:
         super().__init__(data, time_covariates)
-        self.form, self.sample_size, self.ringed = form, np.ones(self.n_records), data.first // 2
+        self.form = form
+        self.sample_size = np.ones(self.n_records)
+        self.ringed = data.first // 2
         self.origin = self.ringed
-        more = self.since_marking(slice(None), 2, self.ringed)
-        more["young"] = "say who was ringed as young, as in young={'ReleaseAge': 'Young'}."
-        for name, value in young.items():
-            first_year = self.t == self.ringed[:, None]
-            more["young"] = Variable((first_year & (data.covariates[name] == value).to_numpy()[:, None]).astype(float))
         self.at_large = self.t >= self.ringed[:, None]
-        space = Space((self.n_records, self.T), self.words(slice(None), 2, **more), possible=self.at_large)
-        needed = self.at_large & ((self.t < self.T - 1) | (form == "r"))  # Brownie's last φ cancels
-        searched = self.at_large & self.sampled[:, 1::2]
+
+        more = self.since_marking(slice(None), 2, self.ringed)
+        more["young"] = self.young_word(young)
+        years = Space((self.n_records, self.T), self.words(slice(None), 2, **more))
+        has_phi = self.at_large.copy()
+        if form == "f":
+            has_phi[:, -1] = False  # Brownie's last φ cancels
+        searched = self.at_large & self.sampled[:, DEAD]
         self.spaces = {
-            "phi": replace(space, possible=needed, interval=self.interval),
-            form: replace(space, possible=searched, centre=-3),
+            "phi": replace(years, possible=has_phi, interval=self.interval),
+            form: replace(years, possible=searched, centre=-3),
         }
+
+    def young_word(self, young: Mapping[str, object]) -> Variable | str:
+        """The word `young`, which is 1 in the first year of an animal ringed as young."""
+        if not young:
+            return "say who was ringed as young, as in young={'ReleaseAge': 'Young'}."
+        column = list(young)[-1]
+        ringed_young = (self.data.covariates[column] == young[column]).to_numpy()
+        first_year = self.t == self.ringed[:, None]
+        return Variable((first_year & ringed_young[:, None]).astype(float))
 
     @cached_property
     def sampled(self) -> NDArray:
@@ -64,43 +87,61 @@ class RecoveryLikelihood(HistoryFamily):
 
         A dot after a recovery may only mean that the animal was dead, so the living say what was done then.
         """
-        dead, dotted = self.data.caught[:, 1::2], self.data.y[:, 1::2] == UNSAMPLED
-        recovered = dead.cumsum(1) > dead
-        living = self.at_large & ~recovered
+        recovered = self.data.caught[:, DEAD]
+        dotted = self.data.y[:, DEAD] == UNSAMPLED
+        after_recovery = recovered.cumsum(1) - recovered > 0
+        living = self.at_large & ~after_recovery
         some_dotted = (self.membership @ (living & dotted) > 0)[self.group]
         some_searched = (self.membership @ (living & ~dotted) > 0)[self.group]
-        unsearched = np.where(recovered, some_dotted & (dotted | ~some_searched), dotted)
-        return np.stack([np.ones_like(dotted), ~unsearched], axis=2).reshape(self.n_records, -1)
+        unsearched = np.where(after_recovery, some_dotted & (dotted | ~some_searched), dotted)
+        sampled = np.ones(self.data.y.shape, bool)
+        sampled[:, DEAD] = ~unsearched
+        return sampled
 
-    def arrays(self, x: Predictors) -> dict[str, Tensor]:
-        log_phi, phi, death = survival(x["phi"].eta, self.data.intervals)
-        eta = x[self.form].eta
-        f = pt.sigmoid(eta) * death if self.form == "r" else pt.sigmoid(eta)
-        unreported = pt.sigmoid(-eta) * death if self.form == "r" else death - f
+    def arrays(self, predictors: Predictors) -> dict[str, Tensor]:
+        log_phi, phi, death = survival(predictors["phi"].eta, self.data.intervals)
+        if self.form == "r":
+            logit_r = predictors["r"].eta
+            f = pt.sigmoid(logit_r) * death
+            unreported = pt.sigmoid(-logit_r) * death
+        else:
+            f = pt.sigmoid(predictors["f"].eta)
+            unreported = death - f
         return {"log_phi": log_phi, "f": f, "chi": never_again(unreported, phi, self.T)}
 
-    def terms(self, x: Predictors) -> Terms:
-        a, dead, rows = self.arrays(x), self.data.caught[:, 1::2], np.arange(self.n_records)
-        lived = self.at_large & (self.t < dead.argmax(1)[:, None])
-        outcome = pt.switch(dead.any(1), pick(a["f"], rows, dead.argmax(1)), pick(a["chi"], rows, self.ringed))
-        return Terms((a["log_phi"] * lived).sum(1) + log(outcome))
+    def terms(self, predictors: Predictors) -> Terms:
+        arrays = self.arrays(predictors)
+        records = np.arange(self.n_records)
+        recovered = self.data.caught[:, DEAD]
+        j = recovered.argmax(1)  # 0 if never recovered, so that no year counts as survived
+        survived = self.at_large & (self.t < j[:, None])
+        f_j = pick(arrays["f"], records, j)
+        chi_i = pick(arrays["chi"], records, self.ringed)
+        ending = pt.switch(recovered.any(1), f_j, chi_i)
+        return Terms((arrays["log_phi"] * survived).sum(1) + log(ending))
 
-    def breaches(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Breach]:
+    def breaches(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> list[Breach]:
         """Brownie's form leaves φ + f free to pass 1."""
         if self.form == "r":
             return []
-        _, phi, _ = survival(x["phi"].eta, self.data.intervals)
-        too_many = (phi + pt.sigmoid(x["f"].eta) > 1 + 1e-6) * self.at_large
+        phi = survival(predictors["phi"].eta, self.data.intervals).phi
+        f = pt.sigmoid(predictors["f"].eta)
+        above_one = (phi + f > 1 + 1e-6) * self.at_large
+        animals_affected = (seen[:, None] * above_one).sum(0)
+        years = [f"year {year}" for year in self.data.occasions]
         sentence = (
             "phi + f is above 1 for {places} {twin}, but an animal cannot both survive and be recovered. "
             "Seber's form, with r= in place of f=, keeps them within their range."
         )
-        animals = (seen[:, None] * too_many).sum(0)
-        return [Breach([f"year {year}" for year in self.data.occasions], animals >= 0.5, sentence, in_draws=True)]
+        return [Breach(years, animals_affected >= 0.5, sentence, in_draws=True)]
 
-    def simulate(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
-        log_phi = a["log_phi"] * self.at_large
-        found = np.exp(log_phi.cumsum(1) - log_phi) * a["f"] * self.at_large
-        year = choice(rng, np.column_stack([found, (1 - found.sum(1)).clip(0)])[rows])
-        y = np.stack([self.t == self.ringed[rows, None], self.t == year[:, None]], axis=2).reshape(len(rows), -1)
+    def simulate(self, arrays: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
+        log_phi = arrays["log_phi"] * self.at_large
+        alive_at_start = np.exp(log_phi.cumsum(1) - log_phi)
+        recovered = alive_at_start * arrays["f"] * self.at_large
+        never = (1 - recovered.sum(1)).clip(0)
+        j = choice(rng, np.column_stack([recovered, never])[rows])  # T for never
+        live = self.t == self.ringed[rows, None]
+        dead = self.t == j[:, None]
+        y = np.stack([live, dead], axis=2).reshape(len(rows), -1)
         return replace(self.observed(y, rows, rng), kind="recoveries")
