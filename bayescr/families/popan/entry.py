@@ -1,0 +1,78 @@
+"""The share of the superpopulation that is first present on each occasion.
+
+It is a parameter itself (Schwarz and Arnason 1996), or follows from the growth λ (Carroll et al. 2013). Over gaps g,
+
+    pent_1 ∝ 1,    pent_{t+1} ∝ Π_{s<t} λ_s^g_s · (λ_t^g_t - φ_t^g_t),
+
+with λ given directly, as φ + recruitment, or as φ / seniority (Pradel 1996).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+
+from bayescr.extend import (
+    HistoryFamily,
+    Predictors,
+    Space,
+    Tensor,
+    Variable,
+    log_add,
+    log_complement,
+    log_shares,
+    log_sigmoid,
+    place,
+    spread,
+    time_words,
+)
+from bayescr.families.cjs.likelihood import FROM
+
+
+def pent_space(family: HistoryFamily, role: str) -> Space:
+    """Entries in proportion to the gap before them. An occasion covariate is that of the gap."""
+    words = family.words(slice(None), 2)
+    of_gaps = time_words(family.data.occasions, family.times, FROM, family.time_covariates)
+    gap_before = np.maximum(family.t - 1, 0)  # the first occasion has none, but its cell only takes what is left
+    for name, word in spread(of_gaps, 1, 2).items():
+        if name == "time" or name in family.animals:
+            continue
+        if isinstance(word, Variable):
+            word = replace(word, values=word.values[:, gap_before])
+        words[name] = word
+    gaps = family.data.intervals
+    return Space(
+        (family.n_records, family.T),
+        words,
+        reference=place(family.t == 0, 1, 2),
+        shown=("time",),
+        offset=place(np.append(0, np.log(gaps / gaps.sum())), 1, 2),
+        centre=1,
+        role=role,
+    )
+
+
+def log_growth(predictors: Predictors, entry: str) -> Tensor:
+    """log λ per unit of time, by record and interval. `entry` is "growth", "recruitment" or "seniority"."""
+    if entry == "growth":
+        return predictors["growth"].eta
+    log_phi = log_sigmoid(predictors["phi"].eta)
+    if entry == "recruitment":
+        return log_add(predictors["recruitment"].eta, log_phi)
+    return log_phi - log_sigmoid(predictors["seniority"].eta)
+
+
+def entry_shares(predictors: Predictors, entry: str, gaps: NDArray) -> Tensor:
+    """pent, by record and occasion. `entry` names the parameter that sets it."""
+    if entry == "pent":
+        return pt.exp(log_shares(predictors["pent"].eta))
+    log_lambda = log_growth(predictors, entry) * gaps
+    log_phi = log_sigmoid(predictors["phi"].eta) * gaps
+    log_size = pt.dot(log_lambda, np.tri(len(gaps)).T)  # log Π_{s≤t} λ_s^g_s
+    log_old = log_phi - log_lambda  # the share of them that were there before
+    # Only a free λ can fall below φ. No entries can give that, so it is left as NaN.
+    log_new = pt.log1mexp(log_old) if entry == "growth" else log_complement(log_old)
+    n_records = predictors["phi"].space.shape[0]
+    log_entries = pt.concatenate([np.zeros((n_records, 1)), log_size + log_new], axis=1)
+    return pt.exp(log_shares(log_entries))

@@ -1,0 +1,66 @@
+"""The numbers present and new on each occasion (Schwarz and Arnason 1996). In expectation,
+
+    B_t = N pent_{t+1},    N_1 = N pent_1,    N_{t+1} = (N_t - losses_t) φ_t + B_t.
+
+The posterior draws the real numbers, given the histories. An animal that is alive on t and never caught after it is
+still alive on t + 1 with probability φ_t (1 - p_{t+1}) χ_{t+1} / χ_t. One that is present on t and was not caught
+before it is new on t with probability pent_t / u_t. The symbols are those of likelihood.py.
+"""
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+
+from bayescr.extend import TINY, Arrays, Histories, Tensor, multinomial
+
+
+def known_alive(data: Histories) -> NDArray:
+    """By record and occasion: whether it lies from the first capture to the last."""
+    t = np.arange(data.n_occasions)
+    return (t >= data.first[:, None]) & (t <= data.last[:, None])
+
+
+def expected_numbers(data: Histories, pent: Tensor, phi: Tensor, seen: Tensor, unseen: Tensor) -> tuple[Tensor, Tensor]:
+    """The animals expected to be present, and to be new, by record and occasion."""
+    T = data.n_occasions
+    N = seen + unseen
+    entries = pent * N[:, None]
+    lost_on = data.lost[:, None] & (np.arange(T) == data.last[:, None])
+    losses = seen[:, None] * lost_on
+    N_t = [entries[:, 0]]
+    for t in range(T - 1):
+        N_t.append((N_t[t] - losses[:, t]) * phi[:, t] + entries[:, t + 1])
+    return pt.stack(N_t, axis=1), entries
+
+
+def realised_numbers(
+    data: Histories, arrays: Arrays, seen: NDArray, unseen: NDArray, rng: np.random.Generator
+) -> tuple[NDArray, NDArray]:
+    """The animals present, and new, by draw, record and occasion."""
+    T = data.n_occasions
+    phi = arrays["phi"]
+    missed = arrays["missed"]
+    pent = arrays["pent"]
+    u = arrays["u"]
+    chi = arrays["chi"]
+    entries = multinomial(rng, unseen, pent * missed * chi)
+    present = seen[..., None] * known_alive(data)
+
+    hiding = np.zeros_like(seen)  # alive, and never to be caught again
+    for t in range(T):
+        hiding = hiding + entries[..., t]
+        present[..., t] += hiding
+        if t < T - 1:
+            last_released = seen * ((data.last == t) & ~data.lost)
+            survives = phi[..., t] * missed[..., t + 1] * chi[..., t + 1] / (chi[..., t] + TINY)
+            hiding = rng.binomial(hiding + last_released, survives.clip(0, 1))
+
+    waiting = np.zeros_like(seen)  # alive, and yet to be caught
+    for t in reversed(range(T)):
+        present[..., t] += waiting
+        waiting = waiting + seen * (data.first == t)
+        is_new = pent[..., t] / (u[..., t] + TINY)
+        new = rng.binomial(waiting, is_new.clip(0, 1))
+        entries[..., t] += new
+        waiting = waiting - new
+    return present, entries
