@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
-from bayescr.families.spatial.likelihood import DETECTION
+from bayescr.families.spatial.detection import DETECTION
 from bayescr.families.spatial.mask_sum import MaskSum
 from bayescr.families.spatial.plan import Plan
 

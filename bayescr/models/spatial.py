@@ -13,6 +13,8 @@ from bayescr.encounters.mask import Mask, neighbour_spacing
 from bayescr.encounters.spatial import SpatialCaptures, Survey
 from bayescr.errors import ModelError, choose
 from bayescr.families.spatial import likelihood as secr
+from bayescr.families.spatial.detection import DETECTION
+from bayescr.families.spatial.kernel import EXPONENTIAL, HALFNORMAL, HAZARD_RATE
 from bayescr.families.spatial.results.fit import SpatialFit
 from bayescr.families.spatial.results.mask_check import check_mask
 from bayescr.likelihood.assembly import Likelihood, Specification
@@ -21,7 +23,7 @@ from bayescr.models.closed import check_classes
 from bayescr.results.fit import Fit
 from bayescr.twin.maximum import Twin
 
-REACH = {secr.HALFNORMAL: 4, secr.EXPONENTIAL: 6, secr.HAZARD_RATE: 8}  # the default buffer, in RPSVs
+REACH = {HALFNORMAL: 4, EXPONENTIAL: 6, HAZARD_RATE: 8}  # the default buffer, in RPSVs
 
 
 class SECR(Model):
@@ -95,7 +97,7 @@ class SECR(Model):
                 raise ModelError("The habitat file sets the cells, so spacing= has no effect. Leave it out.")
             mask = survey.habitat.near(survey.xy, buffer) if buffer else survey.habitat
         else:
-            buffer = buffer or REACH[secr.DETECTION[self._options["detection"]][0]] * max(
+            buffer = buffer or REACH[DETECTION[self._options["detection"]][0]] * max(
                 guess, np.nan_to_num(neighbour_spacing(survey.xy)) / 4
             )
             mask = Mask.around(
@@ -110,9 +112,9 @@ class SECR(Model):
 
     def _specify(self, data: SpatialCaptures) -> Specification:
         o = self._options
-        choose("detection", o["detection"], secr.DETECTION)
-        shape, on_rate = secr.DETECTION[o["detection"]]
-        for name, allowed in (("g0", not on_rate), ("lambda0", on_rate), ("z", shape == secr.HAZARD_RATE)):
+        choose("detection", o["detection"], DETECTION)
+        shape, on_rate = DETECTION[o["detection"]]
+        for name, allowed in (("g0", not on_rate), ("lambda0", on_rate), ("z", shape == HAZARD_RATE)):
             if o[name] is not None and not allowed:
                 raise ModelError(
                     f"detection={o['detection']!r} has no {name}. It takes {'lambda0' if on_rate else 'g0'} and sigma."

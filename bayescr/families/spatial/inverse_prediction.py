@@ -15,7 +15,8 @@ from scipy.special import log_expit
 from bayescr.encounters.mask import Mask
 from bayescr.encounters.spatial import SpatialCaptures
 from bayescr.errors import ModelError
-from bayescr.families.spatial.likelihood import DETECTION, detect, hazard
+from bayescr.families.spatial.detection import DETECTION, hazard
+from bayescr.families.spatial.simulation import detect
 from bayescr.progress import track
 from bayescr.twin.verdict import wald
 

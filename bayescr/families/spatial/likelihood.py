@@ -8,118 +8,56 @@ An animal centred in cell m meets detector k with hazard h, which is λ(d) for t
     multi-catch:  caught at k with probability (1 - exp(-H)) · u h / H
 
     P(y) = Σ_m π_m P(y | m),    q = Σ_m π_m exp(-Σ_t H),    π_m ∝ D_m,    E[N] = cell area · Σ_m D_m.
+
+detection.py gives h, and mask_sum.py takes the sums over the cells.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import pandas as pd
 import pytensor.tensor as pt
 from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
 
 from bayescr.extend import (
-    GROUP,
-    HECTARE,
-    LOG,
     Arrays,
     Family,
     Mask,
     Predictor,
     Predictors,
-    Prior,
     Quantity,
-    Space,
     SpatialCaptures,
     Tensor,
     Terms,
-    Variable,
-    Words,
-    choice,
-    distinct_rows,
-    factor,
-    from_column,
-    join_words,
+    TimeCovariates,
     log_complement,
     log_sigmoid,
     log_sum_exp,
     pick,
-    place,
-    spread,
-    time_words,
 )
-from bayescr.families.spatial.kernel import EXPONENTIAL, HALFNORMAL, HAZARD_RATE
+from bayescr.families.spatial.combinations import Combinations
+from bayescr.families.spatial.detection import DETECTION
 from bayescr.families.spatial.mask_sum import MaskSum
 from bayescr.families.spatial.plan import Plan
-
-# Each detection function's shape, and whether it gives the hazard rather than the probability.
-DETECTION = {
-    "halfnormal": (HALFNORMAL, False),
-    "exponential": (EXPONENTIAL, False),
-    "hazard-rate": (HAZARD_RATE, False),
-    "hazard-halfnormal": (HALFNORMAL, True),
-    "hazard-exponential": (EXPONENTIAL, True),
-}
-
-
-def hazard(detection: str, d: NDArray, log_g0: Any, log_sigma: Any, z: Any) -> NDArray:
-    """The hazard at distance d, for unit effort."""
-    (shape, on_rate), r = DETECTION[detection], d * np.exp(-log_sigma)
-    with np.errstate(divide="ignore", over="ignore"):
-        g = np.exp(log_g0) * (
-            np.exp(-r * r / 2) if shape == HALFNORMAL else np.exp(-r) if shape == EXPONENTIAL else -np.expm1(-(r**-z))
-        )
-    return g if on_rate else -np.log1p(-g.clip(max=1 - 1e-12))
-
-
-def detect(detector: str, rate: NDArray, rng: np.random.Generator) -> tuple[NDArray, NDArray, NDArray]:
-    """One occasion's detections (animal, detector, count), given effort times hazard.
-
-    In traps the encounters happen in random order, and each ends the animal's occasion; a single-catch
-    trap is then full.
-    """
-    rate = rate.clip(max=1e3)
-    events = rng.poisson(rate.sum(1))
-    animal = np.repeat(np.arange(len(rate)), events)
-    trap = (
-        choice(rng, rate[animal])
-        if len(animal) < 20_000
-        else np.concatenate([rng.choice(len(r), n, p=r / r.sum()) for r, n in zip(rate, events) if n])
-    )
-    if detector in ("proximity", "count"):
-        cells, count = np.unique(animal * rate.shape[1] + trap, return_counts=True)
-        return *np.divmod(cells, rate.shape[1]), count if detector == "count" else np.ones_like(count)
-    held: dict[int, int] = {}
-    full = set()
-    order = rng.permutation(len(animal))
-    for i, k in zip(animal[order].tolist(), trap[order].tolist()):
-        if i not in held and k not in full:
-            held[i] = k
-            full |= {k} if detector == "single" else set()
-    return np.array(list(held), int), np.array(list(held.values()), int), np.ones(len(held), int)
-
-
-def _stacked(tables: Sequence[pd.DataFrame], repeats: Any, what: str) -> Words:
-    """Words for covariates that come as one table for each session."""
-    joined, words = pd.concat(tables, ignore_index=True), {}
-    for name, column in joined.items():
-        column = column if pd.api.types.is_numeric_dtype(column) else column.astype("category")
-        word = None if column.isna().any() else from_column(column, origin=f"a column of the {what}")
-        words[name] = (
-            replace(word, values=np.repeat(word.values, repeats))
-            if word
-            else f"it is missing for {column.isna().sum()} {what}."
-        )
-    return words
+from bayescr.families.spatial.simulation import simulate_captures
+from bayescr.families.spatial.spaces import density_space, detection_spaces
 
 
 class SECRLikelihood(Family):
-    """Detection parameters have axes for record, detector-occasion (all sessions in turn) and experience."""
+    """Detection parameters have axes for record, detector-occasion (all sessions in turn) and experience.
 
-    abundance = poisson = True
+    `guess` is a plausible σ. Without `density`, D only shapes π, and its rows follow from N.
+
+    Attributes
+    ----------
+    names
+        The detection parameters: g0 or lambda0, sigma, and z if there is one.
+    masks, areas
+        Each session's mask, and its area in hectares.
+    """
+
+    abundance = True
+    poisson = True
     data: SpatialCaptures
 
     def __init__(
@@ -128,195 +66,122 @@ class SECRLikelihood(Family):
         detection: str,
         masks: Sequence[Mask],
         guess: float,
-        time_covariates: Any,
+        time_covariates: TimeCovariates,
         density: bool,
     ) -> None:
         super().__init__(data)
-        self.detection, self.masks, self.sample_size = detection, masks, np.ones(self.n_records)
+        self.detection = detection
         self.shape, self.on_rate = DETECTION[detection]
-        self.names = ["lambda0" if self.on_rate else "g0", "sigma", *["z"] * (self.shape == HAZARD_RATE)]
+        self.masks = masks
         self.areas = np.array([mask.area for mask in masks])
-        self.visits = np.cumsum([0, *(survey.effort.size for survey in data.surveys)])
-        self.cells = np.cumsum([0, *(len(mask.points) for mask in masks)])
-        space, effort = (
-            self.detection_space(time_covariates or {}),
-            np.concatenate([s.effort[s.effort > 0] for s in data.surveys]),
-        )
-        reach = 2 * np.pi * guess**2 / HECTARE * effort.sum()
-        rate = np.clip(
-            1.0 / min(reach / np.sum([self.covered(s, 1.5 * guess) for s in range(len(masks))]), 1e6),
-            1e-4,
-            0.3 / effort.mean(),
-        )
-        spacing = data.spacing if np.isfinite(data.spacing) else guess
-        self.spaces = {
-            "D": Space(
-                (self.cells[-1],),
-                self.density_words(),
-                LOG,
-                per_animal=1 / self.areas.max(),
-                role="estimate" if density else "none",
-                centre=np.log(2 * max(self.membership.dot(data.counts).max(), 1) / self.areas.min()),
-            ),
-            self.names[0]: replace(space, centre=np.log(rate)),
-            "sigma": replace(space, link=LOG, prior=Prior("LogNormal", (np.log(spacing), 1.5)), centre=np.log(guess)),
-            "z": replace(space, link=LOG, prior=Prior("LogNormal", (np.log(4), 0.5)), centre=np.log(4)),
-        }
-        if self.on_rate:
-            self.spaces["lambda0"] = replace(
-                self.spaces["lambda0"], link=LOG, prior=Prior("Exponential", (effort.mean() / 2,))
-            )
-        if "z" not in self.names:
-            del self.spaces["z"]
+        self.sample_size = np.ones(self.n_records)
+        of_detection = detection_spaces(data, detection, masks, guess, self.animals, time_covariates)
+        self.names = list(of_detection)
+        self.spaces = {"D": density_space(data, masks, density)} | of_detection
+        self._combinations: Combinations | None = None
 
-    def covered(self, session: int, distance: float) -> float:
-        """The hectares within a distance of a detector."""
-        return max(
-            self.masks[session].near(self.data.surveys[session].xy, distance).area, self.masks[session].cell_area
-        )
-
-    def detection_space(self, time_covariates: Any) -> Space:
-        """A learned response is `b` (caught before) or `b_trap` (caught before at this detector; secr's `bk`)."""
-        surveys, T = self.data.surveys, self.data.n_occasions
-        when = np.concatenate([np.tile(np.arange(s.effort.shape[1]), len(s.xy)) for s in surveys])
-        words = _stacked(
-            [s.covariates for s in surveys], [s.effort.shape[1] for s in surveys for _ in s.xy], "detectors"
-        )
-        occasions = time_words([str(t + 1) for t in range(T)], np.arange(T * 1.0), slice(None), time_covariates)
-        for name, word in occasions.items():
-            occasions[name] = word if isinstance(word, str) else replace(word, values=word.values[when])
-        here = Variable(place([0.0, 0, 1], 2, 3))
-        responses = {"b": Variable(place([0.0, 1, 1], 2, 3)), "b_trap": here, "bk": here}
-        words = join_words(spread(words, 1, 3), spread(occasions, 1, 3), spread(self.animals, 0, 3), responses)
-        possible = np.concatenate([s.effort.ravel() > 0 for s in surveys])[None, :, None] & (when[:, None] >= [0, 1, 1])
-        if len(surveys) > 1:
-            possible = (
-                possible
-                & (self.data.session[:, None] == np.repeat(np.arange(len(surveys)), np.diff(self.visits)))[..., None]
-            )
-        return Space((self.n_records, len(when), 3), words, possible=possible)
-
-    def density_words(self) -> Words:
-        """The habitat's covariates, `x`, `y` and `session`."""
-        words = _stacked(
-            [m.covariates.assign(x=m.points[:, 0], y=m.points[:, 1]) for m in self.masks], 1, "habitat cells"
-        )
-        if len(self.masks) > 1:
-            codes = np.repeat(np.arange(len(self.masks)), np.diff(self.cells))
-            words["session"] = factor(
-                [s.name for s in self.data.surveys], codes, numbers=np.arange(1.0, len(self.masks) + 1), order=GROUP
-            )
-        return words
-
-    def plan(self, x: Predictors) -> None:
-        """Find the distinct combinations of detection parameters. They depend on the formulas, not on θ."""
-        indices = np.broadcast_arrays(*(x[name].index for name in self.names))
-        rows, inverse = distinct_rows([index.ravel() for index in indices], indices[0].size)
-        self.combinations = [index.ravel()[rows] for index in indices]
-        self.combination = np.broadcast_to(inverse.reshape(indices[0].shape), x["sigma"].space.shape)
-
-    def by_visit(self, record: Any, session: int) -> NDArray:
-        """A record's combination by detector, occasion and experience."""
-        return self.combination[record, self.visits[session] : self.visits[session + 1]].reshape(
-            *self.data.surveys[session].effort.shape, 3
-        )
+    @property
+    def combinations(self) -> Combinations:
+        """The distinct values of the detection parameters. They follow from the formulas, which `arrays` sees first."""
+        if self._combinations is None:
+            raise RuntimeError("The formulas are not known until `arrays` or `terms` has been called.")
+        return self._combinations
 
     @cached_property
     def sums(self) -> list[MaskSum]:
         """The sum over each session's mask."""
-        data, found = self.data, []
-        for s, (survey, mask) in enumerate(zip(data.surveys, self.masks)):
-            animals, T = [], survey.effort.shape[1]
-            for r in np.flatnonzero(data.session == s):
-                state, seen, combination = np.zeros(survey.effort.shape, int), data.by_record[r], self.by_visit(r, s)
-                for t, k, _ in seen:
-                    state[:, t + 1 :] = np.maximum(state[:, t + 1 :], 1)
-                    state[k, t + 1 :] = 2
-                own = np.take_along_axis(combination, state[..., None], 2)[..., 0]
-                animals.append((own, combination[..., 0], data.death[r] if data.death[r] >= 0 else T, seen))
+        data = self.data
+        sums = []
+        for session, (survey, mask) in enumerate(zip(data.surveys, self.masks)):
+            T = survey.effort.shape[1]
+            animals = []
+            for record in np.flatnonzero(data.session == session).tolist():
+                own, naive = self.combinations.of_record(record)
+                last_occasion = data.death[record] if data.death[record] >= 0 else T
+                animals.append((own, naive, last_occasion, data.by_record[record]))
             plan = Plan(self.shape, self.on_rate, data.detector, survey.xy, survey.effort, mask.points, animals)
-            found.append(MaskSum(plan))
-        return found
+            sums.append(MaskSum(plan))
+        return sums
 
-    def arrays(self, x: Predictors) -> dict[str, Tensor]:
-        if not hasattr(self, "combination"):
-            self.plan(x)
-        g0, log_sigma, *z = (pick(x[name].values, at) for name, at in zip(self.names, self.combinations))
-        detection = pt.stack(
-            [g0 if self.on_rate else log_sigmoid(g0), log_sigma, pt.exp(z[0]) if z else 0 * g0], axis=1
-        )
-        return {"detection": detection} | {
-            f"log_weight {s}": self.habitat(x["D"], s)[0] for s in range(len(self.masks))
-        }
+    def detection_table(self, predictors: Predictors) -> Tensor:
+        """A row for each combination: log g0 or log λ0, log σ, and z (0 where there is none)."""
+        if self._combinations is None:
+            self._combinations = Combinations(self.data, [predictors[name] for name in self.names])
+        eta = {}
+        for name, positions in zip(self.names, self.combinations.positions):
+            eta[name] = pick(predictors[name].values, positions)
+        log_g0 = eta["lambda0"] if self.on_rate else log_sigmoid(eta["g0"])
+        z = pt.exp(eta["z"]) if "z" in eta else pt.zeros_like(log_g0)
+        return pt.stack([log_g0, eta["sigma"], z], axis=1)
+
+    def density_index(self, D: Predictor, session: int) -> NDArray:
+        """For each of a session's cells, where its log-density is among `D.values`."""
+        start = sum(len(mask.points) for mask in self.masks[:session])
+        stop = start + len(self.masks[session].points)
+        return np.broadcast_to(D.index, D.space.shape)[start:stop]
 
     def habitat(self, D: Predictor, session: int) -> tuple[Tensor, Tensor]:
-        """log π for a session's cells, and the logarithm of its expected population."""
-        index = np.broadcast_to(D.index, D.space.shape)[self.cells[session] : self.cells[session + 1]]
-        distinct, which, counts = np.unique(index, return_inverse=True, return_counts=True)
-        total = log_sum_exp(D.values[distinct] + np.log(counts))
-        log_weight = (
-            pick(D.values[distinct] - total, which)
-            if len(distinct) > 1
-            else pt.as_tensor(np.full(len(index), -np.log(len(index))))
-        )
-        return log_weight, total + np.log(self.masks[session].cell_area)
+        """log π for a session's cells, and log E[N]."""
+        index = self.density_index(D, session)
+        distinct, of_cell, n_cells = np.unique(index, return_inverse=True, return_counts=True)
+        log_D = D.values[distinct]
+        log_total = log_sum_exp(log_D + np.log(n_cells))  # log Σ_m D_m
+        if len(distinct) > 1:
+            log_pi = pick(log_D - log_total, of_cell)
+        else:
+            log_pi = pt.as_tensor(np.full(len(index), -np.log(len(index))))
+        return log_pi, log_total + np.log(self.masks[session].cell_area)
 
-    def terms(self, x: Predictors) -> Terms:
-        a, order = self.arrays(x), np.argsort(np.argsort(self.data.session, kind="stable"))
-        parts = [total(a["detection"], a[f"log_weight {s}"]) for s, total in enumerate(self.sums)]
-        log_history, log_seen = (pt.concatenate(column)[order] for column in zip(*parts))
+    def log_expected(self, D: Predictor) -> Tensor:
+        """log E[N] for each session."""
+        by_session = []
+        for session in range(len(self.masks)):
+            _, log_N = self.habitat(D, session)
+            by_session.append(log_N)
+        return pt.stack(by_session)
+
+    def arrays(self, predictors: Predictors) -> dict[str, Tensor]:
+        arrays = {"detection": self.detection_table(predictors)}
+        for session in range(len(self.masks)):
+            log_pi, _ = self.habitat(predictors["D"], session)
+            arrays[f"log_weight {session}"] = log_pi
+        return arrays
+
+    def terms(self, predictors: Predictors) -> Terms:
+        arrays = self.arrays(predictors)
+        log_histories = []
+        log_p_stars = []
+        for session, sum_over_mask in enumerate(self.sums):
+            log_pi = arrays[f"log_weight {session}"]
+            log_history, log_p_star = sum_over_mask.make_node(arrays["detection"], log_pi).outputs
+            log_histories.append(log_history)
+            log_p_stars.append(log_p_star)
+        # The sums give the records session by session, so put them back in the data's order.
+        by_session = np.argsort(self.data.session, kind="stable")
+        order = np.argsort(by_session)
+        log_seen = pt.concatenate(log_p_stars)[order]
         return Terms(
-            log_history,
-            log_complement(log_seen),
-            log_seen,
-            pt.stack([self.habitat(x["D"], s)[1] for s in range(len(parts))]),
+            log_history=pt.concatenate(log_histories)[order],
+            log_unseen=log_complement(log_seen),
+            log_seen=log_seen,
+            log_expected=self.log_expected(predictors["D"]),
         )
 
-    def derived(self, x: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
-        if x["D"].space.role == "none":
-            return [
-                self.per_group(
-                    "D", pt.log(self.total(seen + unseen)[:, 0] / self.areas), {}, centre=x["D"].space.centre
-                )
-            ]
-        index = np.broadcast_to(x["D"].index, x["D"].space.shape)
-        if all(len(set(index[a:b])) == 1 for a, b in zip(self.cells, self.cells[1:])):
+    def derived(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
+        """D = N / area where it is not a parameter, or else its mean if it varies within a mask."""
+        D = predictors["D"]
+        if D.space.role == "none":
+            N = self.total(seen + unseen)[:, 0]
+            return [self.per_group("D", pt.log(N / self.areas), {}, centre=D.space.centre)]
+        indices = [self.density_index(D, session) for session in range(len(self.masks))]
+        if all(np.all(index == index[0]) for index in indices):
             return []
-        mean = pt.stack([self.habitat(x["D"], s)[1] for s in range(len(self.masks))]) - np.log(self.areas)
-        return [self.per_group("D_mean", mean, {}, centre=x["D"].space.centre)]
+        log_mean = self.log_expected(D) - np.log(self.areas)
+        return [self.per_group("D_mean", log_mean, {}, centre=D.space.centre)]
 
-    def coverage(self, x: Predictors, log_seen: Tensor) -> list[Quantity]:
+    def coverage(self, predictors: Predictors, log_seen: Tensor) -> list[Quantity]:
+        """The effective sampling area, p* times the area of the mask."""
         return [self.per_group("esa", log_seen + np.log(self.areas), {}, centre=np.log(self.areas.mean()))]
 
-    def simulate(self, a: Arrays, rows: NDArray, rng: np.random.Generator) -> SpatialCaptures:
-        data, found = self.data, [np.zeros((0, 4), int)]
-        for s, (survey, mask) in enumerate(zip(data.surveys, self.masks)):
-            who, weight = np.flatnonzero(data.session[rows] == s), np.exp(a[f"log_weight {s}"])
-            centres = mask.points[rng.choice(len(weight), len(who), p=weight / weight.sum())]
-            distance = cdist(centres + mask.spacing * rng.uniform(-0.5, 0.5, centres.shape), survey.xy)
-            state, T = np.zeros(distance.shape, int), survey.effort.shape[1]
-            for t in range(T):
-                on = np.flatnonzero(survey.effort[:, t])
-                chosen = self.combination[rows[who, None], self.visits[s] + on * T + t, state[:, on]]
-                values = (
-                    a["detection"][chosen.flat[0]]
-                    if chosen.size and np.all(chosen == chosen.flat[0])
-                    else np.moveaxis(a["detection"][chosen], 2, 0)
-                )
-                i, k, count = detect(
-                    data.detector, survey.effort[on, t] * hazard(self.detection, distance[:, on], *values), rng
-                )
-                state[i] = np.maximum(state[i], 1)
-                state[i, on[k]] = 2
-                found.append(np.column_stack([who[i], np.full(len(i), t), on[k], count]))
-        detections = np.vstack(found)
-        seen, detections[:, 0] = np.unique(detections[:, 0], return_inverse=True)
-        return SpatialCaptures.build(
-            data.surveys,
-            data.session[rows[seen]],
-            detections,
-            data.covariates.take(rows[seen]),
-            np.arange(1, len(seen) + 1),
-            detector=data.detector,
-            source="simulated data",
-        )
+    def simulate(self, arrays: Arrays, rows: NDArray, rng: np.random.Generator) -> SpatialCaptures:
+        return simulate_captures(self.data, self.detection, self.masks, self.combinations, arrays, rows, rng)

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from bayescr.encounters.mask import Mask
 from bayescr.encounters.spatial import Survey
-from bayescr.families.spatial.likelihood import hazard
+from bayescr.families.spatial.detection import hazard
 
 TOLERATED, AIM = 0.01, 0.002  # shares of the effective sampling area that lie beyond the buffer
 

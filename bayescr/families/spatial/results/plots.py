@@ -9,7 +9,8 @@ import pytensor.tensor as pt
 from bayescr import style
 from bayescr.design.links import LOGIT
 from bayescr.design.quantity import Quantity
-from bayescr.families.spatial.likelihood import DETECTION, HALFNORMAL, HAZARD_RATE
+from bayescr.families.spatial.detection import DETECTION
+from bayescr.families.spatial.kernel import HALFNORMAL, HAZARD_RATE
 from bayescr.likelihood.maths import log_complement, log_sigmoid
 from bayescr.present.plots import TWINS
 

@@ -1,0 +1,141 @@
+"""The cells, words, default priors and starting values of density and of the detection parameters."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayescr.extend import (
+    GROUP,
+    HECTARE,
+    LOG,
+    Mask,
+    Prior,
+    Space,
+    SpatialCaptures,
+    TimeCovariates,
+    Variable,
+    Words,
+    factor,
+    from_column,
+    join_words,
+    place,
+    spread,
+    time_words,
+)
+from bayescr.families.spatial.detection import DETECTION
+from bayescr.families.spatial.kernel import HAZARD_RATE
+
+
+def _table_words(tables: Sequence[pd.DataFrame], what: str) -> Words:
+    """Words for covariates that come as one table for each session, with one cell for each row."""
+    words: Words = {}
+    for name, column in pd.concat(tables, ignore_index=True).items():
+        if column.isna().any():
+            words[name] = f"it is missing for {column.isna().sum()} {what}."
+            continue
+        if not pd.api.types.is_numeric_dtype(column):
+            column = column.astype("category")
+        words[name] = from_column(column, origin=f"a column of the {what}")
+    return words
+
+
+def _at(words: Words, positions: NDArray) -> Words:
+    """The same words, with the cells at these positions."""
+    chosen = dict(words)
+    for name, word in words.items():
+        if isinstance(word, Variable):
+            chosen[name] = replace(word, values=word.values[positions])
+    return chosen
+
+
+def density_space(data: SpatialCaptures, masks: Sequence[Mask], reported: bool) -> Space:
+    """The mask's cells, all sessions in turn. Their words are the habitat's covariates, `x`, `y` and `session`."""
+    tables = [mask.covariates.assign(x=mask.points[:, 0], y=mask.points[:, 1]) for mask in masks]
+    words = _table_words(tables, "habitat cells")
+    session = np.repeat(np.arange(len(masks)), [len(mask.points) for mask in masks])
+    if len(masks) > 1:
+        names = [survey.name for survey in data.surveys]
+        words["session"] = factor(names, session, numbers=np.arange(1.0, len(masks) + 1), order=GROUP)
+    areas = np.array([mask.area for mask in masks])
+    group, _ = data.grouping
+    largest_catch = max(np.bincount(group, data.counts).max(), 1)
+    return Space(
+        (len(session),),
+        words,
+        LOG,
+        per_animal=1 / areas.max(),
+        role="estimate" if reported else "none",
+        centre=np.log(2 * largest_catch / areas.min()),
+    )
+
+
+def _detection_cells(data: SpatialCaptures, animals: Words, time_covariates: TimeCovariates) -> Space:
+    """Records by visits by experience. A visit is one detector on one occasion, and the sessions come in turn.
+
+    A learned response is `b` (caught before) or `b_trap` (caught before at this detector; secr's `bk`).
+    """
+    surveys = data.surveys
+    effort = [of_detector for survey in surveys for of_detector in survey.effort]
+    detector = np.repeat(np.arange(len(effort)), [len(of_detector) for of_detector in effort])
+    occasion = np.concatenate([np.arange(len(of_detector)) for of_detector in effort])
+    session = np.repeat(np.arange(len(surveys)), [survey.effort.size for survey in surveys])
+
+    labels = [str(t + 1) for t in range(data.n_occasions)]
+    times = np.arange(data.n_occasions, dtype=float)
+    of_occasions = time_words(labels, times, slice(None), time_covariates or {})
+    of_detectors = _table_words([survey.covariates for survey in surveys], "detectors")
+    caught_before = Variable(place([0.0, 1, 1], 2, 3))
+    caught_here = Variable(place([0.0, 0, 1], 2, 3))
+    words = join_words(
+        spread(_at(of_detectors, detector), 1, 3),
+        spread(_at(of_occasions, occasion), 1, 3),
+        spread(animals, 0, 3),
+        {"b": caught_before, "b_trap": caught_here, "bk": caught_here},
+    )
+
+    active = np.concatenate(effort) > 0
+    reachable = occasion[:, None] >= [0, 1, 1]  # the first occasion on which each experience is possible
+    possible = active[None, :, None] & reachable
+    if len(surveys) > 1:
+        in_own_session = data.session[:, None] == session
+        possible = possible & in_own_session[..., None]
+    return Space((len(data.counts), len(occasion), 3), words, possible=possible)
+
+
+def _plausible_rate(data: SpatialCaptures, masks: Sequence[Mask], effort: NDArray, sigma: float) -> float:
+    """A g0 or λ0 at which an animal that lives among the detectors is detected about once."""
+    covered = []
+    for survey, mask in zip(data.surveys, masks):
+        covered.append(max(mask.near(survey.xy, 1.5 * sigma).area, mask.cell_area))
+    reach = 2 * np.pi * sigma**2 / HECTARE * effort.sum()  # the area under every visit's half-normal
+    detections_at_rate_one = min(reach / np.sum(covered), 1e6)
+    return np.clip(1 / detections_at_rate_one, 1e-4, 0.3 / effort.mean())
+
+
+def detection_spaces(
+    data: SpatialCaptures,
+    detection: str,
+    masks: Sequence[Mask],
+    guess: float,
+    animals: Words,
+    time_covariates: TimeCovariates,
+) -> dict[str, Space]:
+    """g0 or λ0, then σ, then z if the detection function has one. `guess` is a plausible σ."""
+    shape, on_rate = DETECTION[detection]
+    cells = _detection_cells(data, animals, time_covariates)
+    effort = np.concatenate([survey.effort[survey.effort > 0] for survey in data.surveys])
+    log_rate = np.log(_plausible_rate(data, masks, effort, guess))
+    spacing = data.spacing if np.isfinite(data.spacing) else guess
+
+    spaces = {}
+    if on_rate:
+        spaces["lambda0"] = replace(cells, link=LOG, prior=Prior("Exponential", (effort.mean() / 2,)), centre=log_rate)
+    else:
+        spaces["g0"] = replace(cells, centre=log_rate)
+    spaces["sigma"] = replace(cells, link=LOG, prior=Prior("LogNormal", (np.log(spacing), 1.5)), centre=np.log(guess))
+    if shape == HAZARD_RATE:
+        spaces["z"] = replace(cells, link=LOG, prior=Prior("LogNormal", (np.log(4), 0.5)), centre=np.log(4))
+    return spaces
