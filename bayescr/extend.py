@@ -68,4 +68,4 @@ from bayescr.progress import track
 from bayescr.results.fit import Fit
 from bayescr.twin.verdict import wald
 
-TimeCovariates = dict
+from bayescr.likelihood.contract import TimeCovariates

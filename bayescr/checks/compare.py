@@ -118,7 +118,7 @@ def errors_of_differences(fits: Sequence[Estimates], elpd: NDArray, counts: NDAr
     """
     best = (elpd @ counts).argmax()
     difference = elpd - elpd[best]
-    if fits[0].model._likelihood.family.poisson:
+    if fits[0].setup.likelihood.family.poisson:
         catches = np.array([expected_catch(fit) for fit in fits])
         centre = (catches[best] - catches) / counts.sum()
     else:
