@@ -1,1 +1,1 @@
-"""The data: histories, spatial captures, masks and their summaries."""
+"""Hold the data of a study: who was caught when and where, and the tallies of those captures."""

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -15,21 +15,37 @@ from bayescr.encounters.summaries import KEY, whole
 from bayescr.errors import DataError, choose, listing
 
 
-def distinct_rows(columns: Sequence[Any], size: int) -> tuple[NDArray, NDArray]:
-    """One row of each distinct combination, sorted by the columns, and the combination of every row."""
-    key, room = np.zeros(size, np.int64), 1
+def distinct_rows(columns: Sequence[NDArray | pd.Series], size: int) -> tuple[NDArray, NDArray]:
+    """One row of each distinct combination, sorted by the columns, and the combination of every row.
+
+    The combinations are numbered as the cells of a table with one axis for each column. Sorting those numbers is much
+    faster than sorting whole rows.
+    """
+    cell = np.zeros(size, np.int64)
+    n_cells = 1
     for column in columns:
         codes, levels = pd.factorize(column, sort=True)
-        if room * (len(levels) + 1) > 2**62:
-            key, room = pd.factorize(key, sort=True)[0], size
-        key, room = key * (len(levels) + 1) + codes + 1, room * (len(levels) + 1)
-    _, rows, inverse = np.unique(key, return_index=True, return_inverse=True)
+        axis_length = len(levels) + 1  # a missing value, whose code is -1, comes first
+        if n_cells * axis_length > 2**62:  # number only the cells in use, before the numbers overflow
+            cell, _ = pd.factorize(cell, sort=True)
+            n_cells = size
+        cell = cell * axis_length + (codes + 1)
+        n_cells *= axis_length
+    _, rows, inverse = np.unique(cell, return_index=True, return_inverse=True)
     return rows, inverse
 
 
 def is_factor(column: pd.Series) -> bool:
     """Whether a covariate is categorical."""
     return isinstance(column.dtype, pd.CategoricalDtype)
+
+
+class Description(TypedDict, total=False):
+    """The fields of any data that say what they are, and that `build` passes on as they come."""
+
+    kind: str
+    source: str
+    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,7 +70,8 @@ class Animals(ABC):
         """Each record's group, and each group's labels."""
         columns = [self.covariates[name] for name in self.groups]
         rows, inverse = distinct_rows(columns, len(self.counts))
-        return inverse, [tuple(str(column.iloc[row]) for column in columns) for row in rows]
+        labels = [tuple(str(column.iloc[row]) for column in columns) for row in rows]
+        return inverse, labels
 
     def pooled(self) -> Self:
         """The same data as one population. The groups remain as covariates."""
@@ -65,10 +82,9 @@ class Animals(ABC):
         table = self.covariates.copy()
         for name in names:
             choose("group", name, table, DataError)
-            if table[name].isna().any():
-                raise DataError(
-                    f"{self.source}, {listing(self.ids[table[name].isna()])}: {name} is missing. Fill it in."
-                )
+            missing = table[name].isna()
+            if missing.any():
+                raise DataError(f"{self.source}, {listing(self.ids[missing])}: {name} is missing. Fill it in.")
             if not is_factor(table[name]):
                 table[name] = table[name].astype("category").cat.rename_categories("{:.12g}".format)
         return replace(self, covariates=table, groups=names)
@@ -77,9 +93,10 @@ class Animals(ABC):
         kept = [name for name in self.covariates if name in names or name in self.groups]
         return self.covariates if len(kept) == self.covariates.shape[1] else self.covariates[kept]
 
-    def _take(self, rows: NDArray, **fields: Any) -> Self:
+    def _take(self, rows: NDArray) -> Self:
+        """The chosen rows of the fields that every kind of data has. `take` does the same for the others."""
         covariates = self.covariates.take(rows).reset_index(drop=True)
-        return replace(self, counts=self.counts[rows], covariates=covariates, ids=self.ids[rows], **fields)
+        return replace(self, counts=self.counts[rows], covariates=covariates, ids=self.ids[rows])
 
     @abstractmethod
     def take(self, rows: NDArray) -> Self:
@@ -106,16 +123,20 @@ class Animals(ABC):
         """Short phrases that describe the study."""
 
     def __repr__(self) -> str:
-        lines = [f"{self.source}: " + ", ".join([f"{self.n_animals:,} animals", *self._facts()])]
+        facts = [f"{self.n_animals:,} animals", *self._facts()]
+        lines = [f"{self.source}: {', '.join(facts)}"]
         for name in self.groups:
             sizes = pd.Series(self.counts).groupby(self.covariates[name], observed=True).sum()
-            lines.append(f"groups by {name}: " + ", ".join(f"{k} ({whole(v):,})" for k, v in sizes.items()))
-        if others := [name for name in self.covariates if name not in self.groups]:
+            groups = [f"{label} ({whole(size):,})" for label, size in sizes.items()]
+            lines.append(f"groups by {name}: {', '.join(groups)}")
+        others = [name for name in self.covariates if name not in self.groups]
+        if others:
             lines.append(f"covariates: {', '.join(others)}")
         return "\n".join([*lines, *self.notes])
 
     def _repr_html_(self) -> str:
         table = "" if self.kind == "plan" else self.summary().to_html(na_rep="", float_format="{:g}".format)
-        table += f"<p><small>{KEY}</small></p>" * ("<th>z</th>" in table)
+        if "<th>z</th>" in table:
+            table += f"<p><small>{KEY}</small></p>"
         facts = html.escape(repr(self)).replace("\n", "<br>")
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{facts}</p>{table}</div>'

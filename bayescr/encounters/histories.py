@@ -4,18 +4,29 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self, Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from bayescr.encounters import published, summaries
-from bayescr.encounters.animals import Animals, distinct_rows
+from bayescr.encounters.animals import Animals, Description, distinct_rows
 from bayescr.errors import DataError
 from bayescr.limits import check_limit
 
-UNSAMPLED, UNKNOWN = -1, -2
+UNSAMPLED = -1
+UNKNOWN = -2
+
+
+class _OtherFields(Description, total=False):
+    """The fields of `Histories` that `build` takes by name."""
+
+    covariates: pd.DataFrame
+    ids: NDArray
+    groups: tuple[str, ...]
+    states: tuple[str, ...]
+    measurements: Mapping[str, NDArray]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,30 +65,49 @@ class Histories(Animals):
         *,
         intervals: ArrayLike | None = None,
         occasions: Sequence[object] | None = None,
-        **rest: Any,
+        **rest: Unpack[_OtherFields],
     ) -> Self:
         """Fill in defaults and check the occasions and intervals."""
-        n, T = y.shape
+        n_records, n_columns = y.shape
         source = rest.get("source", "data")
-        check_limit("occasions", T, f"Pool the occasions of {source}.")
-        K, wanted = (T // 2, T // 2) if rest.get("kind") == "recoveries" else (T, T - 1)
-        labels = tuple(str(label) for label in (range(1, K + 1) if occasions is None else occasions))
-        if len(set(labels)) != K or len(labels) != K:
-            raise DataError(f"{source} has {K} occasions, so occasions= needs {K} different labels, not {labels}.")
+        check_limit("occasions", n_columns, f"Pool the occasions of {source}.")
+        if rest.get("kind") == "recoveries":  # each occasion has a live and a dead column, and an interval after it
+            n_occasions = n_columns // 2
+            n_intervals = n_occasions
+        else:
+            n_occasions = n_columns
+            n_intervals = n_occasions - 1
+
+        if occasions is None:
+            occasions = range(1, n_occasions + 1)
+        labels = tuple(str(label) for label in occasions)
+        if len(set(labels)) != n_occasions or len(labels) != n_occasions:
+            raise DataError(
+                f"{source} has {n_occasions} occasions, "
+                f"so occasions= needs {n_occasions} different labels, not {labels}."
+            )
         try:
-            gaps = np.ones(wanted) if intervals is None else np.array(intervals, float)
+            gaps = np.ones(n_intervals) if intervals is None else np.array(intervals, float)
         except (TypeError, ValueError):
             gaps = np.array(np.nan)
-        if gaps.shape != (wanted,) or not np.all(np.isfinite(gaps) & (gaps >= 0)):
+        if gaps.shape != (n_intervals,) or not np.all(np.isfinite(gaps) & (gaps >= 0)):
             raise DataError(
-                f"{source} has {K} occasions, so intervals= needs {wanted} numbers, none negative, not {intervals!r}."
+                f"{source} has {n_occasions} occasions, "
+                f"so intervals= needs {n_intervals} numbers, none negative, not {intervals!r}."
             )
+
         if "covariates" not in rest:
-            rest["covariates"] = pd.DataFrame(index=range(n))
+            rest["covariates"] = pd.DataFrame(index=range(n_records))
         if "ids" not in rest:
-            rest["ids"] = np.char.add("record ", np.arange(1, n + 1).astype(str))
-        counts, lost = np.broadcast_to(counts, n).astype(float), np.broadcast_to(lost, n).astype(bool)
-        return cls(y=y.astype(np.int8), counts=counts, lost=lost, intervals=gaps, occasions=labels, **rest)
+            rest["ids"] = np.char.add("record ", np.arange(1, n_records + 1).astype(str))
+        return cls(
+            y=y.astype(np.int8),
+            counts=np.broadcast_to(counts, n_records).astype(float),
+            lost=np.broadcast_to(lost, n_records).astype(bool),
+            intervals=gaps,
+            occasions=labels,
+            **rest,
+        )
 
     @classmethod
     def from_marray(
@@ -162,17 +192,41 @@ class Histories(Animals):
         """The position of each record's last capture."""
         return self.y.shape[1] - 1 - self.caught[:, ::-1].argmax(1)
 
-    n = property(summaries.captures, doc="The animals caught on each occasion.")
-    u = property(summaries.first_captures, doc="The animals caught for the first time on each occasion.")
-    f = property(summaries.frequencies, doc="The animals caught once, twice and so on.")
-    marray = summaries.marray
-    jolly_seber_counts = summaries.jolly_seber_counts
-    summary = summaries.table
-    statistics = summaries.statistics
+    @property
+    def n(self) -> pd.Series:
+        """The animals caught on each occasion."""
+        return summaries.captures(self)
+
+    @property
+    def u(self) -> pd.Series:
+        """The animals caught for the first time on each occasion."""
+        return summaries.first_captures(self)
+
+    @property
+    def f(self) -> pd.Series:
+        """The animals caught once, twice and so on."""
+        return summaries.frequencies(self)
+
+    def marray(self) -> pd.DataFrame:
+        """Releases on each occasion, by the occasion of their first recapture or recovery."""
+        return summaries.marray(self)
+
+    def jolly_seber_counts(self) -> pd.DataFrame:
+        """Per occasion: caught (n), marked (m), unmarked (u), released (R), of those caught again (r), and
+        missed but caught both before and after (z)."""
+        return summaries.jolly_seber_counts(self)
+
+    def summary(self) -> pd.DataFrame:
+        """Counts by occasion: the Jolly-Seber counts and the frequencies f, or as much as the data hold."""
+        return summaries.table(self)
+
+    def statistics(self) -> dict[str, pd.Series]:
+        """The tallies on which predictive checks compare real and simulated data."""
+        return summaries.statistics(self)
 
     def strings(self) -> list[str]:
         """Each record's history as text, with `.` for not sampled and `?` for an unknown state."""
-        symbols = np.array(["0", *self.states, "?", "."])
+        symbols = np.array(["0", *self.states, "?", "."])  # UNKNOWN and UNSAMPLED count from the end
         separator = "" if all(len(state) == 1 for state in self.states) else " "
         return [separator.join(row) for row in symbols[self.y]]
 
@@ -194,18 +248,20 @@ class Histories(Animals):
         """The chosen records, by position or by a mask."""
         rows = np.arange(len(self.y))[rows]
         measurements = {name: values[rows] for name, values in self.measurements.items()}
-        return self._take(rows, y=self.y[rows], lost=self.lost[rows], measurements=measurements)
+        return replace(self._take(rows), y=self.y[rows], lost=self.lost[rows], measurements=measurements)
 
     def merged(self, keep: Sequence[str]) -> tuple[Self, NDArray]:
         measurements = {name: values for name, values in self.measurements.items() if name in keep}
         covariates = self.covariates_among(keep)
-        columns = [covariates[c] for c in covariates] + [c for m in measurements.values() for c in m.T]
+        columns = [covariates[name] for name in covariates]
+        for values in measurements.values():
+            columns.extend(values.T)
         rows, inverse = distinct_rows([*columns, *self.y.T, self.lost], len(self.y))
         merged = replace(self, covariates=covariates, measurements=measurements).take(rows)
         return replace(merged, counts=np.bincount(inverse, self.counts)), inverse
 
     def fingerprint(self) -> str:
-        merged = self.pooled().merged([])[0]
+        merged, _ = self.pooled().merged([])
         parts = (merged.y, merged.lost, merged.counts, self.intervals)
         return hashlib.sha256(b"".join(np.ascontiguousarray(part).tobytes() for part in parts)).hexdigest()
 

@@ -17,21 +17,45 @@ Polygons = Sequence[Sequence[NDArray]]  # each polygon is an outer ring and its 
 def neighbour_spacing(points: NDArray) -> float:
     """The median distance from a point to the nearest other one."""
     points = np.unique(points, axis=0)
-    return float(np.median(KDTree(points).query(points, 2)[0][:, 1])) if len(points) > 1 else np.nan
+    if len(points) < 2:
+        return np.nan
+    distances, _ = KDTree(points).query(points, 2)  # the nearest is the point itself
+    return float(np.median(distances[:, 1]))
 
 
 def inside(points: NDArray, polygons: Polygons) -> NDArray:
     """Whether each point is in any of the polygons."""
-    from matplotlib.path import Path
+    from matplotlib.path import Path  # noqa: PLC0415 (slow to import)
 
-    within = [[Path(ring).contains_points(points) for ring in rings] for rings in polygons]
-    return np.any([rings[0] & ~np.any(rings[1:], axis=0) for rings in within], axis=0)
+    in_any = np.zeros(len(points), bool)
+    for outline, *holes in polygons:
+        within = Path(outline).contains_points(points)
+        for hole in holes:
+            within &= ~Path(hole).contains_points(points)
+        in_any |= within
+    return in_any
+
+
+def _within_buffer(points: NDArray, traps: NDArray, buffer: float) -> NDArray:
+    distances, _ = KDTree(traps).query(points)
+    return distances <= buffer * (1 + 1e-7)
+
+
+def _axes_along(step: NDArray) -> NDArray:
+    """Two unit vectors at right angles, with the first along a step. A step of no length gives x and y."""
+    along = step / np.hypot(*step) if step.any() else np.array([1.0, 0])
+    return np.array([along, [-along[1], along[0]]])
 
 
 def _grid(origin: NDArray, axes: NDArray, low: NDArray, high: NDArray, spacing: float) -> NDArray:
+    """The centres of the cells that cover the range from `low` to `high` on each axis."""
     check_limit("mask cells", np.prod((high - low) / spacing + 2) / 20, "Give a wider spacing= or a smaller buffer=.")
-    u, v = (np.arange(np.floor(a / spacing), np.ceil(b / spacing)) + 0.5 for a, b in zip(low, high))
-    return origin + spacing * np.stack(np.meshgrid(u, v), axis=-1).reshape(-1, 2) @ axes
+    first = np.floor(low / spacing)
+    last = np.ceil(high / spacing)
+    along = np.arange(first[0], last[0]) + 0.5
+    across = np.arange(first[1], last[1]) + 0.5
+    centres = np.stack(np.meshgrid(along, across), axis=-1).reshape(-1, 2)
+    return origin + spacing * centres @ axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,18 +85,17 @@ class Mask:
 
     def near(self, traps: NDArray, buffer: float) -> "Mask":
         """The cells within a buffer of any trap."""
-        return self.take(KDTree(traps).query(self.points)[0] <= buffer * (1 + 1e-7))
+        return self.take(_within_buffer(self.points, traps, buffer))
 
     def corners(self) -> NDArray:
         """The four corners of each cell, on a grid that may be rotated."""
-        distance, nearest = (found[:, 1] for found in KDTree(self.points).query(self.points, 2))
+        distances, neighbours = KDTree(self.points).query(self.points, 2)  # the nearest is the cell itself
+        distance = distances[:, 1]
         cell = np.argmax(distance <= 1.01 * distance.min())  # one that shares a side with its neighbour
-        step = self.points[nearest[cell] % len(self.points)] - self.points[cell]
-        u = step / np.hypot(*step) if step.any() else np.array([1.0, 0])
-        return self.points[:, None] + self.spacing / 2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) @ [
-            u,
-            [-u[1], u[0]],
-        ]
+        neighbour = neighbours[cell, 1] if len(self.points) > 1 else cell
+        axes = _axes_along(self.points[neighbour] - self.points[cell])
+        square = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+        return self.points[:, None] + self.spacing / 2 * square @ axes
 
     @classmethod
     def around(cls, traps: NDArray, buffer: float, spacing: float, polygons: Polygons = ()) -> "Mask":
@@ -80,11 +103,12 @@ class Mask:
 
         The grid is centred on the traps and aligned with the first two, so it moves and turns with them.
         """
-        origin, steps = traps.mean(0), traps[np.any(traps != traps[0], axis=1)] - traps[0]
-        u = steps[0] / np.hypot(*steps[0]) if len(steps) else np.array([1.0, 0])
-        axes = np.array([u, [-u[1], u[0]]])
+        origin = traps.mean(0)
+        steps = traps[np.any(traps != traps[0], axis=1)] - traps[0]
+        axes = _axes_along(steps[0] if len(steps) else np.zeros(2))
         extent = (traps - origin) @ axes.T
         points = _grid(origin, axes, extent.min(0) - buffer, extent.max(0) + buffer, spacing)
-        points = points[KDTree(traps).query(points)[0] <= buffer * (1 + 1e-7)]
-        points = points[inside(points, polygons)] if len(polygons) else points
+        points = points[_within_buffer(points, traps, buffer)]
+        if len(polygons):
+            points = points[inside(points, polygons)]
         return cls(points, spacing**2 / HECTARE, pd.DataFrame(index=range(len(points))))

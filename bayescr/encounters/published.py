@@ -2,19 +2,20 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from bayescr.errors import DataError
 from bayescr.limits import check_limit
 
 Records = tuple[NDArray, NDArray, NDArray]  # histories, counts, lost
+Triangle: TypeAlias = Sequence[Sequence[float]] | NDArray | pd.DataFrame
 
 
-def tally(values: Any, what: str) -> NDArray:
+def tally(values: ArrayLike | Sequence[object], what: str) -> NDArray:
     """A list of counts, checked."""
     try:
         counts = np.array(values, float)
@@ -29,52 +30,59 @@ def tally(values: Any, what: str) -> NDArray:
 def _records(y: NDArray, counts: NDArray, lost: NDArray | bool, what: str) -> Records:
     if not counts.any():
         raise DataError(f"Every count in {what} is zero: there are no animals.")
-    return y[counts > 0], counts[counts > 0], np.broadcast_to(lost, len(y))[counts > 0]
+    kept = counts > 0
+    return y[kept], counts[kept], np.broadcast_to(lost, len(y))[kept]
 
 
-def triangle(rows: Any, released: Any, what: str) -> tuple[NDArray, NDArray, NDArray]:
+def triangle(rows: Triangle, released: ArrayLike | None, what: str) -> tuple[NDArray, NDArray, NDArray]:
     """Release i, next encounter j and count for each cell of a triangular table; never seen is the last j."""
-    rows = [tally(row, f"Row {i + 1} of {what}") for i, row in enumerate(getattr(rows, "values", rows))]
-    if not rows:
+    given = getattr(rows, "values", rows)  # a DataFrame's rows are in its values
+    cells = [tally(row, f"Row {i + 1} of {what}") for i, row in enumerate(given)]
+    if not cells:
         raise DataError(f"There are no rows in {what}.")
-    width = len(rows[0])
-    for i, row in enumerate(rows):
+    width = len(cells[0])
+    shortest = 2 if released is None else 1
+    for i, row in enumerate(cells):
         if len(row) == width and not row[:i].any():
-            rows[i] = row[i:]
-        if len(rows[i]) != width - i or len(rows[i]) < (2 if released is None else 1):
+            cells[i] = row[i:]
+        if len(cells[i]) != width - i or len(cells[i]) < shortest:
             raise DataError(
                 f"Row {i + 1} of {what} has {len(row)} numbers. It needs {width - i}, starting on the diagonal "
                 "(or zeros before it), and the numbers released must be given too."
             )
     if released is not None:
         totals = tally(released, "released")
-        if len(totals) != len(rows):
-            raise DataError(f"There are {len(rows)} rows in {what} but {len(totals)} numbers released.")
+        if len(totals) != len(cells):
+            raise DataError(f"There are {len(cells)} rows in {what} but {len(totals)} numbers released.")
         for i, total in enumerate(totals):
-            if rows[i].sum() > total:
-                raise DataError(f"Row {i + 1} of {what} adds up to {rows[i].sum():g}, but {total:g} were released.")
-            rows[i] = np.append(rows[i], total - rows[i].sum())
-    return *np.triu_indices(len(rows), m=len(rows[0])), np.concatenate(rows)
+            seen_again = cells[i].sum()
+            if seen_again > total:
+                raise DataError(f"Row {i + 1} of {what} adds up to {seen_again:g}, but {total:g} were released.")
+            cells[i] = np.append(cells[i], total - seen_again)
+    release, encounter = np.triu_indices(len(cells), m=len(cells[0]))
+    return release, encounter, np.concatenate(cells)
 
 
-def marray_records(marray: Any, released: Sequence[float] | None) -> Records:
+def marray_records(marray: Triangle, released: Sequence[float] | None) -> Records:
     """Each release is an animal of its own, removed at its first recapture."""
     if released is None and isinstance(marray, pd.DataFrame) and "released" in marray:
         marray = marray.drop(columns="released")
-    i, j, counts = triangle(marray, released, "the m-array")
-    T = j.max() + 1
-    y = (np.arange(T) == i[:, None]) | (np.arange(T) == j[:, None] + 1)
-    return _records(y, counts, j < T - 1, "the m-array")
+    release, column, counts = triangle(marray, released, "the m-array")
+    recapture = column + 1  # the first column is the second occasion, and the last is never
+    n_occasions = recapture.max()
+    t = np.arange(n_occasions)
+    y = (t == release[:, None]) | (t == recapture[:, None])
+    return _records(y, counts, recapture < n_occasions, "the m-array")
 
 
 def frequency_records(f: Sequence[float], occasions: int | None) -> Records:
     """An animal caught k times is given the first k occasions."""
     counts = tally(f, "The frequencies")
-    T = len(counts) if occasions is None else occasions
-    if not isinstance(T, int | np.integer) or T < 1 or counts[T:].any():
+    n_occasions = len(counts) if occasions is None else occasions
+    if not isinstance(n_occasions, int | np.integer) or n_occasions < 1 or counts[n_occasions:].any():
         raise DataError(f"occasions={occasions!r} must be a whole number, at least the most captures of one animal.")
-    check_limit("occasions", T, "Leave out occasions= and fit bayescr.Counts.")
-    return _records(np.tri(len(counts), T), counts, False, "the frequencies")
+    check_limit("occasions", n_occasions, "Leave out occasions= and fit bayescr.Counts.")
+    return _records(np.tri(len(counts), n_occasions), counts, False, "the frequencies")
 
 
 def removal_records(catches: Sequence[float]) -> Records:
@@ -84,19 +92,25 @@ def removal_records(catches: Sequence[float]) -> Records:
 
 
 def planned_records(
-    T: int, releases: Any, groups: Mapping[str, Sequence[str]], S: int
+    T: int, releases: ArrayLike, groups: Mapping[str, Sequence[str]], S: int
 ) -> tuple[NDArray, NDArray, pd.DataFrame]:
-    """One record for each group, state and occasion of first capture."""
+    """One record for each group, state and occasion of first capture, with S states and T occasions."""
     if not isinstance(T, int | np.integer) or T < 2:
         raise DataError(f"occasions={T!r} must be a whole number, 2 or more.")
     check_limit("occasions", T, "Plan fewer.")
-    new = tally([releases] * T if np.isscalar(releases) else releases, "releases")
+    by_occasion = [releases] * T if np.isscalar(releases) else releases
+    new = tally(by_occasion, "releases")
     if len(new) not in (T - 1, T):
         raise DataError(f"releases has {len(new)} numbers; give one, or one for each of the {T} occasions.")
-    cells: list[Any] = list(itertools.product(*groups.values(), range(S), range(T)))
-    state, first = np.array([cell[-2:] for cell in cells]).T
-    covariates = pd.DataFrame(
-        {k: pd.Categorical([str(c[i]) for c in cells], list(map(str, groups[k]))) for i, k in enumerate(groups)},
-        index=range(len(cells)),
-    )
-    return np.eye(T)[first] * (state[:, None] + 1), np.append(new, 0)[first], covariates
+    first_captures = list(itertools.product(range(1, S + 1), range(T)))
+    labels = {name: [str(level) for level in levels] for name, levels in groups.items()}
+    every_group = list(itertools.product(*labels.values()))
+    state, first = np.array(first_captures * len(every_group)).T
+
+    columns = {}
+    for name, of_each_group in zip(labels, zip(*every_group)):
+        columns[name] = pd.Categorical(of_each_group, labels[name]).repeat(len(first_captures))
+    covariates = pd.DataFrame(columns, index=range(len(first)))
+    y = np.eye(T)[first] * state[:, None]
+    counts = np.append(new, 0)[first]  # none are marked on the last occasion, unless `releases` says so
+    return y, counts, covariates

@@ -4,17 +4,23 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self, Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.encounters.animals import Animals
+from bayescr.encounters.animals import Animals, Description
 from bayescr.encounters.histories import UNSAMPLED, Histories
 from bayescr.encounters.mask import Mask, Polygons, neighbour_spacing
 
 DETECTORS = ("multi", "single", "proximity", "count")
+
+
+class _OtherFields(Description):
+    """The fields of `SpatialCaptures` that `build` takes by name."""
+
+    detector: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,26 +72,32 @@ class SpatialCaptures(Animals):
         covariates: pd.DataFrame,
         ids: NDArray,
         death: NDArray | int = -1,
-        **rest: Any,
+        **rest: Unpack[_OtherFields],
     ) -> Self:
         """Add a record for each empty session, and make the sessions the groups."""
-        n, empty = len(session), np.setdiff1d(np.arange(len(surveys)), session)
+        n_animals = len(session)
+        empty = np.setdiff1d(np.arange(len(surveys)), session)
+        n_empty = len(empty)
+        n_records = n_animals + n_empty
         session = np.append(session, empty).astype(int)
-        covariates = covariates.reset_index(drop=True).reindex(range(len(session)))
-        if n and len(empty):
-            covariates.iloc[n:] = covariates.ffill().iloc[n:]
+        covariates = covariates.reset_index(drop=True).reindex(range(n_records))
+        if n_animals and n_empty:
+            covariates.iloc[n_animals:] = covariates.ffill().iloc[n_animals:]
+        groups: tuple[str, ...] = ()
         if len(surveys) > 1:
-            covariates["session"] = pd.Categorical.from_codes(session, pd.Index([s.name for s in surveys], dtype=str))
+            names = pd.Index([survey.name for survey in surveys], dtype=str)
+            covariates["session"] = pd.Categorical.from_codes(session, names)
+            groups = ("session",)
         return cls(
-            counts=(np.arange(len(session)) < n).astype(float),
+            counts=np.append(np.ones(n_animals), np.zeros(n_empty)),
             covariates=covariates,
             surveys=tuple(surveys),
-            ids=np.array([*map(str, ids), *["none"] * len(empty)], str),
-            groups=("session",) * (len(surveys) > 1),
+            ids=np.array([str(tag) for tag in ids] + ["none"] * n_empty, str),
+            groups=groups,
             session=session,
             detections=detections.astype(np.int64),
-            animal=np.arange(len(session)),
-            death=np.append(np.broadcast_to(death, n), [-1] * len(empty)).astype(int),
+            animal=np.arange(n_records),
+            death=np.append(np.broadcast_to(death, n_animals), np.full(n_empty, -1)).astype(int),
             **rest,
         )
 
@@ -109,9 +121,15 @@ class SpatialCaptures(Animals):
     @cached_property
     def rpsv(self) -> float:
         """The root pooled spatial variance (Calhoun and Casby 1958): a first guess at sigma, in metres."""
-        places = [p - p[0] for p in map(self.places, range(len(self.counts))) if len(p) > 1]
-        freedom = 2 * sum(len(p) - 1 for p in places)
-        return float(np.sqrt(sum(np.sum((p - p.mean(0)) ** 2) for p in places) / freedom)) if freedom else np.nan
+        squares = 0.0
+        freedom = 0
+        for record in range(len(self.counts)):
+            places = self.places(record)
+            if len(places) > 1:
+                shifts = places - places[0]  # so that an animal that never moved adds exactly 0
+                squares += np.sum((shifts - shifts.mean(0)) ** 2)
+                freedom += 2 * (len(places) - 1)
+        return float(np.sqrt(squares / freedom)) if freedom else np.nan
 
     @cached_property
     def spacing(self) -> float:
@@ -124,8 +142,16 @@ class SpatialCaptures(Animals):
         for row, session, detections in zip(y, self.session, self.by_record):
             row[np.flatnonzero(self.surveys[session].effort.any(0))] = 0
             row[detections[:, 0]] = 1
-        shared = {name: getattr(self, name) for name in ("covariates", "groups", "ids", "source")}
-        return Histories.build(y, self.counts, self.death >= 0, **shared).take(self.counts > 0)
+        histories = Histories.build(
+            y,
+            self.counts,
+            lost=self.death >= 0,
+            covariates=self.covariates,
+            groups=self.groups,
+            ids=self.ids,
+            source=self.source,
+        )
+        return histories.take(self.counts > 0)
 
     def summary(self) -> pd.DataFrame:
         """Counts by occasion, with the sessions pooled."""
@@ -134,43 +160,48 @@ class SpatialCaptures(Animals):
     def statistics(self) -> dict[str, pd.Series]:
         """Detections per animal, first detections, and distances moved in detector spacings."""
         real = np.flatnonzero(self.counts)
-        times = np.array([self.by_record[r][:, 2].sum() for r in real], int)
-        moves = np.concatenate([np.zeros(0), *(np.hypot(*np.diff(self.places(r), axis=0).T) for r in real[times > 1])])
-        steps = np.digitize(moves / self.spacing, [0.01, 1.2, 2.1, 3.1, 5.1])
-        labels = ["0", "1 spacing", "2", "3", "4 or 5", "further"]
-        first = np.array([self.by_record[r][0, 0] for r in real], int)
+        times = np.array([self.by_record[record][:, 2].sum() for record in real], int)
+        frequencies = np.bincount(times.clip(0, 10), minlength=11)[1:]
+        frequency_labels = [*map(str, range(1, 10)), "10+"]
+
+        first = np.array([self.by_record[record][0, 0] for record in real], int)
+        first_captures = np.bincount(first, minlength=self.n_occasions)
+
+        moves = [np.zeros(0)]
+        for record in real[times > 1]:
+            east, north = np.diff(self.places(record), axis=0).T
+            moves.append(np.hypot(east, north))
+        steps = np.digitize(np.concatenate(moves) / self.spacing, [0.01, 1.2, 2.1, 3.1, 5.1])
+        step_labels = ["0", "1 spacing", "2", "3", "4 or 5", "further"]
         return {
-            "capture frequencies": pd.Series(
-                np.bincount(times.clip(0, 10), minlength=11)[1:], [*map(str, range(1, 10)), "10+"], float
-            ),
-            "first captures": pd.Series(
-                np.bincount(first, minlength=self.n_occasions), range(1, self.n_occasions + 1), float
-            ),
-            "distances moved": pd.Series(np.bincount(steps, minlength=6), labels, float),
+            "capture frequencies": pd.Series(frequencies, frequency_labels, float),
+            "first captures": pd.Series(first_captures, range(1, self.n_occasions + 1), float),
+            "distances moved": pd.Series(np.bincount(steps, minlength=6), step_labels, float),
         }
 
     def take(self, rows: NDArray) -> Self:
         """The chosen records, by position or by a mask."""
         rows = np.arange(len(self.counts))[rows]
-        return self._take(rows, animal=self.animal[rows], session=self.session[rows], death=self.death[rows])
+        return replace(self._take(rows), animal=self.animal[rows], session=self.session[rows], death=self.death[rows])
 
     def merged(self, keep: Sequence[str]) -> tuple[Self, NDArray]:
         return replace(self, covariates=self.covariates_among(keep)), np.arange(len(self.counts))
 
     def fingerprint(self) -> str:
-        animals = sorted(bytes([s % 256]) + d.tobytes() for s, d in zip(self.session, self.by_record))
+        animals = sorted(bytes([session % 256]) + rows.tobytes() for session, rows in zip(self.session, self.by_record))
         layout = [survey.xy.tobytes() + survey.effort.tobytes() for survey in self.surveys]
         return hashlib.sha256(b"|".join([self.detector.encode(), *animals, *layout])).hexdigest()
 
     def _facts(self) -> list[str]:
         detectors = "/".join(dict.fromkeys(str(len(survey.xy)) for survey in self.surveys))
         facts = [
-            f"{sum(d[:, 2].sum() for d in self.by_record)} detections",
+            f"{sum(rows[:, 2].sum() for rows in self.by_record)} detections",
             f"{detectors} {self.detector} detectors",
             f"{self.n_occasions} occasions",
         ]
         if (self.death >= 0).any():
             facts.append(f"{np.sum(self.death >= 0)} deaths")
-        if habitat := self.surveys[0].habitat:
+        habitat = self.surveys[0].habitat
+        if habitat:
             facts.append(f"{len(habitat.points):,} habitat cells of {habitat.cell_area:.4g} ha")
         return facts

@@ -1,15 +1,12 @@
 """The field's standard tallies of capture histories."""
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr.errors import DataError
-
-if TYPE_CHECKING:
-    from bayescr.encounters.histories import Histories
 
 HELD = {  # what each kind of data can still answer
     "m-array": {"m-array"},
@@ -28,77 +25,128 @@ KEY = (
 )
 
 
+class Captures(Protocol):
+    """What the tallies need of `Histories`, which says what each of these is."""
+
+    @property
+    def y(self) -> NDArray: ...
+    @property
+    def counts(self) -> NDArray: ...
+    @property
+    def lost(self) -> NDArray: ...
+    @property
+    def caught(self) -> NDArray: ...
+    @property
+    def first(self) -> NDArray: ...
+    @property
+    def last(self) -> NDArray: ...
+    @property
+    def occasions(self) -> tuple[str, ...]: ...
+    @property
+    def n_occasions(self) -> int: ...
+    @property
+    def states(self) -> tuple[str, ...]: ...
+    @property
+    def kind(self) -> str: ...
+    @property
+    def source(self) -> str: ...
+
+
+def cross_tabulate(rows: NDArray, columns: NDArray, weights: NDArray | None, shape: tuple[int, int]) -> NDArray:
+    """The total weight in each cell of a table, or without weights the number of entries."""
+    cells = np.ravel_multi_index((rows, columns), shape)
+    return np.bincount(cells, weights, minlength=shape[0] * shape[1]).reshape(shape)
+
+
 def whole(number: float) -> float:
     """The number as an int, if it is one."""
     return int(number) if number == int(number) else float(number)
 
 
-def _require(data: "Histories", what: str) -> None:
+def _require(data: Captures, what: str) -> None:
     if what not in HELD[data.kind]:
         raise DataError(f"{what} cannot be worked out from {data.source}: it needs the full histories.")
 
 
-def _by_occasion(data: "Histories", values: NDArray, name: str) -> pd.Series:
+def _by_occasion(data: Captures, values: NDArray, name: str) -> pd.Series:
     return pd.Series(values, pd.Index(data.occasions, name="occasion"), name=name)
 
 
-def captures(data: "Histories") -> pd.Series:
+def captures(data: Captures) -> pd.Series:
+    """n, the animals caught on each occasion."""
     _require(data, "n")
     return _by_occasion(data, data.counts @ data.caught, "n")
 
 
-def first_captures(data: "Histories") -> pd.Series:
+def first_captures(data: Captures) -> pd.Series:
+    """u, the animals caught for the first time on each occasion."""
     _require(data, "u")
     return _by_occasion(data, np.bincount(data.first, data.counts, data.n_occasions), "u")
 
 
-def frequencies(data: "Histories") -> pd.Series:
+def frequencies(data: Captures) -> pd.Series:
+    """f, the animals caught once, twice and so on."""
     _require(data, "f")
     f = np.bincount(data.caught.sum(1), data.counts, data.n_occasions + 1)[1:]
     return pd.Series(f, pd.RangeIndex(1, len(f) + 1, name="captures"), name="f")
 
 
-def next_capture(data: "Histories") -> NDArray:
+def next_capture(data: Captures) -> NDArray:
     """For each record and occasion, the position of the next capture; the number of columns if none."""
-    T = data.y.shape[1]
-    when = np.where(data.caught, np.arange(T, dtype=np.int16), np.int16(T))
-    return np.column_stack([np.minimum.accumulate(when[:, :0:-1], axis=1)[:, ::-1], np.full(len(when), T)])
+    n_records, never = data.y.shape
+    when = np.where(data.caught, np.arange(never, dtype=np.int16), np.int16(never))
+    backwards = when[:, :0:-1]  # from the last occasion to the second
+    soonest = np.minimum.accumulate(backwards, axis=1)[:, ::-1]
+    return np.column_stack([soonest, np.full(n_records, never)])
 
 
-def released(data: "Histories") -> NDArray:
+def released(data: Captures) -> NDArray:
     """Whether each record was caught and let go on each occasion."""
-    return data.caught & ~(data.lost[:, None] & (np.arange(data.y.shape[1]) == data.last[:, None]))
+    is_last = np.arange(data.y.shape[1]) == data.last[:, None]
+    return data.caught & ~(data.lost[:, None] & is_last)
 
 
-def loss_rates(data: "Histories", first: NDArray) -> NDArray:
+def loss_rates(data: Captures, first: NDArray) -> NDArray:
     """The share of captures that ended in a loss, on each occasion, for animals first caught on `first`."""
     t = np.arange(data.y.shape[1])
-    ends, kinds = data.caught & ~released(data), (t == data.first[:, None], t != data.first[:, None])
-    new, old = (data.counts @ (ends & kind) / np.maximum(data.counts @ (data.caught & kind), 1e-300) for kind in kinds)
-    return np.where(t == first[:, None], new, old)
+    removed = data.caught & ~released(data)
+
+    def share_lost(among: NDArray) -> NDArray:
+        return data.counts @ (removed & among) / np.maximum(data.counts @ (data.caught & among), 1e-300)
+
+    new = t == data.first[:, None]
+    return np.where(t == first[:, None], share_lost(new), share_lost(~new))
 
 
-def marray(data: "Histories") -> pd.DataFrame:
+def marray(data: Captures) -> pd.DataFrame:
     """Releases on each occasion, by the occasion of their first recapture or recovery."""
     _require(data, "m-array")
-    K = data.n_occasions
+    never = data.n_occasions  # the column after the last occasion
+    shape = (data.n_occasions, data.n_occasions + 1)
     if data.kind == "recoveries":
         dead = data.caught[:, 1::2]
-        weights, start, end, skip = data.counts, data.first // 2, np.where(dead.any(1), dead.argmax(1), K), 0
+        recovered = np.where(dead.any(1), dead.argmax(1), never)
+        m = cross_tabulate(data.first // 2, recovered, data.counts, shape)
+        releases = data.occasions
+        returns = data.occasions
     else:
-        rows, start = np.nonzero(released(data))
-        weights, end, skip = data.counts[rows], next_capture(data)[rows, start], 1
-    m = np.bincount(start * (K + 1) + end, weights, K * (K + 1)).reshape(K, K + 1)[: K - skip, skip:]
-    index = pd.Index(data.occasions[: K - skip], name="released on")
-    return pd.DataFrame(np.column_stack([m.sum(1), m]), index, ["released", *data.occasions[skip:], "never"])
+        records, let_go = np.nonzero(released(data))
+        recaptured = next_capture(data)[records, let_go]
+        m = cross_tabulate(let_go, recaptured, data.counts[records], shape)
+        m = m[:-1, 1:]  # nothing follows the last occasion, and nothing is recaptured on the first
+        releases = data.occasions[:-1]
+        returns = data.occasions[1:]
+    index = pd.Index(releases, name="released on")
+    return pd.DataFrame(np.column_stack([m.sum(1), m]), index, ["released", *returns, "never"])
 
 
-def jolly_seber_counts(data: "Histories") -> pd.DataFrame:
+def jolly_seber_counts(data: Captures) -> pd.DataFrame:
     """Per occasion: caught (n), marked (m), unmarked (u), released (R), of those caught again (r), and
     missed but caught both before and after (z)."""
     _require(data, "Jolly-Seber counts")
     t = np.arange(data.n_occasions)
-    before, after = data.first[:, None] < t, data.last[:, None] > t
+    before = data.first[:, None] < t
+    after = data.last[:, None] > t
     cells = {
         "n": data.caught,
         "m": data.caught & before,
@@ -107,42 +155,68 @@ def jolly_seber_counts(data: "Histories") -> pd.DataFrame:
         "r": data.caught & after,
         "z": ~data.caught & before & after,
     }
-    return pd.DataFrame({k: _by_occasion(data, data.counts @ cell, k) for k, cell in cells.items()})
+    return pd.DataFrame({name: _by_occasion(data, data.counts @ cell, name) for name, cell in cells.items()})
 
 
-def table(data: "Histories") -> pd.DataFrame:
+def table(data: Captures) -> pd.DataFrame:
     """Counts by occasion: the Jolly-Seber counts and the frequencies f, or as much as the data hold."""
     if data.kind == "histories":
         return jolly_seber_counts(data).assign(f=frequencies(data).to_numpy())
     if "m-array" in HELD[data.kind]:
         return marray(data)
-    return (first_captures(data) if data.kind == "removals" else frequencies(data)).to_frame()
+    if data.kind == "removals":
+        return first_captures(data).to_frame()
+    return frequencies(data).to_frame()
 
 
-def statistics(data: "Histories") -> dict[str, pd.Series]:
+def _marray_cells(data: Captures) -> pd.Series:
+    """The cells of the m-array, from its diagonal on."""
+    m = marray(data).iloc[:, 1:]  # without the numbers released
+    i, j = np.triu_indices(m.shape[0], m=m.shape[1])
+    labels = [f"{start} to {end}" for start, end in zip(m.index.to_numpy()[i], m.columns.to_numpy()[j])]
+    return pd.Series(m.to_numpy()[i, j], labels)
+
+
+def _returns(data: Captures) -> pd.Series:
+    """The animals released on each occasion, by whether they were new and whether they were seen again."""
+    t = np.arange(data.n_occasions)
+    let_go = released(data)
+    new = data.first[:, None] == t
+    again = data.last[:, None] > t
+    tallies = []
+    labels = []
+    for age, of_age in (("new", new), ("old", ~new)):
+        for fate, of_fate in (("seen after", again), ("last on", ~again)):
+            tally = data.counts @ (let_go & of_age & of_fate)
+            tallies.append(tally[:-1])
+            labels += [f"{age}, {fate} {occasion}" for occasion in data.occasions[:-1]]
+    return pd.Series(np.concatenate(tallies), labels)
+
+
+def _moves(data: Captures) -> pd.Series:
+    """Successive captures of an animal, by its state at each, where both were recorded."""
+    following = next_capture(data)
+    records, occasions = np.nonzero((data.y > 0) & (following < data.n_occasions))
+    origin = data.y[records, occasions].astype(int) - 1
+    destination = data.y[records, following[records, occasions]].astype(int) - 1
+    known = destination >= 0
+    n_states = len(data.states)
+    moves = cross_tabulate(origin[known], destination[known], data.counts[records][known], (n_states, n_states))
+    return pd.Series(moves.ravel(), [f"{start} to {end}" for start in data.states for end in data.states])
+
+
+def statistics(data: Captures) -> dict[str, pd.Series]:
     """The tallies on which predictive checks compare real and simulated data."""
-    held, found = HELD[data.kind], {}
+    held = HELD[data.kind]
+    found = {}
     if "f" in held:
         found["capture frequencies"] = frequencies(data)
     if "u" in held:
         found["first captures"] = first_captures(data)
     if "m-array" in held:
-        m = marray(data)
-        i, j = np.triu_indices(len(m), m=m.shape[1] - 1)
-        labels = [f"{a} to {b}" for a, b in zip(m.index.to_numpy()[i], m.columns.to_numpy()[j + 1])]
-        found["m-array"] = pd.Series(m.to_numpy()[i, j + 1], labels)
+        found["m-array"] = _marray_cells(data)
     if "n" in held and data.n_occasions > 2:
-        t, let_go = np.arange(data.n_occasions), released(data)
-        new, again = data.first[:, None] == t, data.last[:, None] > t
-        tallies = [(data.counts @ (let_go & a & b))[:-1] for a in (new, ~new) for b in (again, ~again)]
-        labels = [
-            f"{a}, {b} {k}" for a in ("new", "old") for b in ("seen after", "last on") for k in data.occasions[:-1]
-        ]
-        found["returns of new and old animals"] = pd.Series(np.concatenate(tallies), labels)
+        found["returns of new and old animals"] = _returns(data)
     if len(data.states) > 1:
-        S, end = len(data.states), next_capture(data)
-        rows, start = np.nonzero((data.y > 0) & (end < data.n_occasions))
-        r, s = data.y[rows, start].astype(int) - 1, data.y[rows, end[rows, start]].astype(int) - 1
-        moves = np.bincount((r * S + s)[s >= 0], data.counts[rows][s >= 0], S * S)
-        found["moves between states"] = pd.Series(moves, [f"{a} to {b}" for a in data.states for b in data.states])
+        found["moves between states"] = _moves(data)
     return found

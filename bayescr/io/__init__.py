@@ -1,1 +1,13 @@
-"""One reader per format."""
+"""Turn files and tables into encounters, and write encounters for other programs.
+
+`read` (read.py) and `read_spatial` (spatial.py) gather their arguments in a frozen dataclass (options.py), and take a
+source through these stages, in order:
+
+1. text.py and cells/: bytes to cells.
+2. columns/: cells to named, typed columns.
+3. roles/: columns to roles, such as the tag, the date or the detector.
+4. records/: roles to encounters.
+
+MARK's and E-SURGE's files fix their own cells and roles, so formats/ takes them from text to the last stage.
+write.py and write_secr.py go the other way, and gis.py reads polygons and writes maps.
+"""

@@ -1,70 +1,61 @@
 """`read`: recognise the kind of source, and hand it to its reader."""
 
 import os
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayescr.encounters.histories import Histories
-from bayescr.errors import DataError, choose, listing
-from bayescr.io import esurge, grid, long, wide
-from bayescr.io.inp import read_inp
-from bayescr.io.table import Table, key, names_in
+from bayescr.errors import DataError, choose
+from bayescr.io.cells.delimited import delimited_cells
+from bayescr.io.cells.workbook import is_workbook, workbook_cells
+from bayescr.io.columns.header import as_frame, table_from_cells, table_from_frame
+from bayescr.io.columns.table import Table
+from bayescr.io.formats.esurge import is_esurge, read_esurge
+from bayescr.io.formats.inp import is_inp, read_inp
+from bayescr.io.options import Groups, Measurements, Names, ReadOptions, Source
+from bayescr.io.records.animal_rows import from_animal_rows
+from bayescr.io.records.capture_rows import from_capture_rows
+from bayescr.io.roles import headings
+from bayescr.io.roles.histories import capture_roles
 from bayescr.io.text import decode, read_bytes
 
-_KNOWN = (*wide.CH, *wide.COUNT, *wide.ANIMAL, *long.DATE, *long.OCCASION, "sex")
+
+def _known_headings(options: ReadOptions) -> list[str]:
+    """The usual headings, and those that the user named."""
+    named = (options.animal, options.date, options.occasion, options.count, options.captures)
+    return [*headings.OF_HISTORIES, *(name for name in named if isinstance(name, str))]
 
 
-def _is_inp(text: str, name: str) -> bool:
-    """Whether a text has MARK's records rather than a table with a header."""
-    head = re.sub(r"/\*.*?(\*/|\Z)", " ", text[:200_000], flags=re.S)
-    lines = [line for line in head.split("\n") if line.strip()][:30]
-    if any(key(cell) in _KNOWN for line in lines[:10] for cell in re.split(r"[\s,;|]+", line)):
-        return False
-    return name.lower().endswith(".inp") or 2 * sum(
-        bool(re.fullmatch(r"([^;]*[ \t,][^;]*;\s*)+", line)) for line in lines
-    ) > len(lines)
-
-
-def _frame(source: Any) -> pd.DataFrame:
-    """A DataFrame from a mapping, an array or a list of histories."""
-    try:
-        if isinstance(source, pd.DataFrame | Mapping):
-            return pd.DataFrame(source)
-        cells = np.asarray(source)
-    except ValueError as error:
-        raise DataError(f"The rows or columns have different lengths ({error}). Make them equal.") from None
-    if cells.ndim == 1 and all(isinstance(cell, str) for cell in cells):
-        return pd.DataFrame({"ch": cells})
-    if cells.ndim != 2:
+def _table_in_memory(source: Source, options: ReadOptions) -> Table:
+    table = table_from_frame(as_frame(source))
+    is_array = not table.headed and not isinstance(source, pd.DataFrame)
+    if is_array and (options.groups is not None or options.covariates is not None):
         raise DataError(
-            f"Cannot read a {type(source).__name__} of shape {cells.shape}. "
-            "Give a path, a DataFrame, a list of histories such as '0110', or an array of animals by occasions."
+            "An array holds only captures. Put it in a DataFrame with the groups and covariates as columns."
         )
-    return pd.DataFrame(cells)
+    return table
 
 
 def read(
-    source: Any,
+    source: Source,
     *,
-    groups: Any = None,
-    covariates: Any = None,
+    groups: Groups = None,
+    covariates: Names = None,
     intervals: Sequence[float] | None = None,
-    occasions: int | Sequence[Any] | None = None,
+    occasions: int | Sequence[object] | None = None,
     count: str | bool | None = None,
     captures: str | None = None,
     animal: str | bool | None = None,
     date: str | None = None,
     occasion: str | None = None,
-    by: str | Sequence[Any] = "day",
+    by: str | Sequence[object] = "day",
     dayfirst: bool | None = None,
     state: str | bool | None = None,
     dead: str | bool | None = None,
-    measurements: Any = None,
+    measurements: Measurements = None,
     unknown: str | None = None,
     blank: str | None = None,
     untagged: str = "error",
@@ -109,71 +100,51 @@ def read(
     3
     """
     choose("decimal", decimal, [None, ".", ","], DataError)
-    occasions = int(occasions) if isinstance(occasions, np.integer) else occasions
-    groups = int(groups) if isinstance(groups, np.integer) else groups
-    notes: list[str] = []
+    options = ReadOptions(
+        groups=int(groups) if isinstance(groups, np.integer) else groups,
+        covariates=covariates,
+        intervals=intervals,
+        occasions=int(occasions) if isinstance(occasions, np.integer) else occasions,
+        count=count,
+        captures=captures,
+        animal=animal,
+        date=date,
+        occasion=occasion,
+        by=by,
+        dayfirst=dayfirst,
+        state=state,
+        dead=dead,
+        measurements=measurements,
+        unknown=unknown,
+        blank=blank,
+        untagged=untagged,
+        tag_case=tag_case,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
     if isinstance(source, str | os.PathLike):
-        raw, name = read_bytes(source), Path(source).name
-        known = [*_KNOWN, *(x for x in (animal, date, occasion, count, captures) if isinstance(x, str))]
-        if grid.is_spreadsheet(raw):
-            table = Table.from_grid(grid.from_spreadsheet(raw, name, sheet, notes), name, known, notes, "row")
+        raw = read_bytes(source)
+        name = Path(source).name
+        notes: list[str] = []
+        if is_workbook(raw):
+            cells = workbook_cells(raw, name, options.sheet, notes)
+            unit = "row"
         else:
-            text = decode(raw, name, encoding, notes)
-            timing = {
-                "intervals": intervals,
-                "occasions": range(1, min(occasions, 9999) + 1) if isinstance(occasions, int) else occasions,
-            }
-            if esurge.HEADER.search(text[:200_000]):
-                return esurge.read_esurge(text, name, groups, unknown, notes, **timing)
-            if _is_inp(text, name):
-                return read_inp(text, name, groups, covariates, unknown, notes, **timing)
-            table = Table.from_grid(grid.from_text(text, name), name, known, notes, "line")
+            text = decode(raw, name, options.encoding, notes)
+            if is_esurge(text):
+                return read_esurge(text, name, options, notes)
+            if is_inp(text, name):
+                return read_inp(text, name, options, notes)
+            cells = delimited_cells(text, name)
+            unit = "line"
+        table = table_from_cells(cells, name, _known_headings(options), notes, unit)
+        del cells  # the table has its own copy, and a large sheet's cells take much memory
     else:
-        table = Table.from_frame(_frame(source))
-        if not table.headed and not isinstance(source, pd.DataFrame) and (groups is not None or covariates is not None):
-            raise DataError(
-                "An array holds only captures. Put it in a DataFrame with the groups and covariates as columns."
-            )
-    table.decimal = decimal
-    shared = {
-        "groups": groups,
-        "covariates": covariates,
-        "occasions": occasions,
-        "intervals": intervals,
-        "measurements": measurements,
-        "unknown": unknown,
-    }
-    names = {key(name) for name in table.columns}
-    listed = isinstance(occasions, Sequence) and all(key(name) in names for name in occasions)
-    if date or occasion or not (captures or listed or names & set(wide.CH) or wide.occasion_columns(table)):
-        dated = None if occasion else table.find("date", date, long.DATE)
-        numbered = (
-            None
-            if dated
-            else table.find(
-                "occasion", occasion, long.OCCASION[:2] if names & set(long.OCCASION[:2]) else long.OCCASION
-            )
-        )
-        tag = table.find("animal", animal, wide.ANIMAL) if dated or numbered else None
-        if (date or occasion) and not tag:
-            raise DataError(f"{table.source}: which of {listing(table.columns)} holds the tags? Name it with animal=.")
-        if tag:
-            return long.read_long(
-                table,
-                tag,
-                dated,
-                numbered,
-                by=by,
-                dayfirst=dayfirst,
-                state=state,
-                dead=dead,
-                untagged=untagged,
-                tag_case=tag_case,
-                **shared,
-            )
-    if measurements is not None and not isinstance(measurements, Mapping):
-        raise DataError(
-            "With one row per animal, give "
-            f"measurements={{{names_in(measurements, 'measurements')[0]!r}: [one column per occasion]}}."
-        )
-    return wide.read_wide(table, animal=animal, count=count, captures=captures, blank=blank, **shared)
+        table = _table_in_memory(source, options)
+    table.decimal = options.decimal
+
+    roles = capture_roles(table, options)
+    if roles:
+        return from_capture_rows(table, roles, options)
+    return from_animal_rows(table, options)

@@ -9,6 +9,8 @@ from pathlib import Path
 from bayescr.errors import DataError
 from bayescr.limits import check_limit
 
+FilePath = str | os.PathLike[str]
+
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,25 +24,34 @@ _PLAIN = str.maketrans(
 )
 
 
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
+def read_bytes(path: FilePath) -> bytes:
     """A file's contents, if it is not too large."""
     file = Path(path).expanduser()
     try:
-        check_limit(
-            "bytes in a file", file.stat().st_size, f"Split {file.name}, or give counts of identical histories."
-        )
+        size = file.stat().st_size
+        check_limit("bytes in a file", size, f"Split {file.name}, or give counts of identical histories.")
         return file.read_bytes()
     except DataError:
         raise
     except (OSError, ValueError) as error:
-        raise DataError(
-            f"Cannot open {str(path)[:200]}: {getattr(error, 'strerror', error)}. Check the name and the folder."
-        ) from None
+        reason = getattr(error, "strerror", error)
+        raise DataError(f"Cannot open {str(path)[:200]}: {reason}. Check the name and the folder.") from None
 
 
 def tidy(text: str) -> str:
     """One spelling for accents, spaces and minus signs."""
     return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_PLAIN)
+
+
+def _older_encoding(raw: bytes) -> str:
+    """The likeliest encoding of a text that is not Unicode."""
+    western_european = not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", raw)
+    if western_european:
+        return "cp1252"
+    from charset_normalizer import from_bytes  # noqa: PLC0415 (slow to import)
+
+    best = from_bytes(raw[:100_000]).best()
+    return "latin-1" if best is None else best.encoding
 
 
 def _encoding(raw: bytes, name: str, notes: list[str]) -> str:
@@ -60,11 +71,7 @@ def _encoding(raw: bytes, name: str, notes: list[str]) -> str:
                 f"{name}, line {line}: the byte {raw[error.start]:#x} is not UTF-8, though the rest of the file is. "
                 "Type that line again, or give encoding=."
             ) from None
-        encoding = "cp1252"
-        if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", raw):  # not a Western European text
-            from charset_normalizer import from_bytes
-
-            encoding = getattr(from_bytes(raw[:100_000]).best(), "encoding", "latin-1")
+        encoding = _older_encoding(raw)
         notes.append(f"{name} is not Unicode and was read as {encoding}. If its accents look wrong, give encoding=.")
         return encoding
     return "utf-8"
@@ -79,7 +86,9 @@ def decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> str
         raise DataError(
             f"{name} cannot be read as {encoding}: {error}. Give the right encoding=, or save it as UTF-8."
         ) from None
-    text = tidy(text).rstrip("\x1a\x00").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = tidy(text).rstrip("\x1a\x00")
+    for line_end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(line_end, "\n")
     if re.search(r"[\x00-\x08]", text):
         raise DataError(f"{name} is not a text file or a spreadsheet. Export it as CSV or Excel.")
     if not text.strip():

@@ -1,21 +1,29 @@
 """Write data for MARK, and tables for spreadsheets."""
 
 import itertools
-import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayescr.encounters.animals import is_factor
 from bayescr.encounters.histories import UNKNOWN, Histories
 from bayescr.errors import DataError, listing
-from bayescr.io.grid import as_text
+from bayescr.io.cells.column import as_text
+from bayescr.io.text import FilePath
 
-FilePath = str | os.PathLike[str]
+
+class InpArguments(TypedDict, total=False):
+    """The arguments with which `read` gives back the data in an `.inp` file."""
+
+    groups: dict[str, list[str]] | None
+    covariates: list[str] | None
+    intervals: list[float]
+    occasions: list[str]
 
 
 def _comment(text: str) -> str:
@@ -24,7 +32,8 @@ def _comment(text: str) -> str:
 
 def distinct(names: Sequence[str], keep: Sequence[bool], filler: str = "_") -> list[str]:
     """The names, with a number after any that repeats another. Those to `keep` have the first claim."""
-    result, exact = list(names), set()
+    result = list(names)
+    exact = set()
     waiting = []
     for i, name in enumerate(names):
         if keep[i] and name not in exact:
@@ -33,16 +42,19 @@ def distinct(names: Sequence[str], keep: Sequence[bool], filler: str = "_") -> l
             waiting.append(i)
     taken = {name.casefold() for name in exact}
     for i in waiting:
-        choices = itertools.chain([names[i]], (f"{names[i]}{filler}{k}" for k in itertools.count(2)))
-        result[i] = next(name for name in choices if name.casefold() not in taken)
+        suffix = 2
+        while result[i].casefold() in taken:
+            result[i] = f"{names[i]}{filler}{suffix}"
+            suffix += 1
         taken.add(result[i].casefold())
     return result
 
 
 def _as_numbers(data: Histories) -> dict[str, pd.Series]:
     """The covariates, with one 0/1 column for each level of a factor after its first."""
-    names, columns = list(data.groups), []
-    own = [True] * len(names)
+    names = list(data.groups)
+    own = [True] * len(names)  # whether each name is the user's own
+    columns = []
     for name, values in data.covariates.drop(columns=names).items():
         if is_factor(values):
             for level in values.cat.categories[1:]:
@@ -56,7 +68,17 @@ def _as_numbers(data: Histories) -> dict[str, pd.Series]:
     return dict(zip(distinct(names, own)[len(data.groups) :], columns))
 
 
-def write_inp(data: Histories, path: FilePath) -> dict[str, Any]:
+def _counts_by_group(data: Histories, groups: dict[str, list[str]]) -> NDArray:
+    """Each record's count in its group's column, negative for losses on capture, and 0 in the other columns."""
+    every_group = list(itertools.product(*groups.values()))
+    group_of_record, labels = data.grouping
+    column_of_group = np.array([every_group.index(label) for label in labels])
+    counts = np.zeros((len(data.counts), len(every_group)))
+    counts[np.arange(len(counts)), column_of_group[group_of_record]] = np.where(data.lost, -data.counts, data.counts)
+    return counts
+
+
+def write_inp(data: Histories, path: FilePath) -> InpArguments:
     """Write a MARK `.inp` file, and return the arguments with which `read` gives the data back.
 
     MARK takes only numbers as covariates, so a text covariate becomes one 0/1 column for each level
@@ -72,19 +94,21 @@ def write_inp(data: Histories, path: FilePath) -> dict[str, Any]:
     unfit = [state for state in data.states if not (state.isascii() and state.isalnum()) or state == "0"]
     if unfit:
         raise DataError(f"In an .inp file a state is a letter or a digit from 1 to 9. Rename {listing(unfit)}.")
+
     groups = {name: list(data.covariates[name].cat.categories) for name in data.groups}
-    labels = list(itertools.product(*groups.values()))
-    column = np.array([labels.index(label) for label in data.grouping[1]])[data.grouping[0]]
-    counts = np.where(data.lost, -data.counts, data.counts)[:, None] * (column[:, None] == np.arange(len(labels)))
+    counts = _counts_by_group(data, groups)
     numbers = _as_numbers(data)
-    arguments: dict[str, Any] = {"groups": groups or None, "covariates": list(numbers) or None}
+    arguments = InpArguments(groups=groups or None, covariates=list(numbers) or None)
     if data.kind != "recoveries":
-        arguments |= {"intervals": data.intervals.tolist(), "occasions": list(data.occasions)}
-    values = np.column_stack([counts, *numbers.values()])
+        arguments["intervals"] = data.intervals.tolist()
+        arguments["occasions"] = list(data.occasions)
+
     lines = [_comment(f"{key}: {value}") for key, value in arguments.items() if value]
     if data.kind == "recoveries":
         lines.append(_comment("live-dead pairs (LDLD)"))
-    lines += [f"{history} {' '.join(as_text(x) or '.' for x in row)};" for history, row in zip(data.strings(), values)]
+    for history, row in zip(data.strings(), np.column_stack([counts, *numbers.values()])):
+        values = " ".join(as_text(value) or "." for value in row)
+        lines.append(f"{history} {values};")
     Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")
     gaps = [name for name, column in numbers.items() if column.isna().any()]
     if gaps:
@@ -99,7 +123,9 @@ def write_inp(data: Histories, path: FilePath) -> dict[str, Any]:
 def write_csv(table: pd.DataFrame, path: FilePath, index: bool = True) -> None:
     """Write a table. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
 
-    def safe(cell: Any) -> Any:
-        return "'" + cell if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+    def safe(cell: object) -> object:
+        if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+            return "'" + cell
+        return cell
 
     table.astype(object).map(safe).rename(index=safe, columns=safe).to_csv(path, index=index)

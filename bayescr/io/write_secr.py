@@ -17,9 +17,10 @@ import pandas as pd
 from bayescr.encounters.animals import is_factor
 from bayescr.encounters.spatial import SpatialCaptures, Survey
 from bayescr.errors import DataError, listing
-from bayescr.io.grid import Number, as_text
-from bayescr.io.table import is_missing, key, natural, number
-from bayescr.io.write import FilePath, distinct
+from bayescr.io.cells.column import Number, as_text
+from bayescr.io.columns.values import is_missing, key, natural, number
+from bayescr.io.text import FilePath
+from bayescr.io.write import distinct
 
 UNSAFE = re.compile(r"""[\s,;|"'#/]""")
 
@@ -33,40 +34,54 @@ class _Names:
     def safe(self, names: Iterable[object], filler: str = "_", prefixes: Sequence[str] = ()) -> list[str]:
         """Different names stay different."""
         given = [str(name) for name in names]
-        wanted = [UNSAFE.sub(filler, prefix + name) for prefix, name in zip(prefixes or [""] * len(given), given)]
-        wanted = [
-            f"x{name}" if name in ("", "NA") or (is_missing(name) and name not in given) else name for name in wanted
-        ]
-        written = distinct(wanted, [old == new for old, new in zip(given, wanted)], filler)
-        self.changed |= dict.fromkeys((old, new) for old, new in zip(given, written) if old != new)
+        wanted = []
+        for i, name in enumerate(given):
+            prefix = prefixes[i] if prefixes else ""
+            cleaned = UNSAFE.sub(filler, prefix + name)
+            reads_as_missing = cleaned in ("", "NA") or (is_missing(cleaned) and cleaned not in given)
+            wanted.append(f"x{cleaned}" if reads_as_missing else cleaned)
+        unchanged = [old == new for old, new in zip(given, wanted)]
+        written = distinct(wanted, unchanged, filler)
+        for old, new in zip(given, written):
+            if old != new:
+                self.changed[old, new] = None
         return written
 
+    def _labels(self, name: str, values: pd.Series) -> list[str]:
+        """A factor's cells. If its levels look like numbers they get its name in front, so that it remains a factor."""
+        levels = [str(level) for level in values.cat.categories]
+        numeric = np.isfinite([number(level) for level in levels])
+        codes = values.cat.codes.to_numpy()
+        known = codes[codes >= 0]
+        mostly_numbers = numeric[known].sum() >= 0.8 * len(known)
+        prefixes = [f"{name}_"] * len(levels) if mostly_numbers else []
+        written = self.safe(levels, prefixes=prefixes)
+        return [written[code] if code >= 0 else "NA" for code in codes]
+
     def cells(self, table: pd.DataFrame) -> list[list[str]]:
-        """Covariates by row. A factor whose levels look like numbers gets its name in front, to remain a factor."""
-        columns = []
+        """Covariates by row."""
+        rows: list[list[str]] = [[] for _ in range(len(table))]
         for name, values in table.items():
-            if not is_factor(values):
-                columns.append([_number(value) for value in values])
-                continue
-            levels = [str(level) for level in values.cat.categories]
-            numeric = np.isfinite([number(level) for level in levels])
-            codes = values.cat.codes.to_numpy()
-            mostly_numbers = numeric[codes[codes >= 0]].sum() >= 0.8 * np.sum(codes >= 0)
-            written = [*self.safe(levels, prefixes=[f"{name}_"] * len(levels) if mostly_numbers else ()), "NA"]
-            columns.append([written[code] for code in codes])
-        return [[column[row] for column in columns] for row in range(len(table))]
+            column = self._labels(name, values) if is_factor(values) else [_number(value) for value in values]
+            for row, cell in zip(rows, column):
+                row.append(cell)
+        return rows
 
 
 def _number(value: float) -> str:
     """A number such as 1.234 gets another zero, so that its point cannot be taken to mark thousands."""
     text = as_text(value)
-    return f"{text}0" if isinstance(text, Number) and re.search(r"\.\d{3}$", text) else text or "NA"
+    if isinstance(text, Number) and re.search(r"\.\d{3}$", text):
+        return f"{text}0"
+    return text or "NA"
 
 
 def _usage(effort: Sequence[float], binary: bool) -> list[str]:
     """On and off as one string of digits. Effort has a decimal point, so that 10 is not taken for on and off."""
     texts = [_number(value) for value in effort]
-    return ["".join(texts)] if binary else [f"{text}.0" if text.isdecimal() else text for text in texts]
+    if binary:
+        return ["".join(texts)]
+    return [f"{text}.0" if text.isdecimal() else text for text in texts]
 
 
 def _in_sorted_order(names: list[str]) -> bool:
@@ -92,16 +107,30 @@ def _capture_rows(
     data: SpatialCaptures, sessions: list[str], detectors: list[list[str]], names: _Names
 ) -> list[list[str]]:
     table = data.covariates.drop(columns="session", errors="ignore")
-    rows, extras = [["# Session", "ID", "Occasion", "Detector", *names.safe(table)]], names.cells(table)
-    for s, survey in enumerate(data.surveys):
-        records = np.flatnonzero((data.session == s) & (data.counts > 0))
+    rows = [["# Session", "ID", "Occasion", "Detector", *names.safe(table)]]
+    covariates = names.cells(table)
+    for position, survey in enumerate(data.surveys):
+        session = sessions[position]
+        records = np.flatnonzero((data.session == position) & (data.counts > 0))
         if not len(records):
-            rows.append([sessions[s], "NONE", str(survey.effort.shape[1]), "0", *["NA"] * table.shape[1]])
+            no_covariates = ["NA"] * table.shape[1]
+            rows.append([session, "NONE", str(survey.effort.shape[1]), "0", *no_covariates])
         for record, tag in zip(records, names.safe(data.ids[records])):
-            for t, k, count in data.by_record[record]:
-                occasion = -(t + 1) if t == data.death[record] else t + 1
-                rows += [[sessions[s], tag, str(occasion), detectors[s][k], *extras[record]]] * count
+            for occasion, detector, count in data.by_record[record]:
+                sign = "-" if occasion == data.death[record] else ""
+                row = [session, tag, f"{sign}{occasion + 1}", detectors[position][detector], *covariates[record]]
+                rows += [row] * count
     return rows
+
+
+def _session_names(surveys: Sequence[Survey], n_files: int, names: _Names) -> list[str]:
+    """The sessions' names, with numbers in front if R would otherwise give them the wrong trap files."""
+    labels = [survey.name for survey in surveys]
+    if n_files == 1 or _in_sorted_order(_Names().safe(labels)):
+        return names.safe(labels)
+    n_digits = len(str(len(labels)))
+    prefixes = [str(position + 1).zfill(n_digits) + "_" for position in range(len(labels))]
+    return names.safe(labels, prefixes=prefixes)
 
 
 def _arguments(detector: str, binary: bool, covariates: list[str], trap_covariates: list[str]) -> str:
@@ -123,27 +152,28 @@ def write_secr(data: SpatialCaptures, captures: FilePath, traps: FilePath | Sequ
     """
     if not isinstance(data, SpatialCaptures):
         raise DataError(f"write_secr needs data from bayescr.read_spatial, not a {type(data).__name__}.")
-    surveys, names = data.surveys, _Names()
-    paths = [Path(path) for path in ([traps] * len(surveys) if isinstance(traps, str | os.PathLike) else traps)]
+    surveys = data.surveys
+    names = _Names()
+    paths = [Path(traps)] * len(surveys) if isinstance(traps, str | os.PathLike) else [Path(path) for path in traps]
     binary = all(np.isin(survey.effort, [0, 1]).all() for survey in surveys)  # secr has one setting for all the files
     detectors = [names.safe(survey.detectors, "-") for survey in surveys]  # secr asks for no underscores in these
     layouts = [_trap_rows(survey, own, binary, names) for survey, own in zip(surveys, detectors)]
-    files = dict(zip((path.resolve() for path in paths), layouts))
+    files = {path.resolve(): rows for path, rows in zip(paths, layouts)}
     if len(paths) != len(layouts) or any(files[path.resolve()] != rows for path, rows in zip(paths, layouts)):
         raise DataError(
             f"The {len(layouts)} sessions have different layouts or usage. Give a list of {len(layouts)} trap files."
         )
     if Path(captures).resolve() in files:
         raise DataError(f"The captures and the traps cannot both be written to {captures}. Give two files.")
-    labels, places = [survey.name for survey in surveys], []
-    if len(files) > 1 and not _in_sorted_order(_Names().safe(labels)):
-        places = [f"{s + 1:0{len(str(len(labels)))}}_" for s in range(len(labels))]
-    rows = _capture_rows(data, names.safe(labels, prefixes=places), detectors, names)
-    arguments = _arguments(data.detector, binary, rows[0][4:], _Names().safe(surveys[0].covariates))
+
+    rows = _capture_rows(data, _session_names(surveys, len(files), names), detectors, names)
+    covariates = rows[0][4:]  # after the session, the animal, the occasion and the detector
+    arguments = _arguments(data.detector, binary, covariates, _Names().safe(surveys[0].covariates))
     for path, lines in [*zip(paths, layouts), (Path(captures), rows)]:
         separator = "," if path.suffix.lower() == ".csv" else " "
         text = "".join(separator.join(cells) + "\n" for cells in lines)
         path.write_text(f"# In R, give read.capthist: {arguments}\n{text}", encoding="utf-8")
+
     if names.changed:
         changes = listing(f"{old!r} as {new!r}" for old, new in names.changed)
         warnings.warn(

@@ -1,0 +1,1 @@
+"""Bytes to cells: cut a delimited file or a workbook into cells of text, without interpreting any."""

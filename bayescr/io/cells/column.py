@@ -1,0 +1,99 @@
+"""A column of cells, each held as the text that one would type."""
+
+import datetime
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, overload
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayescr.io.text import tidy
+
+
+class Number(str):
+    """The text of a cell that was stored as a number, so that its decimal mark is not in doubt."""
+
+    __slots__ = ()
+
+
+def as_text(value: Any) -> str:
+    """A cell as it would be typed."""
+    if isinstance(value, str):
+        return value if isinstance(value, Number) else " ".join(tidy(value).split())
+    if (isinstance(value, float) or np.ndim(value) == 0) and pd.isna(value):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return str(int(value))
+    if isinstance(value, float | np.floating):
+        is_whole = abs(float(value)) < 1e15 and value == int(value)
+        return str(int(value)) if is_whole else Number(float(value))
+    if isinstance(value, datetime.datetime):
+        return value.replace(tzinfo=None).isoformat().removesuffix("T00:00:00")
+    return str(value)
+
+
+@dataclass
+class Column:
+    """The distinct texts in a column, and which one each row has. `factor` keeps a DataFrame's own order."""
+
+    codes: NDArray
+    texts: NDArray
+    factor: bool = False
+
+    @classmethod
+    def of(cls, values: NDArray | pd.Series, factor: bool = False) -> "Column":
+        """A column from any values."""
+        try:
+            codes, distinct = pd.factorize(values, sort=factor)
+        except TypeError:
+            codes, distinct = pd.factorize(np.array([str(value) for value in values], object))
+        texts = [as_text(value) for value in distinct]
+        texts.append("")  # a missing value has the code -1, and so the last text
+        return cls(codes, np.array(texts, object), factor).recoded()
+
+    @classmethod
+    def coded(cls, codes: NDArray, distinct: list[str]) -> "Column":
+        """A column from its distinct texts, all in use, as they were typed."""
+        texts = [as_text(text) for text in distinct]
+        column = cls(codes.astype(np.int32), np.array(texts, object))
+        return column if texts == distinct else column.recoded()
+
+    def recoded(self, replacements: Sequence[str] | None = None) -> "Column":
+        """With its texts replaced, equal ones merged and unused ones dropped."""
+        texts = self.texts if replacements is None else np.array(replacements, object)
+        used = np.zeros(len(texts), bool)
+        used[self.codes] = True
+        new_codes = np.zeros(len(texts), np.int32)
+        new_codes[used], distinct = pd.factorize(texts[used])
+        return Column(new_codes[self.codes], np.asarray(distinct, object), self.factor)
+
+    def take(self, rows: NDArray | slice) -> "Column":
+        """The chosen rows."""
+        codes = self.codes[rows]
+        used = np.zeros(len(self.texts), bool)
+        used[codes] = True
+        new_codes = used.cumsum(dtype=np.int32) - 1
+        return Column(new_codes[codes], self.texts[used], self.factor)
+
+    def where(self, test: Callable[[str], bool]) -> NDArray:
+        """Whether each row's text passes a test."""
+        return np.fromiter(map(test, self.texts), bool, len(self.texts))[self.codes]
+
+    def equals(self, wanted: str) -> NDArray:
+        """Whether each row has this text."""
+        return self.where(lambda text: text == wanted)
+
+    def first_row(self, code: int) -> int:
+        """The first row that has the text with this code."""
+        return int((self.codes == code).argmax())
+
+    @overload
+    def __getitem__(self, rows: int | np.integer) -> str: ...
+
+    @overload
+    def __getitem__(self, rows: NDArray | slice) -> NDArray: ...
+
+    def __getitem__(self, rows: int | np.integer | NDArray | slice) -> str | NDArray:
+        return self.texts[self.codes[rows]]

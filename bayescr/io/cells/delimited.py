@@ -1,0 +1,123 @@
+"""The cells of a text in which commas, semicolons, tabs, bars or spaces separate them."""
+
+import csv
+import io
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayescr.errors import DataError
+from bayescr.io.cells.column import Column
+from bayescr.limits import check_limit
+
+SHORT = 24  # bytes; cells below this length are read fastest
+_SPACES = r"\s+"
+_TRUST = {"\t": 1, ";": 1, "|": 1, ",": 0.75}  # commas are also decimal marks
+
+
+def _spaces_and_decimal_commas(lines: list[str]) -> bool:
+    """Whether spaces separate the cells and every comma is a decimal mark."""
+    for line in lines[-5:]:
+        cells = line.split()
+        if len(cells) < 2 or any("," in cell and not re.fullmatch(r"-?\d+,\d+", cell) for cell in cells):
+            return False
+    return True
+
+
+def _separator(lines: list[str]) -> str:
+    """The separator that a first line such as sep=; names, or else the one that cuts the most lines."""
+    hint = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.I)
+    if hint:
+        return hint[1]
+    filled = [line for line in lines if line.strip() and not line.startswith("#")]
+    best = _SPACES
+    best_score = 0.0
+    for separator, trust in _TRUST.items():
+        if separator == "," and _spaces_and_decimal_commas(filled):
+            continue
+        rows = [next(csv.reader([line[:100_000]], delimiter=separator)) for line in filled]
+        share_cut = sum(len(row) > 1 for row in rows) / max(1, len(filled))
+        if share_cut >= 0.5 and share_cut * trust > best_score:
+            best = separator
+            best_score = share_cut * trust
+    return best
+
+
+def _most_cells(lines: list[str], separator: str) -> int:
+    if separator == _SPACES:
+        return max(len(line.split()) for line in lines)
+    return max(line.count(separator) for line in lines) + 1
+
+
+def _split(raw: bytes, separator: str, width: int, dtype: str, name: str) -> list[pd.Series]:
+    """The columns of a text that has one extra line at its top."""
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(raw),
+            sep=separator,
+            header=None,
+            names=range(width + 1),
+            dtype=dtype,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=separator != "\t",
+            index_col=False,
+        )
+    except (ValueError, csv.Error) as error:
+        reason = str(error).split("C error: ")[-1].strip()
+        reason = re.sub(r"line (\d+)", lambda match: f"line {int(match[1]) - 1}", reason)
+        raise DataError(
+            f"{name} is not a regular table: {reason}. Look for a stray separator or quotation mark."
+        ) from None
+    return [cells for _, cells in frame.items()]
+
+
+def _short_column(cells: NDArray) -> Column | None:
+    """A column of fixed-width cells, unless one fills the width and so may have been cut short.
+
+    Comparing cells as integers spares making a Python string of each, which is slow once they outgrow the cache.
+    """
+    last_bytes = cells.view(np.uint8)[SHORT - 1 :: SHORT]
+    if last_bytes.any():
+        return None
+    codes = np.zeros(len(cells), np.intp)
+    for eight_bytes in cells.view(np.uint64).reshape(-1, SHORT // 8).T:
+        if not eight_bytes.any():
+            continue
+        own_codes, values = pd.factorize(eight_bytes)
+        if codes.any():
+            pairs = np.ravel_multi_index((codes, own_codes), (len(cells), len(values)))
+            codes, _ = pd.factorize(pairs)
+        else:
+            codes = own_codes
+    distinct = np.empty(codes.max(initial=-1) + 1, cells.dtype)
+    distinct[codes] = cells
+    return Column.coded(codes, [cell.decode() for cell in distinct.tolist()])
+
+
+def delimited_cells(text: str, name: str) -> list[Column]:
+    """The cells of a delimited file, one row for each line."""
+    first_lines = text[:2_000_000].split("\n", 300)[:300]
+    separator = _separator(first_lines)
+    width = _most_cells(first_lines, separator)
+    n_cells = width * (text.count("\n") + 1)
+    check_limit("records times occasions", n_cells, f"Split {name}.")
+    check_limit("occasions", width - 1000, f"{name} has too many columns.")
+    if "#" in text:  # a quotation mark in a comment opens no cell
+        text = re.sub(r"(?m)^[ \t]*#.*$", lambda comment: comment[0].replace('"', ""), text)
+    raw = b".\n" + text.encode("utf-8", "replace")  # after a first line, pandas counts the cells of every other
+
+    short: list[Column | None] = [None] * (width + 1)
+    if n_cells * SHORT < 250_000_000:
+        fixed_width = f"S{SHORT}"
+        short = [
+            _short_column(np.ascontiguousarray(cells, fixed_width)[1:])
+            for cells in _split(raw, separator, width, fixed_width, name)
+        ]
+    columns = [column for column in short if column is not None]
+    if len(columns) == len(short):
+        return columns
+    any_length = _split(raw, separator, width, "category", name)
+    return [column or Column.of(cells.iloc[1:]) for column, cells in zip(short, any_length)]

@@ -1,0 +1,1 @@
+"""Read the files of MARK and E-SURGE, in which the format itself says what each value is."""
