@@ -1,4 +1,4 @@
-"""Closed-form estimators and tests. They need no model, and take no covariates."""
+"""Closed-form estimators and tests, which need no model and take no covariates."""
 
 from bayescr.classical.cjs_tests import cjs_tests
 from bayescr.classical.closure import closure_tests

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayescr.classical.contingency import independence, tests_table
+from bayescr.classical.contingency import ChiSquared, added_up, independence, tests_table
 from bayescr.classical.estimate import check_histories, usable
 from bayescr.encounters.histories import Histories
 from bayescr.encounters.summaries import next_capture, released
@@ -17,21 +17,33 @@ MEANING = {
 }
 
 
-def _components(data: Histories) -> dict[str, tuple[float, int]]:
-    T, m = data.n_occasions, data.marray().to_numpy()[:, 1:-1]
-    found: dict[str, list[tuple[float, int]]] = {name: [(0.0, 0)] for name in list(MEANING)[:4]}
-    let_go, again = released(data), next_capture(data)
+def _components(data: Histories) -> dict[str, ChiSquared]:
+    """Each test of one group, summed over the occasions."""
+    T = data.n_occasions
+    m = data.marray().to_numpy()[:, 1:-1]  # without the numbers released and never seen again
+    let_go = released(data)
+    again = next_capture(data)
+    by_occasion: dict[str, list[ChiSquared]] = {"3.SR": [], "3.Sm": [], "2.CT": [], "2.CL": []}
     for t in range(1, T - 1):
         if data.kind == "histories":
-            kinds = [let_go[:, t] & (data.first < t), let_go[:, t] & (data.first == t)]
-            returns = np.array([np.bincount(again[kind, t], data.counts[kind], T + 1)[t + 1 :] for kind in kinds])
-            found["3.SR"].append(independence(np.column_stack([returns[:, :-1].sum(1), returns[:, -1]])))
-            found["3.Sm"].append(independence(returns[:, :-1]))
+            old = let_go[:, t] & (data.first < t)
+            new = let_go[:, t] & (data.first == t)
+            returns = np.array([np.bincount(again[rows, t], data.counts[rows], T + 1) for rows in (old, new)])
+            seen_again = returns[:, t + 1 : T]
+            never = returns[:, T]
+            by_occasion["3.SR"].append(independence(np.column_stack([seen_again.sum(1), never])))
+            by_occasion["3.Sm"].append(independence(seen_again))
         later = np.array([m[:t, t:].sum(0), m[t, t:]])  # missed on t, and caught on t
-        found["2.CT"].append(independence(np.column_stack([later[:, 0], later[:, 1:].sum(1)])))
-        found["2.CL"].append(independence(later[:, 1:]))
-    totals = {name: (sum(x for x, _ in tests), sum(df for _, df in tests)) for name, tests in found.items()}
-    return totals | {"overall": (sum(x for x, _ in totals.values()), sum(df for _, df in totals.values()))}
+        by_occasion["2.CT"].append(independence(np.column_stack([later[:, 0], later[:, 1:].sum(1)])))
+        by_occasion["2.CL"].append(independence(later[:, 1:]))
+    totals = {name: added_up(tests) for name, tests in by_occasion.items()}
+    totals["overall"] = added_up(totals.values())
+    return totals
+
+
+def _table(tests: dict[str, ChiSquared]) -> pd.DataFrame:
+    table = tests_table(tests)
+    return table.assign(c_hat=table["statistic"] / table["df"], hypothesis=list(MEANING.values()))
 
 
 def cjs_tests(data: Histories) -> pd.DataFrame:
@@ -41,18 +53,15 @@ def cjs_tests(data: Histories) -> pd.DataFrame:
     the tests numbered 2.
     """
     check_histories(data)
-    codes, labels = data.grouping
-    parts = {
-        ", ".join(label): _components(usable(data.take(codes == g), 3).without_states())
-        for g, label in enumerate(labels)
-    }
-    total = "all groups" if "all" in parts else "all"
-    parts[total] = {
-        name: (sum(p[name][0] for p in parts.values()), sum(p[name][1] for p in parts.values())) for name in MEANING
-    }
-    tables = {group: tests_table(tests) for group, tests in parts.items()}
-    tables = {
-        group: t.assign(c_hat=t["statistic"] / t["df"], hypothesis=list(MEANING.values()))
-        for group, t in tables.items()
-    }
-    return pd.concat(tables, names=["group", "test"]) if data.groups else tables[total]
+    group_of_record, labels = data.grouping
+    by_group = {}
+    for group, label in enumerate(labels):
+        own = usable(data.take(group_of_record == group), 3)
+        by_group[", ".join(label)] = _components(own.without_states())
+    totals = {}
+    for name in MEANING:
+        totals[name] = added_up(tests[name] for tests in by_group.values())
+    if not data.groups:
+        return _table(totals)
+    by_group["all groups" if "all" in by_group else "all"] = totals
+    return pd.concat({label: _table(tests) for label, tests in by_group.items()}, names=["group", "test"])

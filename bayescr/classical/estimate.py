@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,10 @@ from bayescr.errors import DataError, ModelError, listing
 
 NO_RECAPTURE = "cannot be estimated: no recaptures"
 
+Value = TypeVar("Value", float, NDArray)
 
-def check_histories(data: Any) -> None:
+
+def check_histories(data: object) -> None:
     """Refuse anything but capture histories."""
     if not isinstance(data, Histories):
         raise DataError(
@@ -39,7 +41,7 @@ def on_occasions(data: Histories, kept: NDArray) -> Histories:
     return replace(data, y=data.y[:, kept], intervals=np.diff(times[kept]), occasions=labels, measurements={})
 
 
-def usable(data: Any, occasions: int = 2, losses: bool = True) -> Histories:
+def usable(data: Histories, occasions: int = 2, losses: bool = True) -> Histories:
     """The histories on the occasions that were sampled."""
     check_histories(data)
     if data.kind == "recoveries":
@@ -66,25 +68,37 @@ def usable(data: Any, occasions: int = 2, losses: bool = True) -> Histories:
 def estimate(name: str, N: float, variance: float, seen: float, level: float, note: str = "") -> pd.Series:
     """An estimate of N, with a lognormal interval on the animals not seen (Chao 1987)."""
     check_level(level)
-    f0, se = N - seen, np.sqrt(variance) if variance > 0 else np.nan
+    f0 = N - seen
+    se = np.sqrt(variance) if variance > 0 else np.nan
     if not np.isfinite(N):
         values = [N, np.nan, seen, np.inf]
     elif f0 <= 1e-9 * seen:
-        values, note = [seen, np.nan, seen, np.nan], f"the formula gives {N:.4g}, no more than the animals seen"
+        values = [seen, np.nan, seen, np.nan]
+        note = f"the formula gives {N:.4g}, no more than the animals seen"
     else:
         C = np.exp(ndtri((1 + level) / 2) * np.sqrt(np.log1p((se / f0) ** 2)))
         values = [N, se, seen + f0 / C, seen + f0 * C]
     return pd.Series([*map(float, values), note], ["N", "se", "ci_lower", "ci_upper", "note"], name=name)
 
 
-def poisson_variance(function: Callable[[NDArray], Any], counts: NDArray) -> Any:
+def poisson_variance(function: Callable[[NDArray], Value], counts: NDArray) -> Value:
     """The delta-method variance of a function of independent Poisson counts.
 
     For an estimate of N, subtracting N gives its variance when N is fixed.
     """
-    base, total = function(counts), 0.0
+    step = 1e-6
+    base = function(counts)
+    variance = 0 * base
     for i in np.flatnonzero(counts):
         nudged = counts.copy()
-        nudged[i] *= 1 + 1e-6
-        total = total + ((function(nudged) - base) / 1e-6) ** 2 / counts[i]
-    return total
+        nudged[i] *= 1 + step
+        variance = variance + ((function(nudged) - base) / step) ** 2 / counts[i]
+    return variance
+
+
+def delta_estimate(
+    name: str, size: Callable[[NDArray], float], counts: NDArray, seen: float, level: float
+) -> pd.Series:
+    """An estimate of N that is a function of counts, with its variance by the delta method."""
+    N = size(counts)
+    return estimate(name, N, poisson_variance(size, counts) - N, seen, level)

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.stats import beta
 
-from bayescr.classical.estimate import NO_RECAPTURE, estimate, poisson_variance, usable
+from bayescr.classical.estimate import NO_RECAPTURE, delta_estimate, estimate, poisson_variance, usable
 from bayescr.encounters.histories import Histories
 from bayescr.errors import DataError
 
@@ -22,7 +22,8 @@ def _two_samples(
         counts = usable(marked).jolly_seber_counts()
         if len(counts) != 2:
             raise DataError(f"This needs 2 occasions, but {marked.source} has {len(counts)}. Use schnabel.")
-        return counts["R"].iloc[0], counts["n"].iloc[1], counts["m"].iloc[1], counts["n"].iloc[0] - counts["R"].iloc[0]
+        first, second = counts.iloc[0], counts.iloc[1]
+        return first["R"], second["n"], second["m"], first["n"] - first["R"]
     if caught is None or recaptured is None or not 0 <= recaptured <= min(marked, caught):
         raise DataError(
             "Give the numbers marked, caught and recaptured, with the last no larger than the others; "
@@ -38,9 +39,10 @@ def lincoln_petersen(
     n1, n2, m, removed = _two_samples(marked, caught, recaptured)
     if not m:
         return estimate("Lincoln-Petersen", np.inf, np.nan, n1 + n2 + removed, level, NO_RECAPTURE)
-    return estimate(
-        "Lincoln-Petersen", n1 * n2 / m + removed, n1 * n2 * (n1 - m) * (n2 - m) / m**3, n1 + n2 - m + removed, level
-    )
+    N = n1 * n2 / m
+    variance = n1 * n2 * (n1 - m) * (n2 - m) / m**3
+    seen = n1 + n2 - m
+    return estimate("Lincoln-Petersen", N + removed, variance, seen + removed, level)
 
 
 def chapman(
@@ -54,28 +56,44 @@ def chapman(
     189.1
     """
     n1, n2, m, removed = _two_samples(marked, caught, recaptured)
+    N = (n1 + 1) * (n2 + 1) / (m + 1) - 1
     variance = (n1 + 1) * (n2 + 1) * (n1 - m) * (n2 - m) / ((m + 1) ** 2 * (m + 2))
-    note = "no recaptures: only a lower bound" if not m else "fewer than 7 recaptures: biased low" * bool(m < 7)
-    result = estimate(
-        "Chapman", (n1 + 1) * (n2 + 1) / (m + 1) - 1 + removed, variance, n1 + n2 - m + removed, level, note
-    )
-    result["ci_upper"] = result["ci_upper"] if m else np.inf
+    seen = n1 + n2 - m
+    note = ""
+    if not m:
+        note = "no recaptures: only a lower bound"
+    elif m < 7:
+        note = "fewer than 7 recaptures: biased low"
+    result = estimate("Chapman", N + removed, variance, seen + removed, level, note)
+    if not m:
+        result["ci_upper"] = np.inf
     return result
 
 
 def schnabel(data: Histories, *, level: float = 0.95) -> pd.Series:
     """N = Σ n_t M_t / Σ m_t, where M_t animals are marked before occasion t. Its variance is by the delta method."""
-    data = usable(data, losses=False).merged([])[0]
+    data, _ = usable(data, losses=False).merged([])
     if not data.jolly_seber_counts()["m"].sum():
         return estimate("Schnabel", np.inf, np.nan, data.n_animals, level, NO_RECAPTURE)
     marked = np.arange(data.n_occasions) > data.first[:, None]
 
     def size(counts: NDArray) -> float:
-        return (counts @ data.caught) @ (counts @ marked) / (counts @ (data.caught & marked)).sum()
+        n = counts @ data.caught
+        M = counts @ marked
+        m = counts @ (data.caught & marked)
+        return n @ M / m.sum()
 
-    return estimate(
-        "Schnabel", size(data.counts), poisson_variance(size, data.counts) - size(data.counts), data.n_animals, level
-    )
+    return delta_estimate("Schnabel", size, data.counts, data.n_animals, level)
+
+
+def _loss_of_one_tag(both: float, one: float, level: float) -> list[float | str]:
+    """The chance of losing a tag, share / (2 - share), from the share of recaptures that have one tag left."""
+    share = one / (both + one)
+    se = 2 / (2 - share) ** 2 * np.sqrt(share * (1 - share) / (both + one))
+    lower, upper = beta.ppf([(1 - level) / 2, (1 + level) / 2], one + 0.5, both + 0.5)
+    lower = min(lower, share)
+    upper = max(upper, share)
+    return [share / (2 - share), se or np.nan, lower / (2 - lower), upper / (2 - upper), ""]
 
 
 def tag_loss(marked: float, caught: float, both: float, one: float, *, level: float = 0.95) -> pd.DataFrame:
@@ -92,27 +110,21 @@ def tag_loss(marked: float, caught: float, both: float, one: float, *, level: fl
 
     marked, caught, both, one = map(float, (marked, caught, both, one))
 
-    def size(c: NDArray) -> float:  # marked only, caught only, both tags, one tag
-        return (c[0] + c[2] + c[3]) * (c[1] + c[2] + c[3]) * 4 * c[2] / (c[3] + 2 * c[2]) ** 2
+    def size(counts: NDArray) -> float:
+        marked_only, caught_only, with_both, with_one = counts
+        n1 = marked_only + with_both + with_one
+        n2 = caught_only + with_both + with_one
+        return n1 * n2 * 4 * with_both / (with_one + 2 * with_both) ** 2
 
     cells = np.array([marked - both - one, caught - both - one, both, one], float)
-    share, tails = one / (both + one), [(1 - level) / 2, (1 + level) / 2]
+    N = size(cells)
     # An animal that lost both tags is counted in each of the first two cells, so those counts covary.
-    N, hidden = size(cells), one**2 / (4 * both)
-    variance = poisson_variance(size, cells) + 2 * hidden * N**2 / (marked * caught) - N
-    lower, upper = beta.ppf(tails, one + 0.5, both + 0.5)
-    limits = np.array([min(lower, share), max(upper, share)])
-    loss = [
-        share / (2 - share),
-        2 / (2 - share) ** 2 * np.sqrt(share * (1 - share) / (both + one)) or np.nan,
-        *(limits / (2 - limits)),
-        "",
-    ]
-    rows = [
-        estimate("N", N, variance, max(cells.sum() - hidden, marked, caught), level).tolist(),
-        lincoln_petersen(marked, caught, both + one, level=level).tolist(),
-        loss,
-    ]
-    return pd.DataFrame(
-        rows, ["N", "N ignoring tag loss", "tag loss"], ["estimate", "se", "ci_lower", "ci_upper", "note"]
-    )
+    lost_both = one**2 / (4 * both)
+    variance = poisson_variance(size, cells) + 2 * lost_both * N**2 / (marked * caught) - N
+    seen = max(cells.sum() - lost_both, marked, caught)
+    rows = {
+        "N": estimate("N", N, variance, seen, level).tolist(),
+        "N ignoring tag loss": lincoln_petersen(marked, caught, both + one, level=level).tolist(),
+        "tag loss": _loss_of_one_tag(both, one, level),
+    }
+    return pd.DataFrame(list(rows.values()), list(rows), ["estimate", "se", "ci_lower", "ci_upper", "note"])

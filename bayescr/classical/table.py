@@ -1,5 +1,7 @@
 """All the closed-population estimators that apply, in one table."""
 
+from typing import Protocol
+
 import numpy as np
 import pandas as pd
 
@@ -11,29 +13,37 @@ from bayescr.encounters.histories import Histories
 from bayescr.errors import DataError
 
 
+class _Estimator(Protocol):
+    def __call__(self, data: Histories, /, *, level: float) -> pd.Series: ...
+
+
+_ESTIMATORS: list[_Estimator] = [
+    lincoln_petersen,
+    chapman,
+    schnabel,
+    jackknife,
+    chao,
+    sample_coverage,
+    removal_regression,
+    generalised_removal,
+]
+
+
 def estimates(data: Histories, *, level: float = 0.95) -> pd.DataFrame:
     """N by every classical estimator that these data allow, for each group."""
     check_histories(data)
     if data.groups:
-        codes, labels = data.grouping
-        tables = {
-            ", ".join(label): estimates(data.take(np.flatnonzero(codes == g)).pooled(), level=level)
-            for g, label in enumerate(labels)
-        }
+        group_of_record, labels = data.grouping
+        tables = {}
+        for group, label in enumerate(labels):
+            own = data.take(np.flatnonzero(group_of_record == group))
+            tables[", ".join(label)] = estimates(own.pooled(), level=level)
         return pd.concat(tables, names=["group", "estimator"])
-    data, rows = usable(data), []
-    for estimator in (
-        lincoln_petersen,
-        chapman,
-        schnabel,
-        jackknife,
-        chao,
-        sample_coverage,
-        removal_regression,
-        generalised_removal,
-    ):
+    data = usable(data)
+    rows = []
+    for estimator in _ESTIMATORS:
         try:
-            rows.append(estimator(data, level=level))  # type: ignore[operator]
+            rows.append(estimator(data, level=level))
         except DataError:  # the data do not hold what this one needs
             continue
     if not rows:
