@@ -1,14 +1,21 @@
 """The `bayescr` command."""
 
 import json
+import math
 import sys
 import tomllib
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bayescr.errors import DataError, ModelError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayescr.results.fit import Fit
 
 app = typer.Typer(
     help="Capture-recapture: a posterior beside its maximum-likelihood twin.",
@@ -18,7 +25,7 @@ app = typer.Typer(
 )
 
 
-def _option(text: str, *names: str, panel: str = "Model") -> Any:
+def _option(text: str, *names: str, panel: str = "Model") -> typer.models.OptionInfo:
     return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False)
 
 
@@ -47,7 +54,7 @@ Report = Annotated[Path | None, _option("Write an HTML report here.", panel="Out
 Save = Annotated[Path | None, _option("Save the fit here, as netCDF.", panel="Output")]
 
 
-def _value(text: str) -> Any:
+def _value(text: str) -> object:
     """A number, true or false, a list or a table as TOML writes it; anything else is text."""
     try:
         return tomllib.loads(f"x = {text}")["x"]
@@ -55,65 +62,115 @@ def _value(text: str) -> Any:
         return text
 
 
-def _pairs(items: list[str] | None, flag: str) -> dict[str, Any]:
-    for item in items or ():
-        if "=" not in item:
+def _pairs(items: list[str] | None, flag: str) -> dict[str, object]:
+    """The values of an option that is given as NAME=VALUE, any number of times."""
+    values = {}
+    for item in items or []:
+        name, equals, value = item.partition("=")
+        if not equals:
             raise ModelError(f"{flag} takes NAME=VALUE, not {item!r}.")
-    return {name.strip(): _value(value) for name, _, value in (item.partition("=") for item in items or ())}
+        values[name.strip()] = _value(value)
+    return values
 
 
-def _given(**values: Any) -> dict[str, Any]:
+def _given(**values: object) -> dict[str, object]:
     return {key: value for key, value in values.items() if value is not None}
 
 
-def _data(o: dict[str, Any]) -> dict[str, Any]:
-    """The [data] section that the options stand for."""
-    from bayescr import datasets
-
-    def split(text: str | None) -> list[str] | None:
-        return None if text is None else [x.strip() for x in text.split("," if "," in text else None) if x.strip()]
-
-    groups = o["groups"] or []
-    named = {name: split(levels) for name, _, levels in (item.partition("=") for item in groups) if levels}
-    section = _given(
-        groups=named or [name for item in groups for name in item.split(",")] or None,
-        covariates=split(o["covariates"]),
-        intervals=o["intervals"] and [_value(x) for x in split(o["intervals"]) or ()],
-        **{key: o[key] for key in ("traps", "detector", "habitat", "cell_area")},
-    ) | _pairs(o["read"], "--read")
-    return section | {
-        "dataset" if o["file"] in datasets.names() and not Path(o["file"]).exists() else "file": o["file"]
-    }
+def _items(text: str) -> list[str]:
+    """The items of a list that has commas between them, or else spaces."""
+    items = text.split(",") if "," in text else text.split()
+    return [item.strip() for item in items if item.strip()]
 
 
-def _plain(table: Any) -> Any:
-    """A table by row, with null for a missing value and "inf" for an infinite one."""
-    return {
-        str(row): {k: None if x != x else str(x) if x in (float("inf"), -float("inf")) else x for k, x in cells.items()}
-        for row, cells in table.to_dict("index").items()
-    }
+def _groups(items: list[str]) -> dict[str, list[str]] | list[str] | None:
+    """Each factor's labels if any are given, as in sex=male,female; or else the names of columns."""
+    labels = {}
+    columns = []
+    for item in items:
+        name, _, levels = item.partition("=")
+        if levels:
+            labels[name] = _items(levels)
+        else:
+            columns += item.split(",")
+    return labels or columns or None
 
 
-def _deliver(fit: Any, as_json: bool, plot: Path | None, report: Path | None, save: Path | None) -> None:
+@dataclass(frozen=True, kw_only=True)
+class _DataOptions:
+    """The options that say what to read, as they were typed."""
+
+    file: str
+    groups: list[str] | None
+    covariates: str | None
+    intervals: str | None
+    traps: str | None
+    detector: str | None
+    habitat: str | None
+    cell_area: float | None
+    read: list[str] | None
+
+    def section(self) -> dict[str, object]:
+        """The [data] section of a model file that they stand for."""
+        from bayescr import datasets  # noqa: PLC0415 (slow to import)
+
+        intervals = [_value(item) for item in _items(self.intervals)] if self.intervals else self.intervals
+        section = _given(
+            groups=_groups(self.groups or []),
+            covariates=None if self.covariates is None else _items(self.covariates),
+            intervals=intervals,
+            traps=self.traps,
+            detector=self.detector,
+            habitat=self.habitat,
+            cell_area=self.cell_area,
+        )
+        section |= _pairs(self.read, "--read")
+        if self.file in datasets.names() and not Path(self.file).exists():
+            section["dataset"] = self.file
+        else:
+            section["file"] = self.file
+        return section
+
+
+def _json_cell(value: float | str | None) -> float | str | None:
+    """JSON has null for a missing value, and no infinity, which becomes "inf"."""
+    if isinstance(value, float) and math.isnan(value):
+        return None
+    if isinstance(value, float) and math.isinf(value):
+        return str(value)
+    return value
+
+
+def _json_table(table: "pd.DataFrame") -> dict[str, dict[str, float | str | None]]:
+    """A table by row."""
+    rows = {}
+    for row, cells in table.to_dict("index").items():
+        rows[str(row)] = {column: _json_cell(value) for column, value in cells.items()}
+    return rows
+
+
+def _json_fit(fit: "Fit") -> str:
+    measures = {}
+    if fit._maximum:
+        measures = {
+            "loglik": fit.loglik,
+            "n_params": fit.n_params,
+            "aic": fit.aic,
+            "aicc": min(fit.aicc, sys.float_info.max),
+        }
+    result = {"summary": _json_table(fit.summary()), **measures, "seed": fit.seed, "warnings": fit.warnings}
+    return json.dumps(result, indent=1, allow_nan=False)
+
+
+def _deliver(fit: "Fit", as_json: bool, plot: Path | None, report: Path | None, save: Path | None) -> None:
     if as_json:
-        measures = (
-            {"loglik": fit.loglik, "n_params": fit.n_params, "aic": fit.aic, "aicc": min(fit.aicc, sys.float_info.max)}
-            if fit._maximum
-            else {}
-        )
-        print(
-            json.dumps(
-                {"summary": _plain(fit.summary()), **measures, "seed": fit.seed, "warnings": fit.warnings},
-                indent=1,
-                allow_nan=False,
-            )
-        )
+        print(_json_fit(fit))
     else:
         print("\n".join([*fit.model.data.notes, repr(fit)]))
     if save:
         fit.save(save)
     if plot or report:
-        import matplotlib
+        import matplotlib  # noqa: PLC0415 (slow to import)
 
         matplotlib.use("agg")
     if plot:
@@ -123,8 +180,8 @@ def _deliver(fit: Any, as_json: bool, plot: Path | None, report: Path | None, sa
 
 
 def _check_outputs(plot: Path | None, *others: Path | None) -> None:
-    for path in filter(None, (plot, *others)):
-        if not path.resolve().parent.is_dir():
+    for path in (plot, *others):
+        if path and not path.resolve().parent.is_dir():
             raise DataError(f"Cannot write {path}: its folder does not exist.")
     if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps"):
         raise DataError(f"--plot needs a name ending in .png, .pdf or .svg, not {plot}.")
@@ -157,15 +214,31 @@ def fit(
     save: Save = None,
 ) -> None:
     """Fit a model to a data file."""
-    data = _data(locals())
-    from bayescr import analysis
+    from bayescr import analysis  # noqa: PLC0415 (slow to import)
 
-    _check_outputs(plot, report, save)
-    options = _given(family=family, name=model, phi=phi and _value(phi), p=p and _value(p), buffer=buffer) | _pairs(
-        settings, "--set"
+    data = _DataOptions(
+        file=file,
+        groups=groups,
+        covariates=covariates,
+        intervals=intervals,
+        traps=traps,
+        detector=detector,
+        habitat=habitat,
+        cell_area=cell_area,
+        read=read,
     )
+    data_section = data.section()
+    _check_outputs(plot, report, save)
+    options = _given(
+        family=family,
+        name=model,
+        phi=None if phi is None else _value(phi),
+        p=None if p is None else _value(p),
+        buffer=buffer,
+    )
+    options |= _pairs(settings, "--set")
     sections = {
-        "data": data,
+        "data": data_section,
         "model": options,
         "priors": _pairs(prior, "--prior"),
         "fit": _given(method=method, seed=seed, draws=draws),
@@ -184,7 +257,7 @@ def run(
     save: Save = None,
 ) -> None:
     """Run the analysis in a model file."""
-    from bayescr import analysis
+    from bayescr import analysis  # noqa: PLC0415 (slow to import)
 
     _check_outputs(plot, report, save)
     sections = analysis.read_model_file(file)
@@ -207,22 +280,37 @@ def describe(
     as_json: Json = False,
 ) -> None:
     """Say what a data file holds."""
-    section = _data(locals())
-    from bayescr.analysis import load_data
-    from bayescr.encounters.summaries import KEY
+    from bayescr.analysis import load_data  # noqa: PLC0415 (slow to import)
+    from bayescr.encounters.summaries import KEY  # noqa: PLC0415 (slow to import)
 
-    data = load_data(section, Path(), "the command")
+    options = _DataOptions(
+        file=file,
+        groups=groups,
+        covariates=covariates,
+        intervals=intervals,
+        traps=traps,
+        detector=detector,
+        habitat=habitat,
+        cell_area=cell_area,
+        read=read,
+    )
+    data = load_data(options.section(), Path(), "the command")
+    table = data.summary()
     if as_json:
         facts = {
             "n_animals": data.n_animals,
             "n_occasions": data.n_occasions,
             "groups": data.groups,
             "covariates": list(data.covariates),
+            "summary": _json_table(table),
+            "notes": data.notes,
         }
-        print(json.dumps(facts | {"summary": _plain(data.summary()), "notes": data.notes}, indent=1))
-    else:
-        table = data.summary()
-        print(f"{data}\n{table.to_string(float_format='{:.10g}'.format)}" + f"\n{KEY}" * ("z" in table))
+        print(json.dumps(facts, indent=1))
+        return
+    print(data)
+    print(table.to_string(float_format="{:.10g}".format))
+    if "z" in table:
+        print(KEY)
 
 
 def main() -> None:

@@ -3,11 +3,11 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from bayescr.encounters.histories import Histories
+from bayescr.encounters.spatial import SpatialCaptures
 from bayescr.errors import DataError, suggest
 from bayescr.io.read import read
 from bayescr.io.spatial import read_spatial
@@ -44,26 +44,32 @@ _PUBLIC = {  # the SHA-256 of each file, by repository, commit and folder
 }
 
 
+def _public_files() -> dict[str, tuple[str, str]]:
+    """The address and the SHA-256 of each public file."""
+    sources = {}
+    for folder, digests in _PUBLIC.items():
+        for name, digest in digests.items():
+            sources[name] = (f"{_HOST}/{folder}/{name}", digest)
+    return sources
+
+
 def path(file: str) -> Path:
     """Where a data file is: bundled, in the folder that BAYESCR_DATA names, or downloaded and checked."""
     if file in os.listdir(_BUNDLED):
         return _BUNDLED / file
-    sources = {
-        name: (f"{_HOST}/{folder}/{name}", digest)
-        for folder, files in _PUBLIC.items()
-        for name, digest in files.items()
-    }
+    sources = _public_files()
     if file not in sources:
         raise DataError(f"There is no example file {file!r}. {suggest(file, [*os.listdir(_BUNDLED), *sources])}")
     url, digest = sources[file]
-    if folder := os.environ.get("BAYESCR_DATA"):
+    folder = os.environ.get("BAYESCR_DATA")
+    if folder:
         if not Path(folder, file).is_file():
             raise DataError(
                 f"{file} is not in {folder}, the folder that BAYESCR_DATA names. "
                 f"Put it there from {url}, or unset BAYESCR_DATA."
             )
         return Path(folder, file)
-    import pooch
+    import pooch  # noqa: PLC0415 (slow to import)
 
     try:
         return Path(pooch.retrieve(url, f"sha256:{digest}", file, pooch.os_cache("bayescr")))
@@ -75,16 +81,21 @@ def path(file: str) -> Path:
         ) from None
 
 
-def _counts(file: str) -> Any:
+def _counts(file: str) -> pd.DataFrame:
     return pd.read_csv(path(file), index_col=0)
 
 
-_SETS: dict[str, Callable[[], Any]] = {
+def _dipper_marray() -> Histories:
+    table = _counts("dipper_marray.csv")
+    return Histories.from_marray(table.iloc[:, 1:], table["released"])
+
+
+_SETS: dict[str, Callable[[], Histories | SpatialCaptures]] = {
     "deermice": lambda: read(path("deermice.csv")),
     "prinia": lambda: read(path("prinia.csv")),
     "hare_frequencies": lambda: Histories.from_frequencies(_counts("hares.csv")["f"], 6),
     "hare_first_captures": lambda: Histories.from_removals(_counts("hares.csv")["u"]),
-    "dipper_marray": lambda: Histories.from_marray((m := _counts("dipper_marray.csv")).iloc[:, 1:], m["released"]),
+    "dipper_marray": _dipper_marray,
     "simulated_ponds": lambda: read(path("simulated_ponds.csv")),
     "simulated_field_sheet": lambda: read(path("simulated_field_sheet.csv"), by="year", groups="sex"),
     "simulated_robust": lambda: read(path("simulated_robust.inp"), intervals=[0, 0, 1] * 4 + [0, 0]),
@@ -115,7 +126,7 @@ def names() -> list[str]:
     return list(_SETS)
 
 
-def load(name: str) -> Any:
+def load(name: str) -> Histories | SpatialCaptures:
     """An example data set, ready to fit.
 
     Examples
