@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from test_reading import read, same
+from saved_sheets import read, same
 
 import bayescr as bcr
 
