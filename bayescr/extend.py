@@ -39,7 +39,7 @@ from bayescr.interpreter import simd
 from bayescr.interpreter.jit import jit
 from bayescr.io import gis
 from bayescr.likelihood.breach import Breach
-from bayescr.likelihood.contract import Arrays, Family, HistoryFamily, Predictors, Terms
+from bayescr.likelihood.contract import Arrays, Family, HistoryFamily, Predictors, Terms, TimeCovariates
 from bayescr.likelihood.graph import Graph
 from bayescr.likelihood.maths import (
     TINY,
@@ -67,5 +67,3 @@ from bayescr.model.registry import register
 from bayescr.progress import track
 from bayescr.results.fit import Fit
 from bayescr.twin.verdict import wald
-
-from bayescr.likelihood.contract import TimeCovariates

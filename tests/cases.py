@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import outside
 import pandas as pd
 
 import bayescr as bcr
@@ -59,6 +60,7 @@ CASES = {
     "LogLinear": lambda k: (bcr.LogLinear(plan(3), ["1:2"]), {"N": 200 * k, "p": [0.3, 0.4, 0.5], "interaction": 0.7}),
     "CJS": lambda k: (bcr.CJS(released(k, intervals=GAPS), p="~ last"), {"phi": 0.75, "p": [0.4, 0.6]}),
     "CJS individual": lambda k: (bcr.CJS(released(k, 7), p="~ (1 | individual)"), {"phi": 0.85, "p": 0.5, "p_sd": 1.0}),
+    "outside": lambda k: (outside.Transients(released(2 * k, intervals=GAPS)), {"phi": 0.8, "p": 0.6, "tau": 0.3}),
     "POPAN": lambda k: (
         bcr.POPAN(plan(5, intervals=GAPS), pent="~ 1"),
         {"N": 200 * k, "phi": 0.75, "p": 0.5, "pent[1]": 0.4},

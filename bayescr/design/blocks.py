@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from bayescr.design.tensors import Tensor
 from bayescr.design.links import IDENTITY, Link
 from bayescr.design.parameter import Parameter
 from bayescr.design.priors import UNIFORM, Prior
+from bayescr.design.tensors import Tensor
 from bayescr.errors import ModelError, listing, suggest
 
 DIRICHLET = Prior("Dirichlet", (1,))
@@ -76,9 +76,11 @@ def refuse_dependent(parameter: Parameter, stated: list[Block]) -> None:
     """Priors cannot all hold if the formula makes one of their subjects follow from the others."""
     for count in range(1, len(stated) + 1):
         if not independent(np.vstack([block.matrix for block in stated[:count]])):
+            involved = stated[:count]
+            verb = "have a prior" if all(block.value is None for block in involved) else "be given or have a prior"
             raise ModelError(
-                f"With {parameter.name}={parameter.spec!r}, {listing(block.about for block in stated[:count])} cannot "
-                "each have a prior: they are not free to vary apart. Leave one out, or use a fuller formula."
+                f"With {parameter.name}={parameter.spec!r}, {listing(block.about for block in involved)} cannot each "
+                f"{verb}: they are not free to vary apart. Leave one out, or use a fuller formula."
             )
 
 

@@ -40,7 +40,13 @@ class Graph:
         The parameters per unit of time, and their predictors.
     """
 
-    def __init__(self, likelihood: Likelihood, vector: Tensor, counts: Tensor | None = None, given: Mapping[str, GivenRows] | None = None) -> None:
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        vector: Tensor,
+        counts: Tensor | None = None,
+        given: Mapping[str, GivenRows] | None = None,
+    ) -> None:
         self.likelihood, self.family, self.mixing = likelihood, likelihood.family, likelihood.mixing
         self.vector, self.counts = vector, pt.as_tensor(likelihood.data.counts) if counts is None else counts
         self.rates = Rates(likelihood, vector, given)

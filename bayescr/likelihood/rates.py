@@ -70,32 +70,40 @@ class Rates:
     """
 
     def __init__(self, likelihood: Likelihood, vector: Tensor, given: Mapping[str, GivenRows] | None = None) -> None:
-        self.likelihood, given = likelihood, given or {}
-        self.theta = {key: vector[at] for key, at in likelihood.at.items()}
+        self.likelihood, self.given = likelihood, given or {}
+        self.theta = {part: vector[place] for part, place in likelihood.at.items()}
         self.predictors: dict[str, Predictor] = {}
         self.overshoot: dict[str, Tensor] = {}
         for name, parameter in likelihood.parameters.items():
             self.theta[name] = per_unit(parameter, self.theta[name], self.predictors)
-            if parameter.space.above and parameter.n_levels and name not in given:
-                floor = self.predictors[parameter.space.above]
-                own, other = _pairs(parameter, floor.index)
-                self._bend(parameter, own, log_sigmoid(floor.values[other]), 1)
-            if parameter.space.below and parameter.n_levels and name not in given:
-                own, ceiling = _pairs(parameter, likelihood.ceiling(name))
-                if np.any(ceiling < 1):
-                    self._bend(parameter, own[ceiling < 1], LOGIT.apply(ceiling[ceiling < 1]), -1)
-            self.predictors[name] = parameter.predictor(self.theta[name], self.effects(name))
-            if name in given:
-                self.predictors[name] = given[name].predictor(self.predictors[name], self.theta[name], self.effects(name))
+            if parameter.n_levels and name not in self.given:
+                self._keep_within_limits(parameter)
+            self.predictors[name] = self._predictor(name)
+
+    def _predictor(self, name: str) -> Predictor:
+        theta, effects = self.theta[name], self.effects(name)
+        own = self.likelihood.parameters[name].predictor(theta, effects)
+        return self.given[name].predictor(own, theta, effects) if name in self.given else own
 
     def effects(self, name: str) -> Effects:
         """A parameter's random effects."""
         found = {}
         for (owner, word), sd_name in self.likelihood.random.items():
             if owner == name:
-                sd = pt.exp(self.likelihood.parameters[sd_name].predictor(self.theta[sd_name], {}).eta[0])
+                sd = pt.exp(self._predictor(sd_name).eta[0])
                 found[word] = sd if word == "individual" else sd * self.theta[name, word]
         return found
+
+    def _keep_within_limits(self, parameter: Parameter) -> None:
+        if parameter.space.above:
+            floor = self.predictors[parameter.space.above]
+            own, other = _pairs(parameter, floor.index)
+            self._bend(parameter, own, log_sigmoid(floor.values[other]), direction=1)
+        if parameter.space.below:
+            own, ceiling = _pairs(parameter, self.likelihood.ceiling(parameter.name))
+            binds = ceiling < 1
+            if binds.any():
+                self._bend(parameter, own[binds], LOGIT.apply(ceiling[binds]), direction=-1)
 
     def _bend(self, parameter: Parameter, cells: NDArray, limits: Tensor, direction: int) -> None:
         """Move each level smoothly, up or down, until all these cells are inside their limits."""

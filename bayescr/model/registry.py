@@ -1,5 +1,6 @@
 """The families that saved fits, model files and the command can name."""
 
+import warnings
 from dataclasses import fields
 
 import bayescr
@@ -30,7 +31,7 @@ def register(kind: type[SomeModel]) -> type[SomeModel]:
     if not is_built_in and key in map(plain_name, bayescr.__all__):
         raise ModelError(f"bayescr has a {name} of its own. Give your family another name.")
     if key in REGISTERED and _home(REGISTERED[key]) != _home(kind):
-        raise ModelError(f"{_home(REGISTERED[key])} is already registered. Give {_home(kind)} another name.")
+        warnings.warn(f"{_home(kind)} takes the place of the family {_home(REGISTERED[key])}.", stacklevel=2)
     shared = {option.name for option in fields(Model)}
     taken = [option.name for option in fields(kind) if option.name not in shared and hasattr(Model, option.name)]
     if taken:

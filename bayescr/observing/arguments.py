@@ -141,7 +141,9 @@ def _check_fixed_rows(given: Supplied, rows: Rows, positions: NDArray) -> None:
             f"{listing(lost)} is fixed in this model, at other values than {given.text}= gives. "
             f"Give it its fixed value, or build the model without fixing {name}."
         )
-    warnings.warn(f"{listing(lost)} is fixed in this model, so what {given.text}= gives for it is not used.", stacklevel=6)
+    warnings.warn(
+        f"{listing(lost)} is fixed in this model, so what {given.text}= gives for it is not used.", stacklevel=6
+    )
 
 
 def _share_predictors(arguments: Arguments, given: Supplied, rows: Rows) -> Tensor:
@@ -224,7 +226,9 @@ def read_arguments(likelihood: Likelihood, values: Mapping[str, Tensor | ArrayLi
     by_parameter: dict[str, dict[str, Tensor | ArrayLike]] = {}
     for text, value in values.items():
         if owner(text) not in known or (owner(text) in ("N", "psi") and text != owner(text)):
-            raise ModelError(f"{text!r} is not a parameter of this likelihood, so it cannot be given. {suggest(text, known)}")
+            raise ModelError(
+                f"{text!r} is not a parameter of this likelihood, so it cannot be given. {suggest(text, known)}"
+            )
         if text == "N":
             arguments.N = _sizes(arguments, likelihood, value)
         elif text == "psi":

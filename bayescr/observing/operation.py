@@ -30,7 +30,9 @@ class Recorded(Op):
             outputs = self.density.tape(self.purpose).at(inputs[0])
         storage[0][0] = np.concatenate([np.ravel(output) for output in outputs])
 
-    def pullback(self, inputs: Sequence[Variable], outputs: Sequence[Variable], seeds: Sequence[Variable]) -> list[Variable]:
+    def pullback(
+        self, inputs: Sequence[Variable], outputs: Sequence[Variable], seeds: Sequence[Variable]
+    ) -> list[Variable]:
         """The derivatives with respect to the state, given those with respect to the outputs."""
         return _Gradient(self).make_node(inputs[0], seeds[0]).outputs
 

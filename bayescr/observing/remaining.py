@@ -37,7 +37,11 @@ def _refuse_more(name: str, reason: str, likelihood: Likelihood, arguments: Argu
 
 def unused_effects(likelihood: Likelihood, arguments: Arguments) -> dict[tuple[str, str], str]:
     """The random effects of time, and the like, whose place the given rows take; each with the name of its sd."""
-    return {(name, word): sd for (name, word), sd in likelihood.random.items() if word != "individual" and name in arguments.rows}
+    return {
+        (name, word): sd
+        for (name, word), sd in likelihood.random.items()
+        if word != "individual" and name in arguments.rows
+    }
 
 
 def remaining_blocks(likelihood: Likelihood, arguments: Arguments) -> dict[str, list[Block]]:

@@ -7,17 +7,16 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
-from pymc.distributions.dist_math import check_parameters
 from pytensor.raise_op import CheckAndRaise
 
-from bayescr.likelihood.rates import Rates
 from bayescr.design.blocks import UP_TO_M
 from bayescr.design.labels import owner
-from bayescr.design.tensors import Tensor
+from bayescr.design.tensors import Tensor, pick
 from bayescr.errors import ModelError
 from bayescr.fitting.setup import Setup
 from bayescr.interpreter.untraced import untraced
 from bayescr.likelihood.graph import join
+from bayescr.likelihood.rates import Rates
 from bayescr.observing.animals import as_table, columns, each_animal, new_histories
 from bayescr.observing.arguments import Arguments, read_arguments
 from bayescr.observing.density import Density, Shape, own_likelihood
@@ -78,13 +77,12 @@ def _add_data(model: pm.Model, name: str, density: Density, state: Tensor, argum
     histories = density.likelihood.place[records]
     table = as_table(data, data)[records]
     by_history = Recorded(density, "log-density")
-    valid = pt.all([*arguments.conditions, True]) * 1.0
+    valid = pt.stack([pt.as_tensor(np.array(True)), *arguments.conditions]).all().astype("float64")
 
     def logp(value: Tensor, state: Tensor, valid: Tensor, observed: Tensor) -> Tensor:
         terms = by_history.make_node(state.flatten()).outputs[0]
-        terms = pt.switch(pt.isnan(terms), -np.inf, terms)[pt.as_tensor(histories)] * weights
-        terms = _only_for_the_data(terms, pt.all(pt.eq(value, observed)))
-        return check_parameters(terms, valid > 0, msg="every parameter is within its range")
+        terms = pt.switch(pt.isnan(terms) | pt.eq(valid.min(), 0), -np.inf, terms)
+        return _only_for_the_data(pick(terms, histories) * weights, pt.all(pt.eq(value, observed)))
 
     def random(state: NDArray, valid: NDArray, observed: NDArray, rng: np.random.Generator, size: object) -> NDArray:
         if not np.all(valid):
@@ -95,7 +93,17 @@ def _add_data(model: pm.Model, name: str, density: Density, state: Tensor, argum
     coords = {f"{name}.animal": np.arange(1, len(table) + 1), f"{name}.{axis}": labels}
     model.add_coords(coords)
     return pm.CustomDist(
-        name, state, valid, table, logp=logp, random=random, signature="(k),(),(t)->(t)", dtype="int64", observed=table, dims=tuple(coords), class_name=density.setup.recipe.family,
+        name,
+        state,
+        valid,
+        table,
+        logp=logp,
+        random=random,
+        signature="(k),(),(t)->(t)",
+        dtype="int64",
+        observed=table,
+        dims=tuple(coords),
+        class_name=density.setup.recipe.family,
     )
 
 

@@ -7,14 +7,14 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from scipy.special import gammaln, logsumexp
 
-from bayescr.design.tensors import Tensor, log_sum_exp
-from bayescr.likelihood.graph import Graph
 from bayescr.design.labels import owner, select
 from bayescr.design.links import LOG, LOGIT
 from bayescr.design.priors import SCALE, UNIFORM, Prior
 from bayescr.design.space import GROUP, Space, factor
+from bayescr.design.tensors import Tensor, log_sum_exp
 from bayescr.errors import ModelError, listing
 from bayescr.likelihood.assembly import Likelihood
+from bayescr.likelihood.graph import Graph
 from bayescr.likelihood.maths import choice
 
 NEARLY_SCALE = Prior("Beta", (0.001, 1), origin="the scale prior on N")  # close to 1/N (Link 2013)

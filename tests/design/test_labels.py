@@ -13,6 +13,7 @@ def test_simulate_reads_labels_as_factors_and_levels():
     model = bcr.CJS(plan(4, releases=10, groups={"site": ["1", "2"]}), "~ site * time")
     simulator, values = model.setup.simulator, {"phi[1, 2]": 0.2, "phi[time=2]": 0.5, "phi": 0.8, "p": 0.6}
     truth = simulator.truth(*simulator.solve(values, np.random.default_rng(0)))
+    truth = {str(key): value for key, value in truth.items()}
     assert [truth[f"phi[{label}]"] for label in ("1, 2", "2, 2", "2, 1")] == approx([0.2, 0.5, 0.8])
     with pytest.raises(bcr.ModelError, match=r"ambiguous.*phi\[site=2\], phi\[time=2\]"):
         model.simulate({"phi": 0.8, "phi[2]": 0.5, "p": 0.6})

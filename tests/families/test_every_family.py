@@ -26,7 +26,7 @@ ROUNDING = {name: partial(simulated, name) for name in CASES} | {
 
 def assert_recovers(model, values, data):
     truth = model.setup.simulator.truth(*model.setup.simulator.solve(values, np.random.default_rng(0)))
-    table = model.with_data(data).fit("mle").summary()
+    table = model.with_data(data).fit("mle").estimates.summary()
     rows = table.index.intersection(list(truth))
     z = (table["mle"] - pd.Series(truth))[rows] / table["se"][rows]
     assert len(rows) >= 2 and np.all(np.abs(z) < 4), z

@@ -4,6 +4,7 @@ import inspect
 from functools import cache
 
 import numpy as np
+import outside
 import pytest
 from cases import CASES
 from sweep import changed, every_case, formula_arguments, posterior_mode, study
@@ -41,13 +42,13 @@ def signature(model):
 
 
 def remarks(model):
-    return " ".join([*model.setup.notes, *model.setup.likelihood.notes])
+    return " ".join(model.setup.notes)
 
 
 def test_every_family_has_a_case():
     exported = [getattr(bcr, name) for name in bcr.__all__]
-    families = {x for x in exported if inspect.isclass(x) and hasattr(x, "with_data") and hasattr(x, "_title")}
-    assert families == {type(case(1)[0]) for case in CASES.values()}
+    families = {x for x in exported if inspect.isclass(x) and hasattr(x, "with_data")}
+    assert families | {outside.Transients} == {type(case(1)[0]) for case in CASES.values()}
 
 
 @pytest.mark.parametrize("name", every_case())

@@ -103,7 +103,7 @@ def ranks(name):
             if data.n_animals >= 5 and (data.n_animals < M or not N.any()):
                 break
         fit = model.with_data(data).fit("bayes", seed=int(rng.integers(2**31)), M=M, **SAMPLER)
-        truth = model.setup.simulator.truth(theta, N)
+        truth = {str(key): value for key, value in model.setup.simulator.truth(theta, N).items()}
         return {row: rank(fit, row, truth[row], rng) for row in fit.summary().index if row in truth}
 
     return one

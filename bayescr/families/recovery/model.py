@@ -99,6 +99,10 @@ class Recovery(Model):
         for name, value in young.items():
             choose("young", name, self.data.covariates)
             choose(name, value, self.data.covariates[name].unique())
+        if len(young) > 1:
+            self.note(
+                f"young= names {listing(young)}, but only the last is used. Make one column that says who was young."
+            )
         formulas = self.formulas("phi") | form
         if young and not any("young" in words_in(formula) for formula in formulas.values()):
             self.note_unused("young", "no formula has the word `young`, as phi='~ young' does")

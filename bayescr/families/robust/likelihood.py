@@ -26,6 +26,7 @@ from bayescr.extend import (
     Breach,
     Histories,
     HistoryFamily,
+    Key,
     Predictors,
     Quantity,
     Space,
@@ -202,7 +203,7 @@ class RobustDesignLikelihood(HistoryFamily):
     def simulate(self, arrays: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
         return Simulation(self, self.periods, arrays, rng).marked_animals(rows)
 
-    def survey(self, arrays: Arrays, seen: NDArray, rng: np.random.Generator) -> tuple[Histories, dict[str, float]]:
+    def survey(self, arrays: Arrays, seen: NDArray, rng: np.random.Generator) -> tuple[Histories, dict[Key, float]]:
         """A new study of the whole population, in which the catch of unmarked animals varies too.
 
         `seen` is the number first caught that are like each record. Also returns the true N_t and growth.

@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayescr.extend import Arrays, Histories, HistoryFamily, ModelError, check_limit, choice, multinomial
+from bayescr.extend import Arrays, Histories, HistoryFamily, Key, ModelError, check_limit, choice, multinomial
 from bayescr.families.cjs.likelihood import FROM
 from bayescr.families.robust.numbers import UNCATCHABLE, growth_between
 from bayescr.families.robust.periods import Periods
@@ -65,6 +65,8 @@ class Simulation:
             if not waiting.any():
                 break
             y[waiting] = self.first_visits(rows[waiting])
+        else:
+            raise ModelError("With these values almost no animal is ever caught. Simulate with a larger p.")
         later, _ = self.later_visits(rows)
         return self.family.observed(y | later, rows, self.rng)
 
@@ -99,10 +101,10 @@ class Simulation:
         marked = family.membership[:, rows] @ (present & ~removed)
         return data, unmarked + marked
 
-    def true_rows(self, N: NDArray) -> dict[str, float]:
-        """The rows of N_t and growth by name, given N by group and period."""
+    def true_rows(self, N: NDArray) -> dict[Key, float]:
+        """The rows of N_t and growth, given N by group and period."""
         labels = self.periods.labels
         growth = growth_between(N, self.periods)
-        N_rows = self.family.per_group("N_t", pt.as_tensor(N), {"time": labels}).rows
-        growth_rows = self.family.per_group("growth", pt.as_tensor(growth), {"time": labels[FROM]}).rows
+        N_rows = self.family.per_group("N_t", pt.as_tensor(N), {"time": labels}).keys
+        growth_rows = self.family.per_group("growth", pt.as_tensor(growth), {"time": labels[FROM]}).keys
         return dict(zip(N_rows, N.ravel())) | dict(zip(growth_rows, growth.ravel()))

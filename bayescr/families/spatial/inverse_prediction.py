@@ -13,9 +13,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import log_expit
 
 from bayescr.extend import Mask, ModelError, SpatialCaptures, track, wald
-from bayescr.families.spatial.detection import DETECTION
+from bayescr.families.spatial.detection import DETECTION, hazard
 from bayescr.families.spatial.simulation import detect
-from bayescr.families.spatial.detection import hazard
 
 CORNERS = np.array(list(itertools.product([-1.0, 1.0], repeat=3)))
 

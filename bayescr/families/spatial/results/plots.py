@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from bayescr.extend import LOGIT, Estimates, Mask, Quantity, SpatialCaptures, log_complement, log_sigmoid, style
 from bayescr.families.spatial.detection import DETECTION
-from bayescr.families.spatial.kernel import HALFNORMAL
-from bayescr.families.spatial.kernel import HAZARD_RATE
+from bayescr.families.spatial.kernel import HALFNORMAL, HAZARD_RATE
 
 TWINS = [
     ("posterior", style.POSTERIOR, ["mean", "lower", "upper"]),
