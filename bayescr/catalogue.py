@@ -13,7 +13,7 @@ import bayescr.families.popan.model
 import bayescr.families.recovery.model
 import bayescr.families.residents.model
 import bayescr.families.robust.model
-import bayescr.families.spatial.model  # noqa: F401 (importing a family registers it)
+import bayescr.families.spatial.model
 from bayescr.errors import ModelError, suggest
 from bayescr.model.base import Model
 from bayescr.model.registry import REGISTERED, plain_name

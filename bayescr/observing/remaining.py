@@ -45,7 +45,7 @@ def unused_effects(likelihood: Likelihood, arguments: Arguments) -> dict[tuple[s
 
 
 def remaining_blocks(likelihood: Likelihood, arguments: Arguments) -> dict[str, list[Block]]:
-    """Each parameter's blocks. Those that the user gave hold their values, and a parameter with no part left has none."""
+    """Each parameter's blocks. Those that the user gave hold their values. One with no part left has none."""
     unused = {sd: name for (name, _), sd in unused_effects(likelihood, arguments).items()}
     found: dict[str, list[Block]] = {}
     for name, parameter in likelihood.parameters.items():

@@ -1,4 +1,4 @@
-"""The log-density of an observed variable, against the twin and against sums written out here. The data are simulated."""
+"""An observed variable's log-density, against the twin and against sums written here. The data are simulated."""
 
 import numpy as np
 import pandas as pd

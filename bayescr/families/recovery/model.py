@@ -14,6 +14,7 @@ from bayescr.extend import (
     Specification,
     TimeCovariates,
     choose,
+    listing,
     register,
     words_in,
 )
