@@ -14,6 +14,7 @@ test: $(VENV)/installed
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
+	$(BIN)/ruff format --check bayescr tests benchmarks
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 

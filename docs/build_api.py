@@ -8,6 +8,7 @@ from pathlib import Path
 import bayescr as bcr
 from bayescr.families.spatial.results.fit import SpatialFit
 from bayescr.model.base import Model
+from bayescr.model.definition import Definition
 from bayescr.results.checks import Check, GoodnessOfFit, PriorCheck
 from bayescr.results.comparison import Comparison
 from bayescr.studies.study import Study
@@ -15,6 +16,11 @@ from bayescr.studies.study import Study
 PAGE = Path(__file__).with_name("api.md")
 RESULTS = [bcr.Fit, SpatialFit, Comparison, Check, PriorCheck, GoodnessOfFit, Study]
 DATA = [bcr.read, bcr.read_spatial, bcr.Histories, bcr.SpatialCaptures, bcr.write_inp, bcr.write_secr]
+
+
+# Members that serve the engine or a family's author. docs/extending.md and their own docstrings describe them.
+ENGINE = {"build", "covariates_among", "fingerprint", "grouping", "merged", "parts", "overdispersed"}
+ENGINE |= {"diagnose", "plots", "pictures", "prepare", "specify", "for_twin"}
 
 
 def call(thing: object, method: bool = False) -> str:
@@ -39,12 +45,17 @@ def members(kind: type) -> list[str]:
     """A line for each public method and property, apart from those documented under a parent."""
     lines = []
     for owner in kind.__mro__:
-        if owner is not kind and (owner in (Model, bcr.Fit) or not owner.__module__.startswith("bayescr")):
+        if owner is not kind and (owner in (Model, Definition, bcr.Fit) or not owner.__module__.startswith("bayescr")):
             break
         for name, member in vars(owner).items():
             plain = isinstance(member, property | cached_property)
             shadowed = owner is not kind and name in vars(kind)
-            if not name.startswith("_") and not shadowed and (plain or inspect.isroutine(member)):
+            if (
+                not name.startswith("_")
+                and name not in ENGINE
+                and not shadowed
+                and (plain or inspect.isroutine(member))
+            ):
                 text = prose(member if plain else getattr(kind, name)).replace("\n\n", "\n").replace("\n", "\n  ")
                 arguments = "" if plain else call(getattr(kind, name), inspect.isfunction(member))
                 lines.append(f"- `{name}{arguments}`: {text}")
@@ -59,14 +70,30 @@ def entry(thing: object) -> str:
     return "\n\n".join(filter(None, [f"### {thing.__name__}", *signature, prose(thing), listed]))
 
 
+def for_extending() -> str:
+    """The names in bayescr.extend, each with the first sentence of its docstring."""
+    lines, plain = [], []
+    for name, thing in sorted(vars(bcr.extend).items(), key=lambda item: item[0].casefold()):
+        if name.startswith("_"):
+            continue
+        is_described = inspect.isfunction(thing) or inspect.ismodule(thing) or inspect.isclass(thing)
+        if is_described and getattr(thing, "__module__", "bayescr").startswith("bayescr"):
+            arguments = call(thing) if inspect.isfunction(thing) else ""
+            lines.append(f"- `{name}{arguments}`: {inspect.getdoc(thing).splitlines()[0]}")
+        else:
+            plain.append(f"`{name}`")
+    return "\n\n".join([prose(bcr.extend), "\n".join(lines), f"Constants and types: {', '.join(plain)}."])
+
+
 def page() -> str:
     """The whole reference."""
     public = [getattr(bcr, name) for name in bcr.__all__]
     models = [Model, *(x for x in public if inspect.isclass(x) and issubclass(x, Model))]
     rest = [x for x in public if x not in (*DATA, *models, *RESULTS) and not inspect.ismodule(x)]
     parts = {"Data": DATA, "Models": models, "Results": RESULTS, "Functions and errors": rest}
-    parts |= {m.__name__: [getattr(m, name) for name in m.__all__] for m in public if inspect.ismodule(m)}
+    parts |= {m.__name__: [getattr(m, name) for name in m.__all__] for m in (bcr.classical, bcr.datasets)}
     body = [text for title, things in parts.items() for text in (f"## {title}", *map(entry, things))]
+    body += ["## bayescr.extend", for_extending()]
     return "\n\n".join(["# API reference", "`make docs` builds this page from the docstrings.", *body]) + "\n"
 
 

@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 import bayescr as bcr
 from bayescr.cli import app
 from bayescr.limits import LIMITS
+from bayescr.model.registry import REGISTERED
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -27,6 +28,8 @@ def blocks(page):
 def test_its_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
+    monkeypatch.setitem(REGISTERED, "transients", None)  # so that a page can register its own, and leave no trace
+    del REGISTERED["transients"]
     for language, code in blocks(page):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from bayescr.errors import ModelError, choose, listing
 from bayescr.fitting.estimates import Estimates
 from bayescr.likelihood.graph import Graph
 
-NewValues = pd.DataFrame | Mapping[str, ArrayLike]
+NewValues: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
 
 
 def _as_table(new_values: NewValues) -> pd.DataFrame:

@@ -48,7 +48,7 @@ def _as_tensor(text: str, value: Tensor | ArrayLike, keys: list[Key]) -> Tensor:
         tensor = value if isinstance(value, pt.TensorVariable) else pt.as_tensor(np.asarray(value, float))
     except (TypeError, ValueError):
         try:
-            tensor = pt.stack(list(value))  # type: ignore[arg-type]
+            tensor = pt.stack(value)  # type: ignore[arg-type]  # a list of variables
         except (TypeError, ValueError, NotImplementedError):
             raise ModelError(f"{text}= must be a PyMC variable or numbers, not {value!r}.") from None
     return tensor.astype("float64")
@@ -102,19 +102,19 @@ class Arguments:
     conditions: list[Tensor] = field(default_factory=list)
 
     def require(self, given: Supplied, holds: Tensor, examples_hold: NDArray, rule: str) -> None:
-        """Refuse numbers that break a rule, and warn of a variable that can."""
+        """Refuse what always breaks a rule, and warn of a variable that sometimes does."""
         self.conditions.append(pt.all(holds))
-        if examples_hold.all():
+        kept = examples_hold.all(axis=tuple(range(1, examples_hold.ndim)))  # by example
+        if kept.all():
             return
-        broken = given.examples[np.argmin(examples_hold.reshape(len(examples_hold), -1).all(1))]
-        values = listing(f"{value:.6g}" for value in broken)
+        values = listing(f"{value:.6g}" for value in given.examples[np.argmin(kept)])
         if given.is_constant:
             raise ModelError(f"{given.text}= is {values}, but {rule}.")
-        if not examples_hold.reshape(len(examples_hold), -1).all(1).any() and "add up" in rule:
+        if not kept.any():
             raise ModelError(f"{given.text}= takes values such as {values}, but {rule}.")
         warnings.warn(
             f"{given.text}= can take values such as {values}, but {rule}. Those values are treated as impossible.",
-            stacklevel=7,
+            stacklevel=8,
         )
 
     def require_range(self, given: Supplied, lower: float, upper: float) -> None:
@@ -189,7 +189,7 @@ def _given_rows(arguments: Arguments, rows: Rows, values: Mapping[str, Tensor | 
             parts.append(eta - rows.of(np.asarray(space.offset))[positions])
     chosen = np.isin(np.arange(len(rows.keys)), list(taken)) & rows.free
     place_of_row = {position: place for place, position in enumerate(taken)}
-    places = np.array([place_of_row[position] for position in np.flatnonzero(chosen)], int)
+    places = np.array([place_of_row[position] for position in np.flatnonzero(chosen).tolist()], int)
     found = GivenRows(rows, chosen, pt.concatenate(parts)[places])
     if chosen.any() and not found.is_whole and set(rows.parameter.formula.random) - {"individual"}:
         raise ModelError(f"{name} has random effects, so give all of its rows or none.")

@@ -27,6 +27,7 @@ from bayescr.interpreter import Tape, record
 from bayescr.interpreter.untraced import untraced
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.graph import Graph
+from bayescr.observing.remaining import unused_effects
 from bayescr.posterior.augmentation import Augmentation
 
 
@@ -106,7 +107,7 @@ class Density:
     def reported(self) -> list[Quantity]:
         """What the user did not give, and would look for among the draws."""
         likelihood, found = self.likelihood, []
-        unused = [sd for (name, word), sd in likelihood.random.items() if word != "individual" and name in self.given]
+        unused = unused_effects(likelihood, self.given).values()
         for name, parameter in likelihood.parameters.items():
             if parameter.space.role == "none" or not parameter.size or name in unused:
                 continue

@@ -7,6 +7,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.graph import Apply, Op, Variable
 
+from bayescr.design.tensors import Tensor
 from bayescr.observing.density import Density
 
 Storage = list[list[NDArray | None]]
@@ -25,6 +26,10 @@ class Recorded(Op):
         length = len(self.density.tape(self.purpose).outputs)
         return Apply(self, list(inputs), [pt.tensor(dtype="float64", shape=(length,))])
 
+    def of(self, state: Tensor) -> Tensor:
+        """The outputs at a state."""
+        return pt.as_tensor(self.make_node(state).outputs[0])
+
     def perform(self, node: Apply, inputs: Sequence[NDArray], storage: Storage) -> None:
         with np.errstate(all="ignore"):
             outputs = self.density.tape(self.purpose).at(inputs[0])
@@ -41,11 +46,11 @@ class Recorded(Op):
 
 
 class _Gradient(Op):
-    def __init__(self, of: Recorded) -> None:
-        self.of = of
+    def __init__(self, recorded: Recorded) -> None:
+        self.recorded = recorded
 
     def __str__(self) -> str:
-        return f"gradient of {self.of}"
+        return f"gradient of {self.recorded}"
 
     def make_node(self, *inputs: Variable) -> Apply:
         return Apply(self, list(inputs), [inputs[0].type()])
@@ -53,4 +58,4 @@ class _Gradient(Op):
     def perform(self, node: Apply, inputs: Sequence[NDArray], storage: Storage) -> None:
         state, weights = inputs
         with np.errstate(all="ignore"):
-            storage[0][0] = self.of.density.tape(self.of.purpose).weighted_gradient(state, weights)
+            storage[0][0] = self.recorded.density.tape(self.recorded.purpose).weighted_gradient(state, weights)

@@ -1,5 +1,7 @@
 """The priors that remain once a user has given some rows and coefficients."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from bayescr.design.assign import assign_priors
@@ -35,18 +37,16 @@ def _refuse_more(name: str, reason: str, likelihood: Likelihood, arguments: Argu
         raise ModelError(f"{listing(more)} would have no effect, since {reason}. Leave it out.")
 
 
-def unused_effects(likelihood: Likelihood, arguments: Arguments) -> dict[tuple[str, str], str]:
+def unused_effects(likelihood: Likelihood, given: Collection[str]) -> dict[tuple[str, str], str]:
     """The random effects of time, and the like, whose place the given rows take; each with the name of its sd."""
     return {
-        (name, word): sd
-        for (name, word), sd in likelihood.random.items()
-        if word != "individual" and name in arguments.rows
+        (name, word): sd for (name, word), sd in likelihood.random.items() if word != "individual" and name in given
     }
 
 
 def remaining_blocks(likelihood: Likelihood, arguments: Arguments) -> dict[str, list[Block]]:
     """Each parameter's blocks. Those that the user gave hold their values. One with no part left has none."""
-    unused = {sd: name for (name, _), sd in unused_effects(likelihood, arguments).items()}
+    unused = {sd: name for (name, _), sd in unused_effects(likelihood, arguments.rows).items()}
     found: dict[str, list[Block]] = {}
     for name, parameter in likelihood.parameters.items():
         given = arguments.rows.get(name)

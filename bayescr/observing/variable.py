@@ -60,7 +60,7 @@ def _add_reports(model: pm.Model, name: str, density: Density, state: Tensor) ->
     """Record what the user did not give, as name.p and so on."""
     if not density.reported:
         return
-    values = Recorded(density, "reports").make_node(state).outputs[0]
+    values = Recorded(density, "reports").of(state)
     start = 0
     for variable in Layout.of(density.reported).arrange():
         title = f"{name}.{variable.name}"
@@ -80,9 +80,10 @@ def _add_data(model: pm.Model, name: str, density: Density, state: Tensor, argum
     valid = pt.stack([pt.as_tensor(np.array(True)), *arguments.conditions]).all().astype("float64")
 
     def logp(value: Tensor, state: Tensor, valid: Tensor, observed: Tensor) -> Tensor:
-        terms = by_history.make_node(state.flatten()).outputs[0]
+        terms = by_history.of(state.flatten())
         terms = pt.switch(pt.isnan(terms) | pt.eq(valid.min(), 0), -np.inf, terms)
-        return _only_for_the_data(pick(terms, histories) * weights, pt.all(pt.eq(value, observed)))
+        is_the_data = pt.all(pt.eq(value, observed))
+        return pt.as_tensor(_only_for_the_data(pick(terms, histories) * weights, is_the_data))
 
     def random(state: NDArray, valid: NDArray, observed: NDArray, rng: np.random.Generator, size: object) -> NDArray:
         if not np.all(valid):
@@ -129,7 +130,7 @@ def observe(setup: Setup, name: str, values: Mapping[str, Tensor | ArrayLike], M
     density.tape("log-density")  # a model past a limit is refused here
 
     variables = PriorVariables(model, likelihood, M or 0, f"{name}.")
-    variables.draw(blocks, arguments.rows, unused_effects(likelihood, arguments))
+    variables.draw(blocks, arguments.rows, unused_effects(likelihood, arguments.rows))
     if any(parameter.space.above or parameter.space.below for parameter in likelihood.parameters.values()):
         variables.keep_within_limits(blocks, Rates(likelihood, variables.vector, arguments.rows))
     parts = [variables.vector, *(given.eta for given in arguments.rows.values())]
