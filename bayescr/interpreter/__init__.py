@@ -4,8 +4,8 @@
 work is shared while it is recorded, so the list holds little more than the sufficient statistics.
 One small Numba interpreter, compiled once per installation, runs every such list.
 
-Values and gradients are PyTensor's. As after PyTensor's own rewrites, 0 * x, 0 / x and x - x are 0 for every x, and
-a branch that is not taken passes no gradient, even a NaN. Arithmetic is always in double precision.
+`operations.py` lists what the interpreter runs itself and what it refuses. PyTensor runs everything else.
+docs/interpreter.md states the whole contract, with the few deliberate differences from PyTensor.
 """
 
 from bayescr.interpreter.run import Tape

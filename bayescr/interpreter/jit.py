@@ -3,15 +3,23 @@
 import contextlib
 import hashlib
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import ParamSpec, TypeVar
 
 import numba
+from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache
+from numba.core.codegen import Codegen
+from numba.core.compiler import CompileResult
+from numba.core.typing import Signature
 
 from bayescr.progress import say
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 @cache
@@ -24,16 +32,26 @@ def _digest(module: str) -> str:
     return hashlib.sha256(Path(sys.modules[module].__file__ or "").read_bytes()).hexdigest()
 
 
+def modules_used(function: Callable) -> list[str]:
+    """The modules of bayescr that a function's file imports, or takes a function or a class from."""
+    names = set()
+    for value in function.__globals__.values():
+        if isinstance(value, ModuleType):
+            names.add(value.__name__)
+        else:
+            names.add(getattr(value, "__module__", None) or "")
+    return sorted(name for name in names if name.startswith("bayescr."))
+
+
 class _ForgivingCache(FunctionCache):
     """A cache for which any failure means compiling again."""
 
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
+    def _index_key(self, sig: Signature, codegen: Codegen) -> tuple[Hashable, ...]:
         """Numba watches only a function's own file, though code from the files that it imports is compiled in."""
-        names = {getattr(value, "__module__", None) or "" for value in self._py_func.__globals__.values()}
-        sources = (_digest(name) for name in sorted(names) if name.startswith("bayescr."))
-        return *super()._index_key(sig, codegen), *sources
+        digests = [_digest(name) for name in modules_used(self._py_func)]
+        return (*super()._index_key(sig, codegen), *digests)
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(self, sig: Signature, target_context: BaseContext) -> CompileResult | None:
         try:
             found = super().load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything
@@ -44,18 +62,18 @@ class _ForgivingCache(FunctionCache):
             _announce(self._py_func.__module__)
         return found
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, sig: Signature, data: CompileResult) -> None:
         with contextlib.suppress(Exception):
             super().save_overload(sig, data)
 
 
-def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Compile a function that releases the GIL and divides by zero as NumPy does."""
+def jit(**options: bool | str) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    """Compile a function that releases the GIL and divides by zero as NumPy does. The options are Numba's."""
 
-    def decorate(function: Callable[..., Any]) -> Any:
+    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
         with contextlib.suppress(RuntimeError):  # no writable folder
-            compiled._cache = _ForgivingCache(function)
+            compiled._cache = _ForgivingCache(function)  # noqa: SLF001 (Numba has no public way to choose a cache)
         return compiled
 
     return decorate

@@ -15,9 +15,11 @@ GIVEN, CONST, ADD, SUB, MUL, DIV, KEEP, MAX, TOP, POW, LT, LE, EQ = range(13)
 EXP, LOG, LOG1P, EXPM1, SOFTPLUS, SIGMOID, LOG1MEXP, LGAMMA, ERF, ERFC, SQRT, ABS, FROZEN = range(13, 26)
 ZERO, ONE = 0, 1  # the nodes that hold these constants
 
+Integer = int | np.int64
+
 
 @jit()
-def _apply(op: int, x: float, y: float) -> float:
+def _apply(op: int | np.int8, x: float, y: float) -> float:
     if op == ADD:
         return x + y
     if op == MUL:
@@ -67,7 +69,8 @@ def _digamma(x: float) -> float:
     if not x > 0:
         if x == np.floor(x):
             return np.nan
-        total, x = -math.pi / math.tan(math.pi * x), 1 - x
+        total = -math.pi / math.tan(math.pi * x)  # the reflection formula
+        x = 1 - x
     while x < 12:
         total -= 1 / x
         x += 1
@@ -94,7 +97,8 @@ def reverse(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, start: 
     """Pass the derivatives g[start:stop] back to their operands."""
     for step in range(stop - 1, start - 1, -1):
         i = np.uint64(step)
-        w, code = g[i], op[i]
+        w = g[i]
+        code = op[i]
         if w == 0 or code <= CONST:
             continue
         j, k = a[i], b[i]
@@ -174,7 +178,7 @@ def evaluate(op: NDArray, a: NDArray, b: NDArray, v: NDArray, xs: NDArray, nodes
 
 
 @jit()
-def _find(op: NDArray, a: NDArray, b: NDArray, table: NDArray, code: int, j: int, k: int) -> int:
+def _find(op: NDArray, a: NDArray, b: NDArray, table: NDArray, code: Integer, j: Integer, k: Integer) -> Integer:
     """The place in the hash table that holds this operation, or the empty one where it belongs."""
     mixed = (j * 0x1E3779B97F4A7C15 + k * 0x42B2AE3D27D4EB4F + code * 0x165667B19E3779F9) >> 17
     place = (mixed ^ (mixed >> 21)) & (len(table) - 1)
@@ -212,7 +216,9 @@ def emit(
     for i in range(start, len(x)):
         if size == len(op):
             return size, i
-        code, value, j, k = asked, x[i], np.int64(x[i]), np.int64(y[i])
+        code = asked
+        value = x[i]
+        j, k = np.int64(x[i]), np.int64(y[i])
         if code != CONST:
             if code in (ADD, MUL) and k < j:
                 j, k = k, j
@@ -235,11 +241,14 @@ def emit(
             if value == 0 or value == 1:
                 out[i] = value
                 continue
-            bits = np.float64(value).view(np.int64)
+            bits = np.float64(value).view(np.int64)  # a constant is looked up by the two halves of its bits
             j, k = np.int64(np.int32(bits >> 32)), np.int64(np.int32(bits))
         place = _find(op, a, b, table, code, j, k)
         if table[place] == 0:
-            op[size], a[size], b[size], v[size], table[place] = code, j, k, value, size
+            op[size] = code
+            a[size], b[size] = j, k
+            v[size] = value
+            table[place] = size
             size += 1
         out[i] = table[place]
     return size, len(x)
@@ -252,7 +261,8 @@ def flatten_sum(op: NDArray, a: NDArray, b: NDArray, v: NDArray, weight: NDArray
     For a log-likelihood the weights that remain are its sufficient statistics.
     """
     for i in range(len(weight) - 1, 1, -1):
-        w, j, k = weight[i], a[i], b[i]
+        w = weight[i]
+        j, k = a[i], b[i]
         if w == 0:
             continue
         if op[i] == ADD or op[i] == SUB:
@@ -274,4 +284,5 @@ def mark(op: NDArray, a: NDArray, b: NDArray, live: NDArray, start: int, stop: i
     """Mark the operands of the live nodes in [start, stop) as live."""
     for i in range(stop - 1, start - 1, -1):
         if live[i] and op[i] > CONST:
-            live[a[i]] = live[b[i]] = True
+            live[a[i]] = True
+            live[b[i]] = True

@@ -11,14 +11,16 @@ from numpy.typing import NDArray
 
 from bayescr.interpreter import kernels
 
-Pullback = Callable[[NDArray], NDArray]
+Shape = tuple[int, ...]
+Pullback = Callable[[NDArray], NDArray]  # from the derivatives of flat outputs to those of flat inputs
 LONG = 200_000  # operations in a tape that is worth sharing between threads
 MEMORY = 150_000_000  # bytes of values in all its copies, at most
 
 
-def split(flat: NDArray, shapes: list[tuple[int, ...]]) -> list[NDArray]:
+def split(flat: NDArray, shapes: list[Shape]) -> list[NDArray]:
     """Cut the last axis into arrays of these shapes."""
-    parts, start = [], 0
+    parts = []
+    start = 0
     for shape in shapes:
         stop = start + math.prod(shape)
         parts.append(flat[..., start:stop].reshape(flat.shape[:-1] + shape))
@@ -28,7 +30,10 @@ def split(flat: NDArray, shapes: list[tuple[int, ...]]) -> list[NDArray]:
 
 @dataclass
 class Call:
-    """Work done outside the interpreter: `run` maps flat inputs to flat outputs and their pullback."""
+    """Work done outside the interpreter: `run` maps flat inputs to flat outputs and their pullback.
+
+    It reads the nodes `inputs`, and its results fill the nodes from `start` up to `stop`.
+    """
 
     run: Callable[[NDArray], tuple[NDArray, Pullback]]
     inputs: NDArray
@@ -38,7 +43,10 @@ class Call:
 
 @dataclass
 class Tape:
-    """Scalar operations from a vector of inputs (nodes 2 onward) to the `outputs` nodes."""
+    """Scalar operations from a vector of inputs (nodes 2 onward) to the `outputs` nodes.
+
+    Node i has the value v[i] = op[i](v[a[i]], v[b[i]]), and g[i] is the derivative with respect to it.
+    """
 
     op: NDArray
     a: NDArray
@@ -46,7 +54,7 @@ class Tape:
     v: NDArray
     n_inputs: int
     outputs: NDArray
-    shapes: list[tuple[int, ...]]
+    shapes: list[Shape]
     calls: list[Call]
     g: NDArray = field(init=False)
 
@@ -63,7 +71,8 @@ class Tape:
 
     def _forward(self, x: NDArray) -> list[Pullback]:
         self.v[2 : 2 + self.n_inputs] = x
-        done, pullbacks = 2, []
+        pullbacks = []
+        done = 2
         for call in self.calls:
             kernels.forward(self.op, self.a, self.b, self.v, done, call.start)
             self.v[call.start : call.stop], pullback = call.run(self.v[call.inputs])
@@ -95,7 +104,14 @@ class Tape:
         with np.errstate(all="ignore"):
             gradient = self._reverse(self._first, self._forward(x))
             value = self.v[self._first]
-            return (value if np.isfinite(value + gradient.sum()) else -np.inf), gradient
+            if not np.isfinite(value + gradient.sum()):
+                value = -np.inf
+        return value, gradient
+
+    def flat_values(self, x: NDArray) -> NDArray:
+        """All the outputs, flattened, at one vector of inputs."""
+        self._forward(x)
+        return self.v[self.outputs]
 
     def jacobian(self, x: NDArray) -> tuple[NDArray, NDArray]:
         """All the outputs, flattened, and their derivatives (outputs by inputs)."""
@@ -112,16 +128,18 @@ class Tape:
 
     def share(self, work: Callable[["Tape", int], None], n: int) -> None:
         """Do work(tape, i) for i below n, on several cores if that pays. The kernels release the GIL."""
-        costly = len(self) > LONG or (self.calls and n > 100)
-        threads = min(cpu_count(), 4, max(1, MEMORY // self.v.nbytes)) if costly else 1
+        costly = len(self) > LONG or (len(self.calls) > 0 and n > 100)
+        copies = max(1, MEMORY // self.v.nbytes)
+        threads = min(cpu_count(), 4, copies) if costly else 1
 
         def take_turns(first: int) -> None:
-            own = self.copy() if first else self
+            own = self if first == 0 else self.copy()
             for i in range(first, n, threads):
                 work(own, i)
 
         if threads == 1:
-            return take_turns(0)
+            take_turns(0)
+            return
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(take_turns, range(threads)))
 
@@ -130,8 +148,7 @@ class Tape:
         out = np.empty((len(xs), len(self.outputs)))
 
         def fill(tape: Tape, row: int) -> None:
-            tape._forward(xs[row])
-            out[row] = tape.v[tape.outputs]
+            out[row] = tape.flat_values(xs[row])
 
         if self.calls:
             self.share(fill, len(xs))

@@ -2,30 +2,34 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
+from pytensor.compile import SharedVariable
 from pytensor.compile.builders import OpFromGraph
+from pytensor.graph import Apply, Constant, Op, Variable
 from pytensor.graph.traversal import io_toposort
+from pytensor.graph.utils import MissingInputError
 from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.elemwise import Elemwise
 
 from bayescr.errors import ModelError
+from bayescr.interpreter import operations
 from bayescr.interpreter.kernels import ADD, FROZEN, MUL
-from bayescr.interpreter.outside import Nodes, by_itself, by_pytensor, perform, refusal
+from bayescr.interpreter.operations import Refusal, name_of
+from bayescr.interpreter.outside import Nodes, SelfDifferentiating, Value, Work, by_itself, by_pytensor, perform
 from bayescr.interpreter.recorder import SIMPLIFY, Recorder
-from bayescr.interpreter.run import Pullback, Tape, split
-from bayescr.interpreter.scalars import REDUCTIONS, SCALARS, same_in_floats, switch
+from bayescr.interpreter.run import Pullback, Shape, Tape, split
 from bayescr.limits import check_limit
 
-# Operations that only move elements about, and how many of their inputs are those elements.
-_MOVES = dict.fromkeys(
-    ["DimShuffle", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "Reshape", "Alloc", "Split"], 1
-) | dict.fromkeys(["IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"], 2)
-_PASSES = {"SpecifyShape", "ViewOp", "DeepCopyOp"}
-_NO_GRADIENT = {"ZeroGrad", "DisconnectedGrad"}
+# A mapping's keys must have exactly the declared type, so this stands for whichever kind of variable the caller has.
+Input = TypeVar("Input", bound=Variable)
+Given = TypeVar("Given", bound=Variable)
+
+# Where an OpFromGraph keeps a gradient of its own, in one release of PyTensor or another.
 _OWN_GRADIENT = ("lop_overrides", "grad_overrides", "pullback_overrides")
 
 
@@ -33,168 +37,231 @@ def _flat(arrays: Sequence[NDArray]) -> NDArray:
     return np.concatenate([np.ravel(array) for array in arrays], dtype=float)
 
 
-def _plain(value: Any) -> Any:
+def _array(value: Value) -> NDArray:
+    """An array with the value's shape: its nodes, or the value itself."""
     return value.at if isinstance(value, Nodes) else value
 
 
-def _is_dot(op: Any) -> bool:
-    return type(getattr(op, "core_op", op)).__name__ == "Dot"
+def _varies(values: Sequence[Value]) -> bool:
+    return any(isinstance(value, Nodes) for value in values)
 
 
-def _numbers_needed(op: Any, values: list[Any]) -> int:
+def _value_of(variable: Variable, known: Mapping[Variable, Value]) -> Value:
+    if variable in known:
+        return known[variable]
+    if isinstance(variable, SharedVariable):
+        return variable.get_value()
+    if isinstance(variable, Constant):
+        return variable.data
+    raise MissingInputError(f"The outputs depend on {variable}, which is neither an input nor given.")
+
+
+def _has_own_gradient(op: Op) -> bool:
+    return isinstance(op, SelfDifferentiating) or any(getattr(op, word, None) for word in _OWN_GRADIENT)
+
+
+def _is_complex(node: Apply) -> bool:
+    dtypes = [getattr(variable.type, "dtype", "") for variable in (*node.inputs, *node.outputs)]
+    return any(dtype.startswith("complex") for dtype in dtypes)
+
+
+def _broadcast_size(shapes: Sequence[Shape]) -> int:
+    return math.prod(max(lengths) for lengths in zip(*shapes))
+
+
+def _numbers_needed(op: Op, values: Sequence[Value]) -> int:
     """The size of the largest array that an operation makes, if that can be far larger than its inputs."""
-    if isinstance(op, pt.elemwise.Elemwise):
-        return math.prod(map(max, zip(*(np.shape(_plain(value)) for value in values))))
-    if _is_dot(op):
-        x, y = (np.shape(_plain(value)) for value in values)
-        return math.prod(map(max, zip(x[:-2], y[:-2]))) * math.prod(x[-2:]) * y[-1]
-    if type(op).__name__ == "Alloc":
+    if isinstance(op, Elemwise):
+        return _broadcast_size([np.shape(_array(value)) for value in values])
+    name = name_of(op)
+    if name == "Dot":
+        left, right = (np.shape(_array(value)) for value in values)
+        return _broadcast_size([left[:-2], right[:-2]]) * math.prod(left[-2:]) * right[-1]
+    if name == "Alloc":
         return math.prod(int(length) for length in values[1:] if not isinstance(length, Nodes))
     return 0
 
 
+class _FlatWork:
+    """Outside work as a tape calls it, on flat vectors. Its first call fixes the shapes of its results."""
+
+    def __init__(self, op: Op, work: Work, input_shapes: list[Shape]) -> None:
+        self.op = op
+        self.work = work
+        self.input_shapes = input_shapes
+        self.output_shapes: list[Shape] = []
+
+    def __call__(self, x: NDArray) -> tuple[NDArray, Pullback]:
+        outputs, pullback = self.work(*split(x, self.input_shapes))
+        shapes = [np.shape(output) for output in outputs]
+        if not self.output_shapes:
+            self.output_shapes = shapes
+        if shapes != self.output_shapes:
+            raise Refusal.VARYING_SHAPE.of(self.op)
+        return _flat(outputs), lambda seed: _flat(pullback(*split(seed, shapes)))
+
+
 class _Tracer:
+    """Takes a graph's operations in order, and decides for each who runs it."""
+
     def __init__(self, recorder: Recorder) -> None:
         self.recorder = recorder
-        self.called: dict[tuple[Any, bytes], list[NDArray]] = {}
+        self.called: dict[Hashable, list[NDArray]] = {}  # the results of each distinct `value_and_pullback`
         self.held = 0  # numbers in the results that are still needed
 
-    def nodes(self, value: Any) -> NDArray:
+    def nodes(self, value: Value) -> NDArray:
         return value.at if isinstance(value, Nodes) else self.recorder.constant(value)
 
-    def run(self, outputs: Sequence[Any], known: dict[Any, Any]) -> list[Any]:
+    def run(self, outputs: Sequence[Variable], known: dict[Variable, Value]) -> list[Value]:
         """The values of the outputs. Every other result is let go after its last use."""
-
-        def value(variable: Any) -> Any:
-            if variable in known:
-                return known[variable]
-            return variable.get_value() if hasattr(variable, "get_value") else variable.data
-
         order = io_toposort(list(known), outputs)
-        uses = Counter([*outputs, *(variable for node in order for variable in node.inputs)])
-        sizes: dict[Any, int] = {}
+        uses = Counter(outputs)
+        uses.update(variable for node in order for variable in node.inputs)
+        sizes: dict[Variable, int] = {}
         for node in order:
-            values = [value(variable) for variable in node.inputs]
+            values = [_value_of(variable, known) for variable in node.inputs]
             needed = _numbers_needed(node.op, values)
             check_limit("numbers in one array of a model", needed, SIMPLIFY, ModelError)
             check_limit("numbers held while a model is prepared", self.held + needed, SIMPLIFY, ModelError)
             for variable, result in zip(node.outputs, self.apply(node, values)):
-                known[variable], sizes[variable] = result, getattr(_plain(result), "size", 0)
+                known[variable] = result
+                sizes[variable] = getattr(_array(result), "size", 0)  # a slice or a generator has none
                 self.held += sizes[variable]
             for variable in node.inputs:
                 uses[variable] -= 1
-                if not uses[variable] and variable in sizes:
+                if uses[variable] == 0 and variable in sizes:
                     self.held -= sizes.pop(variable)
                     del known[variable]
         self.held -= sum(sizes.values())
-        return [value(output) for output in outputs]
+        return [_value_of(output, known) for output in outputs]
 
-    def apply(self, node: Any, values: list[Any]) -> list[Any]:
-        op, name = node.op, type(node.op).__name__
-        if name in _PASSES:
+    def apply(self, node: Apply, values: list[Value]) -> Sequence[Value]:
+        """An operation's results: plain values if they are known already, and otherwise nodes."""
+        op = node.op
+        name = name_of(op)
+        if name in operations.PASSES:
             return values[:1]
         if isinstance(op, CheckAndRaise):
-            return [self.checked(node, values)]
-        if isinstance(op, OpFromGraph) and not any(getattr(op, word, None) for word in _OWN_GRADIENT):
+            return [self.checked(op, values)]
+        if isinstance(op, OpFromGraph) and not _has_own_gradient(op):
             return self.run(op.inner_outputs, dict(zip(op.inner_inputs, values)))
-        fill = type(getattr(op, "scalar_op", None)).__name__ == "Second"  # its first input gives only a shape
-        if name in ("Shape", "Shape_i") or not any(isinstance(value, Nodes) for value in values[fill:]):
-            return perform(node, [_plain(value) for value in values])
-        if name in ("ScalarFromTensor", "TensorFromScalar"):
+        used = values[1:] if name == "Second" else values  # its first input gives only a shape
+        if name in operations.SHAPES or not _varies(used):
+            return perform(node, [_array(value) for value in values])
+        if name in operations.SCALAR_CONVERSIONS:
             return values
-        if any(getattr(variable.type, "dtype", "").startswith("complex") for variable in (*node.inputs, *node.outputs)):
-            raise refusal(op, "works on complex numbers")
-        results = self.inside(node, name, values) or self.outside(node, values)
+        if _is_complex(node):
+            raise Refusal.COMPLEX.of(op)
+        results = self.inside(node, name, values)
+        if results is None:
+            results = self.outside(node, values)
         return [Nodes(np.asarray(result)) for result in results]
 
-    def checked(self, node: Any, values: list[Any]) -> Any:
+    def checked(self, op: CheckAndRaise, values: list[Value]) -> Value:
         """A value, if its conditions hold. A distribution with impossible parameters gives -inf, as in PyMC.
 
         Any other check raises its own error if it always fails, and otherwise gives NaN where it fails.
         """
         result, *conditions = values
-        impossible = getattr(node.op, "can_be_replaced_by_ninf", False)
+        of_parameters = getattr(op, "can_be_replaced_by_ninf", False)
         for condition in conditions:
             if not isinstance(condition, Nodes):
                 if np.all(condition):
                     continue
-                if not impossible:
-                    raise node.op.exc_type(node.op.msg)
-            otherwise = self.recorder.constant(-np.inf if impossible else np.nan)
-            result = Nodes(switch(self.recorder, self.nodes(condition), self.nodes(result), otherwise))
+                if not of_parameters:
+                    raise op.exc_type(op.msg)
+            otherwise = self.recorder.constant(-np.inf if of_parameters else np.nan)
+            result = Nodes(operations.switch(self.recorder, self.nodes(condition), self.nodes(result), otherwise))
         return result
 
-    def inside(self, node: Any, name: str, values: list[Any]) -> list[NDArray] | None:
-        """Record an operation that the interpreter can do."""
-        op, r = node.op, self.recorder
-        if name in _NO_GRADIENT:
-            return [r.emit(FROZEN, values[0].at)]
-        if name in _MOVES and getattr(op, "set_instead_of_inc", True):
-            moved, places = values[: _MOVES[name]], values[_MOVES[name] :]
-            if any(isinstance(place, Nodes) for place in places):
-                return None
-            return perform(node, [self.nodes(value) for value in moved] + places)
+    def inside(self, node: Apply, name: str | None, values: list[Value]) -> list[NDArray] | None:
+        """Record an operation that the interpreter can do, or give None."""
+        if name is None or not operations.same_in_floats(name, node):
+            return None
+        if name in operations.ELEMENTWISE:
+            return [operations.ELEMENTWISE[name](self.recorder, *map(self.nodes, values))]
+        if name in operations.REDUCTIONS:
+            return [self.reduced(operations.REDUCTIONS[name], self.nodes(values[0]), node.op.axis)]
+        if name == "Dot":
+            return [self.product(self.nodes(values[0]), self.nodes(values[1]))]
+        if name in operations.MOVES:
+            return self.moved(node, elements=values[:1], places=values[1:])
+        if name in operations.SETTERS and node.op.set_instead_of_inc:
+            return self.moved(node, elements=values[:2], places=values[2:])
+        if name == "Join":
+            return self.joined(node, values)
         if name == "MakeVector":
             return [np.array([self.nodes(value) for value in values])]
-        if name == "Join":
-            axis, parts = (op.axis, values) if hasattr(op, "axis") else (int(values[0]), values[1:])
-            return [np.concatenate([self.nodes(part) for part in parts], axis)]
-        scalar = "Dot" if _is_dot(op) else type(getattr(op, "scalar_op", op)).__name__
-        if scalar != "Dot" and scalar not in SCALARS:
-            return None
-        if not same_in_floats(scalar, [np.dtype(x.type.dtype) for x in node.inputs], np.dtype(node.out.type.dtype)):
-            return None
-        if isinstance(op, pt.elemwise.CAReduce):
-            if scalar not in REDUCTIONS:
-                return None
-            x = values[0].at
-            axes = tuple(range(x.ndim)) if op.axis is None else op.axis
-            x = np.moveaxis(x, axes, range(-len(axes), 0))
-            kept, summed = x.shape[: x.ndim - len(axes)], x.shape[x.ndim - len(axes) :]
-            return [r.reduce(REDUCTIONS[scalar], x.reshape(*kept, math.prod(summed)))]
-        if scalar == "Dot":
-            x, y = map(self.nodes, values)
-            return [r.reduce(ADD, r.emit(MUL, x[..., :, None, :], np.swapaxes(y, -1, -2)[..., None, :, :]))]
-        return [SCALARS[scalar](r, *map(self.nodes, values))]
+        if name in operations.NO_GRADIENT:
+            return [self.recorder.emit(FROZEN, self.nodes(values[0]))]
+        return None
 
-    def outside(self, node: Any, values: list[Any]) -> list[NDArray]:
+    def reduced(self, code: int, x: NDArray, axes: Sequence[int] | None) -> NDArray:
+        if axes is None:
+            axes = range(x.ndim)
+        n_kept = x.ndim - len(axes)
+        x = np.moveaxis(x, axes, range(n_kept, x.ndim))
+        return self.recorder.reduce(code, x.reshape(*x.shape[:n_kept], math.prod(x.shape[n_kept:])))
+
+    def product(self, left: NDArray, right: NDArray) -> NDArray:
+        rows = left[..., :, None, :]
+        columns = np.swapaxes(right, -1, -2)[..., None, :, :]
+        return self.recorder.reduce(ADD, self.recorder.emit(MUL, rows, columns))
+
+    def moved(self, node: Apply, elements: list[Value], places: list[Value]) -> list[NDArray] | None:
+        """Let PyTensor move the numbers of the nodes, as it would their values. The places must be fixed."""
+        if _varies(places):
+            return None
+        return perform(node, [*map(self.nodes, elements), *map(_array, places)])
+
+    def joined(self, node: Apply, values: list[Value]) -> list[NDArray] | None:
+        if hasattr(node.op, "axis"):
+            axis = node.op.axis
+            parts = values
+        else:  # before PyTensor 3 the axis is the first input
+            axis, *parts = values
+        if isinstance(axis, Nodes):
+            return None
+        return [np.concatenate([self.nodes(part) for part in parts], int(axis))]
+
+    def outside(self, node: Apply, values: list[Value]) -> list[NDArray]:
         """Record a call to an operation's own `value_and_pullback`, or else to PyTensor."""
-        op, own = node.op, hasattr(node.op, "value_and_pullback")
-        function = by_itself(op, values) if own else by_pytensor(node, values)
-        inputs = [value.at for value in values if isinstance(value, Nodes)]
-        shapes_in = [array.shape for array in inputs]
-        shapes_out: list[tuple[int, ...]] = []
-
-        def run(x: NDArray) -> tuple[NDArray, Pullback]:
-            outputs, pullback = function(*split(x, shapes_in))
-            shapes = [np.shape(output) for output in outputs]
-            if not shapes_out:
-                shapes_out.extend(shapes)
-            if shapes != shapes_out:
-                raise refusal(op, "has a result whose shape depends on the parameters")
-            return _flat(outputs), lambda seed: _flat(pullback(*split(seed, shapes_out)))
-
-        key = (op, _flat([self.nodes(value) for value in values]).tobytes()) if own else (function, b"")
+        op = node.op
+        if not isinstance(op, SelfDifferentiating):
+            return self.call(op, by_pytensor(node, values), values)
+        arguments = [self.nodes(value) for value in values]
+        key = (node.op, tuple(argument.shape for argument in arguments), _flat(arguments).tobytes())
         if key not in self.called:
-            self.called[key] = split(self.recorder.call(run, _flat(inputs)), shapes_out)
+            self.called[key] = self.call(node.op, by_itself(op, values), values)
         return self.called[key]
+
+    def call(self, op: Op, work: Work, values: list[Value]) -> list[NDArray]:
+        inputs = [value.at for value in values if isinstance(value, Nodes)]
+        run = _FlatWork(op, work, [array.shape for array in inputs])
+        results = self.recorder.call(run, _flat(inputs))
+        return split(results, run.output_shapes)
 
 
 def record(
-    inputs: Mapping[Any, tuple[int, ...]],
-    outputs: Sequence[Any],
-    given: Mapping[Any, NDArray] | None = None,
+    inputs: Mapping[Input, Shape],
+    outputs: Sequence[Variable],
+    given: Mapping[Given, NDArray] | None = None,
     total: bool = False,
 ) -> Tape:
     """Record `outputs` as a function of `inputs`, which have the given shapes and are joined into one vector.
 
     `given` fixes other variables. `total` says that the one output is a sum whose terms may be gathered.
     """
-    recorder = Recorder(sum(map(math.prod, inputs.values())))
+    shapes = list(inputs.values())
+    recorder = Recorder(sum(math.prod(shape) for shape in shapes))
     tracer = _Tracer(recorder)
-    known = {variable: Nodes(at) for variable, at in zip(inputs, split(recorder.inputs, list(inputs.values())))}
+    known: dict[Variable, Value] = {}
+    for variable, at in zip(inputs, split(recorder.inputs, shapes)):
+        known[variable] = Nodes(at)
+    if given is not None:
+        known.update(given.items())
     try:
-        results = tracer.run([pt.as_tensor(output) for output in outputs], {**known, **(given or {})})
+        results = tracer.run([pt.as_tensor(output) for output in outputs], known)
         nodes = [tracer.nodes(result) for result in results]
         return recorder.finish([recorder.flattened(nodes[0])] if total else nodes)
     except MemoryError:

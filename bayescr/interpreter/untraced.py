@@ -5,7 +5,6 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import pytensor
 
@@ -18,15 +17,14 @@ class _Settings:
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self.inside = 0
+        self.inside = 0  # how many entries have not yet left
 
     def enter(self) -> None:
         with self.lock:
             if not self.inside:
-                self.thresholds, self.filters = gc.get_threshold(), warnings.filters
-                self.flags: dict[str, Any] = {
-                    name: getattr(pytensor.config, name) for name in _FLAGS if hasattr(pytensor.config, name)
-                }
+                self.thresholds = gc.get_threshold()
+                self.filters = warnings.filters
+                self.flags = {name: getattr(pytensor.config, name) for name in _FLAGS if hasattr(pytensor.config, name)}
                 self.threads: set[int] = set()
                 if self.thresholds[0]:  # 0 means that the user has turned collection off
                     gc.set_threshold(max(50_000, self.thresholds[0]))
