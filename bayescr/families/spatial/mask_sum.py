@@ -1,42 +1,75 @@
 """One session's sum over the mask, as a PyTensor operation with a gradient."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
-from pytensor.graph import Apply, Op
+from pytensor.graph import Apply, Op, Variable
 
+from bayescr.extend import simd
 from bayescr.families.spatial import kernel
 from bayescr.families.spatial.plan import Plan
-from bayescr.interpreter.simd import aligned
+from bayescr.families.spatial.stages import Centres, Exposures, Hazards, Pending
 
 
 class _Work:
     """One thread's memory, and the kernels that fill it."""
 
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.tables = plan, kernel.Tables(*(getattr(plan, name) for name in kernel.Tables._fields))
-        B, J, E, R = len(plan.base), len(plan.pairs), len(plan.sums), len(plan.records)
-        rows = J, plan.pairs["slot"].max(initial=0) + 1, J * (not plan.on_rate), J * (plan.shape == kernel.HAZARD_RATE)
-        self.hazards = kernel.Hazards(np.zeros((B, J), bool), *(aligned(B, n) for n in rows))
-        self.exposures = kernel.Exposures(np.zeros((B, E), bool), *(aligned(B, E) for _ in range(3)))
-        outputs = R + len(plan.strata)
-        self.centres = kernel.Centres(np.zeros((R, B), bool), aligned(B, outputs), np.zeros(outputs))
-        self.log_weight, self.d_weight, self.bound = aligned(1, B), aligned(1, B), np.zeros(B)
-        self.log_weight[...], self.weighed = -1e5, b""  # the cells that pad the last block weigh nothing
-        moments = aligned(plan.pairs["combination"].max() + 1, 3)
-        self.pending = kernel.Pending(aligned(1, E), aligned(J, 2), np.zeros(J, bool), moments)
+        self.plan = plan
+        self.tables = plan.tables()
+        n_blocks = len(plan.base)
+        n_pairs = len(plan.pairs)
+        n_exposures = len(plan.sums)
+        n_outputs = len(plan.records) + len(plan.strata)
+        self.hazards = Hazards(
+            on=np.zeros((n_blocks, n_pairs), bool),
+            h=simd.aligned(n_blocks, n_pairs),
+            rest=simd.aligned(n_blocks, plan.pairs["slot"].max(initial=0) + 1),
+            slope=simd.aligned(n_blocks, 0 if plan.on_rate else n_pairs),
+            bend=simd.aligned(n_blocks, n_pairs if plan.shape == kernel.HAZARD_RATE else 0),
+        )
+        self.exposures = Exposures(
+            on=np.zeros((n_blocks, n_exposures), bool),
+            x=simd.aligned(n_blocks, n_exposures),
+            caught=simd.aligned(n_blocks, n_exposures),
+            slope=simd.aligned(n_blocks, n_exposures),
+        )
+        self.centres = Centres(
+            on=np.zeros((len(plan.records), n_blocks), bool),
+            terms=simd.aligned(n_blocks, n_outputs),
+            total=np.zeros(n_outputs),
+        )
+        self.pending = Pending(
+            exposure=simd.aligned(1, n_exposures),
+            pair=simd.aligned(n_pairs, 2),
+            detected=np.zeros(n_pairs, bool),
+            moments=simd.aligned(plan.pairs["combination"].max() + 1, 3),
+        )
+        self.log_weight = simd.aligned(1, n_blocks)
+        self.log_weight[...] = -1e5  # the cells that pad the last block weigh nothing
+        self.weighed = b""  # the weights that were last laid out
+        self.d_weight = simd.aligned(1, n_blocks)
+        self.bound = np.zeros(n_blocks)
+        self.passes = 0  # how many times `forward` has filled this memory
 
     def forward(self, detection: NDArray, log_weight: NDArray) -> NDArray:
-        plan, hazards, result = self.plan, self.hazards, np.empty(len(self.centres.total))
-        if (weighed := log_weight.tobytes()) != self.weighed:
-            self.weighed, self.log_weight.reshape(-1)[: len(log_weight)] = weighed, log_weight[plan.order]
+        """Each record's log-probability without its constant, and then each stratum's log p*."""
+        plan = self.plan
+        hazards = self.hazards
+        self.passes += 1
+        weighed = log_weight.tobytes()
+        if weighed != self.weighed:
+            self.weighed = weighed
+            self.log_weight.reshape(-1)[: len(log_weight)] = log_weight[plan.order]
             self.heaviest = self.log_weight[0].max(1)
-        self.values = values = np.empty((len(detection), 5))
+        values = np.empty((len(detection), 5))
         values[:, :3] = detection
+        self.values = values
+        result = np.empty(len(self.centres.total))
         kernel.hazards(self.tables, values, hazards)
         kernel.exposures(plan.sums, plan.terms, hazards.on, hazards.h, self.exposures)
         kernel.histories(
@@ -54,6 +87,7 @@ class _Work:
         return result
 
     def backward(self, seed: NDArray) -> list[NDArray]:
+        """The derivatives of Σ seed · result, for the latest `forward`."""
         d_detection = np.zeros((len(self.values), 3))
         kernel.backward(
             self.tables,
@@ -84,56 +118,85 @@ class MaskSum(Op):
 
     def _work(self) -> _Work:
         thread = threading.get_ident()
-        if thread not in self._threads and len(self._threads) > 16:
-            self._threads = {}
-        return self._threads.get(thread) or self._threads.setdefault(thread, _Work(self.plan))
+        work = self._threads.get(thread)
+        if work is None:
+            if len(self._threads) > 16:  # most of them have ended
+                self._threads = {}
+            work = _Work(self.plan)
+            self._threads[thread] = work
+        return work
 
     def value_and_pullback(
         self, detection: NDArray, log_weight: NDArray
     ) -> tuple[list[NDArray], Callable[..., list[NDArray]]]:
         """The outputs, and the function that turns derivatives with respect to them into those for the inputs."""
-        plan, R = self.plan, len(self.plan.records)
-        if not (np.abs(detection[:, 1:]).max() < 1e4 and np.isfinite(detection.sum() + log_weight.sum())):
-            return [np.full(R, np.nan)] * 2, lambda *_: [np.zeros(detection.shape), np.zeros(log_weight.shape)]
+        plan = self.plan
+        n_records = len(plan.records)
+        in_range = np.abs(detection[:, 1:]).max() < 1e4 and np.isfinite(detection.sum() + log_weight.sum())
+        if not in_range:
+            unknown = np.full(n_records, np.nan)
+            return [unknown, unknown], lambda *seeds: [np.zeros(detection.shape), np.zeros(log_weight.shape)]
         work = self._work()
-        out = work.forward(detection, log_weight)
+        result = work.forward(detection, log_weight)
+        this_pass = work.passes
 
         def pullback(d_history: NDArray, d_seen: NDArray) -> list[NDArray]:
+            if work.passes != this_pass:  # a later call has used the same memory
+                work.forward(detection, log_weight)
             return work.backward(np.concatenate([d_history, np.bincount(plan.stratum, d_seen)]))
 
-        return [out[:R] + plan.constant, np.minimum(out[R:][plan.stratum], -1e-15)], pullback
+        log_history = result[:n_records] + plan.constant
+        log_seen = np.minimum(result[n_records:][plan.stratum], -1e-15)
+        return [log_history, log_seen], pullback
 
     def surfaces(self, detection: NDArray, log_weight: NDArray) -> tuple[NDArray, NDArray]:
         """For each record, the distribution of its activity centre, and that of an animal like it never seen."""
-        plan, work, R = self.plan, self._work(), len(self.plan.records)
+        plan = self.plan
+        n_records = len(plan.records)
+        work = self._work()
         work.forward(detection, log_weight)
         on, terms, total = work.centres
-        own = np.where(on[..., None], terms[:, :R].swapaxes(0, 1), 0).reshape(R, -1)[:, plan.place]
-        exposure = work.exposures.x[:, plan.strata].swapaxes(0, 1).reshape(len(plan.strata), -1)[:, plan.place]
+        own = np.where(on[..., None], terms[:, :n_records].swapaxes(0, 1), 0)
+        own = own.reshape(n_records, -1)[:, plan.place]
+        exposure = work.exposures.x[:, plan.strata].swapaxes(0, 1)
+        exposure = exposure.reshape(len(plan.strata), -1)[:, plan.place]
         missed = np.exp(log_weight - exposure) + 1e-300
-        return own / total[:R, None], (missed / missed.sum(1, keepdims=True))[plan.stratum]
+        missed /= missed.sum(1, keepdims=True)
+        return own / total[:n_records, None], missed[plan.stratum]
 
-    def make_node(self, detection: Any, log_weight: Any) -> Any:
+    def make_node(self, *inputs: Variable) -> Apply:
+        detection, log_weight = inputs
         outputs = [pt.tensor(dtype="float64", shape=(len(self.plan.records),)) for _ in range(2)]
         return Apply(self, [pt.as_tensor(detection), pt.as_tensor(log_weight)], outputs)
 
-    def perform(self, node: Any, inputs: Any, storage: Any) -> None:
-        storage[0][0], storage[1][0] = self.value_and_pullback(*inputs)[0]
+    def perform(self, node: Apply, inputs: Sequence[NDArray], output_storage: list[list[NDArray | None]]) -> None:
+        outputs, _ = self.value_and_pullback(*inputs)
+        for cell, output in zip(output_storage, outputs):
+            cell[0] = output
 
-    def pullback(self, inputs: Any, outputs: Any, seeds: Any) -> Any:
-        seeds = [seed if isinstance(seed.type, pt.TensorType) else pt.zeros(len(self.plan.records)) for seed in seeds]
-        return _Gradient(self)(*inputs, *seeds)
+    def pullback(
+        self, inputs: Sequence[Variable], outputs: Sequence[Variable], output_grads: Sequence[Variable]
+    ) -> list[Variable]:
+        unused = pt.zeros(len(self.plan.records))  # the seed of an output that the cost does not depend on
+        seeds = [seed if isinstance(seed.type, pt.TensorType) else unused for seed in output_grads]
+        return _Gradient(self).make_node(*inputs, *seeds).outputs
 
     if not hasattr(Op, "pullback"):  # its name before PyTensor 3
         L_op = pullback
 
 
 class _Gradient(Op):
+    """From a `MaskSum`'s two inputs and the seeds of its two outputs, to the derivatives for those inputs."""
+
     def __init__(self, of: MaskSum) -> None:
         self.of = of
 
-    def make_node(self, *inputs: Any) -> Any:
-        return Apply(self, [pt.as_tensor(x) for x in inputs], [inputs[0].type(), inputs[1].type()])
+    def make_node(self, *inputs: Variable) -> Apply:
+        detection, log_weight = inputs[:2]
+        return Apply(self, [pt.as_tensor(variable) for variable in inputs], [detection.type(), log_weight.type()])
 
-    def perform(self, node: Any, inputs: Any, storage: Any) -> None:
-        storage[0][0], storage[1][0] = self.of.value_and_pullback(*inputs[:2])[1](*inputs[2:])
+    def perform(self, node: Apply, inputs: Sequence[NDArray], output_storage: list[list[NDArray | None]]) -> None:
+        detection, log_weight, *seeds = inputs
+        _, pullback = self.of.value_and_pullback(detection, log_weight)
+        for cell, derivative in zip(output_storage, pullback(*seeds)):
+            cell[0] = derivative

@@ -4,6 +4,7 @@ A pair is a detector with one combination of detection parameters. An exposure i
 over pairs, on top of a parent's. Each is worked out once, for all the animals who share it.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.distance import cdist
 from scipy.special import gammaln
 
-from bayescr.extend import ModelError, check_limit
+from bayescr.extend import ModelError, check_limit, simd
 from bayescr.families.spatial.kernel import EXPONENTIAL, HALFNORMAL
-from bayescr.interpreter.simd import WIDTH, aligned
+from bayescr.families.spatial.stages import Tables
 
 
 class _Exposures:
@@ -24,6 +25,7 @@ class _Exposures:
         self.rows: list[tuple[int, NDArray, NDArray]] = []
 
     def add(self, pairs: NDArray, effort: NDArray, parent: int = -1) -> int:
+        """The number of the exposure that adds this effort at these pairs to its parent's."""
         pairs, which = np.unique(pairs, return_inverse=True)
         effort = np.bincount(which.ravel(), effort.ravel(), len(pairs))
         kept = np.abs(effort) > 1e-12 * np.abs(effort).max(initial=1e-100)
@@ -35,11 +37,20 @@ class _Exposures:
             self.rows.append((parent, pairs[kept], effort[kept]))
         return self.number[key]
 
+    def add_changed(self, pairs: NDArray, effort: NDArray, usual: NDArray, usual_effort: NDArray, parent: int) -> int:
+        """Like `add`, for an exposure that may be much like `parent`, which has the usual pairs and effort."""
+        changed = (pairs != usual) | (effort != usual_effort)
+        if changed.any(1).mean() < 0.3:  # a correction to the parent is less work
+            correction = np.append(effort[changed], -usual_effort[changed])
+            return self.add(np.append(pairs[changed], usual[changed]), correction, parent)
+        return self.add(pairs, effort)
+
 
 def _table(**columns: ArrayLike) -> NDArray:
     """Columns as one array of records, which a kernel reads by name."""
     arrays = [np.asarray(column) for column in columns.values()]
-    return np.asarray(np.rec.fromarrays(arrays, np.dtype([*zip(columns, (a.dtype for a in arrays))], align=True)))
+    fields = [(name, array.dtype) for name, array in zip(columns, arrays)]
+    return np.asarray(np.rec.fromarrays(arrays, np.dtype(fields, align=True)))
 
 
 def _spans(sizes: ArrayLike) -> dict[str, NDArray]:
@@ -49,10 +60,11 @@ def _spans(sizes: ArrayLike) -> dict[str, NDArray]:
 
 def _compact(cells: NDArray, members: NDArray) -> NDArray:
     """The members in an order that keeps each block of cells together."""
-    if len(members) <= WIDTH:
+    if len(members) <= simd.WIDTH:
         return members
-    members = members[np.argsort(cells[members, cells[members].std(0).argmax()], kind="stable")]
-    half = -(-len(members) // (2 * WIDTH)) * WIDTH
+    widest_axis = cells[members].std(0).argmax()
+    members = members[np.argsort(cells[members, widest_axis], kind="stable")]
+    half = math.ceil(len(members) / (2 * simd.WIDTH)) * simd.WIDTH
     return np.append(_compact(cells, members[:half]), _compact(cells, members[half:]))
 
 
@@ -86,53 +98,84 @@ class Plan:
         cells: NDArray,
         animals: Sequence[tuple[NDArray, NDArray, int, NDArray]],
     ) -> None:
-        self.shape, self.on_rate = shape, on_rate
-        K, T = effort.shape
-        trap, exposures = np.arange(K)[:, None], _Exposures()
-        totals, naive_totals, detections, self.constant = [], [], [], np.zeros(len(animals))
-        for r, (own, naive, last, seen) in enumerate(animals):
-            own, naive, lived = own * K + trap, naive * K + trap, effort * (np.arange(T) <= last)
-            naive_totals.append(exposures.add(naive, effort))
-            changed = (own != naive) | (lived != effort)
-            if changed.any(1).mean() < 0.3:  # a correction to the naive total is less work
-                totals.append(
-                    exposures.add(
-                        np.append(own[changed], naive[changed]),
-                        np.append(lived[changed], -effort[changed]),
-                        naive_totals[-1],
-                    )
-                )
-            else:
-                totals.append(exposures.add(own, lived))
+        self.shape = shape
+        self.on_rate = on_rate
+        n_traps, n_occasions = effort.shape
+        trap = np.arange(n_traps)[:, None]
+        exposures = _Exposures()
+        totals = []
+        naive_totals = []
+        detections = []
+        self.constant = np.zeros(len(animals))
+        for record, (own_combinations, naive_combinations, last, seen) in enumerate(animals):
+            # A pair is known by one number, its key.
+            own = own_combinations * n_traps + trap
+            naive = naive_combinations * n_traps + trap
+            while_alive = np.where(np.arange(n_occasions) <= last, effort, 0)
+            naive_total = exposures.add(naive, effort)
+            naive_totals.append(naive_total)
+            totals.append(exposures.add_changed(own, while_alive, naive, effort, naive_total))
             for t, k, count in seen:
                 rivals = slice(k, k + 1) if detector == "proximity" else slice(None)
-                hazard = -1 if detector == "count" else exposures.add(own[rivals, t], effort[rivals, t])
-                detections.append((r, own[k, t], hazard, count))
-                self.constant[r] += count * np.log(effort[k, t]) - gammaln(count + 1)
-        history, pair, exposure, count = np.array(detections, np.int64).reshape(-1, 4).T
-        parents, members, efforts = zip(*exposures.rows)
-        pairs = np.unique(np.concatenate([*members, pair]))
-        size = (len(pairs) + len(parents) + len(animals) / 4) * len(cells)
+                exposure = -1 if detector == "count" else exposures.add(own[rivals, t], effort[rivals, t])
+                detections.append((record, own[k, t], exposure, count))
+                self.constant[record] += count * np.log(effort[k, t]) - gammaln(count + 1)
+        self._tabulate(exposures, totals, np.array(detections, np.int64).reshape(-1, 4), n_traps)
+        size = (len(self.pairs) + len(self.sums) + len(animals) / 4) * len(cells)
         fix = "Use a wider spacing=, a smaller buffer= or a simpler detection model."
         check_limit("detectors times mask cells", size, fix, ModelError)
-        detected, j = np.isin(pairs, pair), np.searchsorted(pairs, pair)
-        slots = np.where(detected, detected.cumsum() - 1, -1)
-        self.pairs = _table(trap=pairs % K, combination=pairs // K, slot=slots)
-        caught = np.isin(np.arange(len(parents)), exposure)
-        self.sums = _table(parent=parents, caught=caught, **_spans([*map(len, members)]))
-        self.terms = _table(pair=np.searchsorted(pairs, np.concatenate(members)), effort=np.concatenate(efforts))
-        self.records = _table(exposure=totals, **_spans(np.bincount(history, minlength=len(animals))))
-        self.detections = _table(
-            pair=j, trap=pair % K, combination=pair // K, slot=slots[j], exposure=exposure, times=count.astype(float)
-        )
         self.strata, self.stratum = np.unique(naive_totals, return_inverse=True)
         self._lay_out(traps, cells)
 
+    def _tabulate(self, exposures: _Exposures, totals: list[int], detections: NDArray, n_traps: int) -> None:
+        """Number the pairs that are used, and make the tables that refer to them."""
+        record, detected_key, exposure, count = detections.T
+        parents, members, efforts = zip(*exposures.rows)
+        keys = np.unique(np.concatenate([*members, detected_key]))
+        detected = np.isin(keys, detected_key)
+        slots = np.where(detected, detected.cumsum() - 1, -1)
+        self.pairs = _table(trap=keys % n_traps, combination=keys // n_traps, slot=slots)
+        caught = np.isin(np.arange(len(parents)), exposure)
+        self.sums = _table(parent=parents, caught=caught, **_spans([len(own) for own in members]))
+        self.terms = _table(pair=np.searchsorted(keys, np.concatenate(members)), effort=np.concatenate(efforts))
+        self.records = _table(exposure=totals, **_spans(np.bincount(record, minlength=len(totals))))
+        pair = np.searchsorted(keys, detected_key)
+        self.detections = _table(
+            pair=pair,
+            trap=detected_key % n_traps,
+            combination=detected_key // n_traps,
+            slot=slots[pair],
+            exposure=exposure,
+            times=count.astype(float),
+        )
+
     def _lay_out(self, traps: NDArray, cells: NDArray) -> None:
+        """Put the cells in blocks, the last of which is filled up with copies of its last cell."""
         self.order = _compact(cells, np.arange(len(cells)))
         self.place = np.argsort(self.order)
-        d = cdist(traps, cells[np.pad(self.order, (0, -len(cells) % WIDTH), "edge")])
-        base = -(d**2) / 2 if self.shape == HALFNORMAL else -d if self.shape == EXPONENTIAL else np.log(d + 1e-30)
-        self.base = aligned(d.shape[1] // WIDTH, len(traps))
-        self.base[...] = base.reshape(len(traps), -1, WIDTH).swapaxes(0, 1)
+        padded = np.pad(self.order, (0, -len(cells) % simd.WIDTH), "edge")
+        distance = cdist(traps, cells[padded])
+        if self.shape == HALFNORMAL:
+            base = -(distance**2) / 2
+        elif self.shape == EXPONENTIAL:
+            base = -distance
+        else:
+            base = np.log(distance + 1e-30)
+        self.base = simd.aligned(len(padded) // simd.WIDTH, len(traps))
+        self.base[...] = base.reshape(len(traps), -1, simd.WIDTH).swapaxes(0, 1)
         self.nearest = self.base.max(2).T.copy()
+
+    def tables(self) -> Tables:
+        """What the kernels read, in a form that Numba accepts."""
+        return Tables(
+            shape=self.shape,
+            on_rate=self.on_rate,
+            base=self.base,
+            nearest=self.nearest,
+            pairs=self.pairs,
+            sums=self.sums,
+            terms=self.terms,
+            records=self.records,
+            detections=self.detections,
+            strata=self.strata,
+        )
