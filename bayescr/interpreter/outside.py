@@ -15,7 +15,6 @@ from pytensor.gradient import NullTypeGradError
 from pytensor.graph import Apply, Variable
 from pytensor.graph.op import HasInnerGraph
 from pytensor.graph.utils import MethodNotDefined
-from pytensor.ifelse import IfElse
 from pytensor.link.vm import VMLinker
 
 from bayescr.interpreter.operations import Refusal, name_of
@@ -57,8 +56,9 @@ def _function(inputs: list[Variable], outputs: list[Variable]) -> Callable[..., 
 
 def perform(node: Apply, values: Sequence[NDArray]) -> list[NDArray]:
     """An operation's results for plain values."""
+    is_ifelse = type(node.op).__name__ == "IfElse"  # the class moves between releases of PyTensor
     with np.errstate(all="ignore"):
-        if isinstance(node.op, HasInnerGraph | IfElse):  # these have no `perform`
+        if isinstance(node.op, HasInnerGraph) or is_ifelse:  # these have no `perform`
             inputs = [variable.type() for variable in node.inputs]
             return _function(inputs, node.op.make_node(*inputs).outputs)(*values)
         storage: list[list] = [[None] for _ in node.outputs]
