@@ -1,6 +1,8 @@
 """The sparse sum over a mask of many blocks, against the dense sum."""
 
 import numpy as np
+import pytensor
+import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
@@ -9,6 +11,7 @@ from scipy.special import logsumexp
 from bayescr.families.spatial.likelihood import DETECTION
 from bayescr.families.spatial.mask_sum import MaskSum
 from bayescr.families.spatial.plan import Plan
+from bayescr.interpreter import record
 
 RNG = np.random.default_rng(0)
 TRAPS, CELLS, EFFORT = RNG.uniform(0, 100, (6, 2)), RNG.uniform(-200, 300, (1500, 2)), RNG.uniform(0.5, 2, (6, 3))
@@ -44,3 +47,16 @@ def test_values_and_gradients_hold_at_every_scale(detection, detector):
         changes = [dense(detection, detector, *x + e) - dense(detection, detector, *x - e) for e in 1e-5 * np.eye(3)]
         gradient = pullback(np.ones(3), np.array([1.0, 0, 0]))[0][0]
         assert_allclose(gradient, np.sum(changes, axis=1) / 2e-5, rtol=1e-6, atol=1e-5)
+
+
+def test_one_sum_used_twice_in_a_graph_has_the_right_gradient():
+    plain = np.zeros(EFFORT.shape, int)
+    animals = [(plain, plain, 3, seen) for seen in SEEN]
+    total = MaskSum(Plan(*next(iter(DETECTION.values())), "multi", TRAPS, EFFORT, CELLS, animals))
+    x = pt.dmatrix("x")
+    both = total(x[:1], LOG_WEIGHT)[0].sum() + total(x[1:], LOG_WEIGHT)[0].sum()
+    point = np.array([[-2.0, 3.0, 0.0], [-1.0, 4.0, 0.0]])
+    wanted = [total.value_and_pullback(row[None], LOG_WEIGHT)[1](np.ones(3), np.zeros(3))[0][0] for row in point]
+    assert_allclose(record({x: (2, 3)}, [both])(point.ravel())[1], np.ravel(wanted), rtol=1e-12)
+    by_pytensor = pytensor.function([x], pytensor.grad(both, x), pytensor.compile.Mode("py", None))
+    assert_allclose(by_pytensor(point), wanted, rtol=1e-12)

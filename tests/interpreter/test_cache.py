@@ -4,6 +4,9 @@ import os
 import subprocess
 import sys
 
+from bayescr.families.spatial import kernel
+from bayescr.interpreter.jit import modules_used
+
 KERNEL = "from bayescr.interpreter.jit import jit\n\n@jit()\ndef square(x):\n    return x * x\n\nprint(square(1.5))\n"
 FIT = (
     "import bayescr as bcr; fit = bcr.CJS(bcr.datasets.load('dipper_marray')).fit(seed=1);"
@@ -32,6 +35,35 @@ def test_a_shared_damaged_or_unwritable_cache(tmp_path):
         assert run().communicate() == ("2.25\n", "")
     (tmp_path / "__pycache__").touch()  # a file where each folder would go stops even root
     assert start([script], NUMBA_CACHE_DIR=str(script), XDG_CACHE_HOME=str(script)).communicate()[0] == "2.25\n"
+
+
+USES_A_MODULE = """
+import pathlib
+import bayescr
+from bayescr.interpreter.jit import jit
+
+bayescr.__path__.append(str(pathlib.Path(__file__).parent))
+import bayescr.trial as trial
+
+@jit()
+def scaled(x):
+    return trial.FACTOR * x
+
+print(scaled(1))
+"""
+
+
+def test_a_kernel_is_compiled_again_when_a_module_that_it_uses_changes(tmp_path):
+    script = tmp_path / "kernel.py"
+    script.write_text(USES_A_MODULE)
+    for factor in (2, 30):
+        (tmp_path / "trial.py").write_text(f"FACTOR = {factor}\n")
+        assert start([script], NUMBA_CACHE_DIR=str(tmp_path / "cache")).communicate() == (f"{factor}\n", "")
+
+
+def test_the_spatial_kernels_watch_every_module_that_is_compiled_into_them():
+    compiled_in = {"bayescr.interpreter.simd", "bayescr.families.spatial.series", "bayescr.families.spatial.stages"}
+    assert compiled_in <= set(modules_used(kernel.hazards.py_func))
 
 
 def test_no_c_compiler_is_needed(tmp_path):

@@ -1,8 +1,4 @@
-"""The interpreter against PyTensor."""
-
-import subprocess
-import sys
-import tracemalloc
+"""Each operation against PyTensor, and the deliberate differences."""
 
 import numpy as np
 import pymc as pm
@@ -10,16 +6,14 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 from pytensor.compile.builders import OpFromGraph
-from pytensor.gradient import disconnected_grad, grad_clip, grad_scale, undefined_grad, zero_grad
+from pytensor.gradient import disconnected_grad, grad_clip, grad_scale, zero_grad
 from pytensor.ifelse import ifelse
 from pytensor.raise_op import Assert
 from pytest import approx
+from random_graphs import UNCOMPILED
 
-from bayescr import ModelError, limits
-from bayescr.interpreter import record
-from bayescr.interpreter.scalars import SCALARS
+from bayescr.interpreter import operations, record
 
-MODE = pytensor.compile.Mode(pytensor.link.vm.VMLinker(use_cloop=False, c_thunks=False), optimizer=None)
 x, y = pt.dvector("x"), pt.dvector("y")
 EDGES = [0, 1, -1, 2, -2, 0.5, -0.5, -2.5, 1e-12, -1e-12, 40, -40, 800, -800, np.inf, -np.inf, np.nan]
 
@@ -77,6 +71,11 @@ OTHERS = {
     "shapes": pt.concatenate([x, y]).reshape((3, 4)).T.ravel()[:6]
     + pt.alloc(x[0], 6)
     + pt.split(x, [1, 5], n_splits=2)[0][0],
+    "floats set among integers": pt.set_subtensor(whole(x)[1:3], y[:2]) * y,
+    "integers set among booleans": pt.set_subtensor((x > 0)[[0, 2]], whole(y[:2])) * y,
+    "product as a boolean": pt.prod(whole(x[:2]), dtype="bool") * y,
+    "inverse, which has no value at zero": pt.linalg.inv(square + pt.diag(x[3:] ** 2 + y[3:] ** 2 + pt.any(x) * 20)),
+    "index that is out of range at zero": y[whole(pt.switch(pt.any(x), 2, 9))],
     "moved booleans": pt.alloc(x[0] > 0, 6) * pt.concatenate([x > 0, y > 0])[::2] * y,
     "cumulative": x.cumsum() + pt.sort(y) + pt.special.softmax(x, axis=0) + pt.logsumexp(y),
     "ifelse": ifelse(x[0] > 0, x, y * 2) + ifelse(pt.as_tensor(1) > 0, pt.ones(6), pt.zeros(6)),
@@ -87,15 +86,14 @@ def both(output, size):
     """The tape and PyTensor, each as a function that gives the values and the gradient of their weighted sum."""
     total = (output.ravel() * pt.arange(1, output.size + 1, dtype="float64")).sum()
     gradient = pt.concatenate(pytensor.grad(total, [x, y], disconnected_inputs="ignore"))
-    wanted = pytensor.function([x, y], [output, gradient], MODE, on_unused_input="ignore")
+    wanted = pytensor.function([x, y], [output, gradient], UNCOMPILED, on_unused_input="ignore")
     tape = record({x: (size,), y: (size,)}, [total, output])
     return lambda point: (tape.at(point)[1], tape(point)[1]), lambda point: wanted(*point.reshape(2, -1))
 
 
 def test_every_scalar_operation_of_the_interpreter_is_compared_here():
     nodes = pytensor.graph.traversal.io_toposort([x, y], list(ELEMENTWISE.values()))
-    used = {type(getattr(node.op, "scalar_op", None)).__name__.lower() for node in nodes}
-    assert {name.lower().removeprefix("scalar") for name in SCALARS} <= {name.removeprefix("scalar") for name in used}
+    assert set(operations.ELEMENTWISE) <= {operations.name_of(node.op) for node in nodes}
 
 
 @pytest.mark.parametrize("name", ELEMENTWISE)
@@ -142,78 +140,30 @@ def test_an_assertion_that_fails_gives_no_number():
         record({x: (1,)}, [Assert("two long")(x, pt.eq(x.shape[0], 2))])
 
 
-@pytest.mark.parametrize(
-    ("output", "name"),
-    [
-        (x[x > 0].sum(), "Subtensor|Nonzero"),
-        (x[: whole(x[0])].sum(), "Subtensor"),
-        (pt.arange(x[0]).sum(), "ARange"),
-        (pt.unique(x).shape[0] * x[0], "Unique"),
-        (pt.abs(x * 1j).sum(), "complex"),
-        (undefined_grad(x).sum(), "UndefinedGrad"),
-        (pt.random.normal(x).sum(), "normal"),
-    ],
-)
-def test_what_a_tape_cannot_hold_is_refused_by_name(output, name):
-    with pytest.raises(ModelError, match=name):
-        record({x: (2,)}, [output])(np.array([1.0, 2.0]))
+def test_zero_times_anything_and_anything_less_itself_are_zero():
+    tape = record({x: (3,)}, [0 * x, 0 / x, x - x])
+    assert not np.any(tape.at(np.array([np.nan, np.inf, 0.0])))
 
 
-def test_a_long_array_is_recorded_in_blocks():
-    weights = np.random.default_rng(0).integers(0, 9, (300, 1, 2))
-    point = np.linspace(1, 2, 200)
-    tape = record({x: (200,)}, [pt.exp(x[::-1, None] * weights)])
-    np.testing.assert_allclose(tape.at(point)[0], np.exp(point[::-1, None] * weights))
+def test_a_branch_that_is_not_taken_passes_no_gradient():
+    tape = record({x: (2,)}, [pt.switch(x > 0, pt.sqrt(x), 0).sum()])
+    assert tape(np.array([4.0, -1.0])) == (2, approx([0.25, 0]))
 
 
-@pytest.mark.parametrize(
-    "output",
-    [
-        x[:, None] * x,
-        pt.dot(x[:, None], x[None]),
-        pt.alloc(x, 20_000, 20_000),
-        x * (pt.ones(20_000)[:, None] + pt.ones(20_000)),
-    ],
-)
-def test_an_array_too_large_is_refused_before_it_is_made(output):
-    tracemalloc.start()
-    try:
-        with pytest.raises(ModelError, match="400,000,000 numbers in one array of a model is past the limit"):
-            record({x: (20_000,)}, [output.sum()])
-        assert tracemalloc.get_traced_memory()[1] < 100e6
-    finally:
-        tracemalloc.stop()
+def test_an_element_that_is_overwritten_gets_no_gradient():
+    tape = record({x: (2,)}, [pt.set_subtensor(pt.zeros(1)[[0, 0]], x).sum()])
+    assert tape(np.array([4.0, 5.0])) == (5, approx([0, 1]))
 
 
-def test_only_results_that_are_still_needed_count_towards_the_limit(monkeypatch):
-    monkeypatch.setitem(limits.LIMITS, "numbers held while a model is prepared", 500)
-    steps = [x]
-    for _ in range(10):
-        steps.append(pt.sigmoid(steps[-1]))
-    assert len(record({x: (100,)}, steps[-1:])) == 2 + 11 * 100
-    with pytest.raises(ModelError, match="numbers held"):
-        record({x: (100,)}, steps)
+def test_arithmetic_is_in_double_precision():
+    single = pt.fvector("single")
+    assert record({single: (1,)}, [single / np.float32(3)]).at(np.ones(1))[0][0] == 1 / 3
 
 
-def test_too_many_operations_are_refused(monkeypatch):
-    monkeypatch.setitem(limits.LIMITS, "operations in a model", 5000)
-    with pytest.raises(ModelError, match="operations in a model"):
-        record({x: (200,)}, [x[:, None] / x])
+def test_a_gradient_that_is_not_finite_gives_no_probability():
+    assert record({x: (1,)}, [pt.sqrt(x).sum()])(np.zeros(1))[0] == -np.inf
 
 
-TOO_LARGE = """
-import resource
-import numpy as np, pandas as pd, bayescr as bcr
-rng = np.random.default_rng(0)
-y = pd.DataFrame((rng.random((3000, 4)) < 0.5) | (np.arange(4) == 0), dtype=int).add_prefix("y")
-mass = pd.DataFrame(20 + rng.normal(0, 1, y.shape).cumsum(1)).add_prefix("mass")
-data = bcr.read(y.join(mass), occasions=list(y), measurements={"mass": list(mass)})
-resource.setrlimit(resource.RLIMIT_AS, (4 * 2**30, 4 * 2**30))
-bcr.CJS(data, phi="~ mass", points=300).fit("mle")
-"""
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
-def test_a_model_too_large_to_record_is_refused_within_4_gb():
-    run = subprocess.run([sys.executable, "-c", TOO_LARGE], capture_output=True, text=True, timeout=600)
-    assert "ModelError" in run.stderr and "past the limit" in run.stderr.splitlines()[-1]
+def test_a_weighted_gradient_adds_up_outputs_that_share_a_node():
+    tape = record({x: (2,)}, [x**2, x**2, pt.tanh(x[0])])
+    assert tape.weighted_gradient(np.array([0.0, 3.0]), np.array([1.0, 2, 3, 4, 5])) == approx([5, 36])
