@@ -7,7 +7,13 @@ import sys
 from bayescr.families.spatial import kernel
 from bayescr.interpreter.jit import modules_used
 
-KERNEL = "from bayescr.interpreter.jit import jit\n\n@jit()\ndef square(x):\n    return x * x\n\nprint(square(1.5))\n"
+# The folder's __init__.py is not run, since importing PyTensor would take most of each process's time.
+IMPORT_JIT = """
+import importlib.util, sys
+sys.modules["bayescr.interpreter"] = importlib.util.module_from_spec(importlib.util.find_spec("bayescr.interpreter"))
+from bayescr.interpreter.jit import jit
+"""
+KERNEL = IMPORT_JIT + "@jit()\ndef square(x):\n    return x * x\n\nprint(square(1.5))\n"
 FIT = (
     "import bayescr as bcr; fit = bcr.CJS(bcr.datasets.load('dipper_marray')).fit(seed=1);"
     "print(round(fit.loglik, 3), fit.summary().loc['phi', 'mean'].round(1))"
@@ -40,7 +46,6 @@ def test_a_shared_damaged_or_unwritable_cache(tmp_path):
 USES_A_MODULE = """
 import pathlib
 import bayescr
-from bayescr.interpreter.jit import jit
 
 bayescr.__path__.append(str(pathlib.Path(__file__).parent))
 import bayescr.trial as trial
@@ -55,7 +60,7 @@ print(scaled(1))
 
 def test_a_kernel_is_compiled_again_when_a_module_that_it_uses_changes(tmp_path):
     script = tmp_path / "kernel.py"
-    script.write_text(USES_A_MODULE)
+    script.write_text(IMPORT_JIT + USES_A_MODULE)
     for factor in (2, 30):
         (tmp_path / "trial.py").write_text(f"FACTOR = {factor}\n")
         assert start([script], NUMBA_CACHE_DIR=str(tmp_path / "cache")).communicate() == (f"{factor}\n", "")
