@@ -31,6 +31,11 @@ from bayescr.observing.remaining import unused_effects
 from bayescr.posterior.augmentation import Augmentation
 
 
+# An animal first caught on the last occasion has a constant log-density, on which ArviZ's leave-one-out fails. So every
+# animal holds this negligible share of the whole, which leaves their sum as it is.
+STIRRED = 1e-12
+
+
 def own_likelihood(setup: Setup) -> Likelihood:
     """The twin's likelihood with the user's priors. It is built anew, since given rows change which cells are alike."""
     return Likelihood(replace(setup.likelihood.spec, priors=setup.spec.priors), setup.prepared)
@@ -88,8 +93,10 @@ class Density:
 
     def _by_history(self) -> list[Tensor]:
         graph = self.graph
-        of_the_catch = self._log_likelihood() - graph.conditional
-        return [graph.log_given_seen + of_the_catch / self.likelihood.n.sum()]
+        n = self.likelihood.n.sum()
+        kept = 1 - STIRRED * n
+        shared = self._log_likelihood() - kept * graph.conditional
+        return [kept * graph.log_given_seen + shared / n]
 
     def _slopes(self, name: str) -> list[Quantity]:
         """The coefficients of the covariates that the rows hold at their means, which no row shows."""

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 from cases import CASES, simulated, weighed
 from numpy.testing import assert_allclose
-from sweep import every_case
+from sweep import changed, every_case, formula_arguments, study
 
 import bayescr as bcr
 from bayescr.design.priors import PLAIN
+from bayescr.interpreter import record
 from bayescr.posterior.nuts import Sampler
 from bayescr.posterior.pymc_model import build
 
@@ -64,6 +65,25 @@ def test_to_pymc_has_the_density_that_fit_samples(name):
     assert sampler.density(x)[0] == pytest.approx(value, rel=1e-9)
     numeric = [(sampler.density(x + e)[0] - sampler.density(x - e)[0]) / 2e-6 for e in 1e-6 * np.eye(len(x))]
     assert_allclose(sampler.density(x)[1], numeric, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", every_case())
+def test_the_recorded_density_and_gradient_are_pytensors_own(name):
+    """In PyMC's own variables, at points far from the mode too, with a factor in the first formula."""
+    model = study(name)
+    argument = next(argument for argument in formula_arguments(model) if argument != "D")
+    exported = changed(model, **{argument: "~ site"}).to_pymc(M=20_000)
+    variables, rng = exported.value_vars, np.random.default_rng(0)
+    start = exported.initial_point()
+    tape = record({variable: start[variable.name].shape for variable in variables}, [exported.logp()], total=True)
+    by_pytensor = exported.compile_fn([exported.logp(), exported.dlogp()], inputs=variables, mode=PLAIN)
+    centre = -2 if name == "Brownie" else 0  # there, phi + f above 1 has no likelihood
+    for spread in (0.3, 1):
+        point = {own: value + rng.normal(centre, spread, value.shape) for own, value in start.items()}
+        value, gradient = tape(np.concatenate([point[variable.name].ravel() for variable in variables]))
+        expected_value, expected_gradient = by_pytensor(point)
+        assert np.isfinite(value) and value == pytest.approx(expected_value, rel=1e-9)
+        assert_allclose(gradient, expected_gradient, rtol=1e-6, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", [case for case in every_case() if case.values[0] in CASES])

@@ -93,9 +93,9 @@ def test_rows_are_used_as_given_whatever_ties_them_in_the_formula(formula):
     data, phi = birds(), np.array([[0.5, 0.9, 0.6, 0.7], [0.8, 0.3, 0.4, 0.95]])
     expected = [cjs(y, phi[int(sex == "m")], np.full(4, 0.6)) for y, sex in zip(data.y, data.covariates["sex"])]
     model = bcr.CJS(data, formula)
-    assert_allclose(by_animal(model, phi=phi, p=0.6), expected)
-    assert_allclose(by_animal(model, phi=phi.ravel(), p=0.6), expected)
-    assert_allclose(by_animal(model, **{"phi[m]": phi[1], "phi[f]": phi[0]}, p=0.6), expected)
+    assert_allclose(by_animal(model, phi=phi, p=0.6), expected, atol=1e-9)
+    assert_allclose(by_animal(model, phi=phi.ravel(), p=0.6), expected, atol=1e-9)
+    assert_allclose(by_animal(model, **{"phi[m]": phi[1], "phi[f]": phi[0]}, p=0.6), expected, atol=1e-9)
 
 
 def test_a_row_is_at_the_mean_of_a_covariate_and_per_unit_of_time():
@@ -105,7 +105,7 @@ def test_a_row_is_at_the_mean_of_a_covariate_and_per_unit_of_time():
     own = special.expit(special.logit(phi) + 0.3 * (mass - mass.mean()).to_numpy()[:, None]) ** gaps
     expected = [cjs(y, survival, np.full(4, 0.6)) for y, survival in zip(data.y, own)]
     for formula in ("~ mass + time", "~ mass + (1 | time)"):
-        assert_allclose(by_animal(bcr.CJS(data, formula), phi=phi, p=0.6, **{"phi:mass": 0.3}), expected)
+        assert_allclose(by_animal(bcr.CJS(data, formula), phi=phi, p=0.6, **{"phi:mass": 0.3}), expected, atol=1e-9)
 
 
 def test_a_labelled_series_is_matched_by_its_labels():

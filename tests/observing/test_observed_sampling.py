@@ -2,6 +2,7 @@
 
 import pickle
 
+import arviz as az
 import cloudpickle
 import numpy as np
 import pymc as pm
@@ -34,6 +35,7 @@ def test_two_studies_share_one_survival():
         assert float(idata.posterior[name].std()) == pytest.approx(sd, rel=0.15)
     for site, data in studies.items():
         assert idata.log_likelihood[site].shape == (2, 600, data.n_animals)
+        assert np.all(az.loo(idata, var_name=site, pointwise=True).pareto_k < 0.7)
         assert np.array_equal(idata.observed_data[site], data.y)
         assert np.all(predicted[site].to_numpy().argmax(3) == data.first)
 
