@@ -1,10 +1,11 @@
 """The posterior as ArviZ data."""
 
 import warnings
-from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 from pytensor.graph import ancestors
 
 from bayescr.checks.predictive import tallies, truths_of
@@ -12,11 +13,13 @@ from bayescr.design.keys import Key
 from bayescr.design.quantity import keys_of
 from bayescr.encounters.animals import Animals
 from bayescr.errors import ModelError
+from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.readout import Readout
 from bayescr.likelihood.simulate import Simulator
 from bayescr.posterior.compat import ArviZData, as_idata
 from bayescr.posterior.draws import Posterior
-from bayescr.posterior.groups import core_groups, dataset
+from bayescr.posterior.groups import Labelled, core_groups, dataset
+from bayescr.posterior.layout import Coordinates
 from bayescr.posterior.prior_draws import prior_draws_with_psi
 
 LARGE = 5_000_000  # draws times animals
@@ -25,42 +28,96 @@ PRIOR_DRAWS = 1000
 FLAT = 1e-9  # a log-prior that varies by less than this is constant
 
 
-def _prior(posterior: Posterior, readout: Readout, rng: np.random.Generator) -> xr.Dataset:
-    """One chain of draws from the priors, with the posterior's names and coordinates.
-
-    Rows such as N_t are left out, since they are worked out from the animals that were seen.
-    """
+def _prior_rows(posterior: Posterior, readout: Readout, rng: np.random.Generator) -> dict[Key, NDArray]:
+    """Draws of each row from the priors. Rows such as N_t are left out: they are worked out from the animals seen."""
     graph, likelihood = readout.graph, readout.likelihood
     theta, N, psi = prior_draws_with_psi(likelihood, PRIOR_DRAWS, rng, posterior.M)
-    derived = [q for q in graph.derived(readout.unseen) if readout.f0 not in ancestors([q.value])]
+    derived = [quantity for quantity in graph.derived(readout.unseen) if readout.f0 not in ancestors([quantity.value])]
     quantities = [*graph.parameters(), *derived]
     values = readout.values(quantities, np.hstack([theta, np.zeros_like(N)]))
     by_row = dict(zip(keys_of(quantities), values.T))
     if likelihood.family.abundance:
-        by_row |= dict(zip(likelihood.abundance_keys, N.T)) | {Key("N"): N.sum(1)}
-    arrays: dict[str, Any] = {}
-    labels: dict[str, Any] = {}
-    for variable in posterior.layout.arrange():
-        entry, name, coords, order = variable.entry, variable.name, variable.coords, variable.order
+        by_row.update(zip(likelihood.abundance_keys, N.T))
+        by_row[Key("N")] = N.sum(1)
+    for entry in posterior.layout.entries:
         if entry.name == "psi" and psi.shape[1] == len(entry.keys):
-            by_row |= dict(zip(entry.keys, psi.T))
+            by_row.update(zip(entry.keys, psi.T))
+    return by_row
+
+
+def _prior(posterior: Posterior, readout: Readout, rng: np.random.Generator) -> xr.Dataset:
+    """One chain of draws from the priors, with the posterior's names and coordinates."""
+    by_row = _prior_rows(posterior, readout, rng)
+    arrays: dict[str, Labelled] = {}
+    coords: Coordinates = {}
+    for variable in posterior.layout.arrange():
+        entry = variable.entry
         if entry.role != "coefficient" and all(row in by_row for row in entry.keys):
             draws = np.column_stack([by_row[row] for row in entry.keys])
-            arrays[name] = (tuple(coords), draws[:, order][None])
-            labels |= coords
-    return dataset(arrays, (1, PRIOR_DRAWS), labels)
+            arrays[variable.name] = (tuple(variable.coords), draws[:, variable.order][None])
+            coords.update(variable.coords)
+    return dataset(arrays, (1, PRIOR_DRAWS), coords)
 
 
 def _untied(log_prior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
     """ArviZ cannot smooth importance weights that are all equal, so a constant log-prior gets negligible noise."""
-    return log_prior.map(
-        lambda values: values + rng.normal(0, FLAT, values.shape) if np.ptp(values.to_numpy()) < FLAT else values
-    ).assign_attrs(log_prior.attrs)
+
+    def with_noise_if_flat(values: xr.DataArray) -> xr.DataArray:
+        if np.ptp(values.to_numpy()) < FLAT:
+            return values + rng.normal(0, FLAT, values.shape)
+        return values
+
+    return log_prior.map(with_noise_if_flat).assign_attrs(log_prior.attrs)
+
+
+def _log_likelihood(posterior: Posterior, readout: Readout, data: Animals) -> xr.Dataset:
+    """The log-likelihood of each animal in each draw."""
+    shape = posterior.theta.shape[:2]
+    history_of_animal = np.repeat(readout.likelihood.place, np.rint(data.counts).astype(int))
+    values = readout.pointwise(posterior.state)[:, history_of_animal].reshape(*shape, -1)
+    animals = np.arange(1, len(history_of_animal) + 1)
+    return dataset({"history": (("animal",), values)}, shape, {"animal": animals})
+
+
+def _variable(statistic: str) -> str:
+    """A statistic's name as that of a variable."""
+    return statistic.replace(" ", "_").replace("-", "_")
+
+
+def _dimension(statistic: str) -> str:
+    return f"{_variable(statistic)}_cell"
+
+
+def _cells(observed: dict[str, pd.Series]) -> dict[str, list[str]]:
+    return {_dimension(name): counts.index.astype(str).tolist() for name, counts in observed.items()}
+
+
+def _observed_data(observed: dict[str, pd.Series]) -> xr.Dataset:
+    variables = {_variable(name): (_dimension(name), counts.to_numpy()) for name, counts in observed.items()}
+    return xr.Dataset(variables, _cells(observed))
+
+
+def _posterior_predictive(
+    posterior: Posterior, likelihood: Likelihood, observed: dict[str, pd.Series], rng: np.random.Generator
+) -> xr.Dataset:
+    """The statistics of data that are simulated from some of each chain's draws."""
+    n_chains, n_draws = posterior.theta.shape[:2]
+    kept = np.arange(0, n_draws, max(1, n_draws // PREDICTIVE_DRAWS))
+    by_chain = posterior.state.reshape(n_chains, n_draws, -1)
+    states = by_chain[:, kept].reshape(n_chains * len(kept), -1)
+    simulator = Simulator(likelihood)
+    replicates = [tallies(simulator.draw(theta, N, rng), observed) for theta, N in truths_of(likelihood, states)]
+    arrays: dict[str, Labelled] = {}
+    for name in observed:
+        counts = np.reshape([replicate[name] for replicate in replicates], (n_chains, len(kept), -1))
+        arrays[_variable(name)] = ((_dimension(name),), counts)
+    return dataset(arrays, (n_chains, len(kept)), {**_cells(observed), "draw": kept})
 
 
 def build_idata(posterior: Posterior, readout: Readout, data: Animals, seed: int, everything: bool) -> ArviZData:
     """The core groups, prior draws and, unless they are large, each animal's log-likelihood and predictive draws."""
-    groups, likelihood, shape = core_groups(posterior), readout.likelihood, posterior.theta.shape[:2]
+    groups = core_groups(posterior)
+    likelihood = readout.likelihood
     if not likelihood.spec.legacy:  # the priors of a format-1 fit were placed by other rules
         try:
             prior = _prior(posterior, readout, np.random.default_rng([seed, 1]))
@@ -68,24 +125,11 @@ def build_idata(posterior: Posterior, readout: Readout, data: Animals, seed: int
         except ModelError as error:
             warnings.warn(f"The ArviZ data have no prior group. {error}", stacklevel=2)
     groups["log_prior"] = _untied(groups["log_prior"], np.random.default_rng([seed, 2]))
-    if everything or data.counts.sum() * np.prod(shape) <= LARGE:
-        animals = np.repeat(likelihood.place, np.rint(data.counts).astype(int))
-        values = readout.pointwise(posterior.state)[:, animals].reshape(*shape, -1)
-        groups["log_likelihood"] = dataset(
-            {"history": (("animal",), values)}, shape, {"animal": np.arange(1, len(animals) + 1)}
-        )
-        kept = np.arange(0, shape[1], max(1, shape[1] // PREDICTIVE_DRAWS))
-        simulator, observed, rng = Simulator(likelihood), data.statistics(), np.random.default_rng(seed)
-        states = posterior.state.reshape(*shape, -1)[:, kept].reshape(shape[0] * len(kept), -1)
-        draws = [tallies(simulator.draw(theta, N, rng), observed) for theta, N in truths_of(likelihood, states)]
-        names = {name: name.replace(" ", "_").replace("-", "_") for name in observed}
-        coords = {f"{short}_cell": observed[name].index.astype(str).tolist() for name, short in names.items()}
-        arrays = {
-            short: ((f"{short}_cell",), np.reshape([d[name] for d in draws], (shape[0], len(kept), -1)))
-            for name, short in names.items()
-        }
-        groups["posterior_predictive"] = dataset(arrays, (shape[0], len(kept)), coords | {"draw": kept})
-        groups["observed_data"] = xr.Dataset(
-            {short: (f"{short}_cell", observed[name].to_numpy()) for name, short in names.items()}, coords
-        )
+    n_chains, n_draws = posterior.theta.shape[:2]
+    if everything or data.counts.sum() * n_chains * n_draws <= LARGE:
+        observed = data.statistics()
+        rng = np.random.default_rng(seed)
+        groups["log_likelihood"] = _log_likelihood(posterior, readout, data)
+        groups["posterior_predictive"] = _posterior_predictive(posterior, likelihood, observed, rng)
+        groups["observed_data"] = _observed_data(observed)
     return as_idata(groups)

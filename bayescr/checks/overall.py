@@ -1,9 +1,11 @@
 """Gather every check of a fit into one verdict."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
-from bayescr.checks.predictive import Tally, predictive_checks, truths_of
+from bayescr.checks.predictive import Tally, TrueValues, predictive_checks, truths_of
 from bayescr.checks.sensitivity import OVERLAP, SENSITIVE, sensitivity
 from bayescr.design.keys import Key
 from bayescr.errors import listing
@@ -15,6 +17,10 @@ from bayescr.twin.maximum import Maximum
 from bayescr.twin.verdict import extremes
 
 SURPRISING = 0.03  # with up to five statistics, about one true model in twenty is flagged
+MOST_SIMULATED = 1e6  # animals
+APART = 0.5  # posterior sds between the twins
+SKEWED = 0.1  # posterior sds between the median and the mean
+ROUNDING = 1e-9  # as a share of the estimate
 OK, NOTE, PROBLEM = "ok", "note", "problem"
 CAUSES = {
     "capture frequencies": "animals differ in catchability, or respond to capture",
@@ -24,7 +30,22 @@ CAUSES = {
     "moves between states": "movement varies with time or with the past",
     "distances moved": "the detection function has the wrong shape, or home ranges differ",
 }
-Finding = tuple[str, str, str]
+
+
+class Finding(NamedTuple):
+    """One line of the verdict. `status` is OK, NOTE or PROBLEM."""
+
+    check: str
+    status: str
+    finding: str
+
+
+class Examination(NamedTuple):
+    """The findings, the predictive tallies and, for a posterior, the sensitivity table."""
+
+    table: pd.DataFrame
+    tallies: dict[str, Tally]
+    sensitivity: pd.DataFrame | None
 
 
 def _convergence(posterior: Posterior) -> list[Finding]:
@@ -33,109 +54,130 @@ def _convergence(posterior: Posterior) -> list[Finding]:
         f"R-hat up to {table['r_hat'].max():.3f}, at least {table['ess'].min():.0f} effective draws, "
         f"{posterior.stats['diverging'].sum()} divergences"
     )
-    unbounded = [("bound on N", PROBLEM, "the posterior of N follows M")] * posterior.unbounded
-    return [("convergence", PROBLEM if troubles(posterior) else OK, text), *unbounded]
+    findings = [Finding("convergence", PROBLEM if troubles(posterior) else OK, text)]
+    if posterior.unbounded:
+        findings.append(Finding("bound on N", PROBLEM, "the posterior of N follows M"))
+    return findings
 
 
 def _estimability(maximum: Maximum) -> Finding:
-    shown = maximum.table[maximum.table["role"] == "estimate"]
-    runaway, edge = extremes(shown)
     if not maximum.converged:
-        return "estimability", PROBLEM, "the MLE did not converge"
-    if (loose := runaway | (shown["status"] == "confounded")).any():
-        return "estimability", PROBLEM, f"the data do not determine {listing(shown.index[loose], 5)}"
-    if edge.any():
-        return "estimability", NOTE, f"on a boundary: {listing(shown.index[edge], 5)}"
-    return "estimability", OK, "the data determine every estimate"
+        return Finding("estimability", PROBLEM, "the MLE did not converge")
+    shown = maximum.table[maximum.table["role"] == "estimate"]
+    runaway, on_edge = extremes(shown)
+    undetermined = runaway | (shown["status"] == "confounded")
+    if undetermined.any():
+        return Finding("estimability", PROBLEM, f"the data do not determine {listing(shown.index[undetermined], 5)}")
+    if on_edge.any():
+        return Finding("estimability", NOTE, f"on a boundary: {listing(shown.index[on_edge], 5)}")
+    return Finding("estimability", OK, "the data determine every estimate")
 
 
-def _priors(table: pd.DataFrame) -> list[Finding]:
-    pulled, weak = table.index[table["prior"] > SENSITIVE], table.index[table["overlap"] > OVERLAP]
-    conflict = table.index[(table["prior"] > SENSITIVE) & (table["likelihood"] > SENSITIVE)]
-    text = (
-        f"the prior moves {listing(pulled, 5)}"
-        + f"; it may conflict with the data on {listing(conflict, 3)}" * bool(len(conflict))
-    )
-    return [
-        (
-            "prior sensitivity",
-            NOTE if len(pulled) else OK,
-            text if len(pulled) else "scaling the priors moves no estimate",
-        ),
-        (
-            "prior-posterior overlap",
-            NOTE if len(weak) else OK,
-            f"over {OVERLAP:.0%} for {listing(weak, 5)}: the data add little to the prior"
-            if len(weak)
-            else f"at most {table['overlap'].max():.0%}",
-        ),
-    ]
+def _is_too_large(estimates: Estimates, n_seen: float, truths: list[TrueValues]) -> bool:
+    """Whether the population has too many animals to simulate, or an MLE that ran off to infinity."""
+    sizes = [N.sum() for _, N in truths if N is not None]
+    if max([*sizes, n_seen]) > MOST_SIMULATED:
+        return True
+    if estimates.posterior:
+        return False
+    table = estimates.mle.table
+    infinite = table.index[table["status"] == "highest"]
+    return any(key.name in ("N", "D") for key in infinite)
 
 
-def _reason(fit: Estimates, row: Key, pulled: pd.Index) -> str:
-    draws = fit.bayes.draws(row).ravel()
-    if fit.mle.table.loc[row, "status"]:
+def _simulated_tallies(estimates: Estimates, draws: int, rng: np.random.Generator) -> dict[str, Tally] | None:
+    """The predictive checks, from the posterior or else at the MLE. None if they cannot be run."""
+    if estimates.posterior:
+        likelihood = estimates.readout.likelihood
+        truths = truths_of(likelihood, rng.choice(estimates.posterior.state, draws))
+    else:
+        likelihood = estimates.twin.likelihood
+        truths = [estimates.twin.truth(estimates.mle)] * draws
+    if _is_too_large(estimates, likelihood.n.sum(), truths):
+        return None
+    tracked = track(truths, draws, "simulating from the fit")
+    return predictive_checks(likelihood, estimates.setup.prepared, tracked, rng)
+
+
+def _misfit(statistic: str, tally: Tally, is_bayesian: bool) -> Finding:
+    kind = "Bayesian p" if is_bayesian else "p (simulated at the MLE)"
+    text = f"{kind} = {tally.p_value:.3f}"
+    is_surprising = tally.p_value < SURPRISING
+    if is_surprising and statistic in CAUSES:
+        text += f"; perhaps {CAUSES[statistic]}"
+    return Finding(f"fit: {statistic}", PROBLEM if is_surprising else OK, text)
+
+
+def _pull_of_priors(table: pd.DataFrame) -> Finding:
+    is_pulled = table["prior"] > SENSITIVE
+    if not is_pulled.any():
+        return Finding("prior sensitivity", OK, "scaling the priors moves no estimate")
+    text = f"the prior moves {listing(table.index[is_pulled], 5)}"
+    in_conflict = is_pulled & (table["likelihood"] > SENSITIVE)
+    if in_conflict.any():
+        text += f"; it may conflict with the data on {listing(table.index[in_conflict], 3)}"
+    return Finding("prior sensitivity", NOTE, text)
+
+
+def _overlap_with_priors(table: pd.DataFrame) -> Finding:
+    weak = table.index[table["overlap"] > OVERLAP]
+    if weak.empty:
+        return Finding("prior-posterior overlap", OK, f"at most {table['overlap'].max():.0%}")
+    text = f"over {OVERLAP:.0%} for {listing(weak, 5)}: the data add little to the prior"
+    return Finding("prior-posterior overlap", NOTE, text)
+
+
+def _reason(estimates: Estimates, row: Key, pulled: pd.Index) -> str:
+    """The likely reason that a row's twins differ."""
+    draws = estimates.bayes.draws(row).ravel()
+    if estimates.mle.table.loc[row, "status"]:
         return "the MLE is on a boundary or undetermined"
-    if row.name in fit.bayes.realised:
+    if row.name in estimates.bayes.realised:
         return "the posterior is of the realised number and the MLE of its expectation"
     if row in pulled:
         return "the prior pulls it"
-    if abs(np.median(draws) - draws.mean()) > 0.1 * draws.std():
+    if abs(np.median(draws) - draws.mean()) > SKEWED * draws.std():
         return "the posterior is skewed, so its mean is not its peak"
     return "the posterior averages over the other parameters, where the MLE takes their best values"
 
 
-def _twins(fit: Estimates, pulled: pd.Index) -> Finding:
+def _agreement(estimates: Estimates, pulled: pd.Index) -> Finding:
     """Rows whose posterior mean is more than half an sd from the MLE, and the likely reason."""
     reasons: dict[str, list[Key]] = {}
-    for row, (mean, sd, mle) in fit.summary()[["mean", "sd", "mle"]].dropna().iterrows():
-        if abs(mean - mle) > 0.5 * sd + 1e-9 * abs(mean):
-            reasons.setdefault(_reason(fit, row, pulled), []).append(row)
+    for row, mean, sd, mle in estimates.summary()[["mean", "sd", "mle"]].dropna().itertuples():
+        if abs(mean - mle) > APART * sd + ROUNDING * abs(mean):
+            reasons.setdefault(_reason(estimates, row, pulled), []).append(row)
+    if not reasons:
+        return Finding("agreement of the twins", OK, "each MLE is within half an sd of its posterior mean")
     text = "; ".join(f"{listing(rows, 4)}: {reason}" for reason, rows in reasons.items())
-    return "agreement of the twins", NOTE if text else OK, text or "each MLE is within half an sd of its posterior mean"
+    return Finding("agreement of the twins", NOTE, text)
 
 
-def examine(
-    fit: Estimates, draws: int, diagnosed: list[str]
-) -> tuple[pd.DataFrame, dict[str, Tally], pd.DataFrame | None]:
-    """The findings, the predictive tallies and the sensitivity table. `diagnosed` are the family's own problems."""
-    rng, posterior, table = np.random.default_rng(fit.seed), fit.posterior, None
-    findings = (_convergence(posterior) if posterior else []) + ([_estimability(fit.mle)] if fit.maximum else [])
-    findings += [
-        ("mask" if fit.setup.spec.masks else "the family's own check", PROBLEM, warning) for warning in diagnosed
-    ]
+def examine(estimates: Estimates, draws: int, diagnosed: list[str]) -> Examination:
+    """Run every check. `diagnosed` are the family's own problems."""
+    rng = np.random.default_rng(estimates.seed)
+    posterior, maximum = estimates.posterior, estimates.maximum
+    findings = []
     if posterior:
-        likelihood, truths = (
-            fit.readout.likelihood,
-            truths_of(fit.readout.likelihood, rng.choice(posterior.state, draws)),
-        )
-    else:
-        likelihood, truths = fit.twin.likelihood, [fit.twin.truth(fit.mle)] * draws
-    sizes = [N.sum() for _, N in truths if N is not None]
-    tallies = {}
-    if max([*sizes, likelihood.n.sum()]) > 1e6 or (
-        not posterior and any(key.name in ("N", "D") for key in fit.mle.table.query("status == 'highest'").index)
-    ):
-        findings.append(("predictive checks", NOTE, "not run: the population is too large to simulate"))
-    else:
-        tallies = predictive_checks(
-            likelihood, fit.setup.prepared, track(truths, draws, "simulating from the fit"), rng
-        )
-    for name, tally in tallies.items():
-        text = f"{'Bayesian p' if posterior else 'p (simulated at the MLE)'} = {tally.p_value:.3f}"
-        findings.append(
-            (f"fit: {name}", PROBLEM, f"{text}; perhaps {CAUSES[name]}")
-            if tally.p_value < SURPRISING
-            else (f"fit: {name}", OK, text)
-        )
+        findings += _convergence(posterior)
+    if maximum:
+        findings.append(_estimability(maximum))
+    own_check = "mask" if estimates.setup.spec.masks else "the family's own check"
+    findings += [Finding(own_check, PROBLEM, problem) for problem in diagnosed]
+
+    tallies = _simulated_tallies(estimates, draws, rng)
+    if tallies is None:
+        findings.append(Finding("predictive checks", NOTE, "not run: the population is too large to simulate"))
+        tallies = {}
+    for statistic, tally in tallies.items():
+        findings.append(_misfit(statistic, tally, is_bayesian=posterior is not None))
+
+    shown_sensitivity = None
     if posterior:
         with announce("checking the priors"):
-            table = sensitivity(posterior, fit.readout, rng)
-        findings += _priors(table)
-        if fit.maximum:
-            findings.append(_twins(fit, table.index[table["prior"] > SENSITIVE]))
-    return (
-        pd.DataFrame(findings, columns=["check", "status", "finding"]).set_index("check"),
-        tallies,
-        None if table is None else labelled(table),
-    )
+            table = sensitivity(posterior, estimates.readout, rng)
+        findings += [_pull_of_priors(table), _overlap_with_priors(table)]
+        if maximum:
+            findings.append(_agreement(estimates, pulled=table.index[table["prior"] > SENSITIVE]))
+        shown_sensitivity = labelled(table)
+    return Examination(pd.DataFrame(findings).set_index("check"), tallies, shown_sensitivity)

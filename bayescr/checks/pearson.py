@@ -5,60 +5,76 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import gammaln, xlogy
 
-from bayescr.encounters.animals import distinct_rows
+from bayescr.encounters.animals import Animals, distinct_rows
 from bayescr.encounters.histories import UNKNOWN, Histories
 from bayescr.encounters.summaries import loss_rates, released
 from bayescr.errors import ModelError
+from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.contract import HistoryFamily
 from bayescr.likelihood.schedule import unsampled_cells
 from bayescr.twin.maximum import Twin
 
+SMALLEST_EXPECTED = 1e-300  # keeps an impossible history from dividing by zero
+
+
+def _log_losses(data: Histories) -> NDArray:
+    """The log-probability of each history's releases and loss, at the rates of loss in the data."""
+    rates = loss_rates(data, data.first)
+    let_go = released(data)
+    lost = data.caught & ~let_go
+    return (xlogy(lost, rates) + xlogy(let_go, 1 - rates)).sum(1)
+
+
+def _starts(likelihood: Likelihood) -> NDArray:
+    """A number for each history, shared by those with the same origin, covariates and sampled occasions."""
+    family, covariates = likelihood.family, likelihood.data.covariates
+    assert isinstance(family, HistoryFamily)
+    records = likelihood.mixing.history_members[:, 0]
+    schedule = unsampled_cells(family.data, family.sampled)[records]
+    columns = [family.origin[records], *(covariates[name] for name in covariates), *schedule.T]
+    _, start = distinct_rows(columns, len(records))
+    return start
+
 
 def expected_counts(twin: Twin, x: NDArray) -> NDArray:
     """The expected number with each distinct history, among animals that start alike."""
-    likelihood, data = twin.likelihood, twin.likelihood.data
+    data = twin.likelihood.data
     if not isinstance(data, Histories) or data.measurements or np.any(data.y == UNKNOWN):
         raise ModelError(
             "Histories with locations, measurements or unknown states have no table to compare. Use fit.check()."
         )
+    k = data.caught.sum(1)
+    T = data.n_occasions
     log_p = twin.record([twin.graph.pointwise]).at(x)[0]
     if data.kind == "frequencies":  # one record stands for every history with as many captures
-        k, T = data.caught.sum(1), data.n_occasions
         log_p = log_p + gammaln(T + 1) - gammaln(k + 1) - gammaln(T - k + 1)
-    rates, let_go = loss_rates(data, data.first), released(data)
-    log_p = log_p + (xlogy(data.caught & ~let_go, rates) + xlogy(let_go, 1 - rates)).sum(1)
-    family, records = likelihood.family, likelihood.mixing.history_members[:, 0]
-    assert isinstance(family, HistoryFamily)
-    schedule = unsampled_cells(family.data, family.sampled)[records]
-    columns = [family.origin[records], *(data.covariates[name] for name in data.covariates), *schedule.T]
-    start = distinct_rows(columns, len(records))[1]
+    log_p = log_p + _log_losses(data)
+    start = _starts(twin.likelihood)
     expected = np.bincount(start, data.counts)[start] * np.exp(log_p)
     if data.kind == "counts":  # histories with as many captures are one outcome, and share its expected number
-        outcome = distinct_rows([start, data.caught.sum(1)], len(records))[1]
+        _, outcome = distinct_rows([start, k], len(start))
         expected *= data.counts / np.bincount(outcome, data.counts)[outcome]
     return expected
 
 
 def chi_squared(observed: NDArray, expected: NDArray) -> float:
     """Pearson's statistic over every possible history. Each one not seen adds its expected count."""
-    return float(np.sum(observed**2 / np.maximum(expected, 1e-300)) - observed.sum())
+    return float(np.sum(observed**2 / np.maximum(expected, SMALLEST_EXPECTED)) - observed.sum())
 
 
-def history_table(data: Histories, expected: NDArray) -> pd.DataFrame:
+def _labels(data: Histories) -> list[str]:
+    if data.kind in ("frequencies", "counts"):
+        return [f"{captures} captures" for captures in data.caught.sum(1)]
+    return [f"{history} lost" if lost else history for history, lost in zip(data.strings(), data.lost)]
+
+
+def history_table(data: Animals, expected: NDArray) -> pd.DataFrame:
     """The histories seen, and one row for all the others."""
-    counted = data.kind in ("frequencies", "counts")
-    labels = (
-        [f"{k} captures" for k in data.caught.sum(1)]
-        if counted
-        else [h + " lost" * bool(lost) for h, lost in zip(data.strings(), data.lost)]
-    )
-    table = (
-        pd.DataFrame({"observed": data.counts, "expected": expected})
-        .groupby([*(data.covariates[g] for g in data.groups), np.array(labels)], observed=True)
-        .sum()
-    )
-    table.index = pd.Index(
-        [", ".join(label) if isinstance(label, tuple) else label for label in table.index], name="history"
-    )
+    assert isinstance(data, Histories)  # no other data have expected counts
+    groups = [data.covariates[name] for name in data.groups]
+    by_record = pd.DataFrame({"observed": data.counts, "expected": expected})
+    table = by_record.groupby([*groups, np.array(_labels(data))], observed=True).sum()
+    names = [", ".join(label) for label in table.index] if groups else list(table.index)
+    table.index = pd.Index(names, name="history")
     table.loc["all others"] = [0, max(0, data.counts.sum() - expected.sum())]
     return table.assign(residual=(table["observed"] - table["expected"]) / np.sqrt(table["expected"]))

@@ -2,16 +2,23 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr.encounters.animals import Animals
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.simulate import Simulator
 
-Truths = Iterable[tuple[NDArray, NDArray | None]]  # θ and N
+TrueValues = tuple[NDArray, NDArray | None]  # θ and N
+
+# Expected counts come from a study that is scaled up until it sees about this many animals.
+ENOUGH_ANIMALS = 3000
+ENOUGH_SPATIAL_ANIMALS = 400
+LEAST_SCALE = 4
+LARGE_STUDY = 50_000  # animals seen, from which a study is not scaled up
+TIE = 1e-12  # discrepancies this close are equal
 
 
 @dataclass
@@ -23,37 +30,57 @@ class Tally:
     p_value: float = np.nan
 
 
-def truths_of(likelihood: Likelihood, states: NDArray) -> Truths:
+def truths_of(likelihood: Likelihood, states: NDArray) -> list[TrueValues]:
     """θ and N from rows of a posterior's state."""
     return [(state[: likelihood.size], state[likelihood.size :] + likelihood.n) for state in states]
 
 
-def tallies(simulated: Any, observed: dict[str, pd.Series]) -> dict[str, NDArray]:
+def tallies(simulated: Animals, observed: dict[str, pd.Series]) -> dict[str, NDArray]:
     """Simulated data's statistics, in the cells of the observed ones. The last cell takes any beyond it."""
     found = {}
-    for name, values in simulated.statistics().items():
+    for name, counts in simulated.statistics().items():
         if name in observed:
-            found[name] = np.bincount(
-                np.minimum(np.arange(len(values)), len(observed[name]) - 1), values, len(observed[name])
-            )
+            n_cells = len(observed[name])
+            cell = np.minimum(np.arange(len(counts)), n_cells - 1)
+            found[name] = np.bincount(cell, counts, n_cells)
     return found
 
 
-def predictive_checks(likelihood: Likelihood, data: Any, truths: Truths, rng: np.random.Generator) -> dict[str, Tally]:
-    """Bayesian p-values of the Freeman-Tukey discrepancy, Σ (√observed - √expected)².
+def _scale(data: Animals) -> int:
+    """How many times as large a population to simulate, for the expected counts."""
+    if data.n_animals >= LARGE_STUDY:
+        return 1
+    enough = ENOUGH_SPATIAL_ANIMALS if data.kind == "spatial" else ENOUGH_ANIMALS
+    return max(LEAST_SCALE, enough // max(1, int(data.n_animals)))
+
+
+def _freeman_tukey(counts: NDArray, expected: NDArray) -> NDArray:
+    """Σ (√observed - √expected)² for each draw."""
+    return np.sum((np.sqrt(counts) - np.sqrt(expected)) ** 2, axis=1)
+
+
+def predictive_checks(
+    likelihood: Likelihood, data: Animals, truths: Iterable[TrueValues], rng: np.random.Generator
+) -> dict[str, Tally]:
+    """Bayesian p-values of the Freeman-Tukey discrepancy.
 
     Each draw's expected counts come from simulating a much larger population.
     """
-    simulator, observed = Simulator(likelihood), data.statistics()
-    scale = max(1, (400 if data.kind == "spatial" else 3000) // max(1, int(data.n_animals)))
-    scale = max(scale, 4) if data.n_animals < 50_000 else 1
-    draws = [[tallies(simulator.draw(theta, N, rng, size), observed) for size in (1, scale)] for theta, N in truths]
+    simulator = Simulator(likelihood)
+    observed = data.statistics()
+    scale = _scale(data)
+    same_size = []
+    scaled_up = []
+    for theta, N in truths:
+        same_size.append(tallies(simulator.draw(theta, N, rng), observed))
+        scaled_up.append(tallies(simulator.draw(theta, N, rng, scale), observed))
+
     found = {}
     for name, real in observed.items():
-        replicates, expected = (np.array([pair[i][name] for pair in draws]) / size for i, size in enumerate((1, scale)))
-        if np.ptp(replicates, axis=0).any():  # otherwise the model takes it as given
-            ours, theirs = (
-                np.sum((np.sqrt(x) - np.sqrt(expected)) ** 2, axis=1) for x in (real.to_numpy(), replicates)
-            )
-            found[name] = Tally(real, replicates, float(np.mean(theirs >= ours - 1e-12)))
+        replicates = np.array([study[name] for study in same_size], float)
+        if not np.ptp(replicates, axis=0).any():  # the model takes this statistic as given
+            continue
+        expected = np.array([study[name] for study in scaled_up]) / scale
+        fits_worse = _freeman_tukey(replicates, expected) >= _freeman_tukey(real.to_numpy(), expected) - TIE
+        found[name] = Tally(real, replicates, float(fits_worse.mean()))
     return found

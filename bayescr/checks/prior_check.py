@@ -1,31 +1,48 @@
 """What the priors imply, before any fit."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayescr.encounters.animals import Animals
+from bayescr.encounters.histories import Histories
+from bayescr.encounters.spatial import SpatialCaptures
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.simulate import Simulator
 from bayescr.posterior.prior_draws import prior_draws
 
+ANIMALS_SEEN = "animals seen"
+CAPTURES_EACH = "captures per animal"
 
-def check_priors(
-    likelihood: Likelihood, data: Any, draws: int, rng: np.random.Generator
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Draws of the parameters and of the catch that they give; and their quantiles beside the real catch."""
-    simulator, rows = Simulator(likelihood), []
 
-    def catch(sample: Any) -> dict[str, float]:
-        captures = (
-            sample.detections[:, 3].sum() if hasattr(sample, "detections") else sample.counts @ sample.caught.sum(1)
-        )
-        return {"animals seen": sample.counts.sum(), "captures per animal": captures / (sample.counts.sum() or np.nan)}
+class Implied(NamedTuple):
+    """The quantiles of the draws beside the real catch, and the draws of the parameters and of their catch."""
 
-    for theta, N in zip(*prior_draws(likelihood, draws, rng)):
-        rows.append(
-            {str(key): value for key, value in simulator.truth(theta, N).items()} | catch(simulator.draw(theta, N, rng))
-        )
+    table: pd.DataFrame
+    draws: pd.DataFrame
+
+
+def _catch(data: Animals) -> dict[str, float]:
+    if isinstance(data, SpatialCaptures):
+        _, _, _, count = data.detections.T
+        captures = count.sum()
+    else:
+        assert isinstance(data, Histories)
+        captures = data.counts @ data.caught.sum(1)
+    seen = data.counts.sum()
+    return {ANIMALS_SEEN: seen, CAPTURES_EACH: captures / seen if seen else np.nan}
+
+
+def check_priors(likelihood: Likelihood, data: Animals, draws: int, rng: np.random.Generator) -> Implied:
+    """Draw parameters from the priors, and a catch from each set of them."""
+    simulator = Simulator(likelihood)
+    thetas, sizes = prior_draws(likelihood, draws, rng)
+    rows = []
+    for theta, N in zip(thetas, sizes):
+        parameters = {str(key): value for key, value in simulator.truth(theta, N).items()}
+        rows.append(parameters | _catch(simulator.draw(theta, N, rng)))
     values = pd.DataFrame(rows)
     table = values.quantile([0.025, 0.5, 0.975]).T.set_axis(["lower", "median", "upper"], axis=1)
-    return table.assign(observed=pd.Series({} if data.kind == "plan" else catch(data), dtype=float)), values
+    observed = {} if data.kind == "plan" else _catch(data)
+    return Implied(table.assign(observed=pd.Series(observed, dtype=float)), values)

@@ -1,7 +1,8 @@
 """The results of checks, as a user reads and plots them."""
 
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,45 @@ from numpy.typing import NDArray
 from bayescr import style
 from bayescr.checks.overall import NOTE, PROBLEM
 from bayescr.checks.predictive import Tally
+from bayescr.checks.prior_check import ANIMALS_SEEN, CAPTURES_EACH
 from bayescr.checks.sensitivity import OVERLAP
 from bayescr.errors import listing
 from bayescr.present import tables
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MOST_TICKS = 24
+LABELS_THAT_FIT = 50  # characters side by side along an axis
+MOST_OVERLAPS = 12
+MOST_RESIDUALS = 10
+
+
+def _plot_tally(ax: "Axes", name: str, tally: Tally, colour: str) -> None:
+    """One statistic's real counts and the range of its simulated ones, in the cells that have either."""
+    low, high = np.quantile(tally.replicates, [0.025, 0.975], axis=0)
+    cells = np.flatnonzero((high > 0) | (tally.observed > 0))
+    at = np.arange(len(cells))
+    thickness = min(7, 150 / len(at))
+    ax.vlines(at, low[cells], high[cells], color=colour, alpha=0.45, linewidth=thickness, label="simulated, 95%")
+    ax.plot(at, tally.observed.to_numpy()[cells], "kx", label="observed")
+
+    stride = math.ceil(len(cells) / MOST_TICKS)
+    labels = [style.plain(label) for label in tally.observed.index[cells][::stride]]
+    is_crowded = max(len(label) for label in labels) * len(labels) > LABELS_THAT_FIT
+    ax.set_xticks(at[::stride], labels, rotation=90 if is_crowded else 0, fontsize=7)
+    ax.legend(frameon=False, fontsize=8)
+    style.dress(ax, name, "count", f"p = {tally.p_value:.2f}")
+
+
+def _plot_overlap(ax: "Axes", overlap: pd.Series) -> None:
+    """The rows whose posteriors are most like their priors, from the top down."""
+    largest = overlap.nlargest(MOST_OVERLAPS)[::-1]
+    ax.barh([style.plain(row) for row in largest.index], largest, color=style.GREY, height=0.5)
+    ax.axvline(OVERLAP, color="black", linestyle=":")
+    ax.set_xlim(0, 1)
+    style.dress(ax, "prior-posterior overlap (dotted: weakly informed)")
 
 
 @dataclass(repr=False)
@@ -44,44 +81,31 @@ class Check(tables.Shown):
     @property
     def verdict(self) -> str:
         """The outcome in a sentence."""
-        problems, notes = (self.table.index[self.table["status"] == status] for status in (PROBLEM, NOTE))
+        problems = self.table.index[self.table["status"] == PROBLEM]
+        notes = self.table.index[self.table["status"] == NOTE]
         if len(problems):
             return f"Do not rely on this fit yet. Problems: {listing(problems)}."
-        return "No check found a problem." + f" Read the notes on {listing(notes)}." * bool(len(notes))
+        if len(notes):
+            return f"No check found a problem. Read the notes on {listing(notes)}."
+        return "No check found a problem."
 
     def parts(self) -> tables.Parts:
         """What is printed."""
         return tables.Parts(self.verdict, self.table, [])
 
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """The real counts against those simulated from the fit, and how much of each posterior is prior."""
-        axes = style.panels(max(1, len(self.tallies) + (self.sensitivity is not None)), height=3.2)
-        for ax, (name, tally) in zip(axes, self.tallies.items()):
-            low, middle, high = np.quantile(tally.replicates, [0.025, 0.5, 0.975], axis=0)
-            cells = np.flatnonzero((high > 0) | (tally.observed > 0))
-            at, shown = np.arange(len(cells)), slice(None, None, max(1, -(-len(cells) // 24)))
-            colour = (style.MLE if self.sensitivity is None else style.POSTERIOR)["color"]
-            ax.vlines(
-                at,
-                low[cells],
-                high[cells],
-                color=colour,
-                alpha=0.45,
-                linewidth=min(7, 150 / len(at)),
-                label="simulated, 95%",
-            )
-            ax.plot(at, tally.observed.to_numpy()[cells], "kx", label="observed")
-            labels = [style.plain(label) for label in tally.observed.index[cells][shown]]
-            ax.set_xticks(at[shown], labels, rotation=90 * (max(map(len, labels)) * len(labels) > 50), fontsize=7)
-            ax.legend(frameon=False, fontsize=8)
-            style.dress(ax, name, "count", f"p = {tally.p_value:.2f}")
+        n_panels = len(self.tallies)
+        look = style.MLE
         if self.sensitivity is not None:
-            overlap = self.sensitivity["overlap"].nlargest(12)[::-1]
-            axes[-1].barh([style.plain(row) for row in overlap.index], overlap, color=style.GREY, height=0.5)
-            axes[-1].axvline(OVERLAP, color="black", linestyle=":")
-            axes[-1].set_xlim(0, 1)
-            style.dress(axes[-1], "prior-posterior overlap (dotted: weakly informed)")
-        return axes[0].figure
+            n_panels += 1
+            look = style.POSTERIOR
+        axes = style.panels(max(1, n_panels), height=3.2)
+        for ax, (name, tally) in zip(axes, self.tallies.items()):
+            _plot_tally(ax, name, tally, look["color"])
+        if self.sensitivity is not None:
+            _plot_overlap(axes[-1], self.sensitivity["overlap"])
+        return axes[0].figure.figure
 
 
 @dataclass(repr=False)
@@ -93,29 +117,19 @@ class PriorCheck(tables.Shown):
 
     def parts(self) -> tables.Parts:
         """What is printed."""
-        outside = self.table.index[
-            (self.table["observed"] < self.table["lower"]) | (self.table["observed"] > self.table["upper"])
-        ]
-        return tables.Parts(
-            "What the priors expect",
-            self.table,
-            [f"The real {name} is outside the range that the priors expect." for name in outside],
-        )
+        observed = self.table["observed"]
+        outside = self.table.index[(observed < self.table["lower"]) | (observed > self.table["upper"])]
+        sentences = [f"The real {name} is outside the range that the priors expect." for name in outside]
+        return tables.Parts("What the priors expect", self.table, sentences)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
         """The catches that the priors expect, and the real one."""
-        ax, (x, y) = ax or style.panels(1)[0], self.draws.columns[-2:]
-        ax.plot(self.draws[x], self.draws[y], ".", color=style.GREY, label="simulated from the priors")
-        ax.plot(
-            self.table.loc[x, "observed"],
-            self.table.loc[y, "observed"],
-            "kx",
-            markersize=11,
-            markeredgewidth=2.5,
-            label="observed",
-        )
+        ax = ax or style.panels(1)[0]
+        draws, real = self.draws, self.table["observed"]
+        ax.plot(draws[ANIMALS_SEEN], draws[CAPTURES_EACH], ".", color=style.GREY, label="simulated from the priors")
+        ax.plot(real[ANIMALS_SEEN], real[CAPTURES_EACH], "kx", markersize=11, markeredgewidth=2.5, label="observed")
         ax.legend(frameon=False)
-        return style.dress(ax, x, y)
+        return style.dress(ax, ANIMALS_SEEN, CAPTURES_EACH)
 
 
 @dataclass(repr=False)
@@ -147,8 +161,6 @@ class GoodnessOfFit(tables.Shown):
             f"Pearson's chi-squared {self.statistic:.1f}, p = {self.p_value:.3f}, c-hat = {self.c_hat:.2f} "
             f"({len(self.simulated)} simulations, {self.failed} failed)"
         )
-        return tables.Parts(
-            heading,
-            self.table.loc[self.table["residual"].abs().nlargest(10).index],
-            ["These are the largest residuals; .table has every history."],
-        )
+        largest = self.table["residual"].abs().nlargest(MOST_RESIDUALS).index
+        sentences = ["These are the largest residuals; .table has every history."]
+        return tables.Parts(heading, self.table.loc[largest], sentences)

@@ -1,20 +1,24 @@
 """`compare`: one table of AICc and leave-one-out."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import stats
 from scipy.special import softmax
 
-from bayescr.checks import compare as arithmetic
 from bayescr.checks.averaging import average
+from bayescr.checks.compare import blind_spots, refuse_unlike
+from bayescr.checks.leave_one_out import errors_of_differences, leave_one_out, paired_records, stacking
 from bayescr.errors import ModelError, choose, listing
 from bayescr.fitting.estimates import Estimates
 from bayescr.fitting.summary import aicc, labelled
 from bayescr.present import tables
 from bayescr.results.fit import Fit
+
+HIGHEST_PARETO_K = 0.7
+ROUNDING = 1e-4  # by which a fuller model may seem to fit worse than one nested in it
 
 
 def _estimates_of(fits: Mapping[str, Fit]) -> dict[str, Estimates]:
@@ -25,6 +29,9 @@ class Comparison(tables.Shown, pd.DataFrame):
     """A table of fits, best first. `fits` holds them by name."""
 
     _metadata = ["fits", "c_hat", "notes"]
+    fits: dict[str, Fit]
+    c_hat: float
+    notes: list[str]
 
     def average(self, level: float = 0.95) -> pd.DataFrame:
         """Model-averaged estimates of the rows that every model has, from both twins."""
@@ -39,7 +46,7 @@ class Comparison(tables.Shown, pd.DataFrame):
             choose("model", name, self.fits)
         statistic = 2 * (self.fits[fuller].loglik - self.fits[simpler].loglik) / self.c_hat
         df = self.fits[fuller].n_params - self.fits[simpler].n_params
-        if df < 1 or statistic < -1e-4:
+        if df < 1 or statistic < -ROUNDING:
             raise ModelError(
                 f"{simpler!r} is not nested in {fuller!r}, which would have more parameters and fit at least as well."
             )
@@ -53,13 +60,55 @@ class Comparison(tables.Shown, pd.DataFrame):
         return tables.Parts("Model comparison", pd.DataFrame(self), self.notes)
 
 
-def _leave_one_out(fits: Mapping[str, Estimates]) -> tuple[dict[str, Any], list[str]]:
+def _by_name(fits: Mapping[str, Fit] | Sequence[Fit]) -> dict[str, Fit]:
+    if isinstance(fits, Mapping):
+        return dict(fits)
+    return {f"model {number}": fit for number, fit in enumerate(fits, 1)}
+
+
+def _sample_size(fits: Sequence[Fit], asked: float | str | None) -> float:
+    """The sample size for AICc."""
+    if isinstance(asked, str):
+        choose("sample_size", asked, ["animals"])
+        return float(fits[0].estimates.setup.data.n_animals)
+    return float(asked or min(fit.sample_size for fit in fits))
+
+
+def _information_criteria(fits: Sequence[Fit], sample_size: float, c_hat: float) -> dict[str, object]:
+    """The columns that come from the MLEs."""
+    if c_hat > 1:
+        criterion = "qaicc"
+        score = np.array([aicc(fit.loglik / c_hat, fit.n_params + 1, sample_size) for fit in fits])
+    else:
+        criterion = "aicc"
+        score = np.array([aicc(fit.loglik, fit.n_params, sample_size) for fit in fits])
+    if np.isinf(score).all():
+        raise ModelError(f"The sample size, {sample_size:g}, is too small for AICc with these models.")
+    return {
+        "n_params": [fit.n_params for fit in fits],
+        "loglik": [fit.loglik for fit in fits],
+        criterion: score,
+        "delta": score - score.min(),
+        "weight": softmax(-score / 2),
+        "sample_size": sample_size,
+    }
+
+
+def _leave_one_out(by_model: Mapping[str, Estimates]) -> tuple[dict[str, NDArray], list[str]]:
     """The columns that come from the posteriors, and notes on them."""
-    records, counts = arithmetic.paired_records([fit.setup.prepared for fit in fits.values()])
-    results = [arithmetic.leave_one_out(fit) for fit in fits.values()]
-    elpd = np.array([values[own] for (values, _), own in zip(results, records)])
-    columns, notes = {"elpd_loo": elpd @ counts}, []
-    differences, alike = arithmetic.blind_spots(fits)
+    records, counts = paired_records([estimates.setup.prepared for estimates in by_model.values()])
+    pointwise = []
+    unsure = []
+    for (model, estimates), own_records in zip(by_model.items(), records):
+        left_out = leave_one_out(estimates)
+        pointwise.append(left_out.elpd[own_records])
+        if np.any(left_out.pareto_k[own_records] > HIGHEST_PARETO_K):
+            unsure.append(model)
+    elpd = np.array(pointwise)
+
+    columns = {"elpd_loo": elpd @ counts}
+    notes = []
+    differences, alike = blind_spots(by_model)
     if differences:
         notes.append(
             "Leave-one-out takes the number of animals caught, and their covariates, as given. It cannot judge "
@@ -68,12 +117,12 @@ def _leave_one_out(fits: Mapping[str, Estimates]) -> tuple[dict[str, Any], list[
     if alike:
         notes.append(f"{listing(alike)} differ in nothing else, so there is no loo_weight. Compare only one of them.")
     else:
-        columns["se_difference"] = arithmetic.errors_of_differences(list(fits.values()), elpd, counts)
-        columns["loo_weight"] = arithmetic.stacking(elpd, counts)
-    unsure = [name for name, (_, k), own in zip(fits, results, records) if np.any(k[own] > 0.7)]
+        columns["se_difference"] = errors_of_differences(list(by_model.values()), elpd, counts)
+        columns["loo_weight"] = stacking(elpd, counts)
     if unsure:
         notes.append(
-            f"Leave-one-out is unreliable for {listing(unsure)}: single animals sway the fit (Pareto k over 0.7)."
+            f"Leave-one-out is unreliable for {listing(unsure)}: single animals sway the fit "
+            f"(Pareto k over {HIGHEST_PARETO_K})."
         )
     return columns, notes
 
@@ -96,40 +145,29 @@ def compare(
     `loo_weight` from stacking. For SECR, leave-one-out predicts the number of animals caught as well as their
     histories. Elsewhere N is free, so it takes that number as given and does not rank priors on N.
     """
-    fits = dict(fits) if isinstance(fits, Mapping) else {f"model {i + 1}": fit for i, fit in enumerate(fits)}
-    if not fits or not all(isinstance(fit, Fit) for fit in fits.values()) or not c_hat >= 1:
+    named = _by_name(fits)
+    if not named or not all(isinstance(fit, Fit) for fit in named.values()) or not c_hat >= 1:
         raise ModelError("compare needs fits by name, as in {'time': model.fit()}, and a c_hat of at least 1.")
-    arithmetic.refuse_unlike(_estimates_of(fits))
-    table, first = pd.DataFrame(index=list(fits)), next(iter(fits.values()))
+    by_model = _estimates_of(named)
+    refuse_unlike(by_model)
+
+    table = pd.DataFrame(index=list(named))
     notes: list[str] = []
-    if all(fit.estimates.maximum for fit in fits.values()):
-        if isinstance(sample_size, str):
-            choose("sample_size", sample_size, ["animals"])
-        size = (
-            first.estimates.setup.data.n_animals
-            if sample_size == "animals"
-            else sample_size or min(fit.sample_size for fit in fits.values())
-        )
-        score = np.array([aicc(fit.loglik / c_hat, fit.n_params + (c_hat > 1), float(size)) for fit in fits.values()])
-        if np.isinf(score).all():
-            raise ModelError(f"The sample size, {size:g}, is too small for AICc with these models.")
-        table = table.assign(
-            n_params=[fit.n_params for fit in fits.values()],
-            loglik=[fit.loglik for fit in fits.values()],
-            **{"qaicc" if c_hat > 1 else "aicc": score},
-            delta=score - score.min(),
-            weight=softmax(-score / 2),
-            sample_size=float(size),
-        )
-    if all(fit.estimates.posterior for fit in fits.values()):
-        columns, notes = _leave_one_out(_estimates_of(fits))
+    if all(estimates.maximum for estimates in by_model.values()):
+        listed = list(named.values())
+        table = table.assign(**_information_criteria(listed, _sample_size(listed, sample_size), c_hat))
+    if all(estimates.posterior for estimates in by_model.values()):
+        columns, notes = _leave_one_out(by_model)
         table = table.assign(**columns)
     if table.empty:
         raise ModelError("Some fits have only an MLE and others only a posterior. Fit them all with the same method.")
-    if warned := [name for name, fit in fits.items() if fit.warnings]:
+    warned = [name for name, fit in named.items() if fit.warnings]
+    if warned:
         notes.append(f"Read the warnings of {listing(warned, 20)}, in .fits.")
-    result = Comparison(
-        table.sort_values("delta") if "delta" in table else table.sort_values("elpd_loo", ascending=False)
-    )
-    result.fits, result.c_hat, result.notes = fits, c_hat, notes
+
+    best_first = table.sort_values("delta") if "delta" in table else table.sort_values("elpd_loo", ascending=False)
+    result = Comparison(best_first)
+    result.fits = named
+    result.c_hat = c_hat
+    result.notes = notes
     return result
