@@ -9,7 +9,8 @@ from bayescr.posterior.augmentation import SizePriors
 
 
 def _in_words(parameter: Parameter, block: Block) -> str:
-    space, text = parameter.space, repr(block.prior)
+    space = parameter.space
+    text = repr(block.prior)
     if block.share is not None and block.size > 1:
         text += ", and a flat Dirichlet divides the rest"
     if block.over_interval:
@@ -20,24 +21,33 @@ def _in_words(parameter: Parameter, block: Block) -> str:
 
 
 def _on_numbers(likelihood: Likelihood) -> dict[str, str]:
-    sizes, rows = SizePriors.of(likelihood), [str(key) for key in likelihood.abundance_keys]
-    found = {row: repr(sizes.direct[g]) if g in sizes.direct else "Binomial(M, psi)" for g, row in enumerate(rows)}
+    """The priors of N in each group, and of ψ where the group is augmented."""
+    sizes = SizePriors.of(likelihood)
+    found = {}
+    for group, key in enumerate(likelihood.abundance_keys):
+        found[str(key)] = repr(sizes.direct[group]) if group in sizes.direct else "Binomial(M, psi)"
     if likelihood.sets_size:
         return found
     if len(sizes.by_prior) == 1:
-        return found | {"psi": repr(sizes.by_prior[0][0])}
-    return found | {
-        str(Key.of("psi", likelihood.data.groups, likelihood.group_labels[g])): repr(prior)
-        for g, prior in sizes.psi.items()
-    }
+        shared_prior, _ = sizes.by_prior[0]
+        found["psi"] = repr(shared_prior)
+        return found
+    for group, prior in sizes.psi.items():
+        key = Key.of("psi", likelihood.data.groups, likelihood.group_labels[group])
+        found[str(key)] = repr(prior)
+    return found
 
 
 def describe_priors(likelihood: Likelihood) -> dict[str, str]:
     """Each prior, by what it is a prior for."""
-    found: dict[str, str] = {}
+    found = {}
     for name, blocks in likelihood.blocks.items():
-        found |= {block.about: _in_words(likelihood.parameters[name], block) for block in blocks}
-    if named_by_priors(likelihood):
-        found["classes"] = f"kept in order of {named_by_priors(likelihood)}, which cuts their priors"
-    found |= likelihood.mixing.distributions
-    return found | _on_numbers(likelihood) if likelihood.family.abundance else found
+        for block in blocks:
+            found[block.about] = _in_words(likelihood.parameters[name], block)
+    ordered_by = named_by_priors(likelihood)
+    if ordered_by:
+        found["classes"] = f"kept in order of {ordered_by}, which cuts their priors"
+    found.update(likelihood.mixing.distributions)
+    if likelihood.family.abundance:
+        found.update(_on_numbers(likelihood))
+    return found

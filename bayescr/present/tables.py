@@ -8,6 +8,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+WIDTH = 110  # of a sentence in a terminal
+FORMATS = {
+    "ess": ".0f",
+    "r_hat": ".3f",
+    "weight": ".3f",
+    "loo_weight": ".3f",
+    "loglik": ".2f",
+    "aicc": ".2f",
+    "qaicc": ".2f",
+    "delta": ".2f",
+    "elpd_loo": ".2f",
+}
+PROSE = ["note", "finding"]  # columns that are aligned on the left
+
 
 class Parts(NamedTuple):
     """What a result prints: a heading, a table and sentences."""
@@ -21,30 +35,48 @@ def figure(value: object) -> str:
     """A number with about four significant digits, and no exponent for counts of animals."""
     if not isinstance(value, float):
         return str(value)
-    return "" if np.isnan(value) else f"{value:.0f}" if 1e4 <= abs(value) < 1e10 else f"{value:.4g}"
+    if np.isnan(value):
+        return ""
+    if 1e4 <= abs(value) < 1e10:
+        return f"{value:.0f}"
+    return f"{value:.4g}"
+
+
+def _as_cells(column: pd.Series) -> pd.Series:
+    def cell(value: object) -> str:
+        if column.name in FORMATS and pd.notna(value):
+            return format(value, FORMATS[column.name])
+        return figure(value)
+
+    return column.map(cell)
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """The table as text cells, without its empty columns."""
-    formats = {"ess": "{:.0f}", "r_hat": "{:.3f}", "weight": "{:.3f}", "loo_weight": "{:.3f}"}
-    formats |= dict.fromkeys(["loglik", "aicc", "qaicc", "delta", "elpd_loo"], "{:.2f}")
-    cells = table.apply(
-        lambda c: c.map(lambda x: formats[c.name].format(x) if c.name in formats and pd.notna(x) else figure(x))
-    )
-    return cells.loc[:, (cells != "").any()] if len(cells) else cells
+    cells = table.apply(_as_cells)
+    if len(cells) == 0:
+        return cells
+    return cells.loc[:, (cells != "").any()]
+
+
+def _lines(table: pd.DataFrame) -> list[str]:
+    cells = readable(table)
+    for column in cells.columns.intersection(PROSE):
+        width = cells[column].str.len().max()
+        cells[column] = cells[column].str.ljust(width)
+        cells = cells.rename(columns={column: column.ljust(width)})
+    with pd.option_context("display.max_colwidth", None):
+        return [line.rstrip() for line in cells.to_string().split("\n")]
 
 
 def as_text(heading: str, table: pd.DataFrame | None, sentences: Iterable[str] = ()) -> str:
     """A heading, a table and sentences, for a terminal."""
     lines = [heading]
     if table is not None:
-        cells = readable(table)
-        for column in cells.columns.intersection(["note", "finding"]):
-            cells[column] = cells[column].str.ljust(cells[column].str.len().max())
-            cells = cells.rename(columns={column: column.ljust(len(cells[column].iloc[0]))})
-        with pd.option_context("display.max_colwidth", None):
-            lines += [line.rstrip() for line in cells.to_string().split("\n")]
-    return "\n".join(lines + [textwrap.fill(s, 110, initial_indent="* ", subsequent_indent="  ") for s in sentences])
+        lines += _lines(table)
+    for sentence in sentences:
+        lines.append(textwrap.fill(sentence, WIDTH, initial_indent="* ", subsequent_indent="  "))
+    return "\n".join(lines)
 
 
 def as_html(heading: str, table: pd.DataFrame | None, sentences: Iterable[str] = ()) -> str:

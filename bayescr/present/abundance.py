@@ -1,0 +1,146 @@
+"""Plots of the number of animals: N, and N_t over time."""
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayescr import style
+from bayescr.design.keys import Key, printed_as
+from bayescr.encounters.histories import Histories
+from bayescr.errors import ModelError
+from bayescr.fitting.estimates import Estimates
+from bayescr.likelihood.assembly import Likelihood
+from bayescr.likelihood.specification import Specification
+from bayescr.posterior.augmentation import SizePriors
+from bayescr.present.forest import intervals
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MOST_BINS = 45
+LONG_LABEL = 5  # characters, from which fewer occasions are labelled
+LEGEND = {"posterior": "posterior (realised)", "MLE": "MLE (expected)"}
+
+
+def _follows_from_density(spec: Specification) -> bool:
+    """Whether the user has given D a prior or a value, which takes the place of a prior on N."""
+    has_label = any(label.startswith("D") for label in (*spec.priors, *spec.fixed))
+    is_number = not isinstance(spec.formulas.get("D", ""), str)
+    return has_label or is_number
+
+
+def _prior_of_n(likelihood: Likelihood, group: int, M: int, N: NDArray) -> NDArray:
+    """The prior probability of each N in one group."""
+    sizes = SizePriors.of(likelihood)
+    if group in sizes.direct:
+        return np.exp(sizes.direct[group].log_density(N))
+    return np.exp(sizes.psi[group].log_density(N / (M + 1))) / M
+
+
+def _draw_posterior(ax: "Axes", estimates: Estimates, key: Key) -> None:
+    """A histogram of the draws, and the prior if this row has one of its own."""
+    draws = estimates.bayes.draws(key).ravel()
+    low = draws.min()
+    high = np.quantile(draws, 0.99) + 1
+    width = max(1, np.ceil((high - low) / MOST_BINS))
+    edges = np.arange(low - 0.5, high + width, width)
+    counts, _ = np.histogram(draws, edges)
+    probability = counts / len(draws) / width
+    ax.stairs(probability, edges, fill=True, color=style.POSTERIOR["color"], alpha=0.55, label="posterior")
+
+    likelihood = estimates.readout.likelihood
+    if key in likelihood.abundance_keys and not _follows_from_density(likelihood.spec):
+        margin = (high - low) / 10
+        N = np.unique(np.linspace(max(1, low - margin), high, 200).astype(int))
+        prior = _prior_of_n(likelihood, likelihood.abundance_keys.index(key), estimates.bayes.M or 0, N)
+        ax.plot(N, prior, color=style.GREY, linestyle=":", linewidth=2, label="prior")
+
+
+def _draw_mle(ax: "Axes", row: pd.Series) -> None:
+    """A line at the estimate, and a bar along the axis for its interval."""
+    if np.isfinite(row["mle"]):
+        ax.axvline(row["mle"], color=style.MLE["color"], linestyle=style.MLE["linestyle"], label="MLE")
+    lower, upper = row["ci_lower"], row["ci_upper"]
+    if not np.isfinite(lower) or np.isnan(upper):
+        return
+    label = "its 95% interval"
+    if np.isinf(upper):
+        label += " (no upper limit)"
+        upper = max(ax.get_xlim()[1], 2 * lower)
+        ax.set_xlim(right=upper)
+    ax.axvspan(lower, upper, ymax=0.025, color=style.MLE["color"], label=label, linewidth=0)
+
+
+def plot_n(estimates: Estimates, ax: "Axes | None", name: str = "N") -> "Figure":
+    """The posterior of N with its prior, and the MLE."""
+    table = estimates.summary()
+    key = printed_as(name, [row for row in table.index if row.name == "N"])
+    row = table.loc[key]
+    ax = ax or style.panels(1)[0]
+    if estimates.posterior:
+        _draw_posterior(ax, estimates, key)
+    _draw_mle(ax, row)
+    handles, _ = ax.get_legend_handles_labels()
+    if handles:
+        ax.legend(frameon=False)
+    return style.dress(ax, f"{name} (animals)", "probability", textwrap.fill(row["note"], 50))
+
+
+def _times(data: Histories, n_times: int) -> NDArray:
+    """Where each occasion, or each primary period, lies on the axis. Occasions at one time are evenly spread."""
+    gaps = data.intervals
+    if n_times != data.n_occasions:
+        gaps = gaps[gaps > 0]
+    if not np.all(gaps > 0):
+        gaps = np.ones(len(gaps))
+    return np.append(0, np.cumsum(gaps))
+
+
+def _dashes(number: int) -> tuple[int, tuple[int, ...]]:
+    """A line style for each series: solid, and then with wider gaps and more dots."""
+    dash = (6, 2 * number)
+    dots = (1, 2) * (number // 2)
+    return 0, dash + dots
+
+
+def _legend_without_repeats(ax: "Axes") -> None:
+    handles, labels = ax.get_legend_handles_labels()
+    by_label = dict(zip(labels, handles))
+    texts = [LEGEND.get(label, label) for label in by_label]
+    ax.legend(by_label.values(), texts, frameon=False, ncols=2, handlelength=3)
+
+
+def plot_population(estimates: Estimates, ax: "Axes | None") -> "Figure":
+    """N_t over time, for each group and state."""
+    table = estimates.summary()
+    table = table[[key.name == "N_t" for key in table.index]]
+    if table.empty:
+        raise ModelError("This model has no N_t to plot.")
+    data = estimates.setup.prepared
+    assert isinstance(data, Histories)
+    ax = ax or style.panels(1, 6.2)[0]
+
+    # The last level of a row is its occasion, and the others name its series.
+    occasions = list(dict.fromkeys(key.label[-1] for key in table.index))
+    series_of_row = np.array([", ".join(key.label[:-1]) for key in table.index])
+    series = list(dict.fromkeys(series_of_row))
+    times = _times(data, len(occasions))
+    step = np.diff(times).min()
+    for number, name in enumerate(series):
+        part = table[series_of_row == name]
+        from_middle = number - (len(series) - 1) / 2
+        at = times + from_middle * 0.5 * step / len(series)
+        intervals(ax, at, part, 0.05 * step, vertical=True)
+        sizes = part["mean"].fillna(part["mle"])
+        ax.plot(at, sizes, color="black", linewidth=0.9, linestyle=_dashes(number), zorder=0, label=style.plain(name))
+    _legend_without_repeats(ax)
+
+    n_ticks = 12 if len(occasions[0]) < LONG_LABEL else 5
+    stride = max(1, len(times) // n_ticks)
+    ax.set_xticks(times[::stride], [style.plain(occasion) for occasion in occasions[::stride]])
+    ax.set_ylim(bottom=0)
+    return style.dress(ax, "occasion", "N_t (animals), with 95% intervals")
