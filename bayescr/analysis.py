@@ -3,85 +3,100 @@
 import inspect
 import os
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from bayescr import datasets
+from bayescr.encounters.histories import Histories
+from bayescr.encounters.spatial import SpatialCaptures
 from bayescr.errors import DataError, ModelError, suggest
 from bayescr.io.read import read
 from bayescr.io.spatial import read_spatial
 from bayescr.io.text import decode, read_bytes
 
+if TYPE_CHECKING:
+    from bayescr.results.fit import Fit
+
 FORMAT = 1
+SECTIONS = ("data", "model", "priors", "fit")
+Result = TypeVar("Result")
 
 
-def _known(section: Any, keys: Any, where: str) -> dict[str, Any]:
+def _table(section: object, where: str) -> dict[str, object]:
     if not isinstance(section, Mapping):
         raise ModelError(f"{where} must be a table of keys and values, not {section!r}.")
-    for key in section:
-        if key not in keys:
-            raise ModelError(f"{where} has the unknown key {key!r}. {suggest(key, keys)}")
     return dict(section)
 
 
-def _call(function: Callable[..., Any], first: list[Any], section: Mapping[str, Any], where: str) -> Any:
+def _refuse_unknown(section: Mapping[str, object], known: Collection[str], where: str) -> None:
+    for key in section:
+        if key not in known:
+            raise ModelError(f"{where} has the unknown key {key!r}. {suggest(key, known)}")
+
+
+def _arguments_of(function: Callable[..., Result]) -> list[str]:
+    return list(inspect.signature(function).parameters)
+
+
+def _call(function: Callable[..., Result], first: list[object], section: Mapping[str, object], where: str) -> Result:
     """Call with a section's keys, which must be the function's own, and whose values must be of a usable kind."""
-    arguments = _known(section, list(inspect.signature(function).parameters)[len(first) :], where)
+    _refuse_unknown(section, _arguments_of(function)[len(first) :], where)
     try:
-        return function(*first, **arguments)
+        return function(*first, **section)
     except (DataError, ModelError):
         raise
     except (TypeError, ValueError, AttributeError, IndexError, KeyError) as error:
-        if not arguments:
+        if not section:
             raise
         raise ModelError(
-            f"{where}: one of {arguments} may be of the wrong kind ({type(error).__name__}: {error}). "
+            f"{where}: one of {section} may be of the wrong kind ({type(error).__name__}: {error}). "
             f"See the help for {function.__name__}."
         ) from error
 
 
-def load_data(section: Mapping[str, Any], folder: Path, where: str) -> Any:
+def _located(value: object, folder: Path) -> object:
+    """A path, or a list or table of them, relative to the folder."""
+    if isinstance(value, list):
+        return [_located(item, folder) for item in value]
+    if isinstance(value, dict):
+        return {key: _located(item, folder) for key, item in value.items()}
+    return folder / Path(str(value)).expanduser()
+
+
+def load_data(section: Mapping[str, object], folder: Path, where: str) -> Histories | SpatialCaptures:
     """The data that a [data] section names. Paths are relative to `folder`."""
     options = dict(section)
     if "dataset" in options:
-        return datasets.load(str(_known(options, ["dataset"], where)["dataset"]))
+        _refuse_unknown(options, ["dataset"], where)
+        return datasets.load(str(options["dataset"]))
     if "file" not in options:
-        _known(
-            options,
-            ["file", "dataset", *inspect.signature(read).parameters, *inspect.signature(read_spatial).parameters],
-            where,
-        )
+        _refuse_unknown(options, ["file", "dataset", *_arguments_of(read), *_arguments_of(read_spatial)], where)
         raise ModelError(f'{where} needs file = "..." or dataset = "...".')
-
-    def located(value: Any) -> Any:
-        if isinstance(value, list | dict):
-            return (
-                [*map(located, value)]
-                if isinstance(value, list)
-                else {key: located(item) for key, item in value.items()}
-            )
-        return folder / Path(str(value)).expanduser()
-
-    file = located(str(options.pop("file")))
-    options |= {key: located(options[key]) for key in ("traps", "habitat") if key in options}
-    return _call(read_spatial if "traps" in options else read, [file], options, where)
+    file = _located(str(options.pop("file")), folder)
+    for key in ("traps", "habitat"):
+        if key in options:
+            options[key] = _located(options[key], folder)
+    if "traps" in options:
+        return _call(read_spatial, [file], options, where)
+    return _call(read, [file], options, where)
 
 
-def run(analysis: Mapping[str, Any], folder: Path, source: str) -> Any:
+def run(analysis: Mapping[str, object], folder: Path, source: str) -> "Fit":
     """Read the data, build the model and fit it."""
-    from bayescr.catalogue import family
+    from bayescr.catalogue import family  # noqa: PLC0415 (slow to import)
 
-    sections = _known(analysis, ["format", "title", "data", "model", "priors", "fit"], source)
-    for name in ("data", "model", "priors", "fit"):
-        sections[name] = _known(sections.get(name, {}), sections.get(name), f"{source}, [{name}]")
-    options = sections["model"] | ({"priors": sections["priors"]} if sections["priors"] else {})
+    _refuse_unknown(_table(analysis, source), ["format", "title", *SECTIONS], source)
+    sections = {name: _table(analysis.get(name, {}), f"{source}, [{name}]") for name in SECTIONS}
+    options = sections["model"]
+    if sections["priors"]:
+        options["priors"] = sections["priors"]
     if "family" not in options:
-        raise ModelError(
-            f'{source}, [model] needs a family, such as family = "CJS". It has: {", ".join(options) or "nothing"}.'
-        )
+        given = ", ".join(options) or "nothing"
+        raise ModelError(f'{source}, [model] needs a family, such as family = "CJS". It has: {given}.')
     kind = family(options.pop("family"))
-    model = _call(kind, [load_data(sections["data"], folder, f"{source}, [data]")], options, f"{source}, [model]")
+    data = load_data(sections["data"], folder, f"{source}, [data]")
+    model = _call(kind, [data], options, f"{source}, [model]")
     return _call(model.fit, [], sections["fit"], f"{source}, [fit]")
 
 
@@ -92,11 +107,8 @@ def read_model_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ModelError(f"{path} is not valid TOML: {error}.") from None
     number = analysis.get("format")
+    if isinstance(number, int) and number > FORMAT:
+        raise ModelError(f"{path} is in format {number}, from a newer bayescr. Upgrade bayescr.")
     if number != FORMAT:
-        newer = isinstance(number, int) and number > FORMAT
-        raise ModelError(
-            f"{path} is in format {number}, from a newer bayescr. Upgrade bayescr."
-            if newer
-            else f"{path} must start with the line: format = {FORMAT}"
-        )
+        raise ModelError(f"{path} must start with the line: format = {FORMAT}")
     return analysis

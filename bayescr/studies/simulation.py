@@ -1,110 +1,172 @@
 """Simulation studies: how well does each twin recover a known truth?"""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayescr.design.keys import Key
+from bayescr.encounters.animals import Animals
+from bayescr.errors import DataError
+from bayescr.likelihood.simulate import Truth, Values
 from bayescr.model.base import Model
 from bayescr.resampling.bootstrap import FAILURES, reader
 from bayescr.resampling.runner import Running, identity_of, replicate
 
-COLUMNS = ["replicate", "model", "twin", "quantity", "truth", "estimate", "lower", "upper", "error"]
+Candidate = Model | Callable[[Animals], Model]  # a model to fit, or a function from data to one
 
 
-def _estimates(
-    model: Model, method: str, level: float | None, seed: int, settings: Mapping[str, Any]
-) -> dict[str, dict[Key, Any]]:
-    """By twin and the row's key: the estimate and its limits. With no level, only the MLE is worked out."""
-    if level is None:
+@dataclass(frozen=True)
+class Experiment:
+    """The model and values to simulate from, the models to fit, and how to fit them. `settings` go to `Model.fit`."""
+
+    truth: Model
+    values: Values
+    models: Mapping[str, Candidate]
+    method: str
+    level: float | None
+    settings: Mapping[str, Any]
+
+
+class Interval(NamedTuple):
+    """An estimate and its limits."""
+
+    estimate: float
+    lower: float = np.nan
+    upper: float = np.nan
+
+
+class Outcome(NamedTuple):
+    """One twin's estimate of one row in one replicate, or else the error that a model's fit raised."""
+
+    model: str
+    twin: str = ""
+    quantity: str = ""
+    truth: float = np.nan
+    estimate: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+    error: str = ""
+
+
+def _intervals(summary: pd.DataFrame, columns: list[str]) -> dict[Key, Interval]:
+    rows = summary[columns].to_numpy(float).tolist()
+    return {key: Interval(*row) for key, row in zip(summary.index, rows)}
+
+
+def _fitted(model: Model, experiment: Experiment, seed: int) -> dict[str, dict[Key, Interval]]:
+    """The estimates of each twin. With no level, only the MLE is worked out."""
+    if experiment.level is None:
         twin = model.setup.twin()
         values = reader(twin, False)(twin.maximise(), twin.likelihood.data.counts)
-        return {"mle": {key: [value, np.nan, np.nan] for key, value in values.items()}}
-    fit = model.fit(method, seed=seed, **settings).estimates
-    summary, found = fit.summary(level), {}
-    if fit.maximum:
-        found["mle"] = {key: summary.loc[key, ["mle", "ci_lower", "ci_upper"]].tolist() for key in summary.index}
-    if fit.posterior:
-        found["posterior"] = {key: summary.loc[key, ["mean", "lower", "upper"]].tolist() for key in summary.index}
+        return {"mle": {key: Interval(value) for key, value in values.items()}}
+    estimates = model.fit(experiment.method, seed=seed, **experiment.settings).estimates
+    summary = estimates.summary(experiment.level)
+    found = {}
+    if estimates.maximum:
+        found["mle"] = _intervals(summary, ["mle", "ci_lower", "ci_upper"])
+    if estimates.posterior:
+        found["posterior"] = _intervals(summary, ["mean", "lower", "upper"])
     return found
 
 
-def _task(
-    truth: Model,
-    values: Mapping[str, Any],
-    models: Mapping[str, Any],
-    method: str,
-    level: float | None,
-    settings: Mapping[str, Any],
-) -> Callable[[np.random.Generator], Any]:
-    simulator = truth.setup.simulator
-    fixed = simulator.solve(values, np.random.default_rng(0))
+def _outcomes(experiment: Experiment, name: str, data: Animals, known: Truth, seed: int) -> list[Outcome]:
+    """Fit one of the models to simulated data, and set each estimate beside its true value."""
+    candidate = experiment.models[name]
+    try:
+        if not data.n_animals:
+            raise DataError("No animal was caught.")
+        model = candidate(data) if callable(candidate) else candidate.with_data(data)
+        by_twin = _fitted(model, experiment, seed)
+    except FAILURES as error:
+        return [Outcome(name, error=str(error))]
+    printed = {key: str(key) for key in known}  # equal keys may print their levels in another order
+    outcomes = []
+    for twin, intervals in by_twin.items():
+        for key, interval in intervals.items():
+            if key in known:
+                outcomes.append(Outcome(name, twin, printed[key], float(known[key]), *interval))
+    return outcomes
 
-    def one(rng: np.random.Generator) -> list[list[Any]]:
-        theta, N = (
-            simulator.solve(values, rng) if truth.setup.likelihood.size > truth.setup.likelihood.n_fixed else fixed
-        )
+
+def _task(experiment: Experiment) -> Callable[[np.random.Generator], list[Outcome]]:
+    """The function that makes one replicate. Only random effects make θ differ between replicates."""
+    setup = experiment.truth.setup
+    simulator = setup.simulator
+    has_random_effects = setup.likelihood.size > setup.likelihood.n_fixed
+    solved = simulator.solve(experiment.values, np.random.default_rng(0))
+
+    def one(rng: np.random.Generator) -> list[Outcome]:
+        theta, N = simulator.solve(experiment.values, rng) if has_random_effects else solved
         N = simulator.population(theta, N, rng)
-        known, data, seed, rows = simulator.truth(theta, N), simulator.draw(theta, N, rng), int(rng.integers(2**31)), []
-        true_rows = {key: str(key) for key in known}
-        for name, model in models.items():
-            try:
-                if not data.n_animals:
-                    raise FAILURES[0]("No animal was caught.")
-                fitted = model(data) if callable(model) else model.with_data(data)
-                found = _estimates(fitted, method, level, seed, settings)
-            except FAILURES as error:
-                rows.append([name, "", "", np.nan, np.nan, np.nan, np.nan, str(error)])
-                continue
-            rows += [
-                [name, twin, true_rows[key], float(known[key]), *map(float, x), ""]
-                for twin, by_key in found.items()
-                for key, x in by_key.items()
-                if key in true_rows
-            ]
-        return rows
+        known = simulator.truth(theta, N)
+        data = simulator.draw(theta, N, rng)
+        seed = int(rng.integers(2**31))
+        outcomes = []
+        for name in experiment.models:
+            outcomes += _outcomes(experiment, name, data, known, seed)
+        return outcomes
 
     return one
 
 
-def run_study(
-    truth: Model,
-    values: Mapping[str, Any],
-    models: Mapping[str, Any],
-    replicates: int,
-    method: str,
-    level: float | None,
-    seed: int,
-    jobs: int,
-    checkpoint: Any,
-    settings: Mapping[str, Any],
-) -> pd.DataFrame:
-    """One row for each replicate, model, twin and quantity; or for each fit that raised an error."""
-    example = truth.simulate(values, 0)
-    fitted = (
-        [identity_of((model(example) if callable(model) else model).setup) for model in models.values()]
-        if checkpoint
-        else []
-    )
-    identity = (
-        identity_of(truth.setup),
-        {key: np.asarray(value).tolist() for key, value in values.items()},
-        list(models),
+def _identity(experiment: Experiment, has_checkpoint: bool) -> object:
+    """What sets the results, so that a checkpoint is resumed only by the same study."""
+    example = experiment.truth.simulate(experiment.values, 0)  # this also refuses bad values before any work starts
+    fitted = []
+    if has_checkpoint:
+        for candidate in experiment.models.values():
+            model = candidate(example) if callable(candidate) else candidate
+            fitted.append(identity_of(model.setup))
+    return (
+        identity_of(experiment.truth.setup),
+        {name: np.asarray(value).tolist() for name, value in experiment.values.items()},
+        list(experiment.models),
         fitted,
-        method,
-        level,
-        settings,
+        experiment.method,
+        experiment.level,
+        experiment.settings,
     )
-    results = replicate(
-        partial(_task, truth, values, models, method, level, settings),
-        Running(replicates, seed, jobs, checkpoint),
-        identity,
-        "simulation",
-    )
-    return pd.DataFrame([[i, *row] for i, rows in enumerate(results) for row in rows], columns=COLUMNS)
+
+
+def run_study(experiment: Experiment, running: Running) -> pd.DataFrame:
+    """One row for each replicate, model, twin and quantity; or for each fit that raised an error."""
+    identity = _identity(experiment, bool(running.checkpoint))
+    results = replicate(partial(_task, experiment), running, identity, "simulation")
+    rows = []
+    for number, outcomes in enumerate(results):
+        rows += [[number, *outcome] for outcome in outcomes]
+    return pd.DataFrame(rows, columns=["replicate", *Outcome._fields])
+
+
+def _accuracy(outcomes: pd.DataFrame, replicates: int) -> dict[str, float]:
+    errors = (outcomes["estimate"] - outcomes["truth"]).dropna()
+    finite = errors[np.isfinite(errors)]
+    rmse = np.sqrt(np.mean(finite**2))
+    root_n = np.sqrt(max(len(finite), 1))
+    mse_mcse = (finite**2).std() / root_n
+    return {
+        "truth": outcomes["truth"].mean(),
+        "bias": finite.mean(),
+        "bias_mcse": finite.std() / root_n,
+        "median_bias": errors.median(),
+        "rmse": rmse,
+        "rmse_mcse": mse_mcse / (2 * rmse) if rmse else np.nan,
+        "failed": replicates - len(finite),
+    }
+
+
+def _coverage(outcomes: pd.DataFrame, replicates: int) -> dict[str, float]:
+    is_covered = (outcomes["lower"] <= outcomes["truth"]) & (outcomes["truth"] <= outcomes["upper"])
+    coverage = is_covered.sum() / replicates
+    return {
+        "coverage": coverage,
+        "coverage_mcse": np.sqrt(coverage * (1 - coverage) / replicates),
+        "no_interval": replicates - outcomes["upper"].notna().sum(),
+    }
 
 
 def performance(results: pd.DataFrame, replicates: int, intervals: bool) -> pd.DataFrame:
@@ -113,29 +175,15 @@ def performance(results: pd.DataFrame, replicates: int, intervals: bool) -> pd.D
     `failed` counts replicates with no finite estimate. They are left out of bias and RMSE, which cannot
     hold them, but count against coverage; infinite ones also enter the median.
     """
+    levels = ["model", "twin", "quantity"]
+    succeeded = results[results["error"] == ""]
     rows = {}
-    for key, part in results[results["error"] == ""].groupby(["model", "twin", "quantity"], sort=False):
-        errors = (part["estimate"] - part["truth"]).dropna()
-        finite, covered = (
-            errors[np.isfinite(errors)],
-            ((part["lower"] <= part["truth"]) & (part["truth"] <= part["upper"])).sum() / replicates,
-        )
-        rmse, root = np.sqrt(np.mean(finite**2)), np.sqrt(max(len(finite), 1))
-        rows[key] = {
-            "truth": part["truth"].mean(),
-            "bias": finite.mean(),
-            "bias_mcse": finite.std() / root,
-            "median_bias": errors.median(),
-            "rmse": rmse,
-            "rmse_mcse": (finite**2).std() / root / (2 * rmse or np.nan),
-            "failed": replicates - len(finite),
-        }
+    for key, outcomes in succeeded.groupby(levels, sort=False):
+        rows[key] = _accuracy(outcomes, replicates)
         if intervals:
-            rows[key] |= {
-                "coverage": covered,
-                "coverage_mcse": np.sqrt(covered * (1 - covered) / replicates),
-                "no_interval": replicates - part["upper"].notna().sum(),
-            }
-    for model in set(results["model"]) - {key[0] for key in rows}:
-        rows[model, "", ""] = {"failed": replicates}
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["model", "twin", "quantity"])
+            rows[key].update(_coverage(outcomes, replicates))
+    ever_fitted = set(succeeded["model"])
+    for model in results["model"].unique():
+        if model not in ever_fitted:
+            rows[model, "", ""] = {"failed": replicates}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(levels)

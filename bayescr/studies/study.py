@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,14 @@ from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError, choose
 from bayescr.families.popan.model import POPAN
 from bayescr.fitting.summary import check_level
+from bayescr.likelihood.simulate import Values
+from bayescr.model.base import Model
 from bayescr.present import tables
-from bayescr.studies.simulation import performance, run_study
+from bayescr.resampling.runner import Running
+from bayescr.studies.simulation import Candidate, Experiment, performance, run_study
+
+MOST_ERRORS_SHOWN = 5
+LEAST_RECRUITMENT = 1e-6  # growth must exceed survival, or no link could hold it
 
 
 @dataclass(repr=False)
@@ -27,25 +32,24 @@ class Study(tables.Shown):
         """What is printed."""
         errors = self.replicates.loc[self.replicates["error"] != "", ["model", "error"]].value_counts()
         heading = f"Simulation study of {self.replicates['replicate'].nunique()} replicates"
-        return tables.Parts(
-            heading,
-            self.table,
-            [f"{count} fits of {model} failed: {error}" for (model, error), count in errors.head(5).items()],
-        )
+        sentences = []
+        for (model, error), count in errors.head(MOST_ERRORS_SHOWN).items():
+            sentences.append(f"{count} fits of {model} failed: {error}")
+        return tables.Parts(heading, self.table, sentences)
 
 
 def study(
-    truth: Any,
-    values: Mapping[str, Any],
+    truth: Model,
+    values: Values,
     replicates: int = 200,
     *,
-    models: Mapping[str, Any] | None = None,
+    models: Mapping[str, Candidate] | None = None,
     method: str = "both",
     level: float | None = 0.95,
     seed: int = 0,
     jobs: int = -1,
     checkpoint: str | os.PathLike[str] | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> Study:
     """Simulate from the model `truth` at `values`, fit, and report each twin's bias, RMSE and coverage.
 
@@ -62,11 +66,35 @@ def study(
         Passed to `fit`, such as ``draws=500``.
     """
     choose("method", method, ["both", "mle", "bayes"])
-    check_level(0.95 if level is None else level)
-    results = run_study(
-        truth, values, models or {"true model": truth}, replicates, method, level, seed, jobs, checkpoint, settings
-    )
-    return Study(performance(results, replicates, level is not None), results)
+    if level is not None:
+        check_level(level)
+    experiment = Experiment(truth, values, models or {"true model": truth}, method, level, settings)
+    results = run_study(experiment, Running(replicates, seed, jobs, checkpoint))
+    return Study(performance(results, replicates, intervals=level is not None), results)
+
+
+def _superpopulation(times: Sequence[float], N: float, phi: float, growth: float) -> int:
+    """The animals at the first survey, and all that arrive in time for a later one."""
+    gaps = np.diff(times)
+    elapsed = np.array(times[:-1]) - times[0]
+    arrivals = growth**elapsed * (growth**gaps - phi**gaps)  # for each animal at the first survey
+    return round(N * (1 + np.sum(arrivals)))
+
+
+def _power_and_precision(results: pd.DataFrame, replicates: int, growth: float, size: int) -> dict[str, float]:
+    """What a study's replicates say of the trend, and of the superpopulation whose true size is `size`."""
+    trend = results[results["quantity"] == "growth"]
+    total = results[results["quantity"] == "N"]
+    is_detected = trend["lower"] > 1 if growth > 1 else trend["upper"] < 1
+    detected = is_detected.sum() / replicates
+    return {
+        "power": detected,
+        "power_mcse": np.sqrt(detected * (1 - detected) / replicates),
+        "superpopulation": size,
+        "N_rmse": np.sqrt(np.mean((total["estimate"] / size - 1) ** 2)),
+        "N_width": ((total["upper"] - total["lower"]) / size).median(),
+        "failed": replicates - trend["upper"].notna().sum(),
+    }
 
 
 def power(
@@ -103,23 +131,13 @@ def power(
         raise ModelError(f"phi={phi} must be a probability no larger than growth={growth}.")
     rows = {}
     for name, times in schedules.items():
-        gaps, elapsed = np.diff(times), np.array(times[:-1]) - times[0]
-        model = POPAN(Histories.planned(len(times), intervals=gaps.tolist()), growth="~ 1")
-        size = round(N * (1 + np.sum(growth**elapsed * (growth**gaps - phi**gaps))))
+        model = POPAN(Histories.planned(len(times), intervals=np.diff(times).tolist()), growth="~ 1")
+        size = _superpopulation(times, N, phi, growth)
         for chance in np.atleast_1d(p).tolist():
-            values = {"N": size, "phi": phi, "p": chance, "growth": max(growth, phi + 1e-6)}
+            values = {"N": size, "phi": phi, "p": chance, "growth": max(growth, phi + LEAST_RECRUITMENT)}
             result = study(
                 model, values, replicates, method="mle", level=level, seed=seed, jobs=jobs, checkpoint=checkpoint
-            ).replicates
-            trend, total = (result[result["quantity"] == row] for row in ("growth", "N"))
-            detected = (trend["lower"] > 1 if growth > 1 else trend["upper"] < 1).sum() / replicates
-            rows[name, chance] = {
-                "surveys": len(times),
-                "power": detected,
-                "power_mcse": np.sqrt(detected * (1 - detected) / replicates),
-                "superpopulation": size,
-                "N_rmse": np.sqrt(np.mean((total["estimate"] / size - 1) ** 2)),
-                "N_width": ((total["upper"] - total["lower"]) / size).median(),
-                "failed": replicates - trend["upper"].notna().sum(),
-            }
+            )
+            outcome = _power_and_precision(result.replicates, replicates, growth, size)
+            rows[name, chance] = {"surveys": len(times), **outcome}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["schedule", "p"])
