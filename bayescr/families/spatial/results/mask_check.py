@@ -11,48 +11,80 @@ from bayescr.extend import Mask, Survey
 from bayescr.families.spatial.detection import hazard
 
 TOLERATED, AIM = 0.01, 0.002  # shares of the effective sampling area that lie beyond the buffer
+LEAST_SIGMA, MOST_SIGMA = 1e-6, 1e9  # metres; outside these, sigma was not estimated
+BUFFER_MARGIN = 1.15
+ADVISED_SPACING = 0.4  # as a share of sigma
+CELLS_TO_EDGE = 70  # from the middle of the wider mask on which the buffer is judged
 
 
-def _up(value: float) -> float:
-    """Rounded up to two significant digits."""
+def _rounded_up(value: float) -> float:
+    """To two significant digits."""
     unit = 10 ** np.floor(np.log10(value) - 1)
     return float(np.ceil(value / unit) * unit)
 
 
+def _to_nearest_detector(survey: Survey, mask: Mask) -> NDArray:
+    distance, _ = KDTree(survey.xy).query(mask.points)
+    return distance
+
+
+def _wider_mask(survey: Survey, buffer: float, sigma: float) -> Mask:
+    """All the habitat from which an animal might be detected."""
+    if survey.habitat:
+        return survey.habitat
+    reach = max(3 * buffer, 12 * sigma)
+    half_width = reach + np.ptp(survey.xy, axis=0).max() / 2
+    return Mask.around(survey.xy, reach, half_width / CELLS_TO_EDGE, survey.polygons)
+
+
 def _beyond(survey: Survey, buffer: float, detection: str, values: NDArray) -> tuple[float, float]:
     """The share of detectable animals that live outside the buffer, and a buffer that would hold them."""
-    reach = max(3 * buffer, 12 * np.exp(values[1]))
-    wide = survey.habitat or Mask.around(
-        survey.xy, reach, (reach + np.ptp(survey.xy, axis=0).max() / 2) / 70, survey.polygons
-    )
-    seen = -np.expm1(-hazard(detection, cdist(wide.points, survey.xy), *values) @ survey.effort.sum(1))
-    distance = KDTree(survey.xy).query(wide.points)[0]
-    order = np.argsort(distance)
-    enough = distance[order][np.argmax(seen[order].cumsum() >= (1 - AIM) * seen.sum())]
-    return seen[distance > buffer].sum() / (seen.sum() + 1e-300), enough
+    log_g0, log_sigma, z = values
+    wide = _wider_mask(survey, buffer, np.exp(log_sigma))
+    h = hazard(detection, cdist(wide.points, survey.xy), log_g0, log_sigma, z)
+    p_seen = -np.expm1(-h @ survey.effort.sum(1))
+    distance = _to_nearest_detector(survey, wide)
+    share = p_seen[distance > buffer].sum() / (p_seen.sum() + 1e-300)
+
+    outwards = np.argsort(distance)
+    holds_enough = p_seen[outwards].cumsum() >= (1 - AIM) * p_seen.sum()
+    return share, distance[outwards][np.argmax(holds_enough)]
+
+
+def _too_narrow(
+    surveys: Sequence[Survey], masks: Sequence[Mask], detection: str, values: NDArray, buffer: float | None
+) -> list[str]:
+    """A warning for the first session whose buffer is too small for the animals that range widest."""
+    log_g0, log_sigma, _ = values.T
+    widest = np.lexsort([log_g0, log_sigma])[-1]  # by sigma, and then by g0
+    for survey, mask in zip(surveys, masks):
+        used = buffer or _to_nearest_detector(survey, mask).max()
+        share, enough = _beyond(survey, used, detection, values[widest])
+        if share > TOLERATED:
+            advised = _rounded_up(BUFFER_MARGIN * max(enough, used))
+            return [
+                f"The buffer of {used:.4g} m is too small for sigma = {np.exp(log_sigma[widest]):.4g} m: "
+                f"{share:.0%} of the animals that could be detected live beyond it, so D is too high. "
+                f"Use buffer={advised:g}."
+            ]
+    return []
+
+
+def _too_coarse(surveys: Sequence[Survey], masks: Sequence[Mask], sigma: float) -> list[str]:
+    """A warning if the cells are wider than the smallest sigma."""
+    spacing = max(mask.spacing for mask in masks)
+    if spacing <= sigma:
+        return []
+    advised = _rounded_up(ADVISED_SPACING * sigma)
+    cure = f"a habitat file with cells of {advised:g}" if surveys[0].habitat else f"spacing={advised:g}"
+    return [f"The mask's spacing of {spacing:.4g} m is too coarse for sigma = {sigma:.4g} m. Use {cure}."]
 
 
 def check_mask(
     surveys: Sequence[Survey], masks: Sequence[Mask], detection: str, values: NDArray, buffer: float | None
 ) -> list[str]:
     """Warnings that give the values to use. `values` has log g0, log sigma and z for each kind of animal."""
-    found, sigma, widest = [], np.exp(values[:, 1]), values[np.lexsort(values.T[:2])[-1]]
-    if not np.all((sigma > 1e-6) & (sigma < 1e9)):
+    sigma = np.exp(values[:, 1])
+    if not np.all((sigma > LEAST_SIGMA) & (sigma < MOST_SIGMA)):
         return []
-    for survey, mask in zip(surveys, masks):
-        used = buffer or KDTree(survey.xy).query(mask.points)[0].max()
-        share, enough = _beyond(survey, used, detection, widest)
-        if share > TOLERATED:
-            found.append(
-                f"The buffer of {used:.4g} m is too small for sigma = {sigma.max():.4g} m: "
-                f"{share:.0%} of the animals that "
-                f"could be detected live beyond it, so D is too high. Use buffer={_up(1.15 * max(enough, used)):g}."
-            )
-            break
-    if (spacing := max(mask.spacing for mask in masks)) > sigma.min():
-        cure = "a habitat file with cells of" if surveys[0].habitat else "spacing="
-        found.append(
-            f"The mask's spacing of {spacing:.4g} m is too coarse for sigma = {sigma.min():.4g} m. "
-            f"Use {cure}{' ' * bool(surveys[0].habitat)}{_up(0.4 * sigma.min()):g}."
-        )
-    return found
+    return _too_narrow(surveys, masks, detection, values, buffer) + _too_coarse(surveys, masks, sigma.min())

@@ -1,95 +1,114 @@
 """Plots of a spatial fit."""
 
-from dataclasses import replace
-from typing import Any
+from functools import partial
+from itertools import cycle
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayescr.extend import LOGIT, Estimates, Mask, Quantity, SpatialCaptures, log_complement, log_sigmoid, style
+from bayescr.extend import (
+    LOGIT,
+    Estimates,
+    Graph,
+    Mask,
+    Quantity,
+    SpatialCaptures,
+    Tensor,
+    log_complement,
+    log_sigmoid,
+    style,
+)
 from bayescr.families.spatial.detection import DETECTION
 from bayescr.families.spatial.kernel import HALFNORMAL, HAZARD_RATE
+from bayescr.families.spatial.results.centres import family_of, graph_of
 
-TWINS = [
-    ("posterior", style.POSTERIOR, ["mean", "lower", "upper"]),
-    ("MLE", style.MLE, ["mle", "ci_lower", "ci_upper"]),
-]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
-def _map(ax: Any, xy: Any, title: str, colour: str) -> Any:
-    ax.plot(*xy.T, "+", color=colour, markersize=4, markeredgewidth=0.7)
+def _dress_map(ax: "Axes", detectors: NDArray, title: str, colour: str) -> "Figure":
+    """Mark the detectors, on axes in metres."""
+    ax.plot(*detectors.T, "+", color=colour, markersize=4, markeredgewidth=0.7)
     ax.set_aspect("equal")
     ax.ticklabel_format(style="plain", useOffset=False)
     ax.locator_params(axis="x", nbins=3)
     return style.dress(ax, "x (m)", "y (m)", title)
 
 
-def plot_traps(data: SpatialCaptures, s: int, ax: Any) -> Any:
-    """The detectors, and each animal's path between them."""
+def plot_traps(data: SpatialCaptures, session: int, ax: "Axes | None") -> "Figure":
+    """The detectors, and each animal's path between them. Each path is shifted a little, so that all can be seen."""
     ax = ax or style.panels(1, 5.5, 5)[0]
     rng = np.random.default_rng(0)
-    for i, record in enumerate(np.flatnonzero((data.session == s) & (data.counts > 0))):
-        path = data.places(record) + rng.normal(0, np.nan_to_num(data.spacing) / 12, 2)
-        ax.plot(*path.T, "o-", color=style.PALETTE[i % len(style.PALETTE)], markersize=3, linewidth=0.8, alpha=0.8)
-    return _map(ax, data.surveys[s].xy, "Detectors (+) and movements", style.GREY)
+    jitter = np.nan_to_num(data.spacing) / 12
+    records = np.flatnonzero((data.session == session) & (data.counts > 0))
+    for record, colour in zip(records.tolist(), cycle(style.PALETTE)):
+        path = data.places(record) + rng.normal(0, jitter, 2)
+        ax.plot(*path.T, "o-", color=colour, markersize=3, linewidth=0.8, alpha=0.8)
+    return _dress_map(ax, data.surveys[session].xy, "Detectors (+) and movements", style.GREY)
 
 
-def plot_detection(fit: Estimates, detection: str, sigma: float, ax: Any) -> Any:
+def _detection_parameters(graph: Graph) -> list[Quantity]:
+    """g0 or lambda0, sigma, and z if there is one."""
+    return [graph.rows(name)[0] for name in family_of(graph).names]
+
+
+def _curve(detection: str, d: NDArray, graph: Graph, unseen: Tensor) -> list[Quantity]:
+    """g(d), by the formulas in detection.py, for the first row of each parameter."""
+    shape, on_rate = DETECTION[detection]
+    eta = {quantity.name: quantity.eta[0] for quantity in _detection_parameters(graph)}
+    r = d * pt.exp(-eta["sigma"])  # d / σ
+    if shape == HAZARD_RATE:
+        log_decline = log_complement(-(r ** -pt.exp(eta["z"])))
+    elif shape == HALFNORMAL:
+        log_decline = -(r**2) / 2
+    else:
+        log_decline = -r
+    if on_rate:
+        h = pt.exp(eta["lambda0"] + log_decline)
+        log_g = log_complement(-h)
+    else:
+        log_g = log_sigmoid(eta["g0"]) + log_decline
+    labels: list[tuple[str, ...]] = [(str(point),) for point in range(len(d))]
+    return [Quantity("g", log_g - log_complement(log_g), LOGIT, dims=("distance",), labels=labels)]
+
+
+def plot_detection(estimates: Estimates, detection: str, sigma: float, ax: "Axes | None") -> "Figure":
     """The chance of detection on one occasion with unit effort, for the first row of each parameter."""
-    ax, (shape, on_rate) = ax or style.panels(1)[0], DETECTION[detection]
-    d = np.linspace(1e-3, 3.5 if shape == HALFNORMAL else 6, 40) * sigma
-    rows: list[str] = []
+    ax = ax or style.panels(1)[0]
+    shape, _ = DETECTION[detection]
+    reach = 3.5 if shape == HALFNORMAL else 6  # in units of sigma
+    d = np.linspace(1e-3, reach, 40) * sigma
+    table = estimates.derive(partial(_curve, detection, d))
 
-    def curve(graph: Any, _: Any) -> list[Quantity]:
-        first = [graph.rows(name)[0] for name in graph.family.names]
-        rows[:] = [q.rows[0] for q in first if q.dims]
-        g0, log_sigma, *z = (q.eta[0] for q in first)
-        r = d * pt.exp(-log_sigma)
-        fall = (
-            log_complement(-(r ** -pt.exp(z[0])))
-            if shape == HAZARD_RATE
-            else -(r**2) / 2
-            if shape == HALFNORMAL
-            else -r
-        )
-        log_g = log_complement(-pt.exp(g0 + fall)) if on_rate else log_sigmoid(g0) + fall
-        return [
-            replace(
-                Quantity("g", log_g - log_complement(log_g), LOGIT),
-                dims=("distance",),
-                labels=[(str(i),) for i in range(len(d))],
-            )
-        ]
+    if table["mean"].notna().any():
+        look = style.POSTERIOR
+        ax.plot(d, table["mean"], color=look["color"], linestyle=look["linestyle"], label="posterior")
+        ax.fill_between(d, table["lower"], table["upper"], color=look["color"], alpha=0.2, linewidth=0)
+    if table["mle"].notna().any():
+        look = style.MLE
+        ax.plot(d, table["mle"], color=look["color"], linestyle=look["linestyle"], label="MLE")
+        ax.plot(d, table[["ci_lower", "ci_upper"]], color=look["color"], linestyle=look["linestyle"], linewidth=0.7)
 
-    table = fit.derive(curve)
-    for name, look, (value, lower, upper) in TWINS:
-        if table[value].notna().any():
-            ax.plot(d, table[value], color=look["color"], linestyle=look["linestyle"], label=name)
-            if name == "MLE":
-                ax.plot(d, table[[lower, upper]], color=look["color"], linestyle=look["linestyle"], linewidth=0.7)
-            else:
-                ax.fill_between(d, table[lower], table[upper], color=look["color"], alpha=0.2, linewidth=0)
-    ax.set_ylim(0, 1.05 * np.nanmax(table[["mean", "upper", "mle"]].assign(first=table["ci_upper"].iloc[0]).to_numpy()))
+    # Far from the centre the MLE's upper limit can approach 1, so only its first value sets the scale.
+    heights = np.append(table[["mean", "upper", "mle"]].to_numpy(), table["ci_upper"].iloc[0])
+    ax.set_ylim(0, 1.05 * np.nanmax(heights))
     ax.legend(frameon=False)
-    return style.dress(
-        ax, "distance from the activity centre (m)", "chance of detection, with 95% intervals", ", ".join(rows)
-    )
+    title = ", ".join(quantity.rows[0] for quantity in _detection_parameters(graph_of(estimates)) if quantity.dims)
+    return style.dress(ax, "distance from the activity centre (m)", "chance of detection, with 95% intervals", title)
 
 
-def plot_density(mask: Mask, density: pd.Series, detectors: NDArray, unit: str, title: str, ax: Any) -> Any:
+def plot_density(
+    mask: Mask, density: pd.Series, detectors: NDArray, unit: str, title: str, ax: "Axes | None"
+) -> "Figure":
     """The map of activity centres."""
-    from matplotlib.collections import PolyCollection
+    from matplotlib.collections import PolyCollection  # noqa: PLC0415 (slow to import)
 
     ax = ax or style.panels(1, 6, 5)[0]
-    cells = PolyCollection(
-        mask.corners(),
-        array=density,
-        cmap="viridis",
-        edgecolors="face",
-        linewidths=0.3,
-    )
+    cells = PolyCollection(list(mask.corners()), array=density, cmap="viridis", edgecolors="face", linewidths=0.3)
     ax.add_collection(cells)
     ax.figure.colorbar(cells, ax=ax, label=f"animals per {unit}", shrink=0.8)
-    return _map(ax, detectors, title, "white")
+    return _dress_map(ax, detectors, title, "white")
