@@ -25,8 +25,8 @@ def assign_priors(parameter: Parameter, priors: Mapping[str, Prior], given: Sequ
     on_rows = {key: prior for key, prior in priors.items() if not is_coefficient(key)}
     if isinstance(parameter, Format1Parameter):
         return level_blocks(parameter, on_rows, []) if parameter.saturated else parameter.blocks(priors)
-    on_coefficients = coefficient_blocks(parameter, {key: priors[key] for key in priors if key not in on_rows})
-    on_coefficients += given
+    coefficient_priors = {key: prior for key, prior in priors.items() if is_coefficient(key)}
+    on_coefficients = [*coefficient_blocks(parameter, coefficient_priors), *given]
     names_rows = on_rows or any(block.term is None for block in given)
     between_levels = names_rows and Rows(parameter).held_covariates  # a row at a covariate's mean is not a level
     if parameter.saturated and not between_levels:

@@ -19,6 +19,7 @@ from bayescr.errors import ModelError, listing, suggest
 
 DIRICHLET = Prior("Dirichlet", (1,))
 UP_TO_M = Prior("uniform up to M animals", described=True)
+NEGLIGIBLE = 1e-10  # in a linear function of θ that has been scaled to length 1
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,9 @@ class Block:
 def default_prior(parameter: Parameter) -> Prior:
     """The prior for a value of the parameter when the user gives none."""
     space = parameter.space
-    return UP_TO_M if space.per_animal else space.prior or UNIFORM
+    if space.per_animal:
+        return UP_TO_M
+    return space.prior or UNIFORM
 
 
 def independent(rows: NDArray) -> bool:
@@ -69,7 +72,18 @@ def independent(rows: NDArray) -> bool:
     if not len(rows):
         return True
     sizes = np.linalg.norm(rows, axis=1, keepdims=True)
-    return bool(sizes.all()) and np.linalg.matrix_rank(rows / sizes, tol=1e-10) == len(rows)
+    return bool(sizes.all()) and np.linalg.matrix_rank(rows / sizes, tol=NEGLIGIBLE) == len(rows)
+
+
+def unit_rows(matrix: NDArray) -> NDArray:
+    """The same linear functions, each scaled to length 1."""
+    return matrix / np.linalg.norm(matrix, axis=1, keepdims=True)
+
+
+def effects_about(term: str, name: str, count: int) -> str:
+    """What the printed model calls a term's standardised effects on a parameter."""
+    noun = "effects" if count > 1 else "effect"
+    return f"standardised {noun} of {term} on {name}"
 
 
 def refuse_dependent(parameter: Parameter, stated: list[Block]) -> None:
@@ -86,9 +100,11 @@ def refuse_dependent(parameter: Parameter, stated: list[Block]) -> None:
 
 def coefficient_block(parameter: Parameter, key: str, prior: Prior) -> Block:
     """The block for a key such as phi:mass."""
-    name, design = parameter.name, parameter.design
-    owner, term = (part.strip() for part in key.split(":", 1))
-    if term not in design.names or owner != name:
+    name = parameter.name
+    design = parameter.design
+    owner, _, term = key.partition(":")
+    term = term.strip()
+    if term not in design.names or owner.strip() != name:
         choices = [f"{name}:{column}" for column in design.names]
         raise ModelError(f"There is no coefficient {key}. {suggest(key, choices)}")
     if term in design.aliased:
@@ -123,10 +139,12 @@ def share_needs_others(parameter: Parameter, key: str) -> ModelError:
 def owners(parameter: Parameter, keys: Mapping[str, NDArray], size: int) -> NDArray:
     """The key that each row or level falls to, or "". Where two name it, the narrower must lie inside the wider."""
     found = np.full(size, "", object)
-    for key in sorted(keys, key=lambda key: (-keys[key].sum(), "[" in key)):
+    widest_first = sorted(keys, key=lambda key: (-keys[key].sum(), "[" in key))
+    for key in widest_first:
         for other in set(found[keys[key]]) - {""}:
             same = np.array_equal(keys[key], keys[other]) and "[" in other
-            if same or np.any(keys[key] & ~keys[other]):
+            reaches_outside = np.any(keys[key] & ~keys[other])
+            if same or reaches_outside:
                 raise ModelError(
                     f"priors[{other!r}] and priors[{key!r}] both name some of the same rows of {parameter.name}. "
                     "Give each row one prior."

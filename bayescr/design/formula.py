@@ -1,51 +1,21 @@
-"""Parse a formula. Nothing in it is ever run as Python: `evaluate` walks a short list of allowed forms."""
+"""Parse a formula. Nothing in it is ever run as Python: see expressions.py."""
 
 import ast
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache, reduce
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
+from bayescr.design.expressions import evaluate, makes_factor, read_expression
 from bayescr.errors import ModelError
 
 FormulaOrNumber = str | float  # a number fixes the parameter
 
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.power,
-    ast.Mod: np.mod,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-    ast.Eq: np.equal,
-    ast.NotEq: np.not_equal,
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-    ast.BitAnd: np.logical_and,
-    ast.And: np.logical_and,
-    ast.BitOr: np.logical_or,
-    ast.Or: np.logical_or,
-    ast.Not: np.logical_not,
-    ast.Invert: np.logical_not,
-}
-_FUNCTIONS: dict[Any, Any] = {
-    "log": np.log,
-    "exp": np.exp,
-    "sqrt": np.sqrt,
-    "abs": np.abs,
-    "sin": np.sin,
-    "cos": np.cos,
-    "min": np.minimum,
-    "max": np.maximum,
-}
-_FACTOR_MAKERS = ("C", "factor")
+MOST_CHARACTERS = 1000
+MOST_CROSSINGS = 12  # each * can double the number of terms
 
 
 @dataclass(frozen=True)
@@ -63,15 +33,20 @@ class Atom:
         return isinstance(self.tree, ast.Name)
 
     @property
+    def compares(self) -> bool:
+        """Whether it holds a comparison, such as size > 2."""
+        return any(isinstance(node, ast.Compare) for node in ast.walk(self.tree))
+
+    @property
     def source(self) -> str:
         """How it is written in a formula."""
         return quote(self.text) if self.is_word else self.text
 
-    def evaluate(self, values: Mapping[str, Any]) -> Any:
+    def evaluate(self, values: Mapping[str, NDArray]) -> NDArray:
         """The expression's values, given each word's numbers or labels."""
         try:
             with np.errstate(all="ignore"):
-                return _walk(self.tree, values)
+                return np.asarray(evaluate(self.tree, values))
         except TypeError:
             raise ModelError(
                 f"{self.text!r} mixes text and numbers. Compare a text column with a quoted label, as in "
@@ -91,19 +66,19 @@ class Formula:
     @property
     def words(self) -> tuple[str, ...]:
         """The variables in its fixed and random terms."""
-        fixed = [word for term in self.terms for atom in term for word in atom.words]
+        fixed = [word for atom in self.atoms for word in atom.words]
         return tuple(dict.fromkeys([*fixed, *self.random]))
 
     @property
     def atoms(self) -> list[Atom]:
         """The atoms of its fixed terms."""
-        return list({atom.text: atom for term in self.terms for atom in term}.values())
+        by_text = {atom.text: atom for term in self.terms for atom in term}
+        return list(by_text.values())
 
     @property
     def factors(self) -> set[str]:
         """The words whose every value it makes a level, as C(size) does and C(size > 2) does not."""
-        made = [atom for atom in self.atoms if atom.as_factor]
-        plain = [atom for atom in made if not any(isinstance(node, ast.Compare) for node in ast.walk(atom.tree))]
+        plain = [atom for atom in self.atoms if atom.as_factor and not atom.compares]
         return {word for atom in plain for word in atom.words}
 
 
@@ -112,59 +87,18 @@ def quote(word: str) -> str:
     return word if word.isidentifier() else f"`{word}`"
 
 
-def _walk(node: Any, values: Mapping[str, Any]) -> Any:
-    def number(child: Any) -> Any:
-        value = np.asarray(_walk(child, values))
-        return value.astype(float) if value.dtype == bool else value
-
-    if isinstance(node, ast.Name):
-        return values[node.id]
-    if isinstance(node, ast.Constant):
-        return float(node.value) if isinstance(node.value, int | float) else node.value
-    if isinstance(node, ast.UnaryOp):
-        return _OPERATORS[type(node.op)](number(node.operand))
-    if isinstance(node, ast.BinOp):
-        return _OPERATORS[type(node.op)](number(node.left), number(node.right))
-    if isinstance(node, ast.BoolOp):
-        return reduce(_OPERATORS[type(node.op)], map(number, node.values))
-    if isinstance(node, ast.Compare):
-        sides = [number(side) for side in (node.left, *node.comparators)]
-        return reduce(np.logical_and, [_OPERATORS[type(o)](a, b) for o, a, b in zip(node.ops, sides, sides[1:])])
-    function = _FUNCTIONS.get(node.func.id)
-    return function(*map(number, node.args)) if function else _walk(node.args[0], values)
+def _atom(text: str, is_word: bool) -> Atom:
+    if is_word:
+        return Atom(text, ast.Name(text), (text,), as_factor=False)
+    tree, words = read_expression(text)
+    return Atom(text, tree, words, makes_factor(tree))
 
 
-def _allowed(node: ast.AST) -> bool:
-    if isinstance(node, ast.Call):
-        name = getattr(node.func, "id", None)
-        arity = _FUNCTIONS[name].nin if name in _FUNCTIONS else 1 if name in ("I", *_FACTOR_MAKERS) else -1
-        return len(node.args) == arity and not node.keywords
-    if isinstance(node, ast.Constant):
-        return isinstance(node.value, str) or (isinstance(node.value, int | float) and abs(node.value) < 1e300)
-    return type(node) in _OPERATORS or isinstance(
-        node, ast.Name | ast.Load | ast.UnaryOp | ast.BinOp | ast.BoolOp | ast.Compare
-    )
-
-
-def _atom(factor: Any) -> Atom:
-    text = factor.expr
-    if factor.eval_method.name == "LOOKUP":
-        return Atom(text, ast.Name(text), (text,), False)
-    quoted = {f"_quoted{i}_": name for i, name in enumerate(re.findall(r"`([^`]*)`", text))}
-    aliases = iter(quoted)
-    tree = ast.parse(re.sub(r"`[^`]*`", lambda _: next(aliases), text), mode="eval").body
-    nodes = list(ast.walk(tree))
-    functions = [node.func for node in nodes if isinstance(node, ast.Call)]
-    names = [node for node in nodes if isinstance(node, ast.Name) and node not in functions]
-    if not all(map(_allowed, nodes)) or not names:
-        raise ModelError(
-            f"{text!r} is not allowed in a formula. Use the data's words with arithmetic, comparisons, I(), C(), "
-            f"{', '.join(_FUNCTIONS)}. Covariates need no scaling, and a square is I(x**2)."
-        )
-    for name in names:
-        name.id = quoted.get(name.id, name.id)
-    as_factor = isinstance(tree, ast.Call) and getattr(tree.func, "id", "") in _FACTOR_MAKERS
-    return Atom(text, tree, tuple(name.id for name in names), as_factor)
+def _is_too_long(text: str) -> bool:
+    """Whether multiplying out its terms could take too long."""
+    crossings = re.findall(r"(?<!\*)\*(?!\*)", text)
+    has_high_power = re.search(r"\)\s*(\*\*|\^)\s*([4-9]|\d\d)", text)  # as in (a + b)**4
+    return len(text) > MOST_CHARACTERS or len(crossings) > MOST_CROSSINGS or bool(has_high_power)
 
 
 def crossed(spec: FormulaOrNumber, word: str) -> FormulaOrNumber:
@@ -175,7 +109,8 @@ def crossed(spec: FormulaOrNumber, word: str) -> FormulaOrNumber:
     terms = [":".join(atom.source for atom in term) for term in formula.terms]
     products = [f"{word}:{term}" for term in terms]
     random = [f"(1 | {quote(name)})" for name in formula.random]
-    return "~ " + " + ".join([word if formula.intercept else "0", *terms, *products, *random])
+    intercepts = word if formula.intercept else "0"
+    return "~ " + " + ".join([intercepts, *terms, *products, *random])
 
 
 def words_in(spec: FormulaOrNumber | None) -> tuple[str, ...]:
@@ -207,17 +142,15 @@ def parse(text: str) -> Formula:
     right_side = text.strip().removeprefix("~").strip()
     if right_side == "1":
         return Formula(text, (), True, ())
-    from bayescr.design.terms import expand  # formulaic is slow to import
+    from bayescr.design.terms import expand  # noqa: PLC0415 (slow to import)
 
     try:
-        if (
-            len(text) > 1000
-            or len(re.findall(r"(?<!\*)\*(?!\*)", text)) > 12
-            or re.search(r"\)\s*(\*\*|\^)\s*([4-9]|\d\d)", text)
-        ):
+        if _is_too_long(text):
             raise SyntaxError("it has too many terms")
         fixed, random = expand(right_side)
-        terms = [tuple(_atom(factor) for factor in factors) for factors in fixed]
+        terms = []
+        for factors in fixed:
+            terms.append(tuple(_atom(factor.expr, factor.eval_method.name == "LOOKUP") for factor in factors))
     except ModelError:
         raise
     except Exception as error:  # formulaic's errors have no common parent
@@ -228,4 +161,4 @@ def parse(text: str) -> Formula:
     if not terms:
         fix = "A random effect needs an intercept to vary around" if random else "To fix a parameter, give a number"
         raise ModelError(f"The formula {text!r} has no fixed terms. {fix}.")
-    return Formula(text, tuple(term for term in terms if term), () in terms, tuple(random))
+    return Formula(text, tuple(term for term in terms if term), intercept=() in terms, random=tuple(random))

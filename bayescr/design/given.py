@@ -18,6 +18,11 @@ from bayescr.design.tensors import Tensor, pick
 from bayescr.encounters.animals import distinct_rows
 
 
+def _pick_or_zero(values: Tensor, places: NDArray) -> Tensor:
+    """The values at these places, and 0 where the place is -1."""
+    return pick(pt.concatenate([values, np.zeros(1)]), places)
+
+
 @dataclass(frozen=True, eq=False)
 class GivenRows:
     """`chosen` marks the free rows that are given, and `eta` holds the predictor of each of those."""
@@ -42,13 +47,12 @@ class GivenRows:
         """The formula's predictor, with the given rows in place of its own."""
         index, place = np.broadcast_arrays(own.index, self._place_of_cell())
         if self.rows.held:
-            shift = self.eta - self.rows.free_predictors(theta, effects)[np.flatnonzero(self.chosen[self.rows.free])]
-            from_formula = np.ones(index.shape, bool)
+            chosen_among_free = np.flatnonzero(self.chosen[self.rows.free])
+            shift = self.eta - self.rows.free_predictors(theta, effects)[chosen_among_free]
         else:
             shift = self.eta
-            from_formula = place < 0
-        index = np.where(from_formula, index, -1)
+            index = np.where(place < 0, index, -1)  # a cell that is given takes nothing from the formula
         first, number = distinct_rows([index.ravel(), place.ravel()], index.size)
-        formula_part, given_part = (pt.concatenate([values, np.zeros(1)]) for values in (own.values, shift))
-        values = pick(formula_part, index.ravel()[first]) + pick(given_part, place.ravel()[first])  # -1 adds the 0
-        return replace(own, values=values, index=number.reshape(index.shape))
+        formula_part = _pick_or_zero(own.values, index.ravel()[first])
+        given_part = _pick_or_zero(shift, place.ravel()[first])
+        return replace(own, values=formula_part + given_part, index=number.reshape(index.shape))

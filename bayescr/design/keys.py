@@ -77,13 +77,18 @@ def _spelled_out(factor: str, level: str) -> str:
     return level if level.startswith(f"{factor}=") else f"{factor}={level}"
 
 
+def _full_label(levels: Levels) -> str:
+    return ", ".join(_spelled_out(factor, level) for factor, level in sorted(levels))
+
+
 def _readings(parts: list[str], levels: Levels) -> Iterator[Levels]:
     """Every way to read the parts as levels of different factors. A level may itself hold commas."""
     if not parts:
         yield frozenset()
     for factor, level in levels:
         others = frozenset(pair for pair in levels if pair[0] != factor)
-        for spelling in map(_parts, {level, _spelled_out(factor, level)}):
+        for text in {level, _spelled_out(factor, level)}:
+            spelling = _parts(text)
             if parts[: len(spelling)] == spelling:
                 for rest in _readings(parts[len(spelling) :], others):
                     yield rest | {(factor, level)}
@@ -97,9 +102,9 @@ def named_rows(text: str, keys: Sequence[Key]) -> list[Key]:
     if printed_so and (label or not own):
         return printed_so[-1:]
     levels = frozenset(pair for key in own for pair in key.levels)
-    readings = set(_readings(_parts(label) if label else [], levels))
-    readings = {reading for reading in readings if any(reading <= key.unordered for key in own)}
+    parts = _parts(label) if label else []
+    readings = {reading for reading in _readings(parts, levels) if any(reading <= key.unordered for key in own)}
     if len(readings) > 1:
-        choices = sorted(", ".join(_spelled_out(*pair) for pair in sorted(reading)) for reading in readings)
-        raise ModelError(f"The label {text!r} is ambiguous. Write one of {listing(f'{name}[{c}]' for c in choices)}.")
+        choices = [f"{name}[{label}]" for label in sorted(map(_full_label, readings))]
+        raise ModelError(f"The label {text!r} is ambiguous. Write one of {listing(choices)}.")
     return [key for reading in readings for key in own if reading <= key.unordered]

@@ -12,6 +12,7 @@ from bayescr.errors import ModelError, listing, suggest
 
 Reading = tuple[tuple[str, float], ...]  # a word and its value, for each part of a label
 Spellings = Mapping[str, Mapping[str, float]]  # for each word, the value that each piece of text names
+MOST_PARTS = 4  # between commas, for each word; a longer label is refused without a search
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ def owner(key: str) -> str:
 def is_coefficient(key: str) -> bool:
     """Whether a key is like phi:mass rather than phi[male]."""
     return ":" in key.split("[")[0]
+
+
+def coefficient_term(key: str) -> str:
+    """The term in a key such as phi:mass."""
+    return key.partition(":")[2].strip()
 
 
 def _tidy(text: str) -> str:
@@ -55,22 +61,45 @@ def _readings(parts: Sequence[str], spellings: Spellings) -> Iterator[Reading]:
         for word, values in spellings.items():
             if text in values:
                 others = {other: spellings[other] for other in spellings if other != word}
-                yield from (((word, values[text]), *rest) for rest in _readings(parts[length:], others))
+                for rest in _readings(parts[length:], others):
+                    yield ((word, values[text]), *rest)
+
+
+def _words(reading: Reading) -> list[str]:
+    return [word for word, _ in reading]
 
 
 def _plainest(readings: list[Reading], space: Space, dims: Sequence[str], order: Sequence[str]) -> list[Reading]:
     """A row as it is printed; failing that, words along which the rows vary, and words in the printed order."""
+    as_printed = [reading for reading in readings if _words(reading) == list(dims)]
+    readings = as_printed or readings
+    along_rows = [reading for reading in readings if set(_words(reading)) <= set(dims)]
+    readings = along_rows or readings
+    in_order = [reading for reading in readings if _words(reading) == sorted(_words(reading), key=order.index)]
+    readings = in_order or readings
+    if tuple(_words(readings[0])) == space.shown:
+        return readings[:1]
+    return readings
 
-    def words(reading: Reading) -> list[str]:
-        return [word for word, _ in reading]
 
-    def keep(preferred: list[Reading]) -> list[Reading]:
-        return preferred or readings
-
-    readings = keep([r for r in readings if words(r) == list(dims)])
-    readings = keep([r for r in readings if set(words(r)) <= set(dims)])
-    readings = keep([r for r in readings if words(r) == sorted(words(r), key=order.index)])
-    return readings[:1] if tuple(words(readings[0])) == space.shown else readings
+def _possible_readings(
+    label: str, name: str, inside: str | None, variables: Mapping[str, Variable], dims: Sequence[str]
+) -> list[Reading]:
+    """Every way to read the text `inside` a label's brackets, trying first the words along which the rows vary."""
+    spellings = {}
+    for word in sorted(variables, key=lambda word: word not in dims):
+        is_dimension = word in dims or variables[word].typical is None
+        spellings[word] = _spellings(word, variables[word], is_dimension)
+    parts = _tidy(inside).split(",") if inside else []
+    if len(parts) <= MOST_PARTS * len(spellings):
+        readings = list(_readings(parts, spellings))
+        if readings:
+            return readings
+    known = [text for values in spellings.values() for text in values]
+    strangers = [part for part in parts if part not in known]
+    unknown = strangers[0] if strangers else str(inside)
+    printed = [variables[word].label(word, value) for word in spellings for value in spellings[word].values()]
+    raise ModelError(f"{label!r}: {name} has no {unknown!r}. {suggest(unknown, printed)}")
 
 
 def select(label: str, name: str, space: Space, dims: Sequence[str], guess: bool = False) -> Selection:
@@ -81,29 +110,26 @@ def select(label: str, name: str, space: Space, dims: Sequence[str], guess: bool
     match = re.fullmatch(r"\s*([^\[]+?)\s*(?:\[(.*)\])?\s*", label)
     if not match:
         raise ModelError(f"Cannot read the label {label!r}. Write it like 'p[3]' or 'phi[male, 3]'.")
-    cells, used = np.ones((1,) * len(space.shape), bool), []
+    in_front, inside = match.groups()
+
+    cells = np.ones((1,) * len(space.shape), bool)
+    used: list[str] = []
     alias_word, alias = space.alias or ("", "")
-    if match[1] == alias or alias_word in dims:
-        cells = space.word(alias_word, name).values == (match[1] == alias)
+    if in_front == alias or alias_word in dims:
+        alias_value = 1 if in_front == alias else 0
+        cells = space.word(alias_word, name).values == alias_value
         used.append(alias_word)
-    variables = {word: v for word, v in space.words.items() if isinstance(v, Variable) and word != alias_word}
-    order = sorted(variables, key=lambda word: variables[word].order)
+
+    usable = {word: variable for word, variable in space.words.items() if isinstance(variable, Variable)}
+    order = sorted((word for word in usable if word != alias_word), key=lambda word: usable[word].order)
+    variables = {word: usable[word] for word in order}
     dims = [word for word in dims if word != alias_word]
-    spellings = {
-        word: _spellings(word, variables[word], word in dims or variables[word].typical is None)
-        for word in sorted(order, key=lambda word: word not in dims)
-    }
-    parts = _tidy(match[2]).split(",") if match[2] else []
-    readings = list(_readings(parts, spellings)) if len(parts) <= 4 * len(spellings) else []
-    if not readings:
-        known = [text for values in spellings.values() for text in values]
-        unknown = next((part for part in parts if part not in known), match[2])
-        printed = [variables[w].label(w, value) for w in spellings for value in spellings[w].values()]
-        raise ModelError(f"{label!r}: {name} has no {unknown!r}. {suggest(unknown, printed)}")
+    readings = _possible_readings(label, name, inside, variables, dims)
     readings = readings[:1] if guess else _plainest(readings, space, dims, order)
     if len({frozenset(reading) for reading in readings}) > 1:
-        choices = [repr(f"{match[1]}[{_spelled_out(reading, variables)}]") for reading in readings]
+        choices = [repr(f"{in_front}[{_spelled_out(reading, variables)}]") for reading in readings]
         raise ModelError(f"The label {label!r} is ambiguous. Write one of {listing(choices)}.")
+
     for word, value in readings[0]:
         cells = cells & (variables[word].values == value)
         used += variables[word].along or [word]

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from bayescr.design.blocks import (
     DIRICHLET,
+    NEGLIGIBLE,
     Block,
     default_prior,
     independent,
@@ -14,6 +15,7 @@ from bayescr.design.blocks import (
     owners,
     refuse_dependent,
     share_needs_others,
+    unit_rows,
 )
 from bayescr.design.parameter import Parameter
 from bayescr.design.priors import Prior
@@ -24,35 +26,47 @@ class _Levels:
     """The levels of a parameter, and the rows that show them."""
 
     def __init__(self, parameter: Parameter) -> None:
-        self.parameter, self.rows = parameter, Rows(parameter, random=False)
+        self.parameter = parameter
+        self.rows = Rows(parameter, random=False)
         self.unit = np.eye(parameter.size) * parameter.scale
-        self.of_cell = np.append(parameter.level_of_cell, np.full(len(parameter.constants), -1))[parameter.index]
+        of_fixed_cells = np.full(len(parameter.constants), -1)
+        self.of_cell = np.append(parameter.level_of_cell, of_fixed_cells)[parameter.index]
         self.names = [f"{parameter.name} {level + 1}" for level in range(parameter.size)]
         if not self.rows.held_covariates:
             matrix = self.rows.matrix()
-            for row in np.flatnonzero(self.rows.free)[::-1]:
-                self.names[np.abs(matrix[row]).argmax()] = self.rows.names[row]
-        self.count = 0
+            for row in reversed(np.flatnonzero(self.rows.free)):  # so that the first row to show a level names it
+                level = np.abs(matrix[row]).argmax()
+                self.names[level] = self.rows.names[row]
+        self.n_blocks = 0
 
     def named_by(self, key: str) -> NDArray:
         """Which levels a label names. They must not be shared with cells that it does not name."""
-        levels, chosen = np.broadcast_arrays(self.of_cell, self.parameter.select(key).cells)
-        inside, outside = (np.isin(np.arange(self.parameter.size), levels[mask]) for mask in (chosen, ~chosen))
+        level_of_cell, chosen = np.broadcast_arrays(self.of_cell, self.parameter.select(key).cells)
+        levels = np.arange(self.parameter.size)
+        inside = np.isin(levels, level_of_cell[chosen])
+        outside = np.isin(levels, level_of_cell[~chosen])
         if not inside.any() or np.any(inside & outside):
             raise no_value_of_its_own(self.parameter, key)
         return inside
 
     def block(self, labels: list[str], matrix: NDArray, prior: Prior, every: str, over_interval: bool = False) -> Block:
-        """Independent draws for some levels."""
+        """Independent draws for some levels. `every` is what to call them if they are too many to list."""
         parameter = self.parameter
-        name, space, self.count = parameter.name, parameter.space, self.count + 1
-        alone = labels == self.rows.names == [name] and parameter.size == 1
-        is_the_row = alone and not (space.above or space.below or parameter.formula.random or over_interval)
-        title = f"{name}_values" if self.count == 1 else f"{name}_values_{self.count}"
+        name = parameter.name
+        space = parameter.space
+        self.n_blocks += 1
+        is_only_row = labels == self.rows.names == [name] and parameter.size == 1
+        is_changed_after = space.above or space.below or parameter.formula.random or over_interval
+        if is_only_row and not is_changed_after:
+            title = name
+        elif self.n_blocks == 1:
+            title = f"{name}_values"
+        else:
+            title = f"{name}_values_{self.n_blocks}"
         about = ", ".join(labels) if len(labels) <= 2 else every
         if set(parameter.formula.random) - {"individual"}:
             about += ", before its random effects"
-        return Block(name if is_the_row else title, about, prior, matrix, space.link, labels, over_interval)
+        return Block(title, about, prior, matrix, space.link, labels, over_interval)
 
     def stated(self, priors: Mapping[str, Prior]) -> list[Block]:
         """The user's priors on rows."""
@@ -66,21 +80,27 @@ class _Levels:
 
     def sets(self) -> list[tuple[NDArray, NDArray]]:
         """The levels and offsets of each set of shares, if every share has a θ of its own."""
-        space, K = self.parameter.space, self.parameter.space.shape[-1]
-        sets = np.unique(np.broadcast_to(self.of_cell, (*self.of_cell.shape[:-1], K)).reshape(-1, K), axis=0)
+        space = self.parameter.space
+        n_shares = space.shape[-1]
+        of_cell = np.broadcast_to(self.of_cell, (*self.of_cell.shape[:-1], n_shares))
+        sets = np.unique(of_cell.reshape(-1, n_shares), axis=0)
         if np.sum(sets >= 0) != self.parameter.size:
             return []
-        offset = np.broadcast_to(space.offset, space.shape).reshape(-1, K)[0]
+        offset = np.broadcast_to(space.offset, space.shape).reshape(-1, n_shares)[0]
         return [(levels[levels >= 0], offset[levels >= 0]) for levels in sets if np.any(levels >= 0)]
 
     def stated_shares(self, priors: Mapping[str, Prior]) -> list[Block]:
         """The user's priors on shares, at most one in each set."""
-        parameter, rows, found = self.parameter, self.rows, []
-        matrix, link = rows.matrix(), parameter.space.link
+        parameter = self.parameter
+        rows = self.rows
+        matrix = rows.matrix()
+        found = []
         owner = owners(parameter, {key: rows.named_by(key) for key in priors}, len(matrix))
         for key in dict.fromkeys(owner[owner != ""]):
-            at, prior = np.flatnonzero(owner == key), priors[key].on(link, key)
-            at = at[np.sort(np.unique(matrix[at], axis=0, return_index=True)[1])]
+            prior = priors[key].on(parameter.space.link, key)
+            named = np.flatnonzero(owner == key)
+            _, distinct = np.unique(matrix[named], axis=0, return_index=True)
+            at = named[np.sort(distinct)]
             if rows.linear[at].all():
                 found.append(self.block([rows.names[row] for row in at], matrix[at], prior, f"each {key}"))
             else:
@@ -103,9 +123,8 @@ class _Levels:
         """The first levels that, with what has been stated, settle the whole parameter."""
         if not stated:
             return list(range(self.parameter.size))
-        settled = np.vstack([block.matrix for block in stated])
-        settled = settled / np.linalg.norm(settled, axis=1, keepdims=True)
-        involved = np.abs(settled).max(0) > 1e-10
+        settled = unit_rows(np.vstack([block.matrix for block in stated]))
+        involved = np.abs(settled).max(0) > NEGLIGIBLE
         kept: list[int] = []
         for level in np.flatnonzero(involved).tolist():
             room = len(settled) + len(kept) < involved.sum()
@@ -115,8 +134,11 @@ class _Levels:
 
     def defaults(self, stated: list[Block]) -> list[Block]:
         """A flat Dirichlet for each set of shares that is left whole, and the default for each other level."""
-        parameter, left, found = self.parameter, self.left_open(stated), []
-        name, space = parameter.name, parameter.space
+        parameter = self.parameter
+        name = parameter.name
+        space = parameter.space
+        left = self.left_open(stated)
+        found = []
         every = f"each other {name}" if stated else f"each {name}"
         sets = self.sets() if space.reference is not None else []
         for number, (levels, offset) in enumerate(sets, 1):

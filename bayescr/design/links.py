@@ -2,13 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol, TypeVar, overload
 
 import numpy as np
 import pytensor.tensor as pt
+from numpy.typing import NDArray
 from scipy import special
 
 from bayescr.design.tensors import Tensor
+
+Value = TypeVar("Value", float, NDArray, Tensor)
+
+
+class Elementwise(Protocol):
+    """A function that gives a number for a number, and an array for an array."""
+
+    @overload
+    def __call__(self, x: float, /) -> float: ...
+
+    @overload
+    def __call__(self, x: NDArray, /) -> NDArray: ...
 
 
 @dataclass(frozen=True)
@@ -18,27 +31,26 @@ class Link:
     name: str
     lower: float
     upper: float
-    apply: Callable[[Any], Any]
-    invert: Callable[[Any], Any]
-    slope: Callable[[Any], Any]  # of the parameter against the predictor
+    apply: Elementwise
+    invert: Elementwise
+    slope: Callable[[NDArray | float], NDArray]  # of the parameter against the predictor
     apply_graph: Callable[[Tensor], Tensor]
     invert_graph: Callable[[Tensor], Tensor]
 
 
-def _same(x: Any) -> Any:
+def _same(x: Value) -> Value:
     return x
 
 
-LOGIT = Link(
-    "logit",
-    0,
-    1,
-    special.logit,
-    special.expit,
-    lambda x: special.expit(x) * special.expit(-x),
-    lambda p: pt.log(p) - pt.log1p(-p),
-    pt.sigmoid,
-)
+def _logistic_slope(eta: NDArray | float) -> NDArray:
+    return special.expit(eta) * special.expit(-eta)
+
+
+def _logit_graph(p: Tensor) -> Tensor:
+    return pt.log(p) - pt.log1p(-p)
+
+
+LOGIT = Link("logit", 0, 1, special.logit, special.expit, _logistic_slope, _logit_graph, pt.sigmoid)
 LOG = Link("log", 0, np.inf, np.log, np.exp, np.exp, pt.log, pt.exp)
 IDENTITY = Link("identity", -np.inf, np.inf, _same, _same, np.ones_like, _same, _same)
 LINKS = {link.name: link for link in (LOGIT, LOG, IDENTITY)}

@@ -1,18 +1,20 @@
 """A parameter: a formula laid over its cells, as a function of a short vector θ."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from bayescr.design.basis import Basis
+from bayescr.design.broadcasting import common_shape, gather, reduce_to
+from bayescr.design.columns import Cells
+from bayescr.design.fixed import Pin, fixed_predictors, on_link
 from bayescr.design.formula import FormulaOrNumber, parse
 from bayescr.design.labels import Selection, select
-from bayescr.design.matrix import Cells, Design
+from bayescr.design.matrix import Design
 from bayescr.design.space import Space, Variable, Words
 from bayescr.design.tensors import BIG, Tensor, pick
 from bayescr.design.units import effect_size
@@ -22,16 +24,7 @@ from bayescr.limits import check_limit
 
 Effects = Mapping[str, Tensor]  # for each random word: the effect of each level, or the sd for `individual`
 MOST_LEVELS = 20_000  # past this many cells, a formula is not tested for giving each its own value
-
-
-def gather(array: Any, shape: tuple[int, ...], where: tuple[NDArray, ...]) -> NDArray:
-    """Elements of an array that broadcasts to `shape`."""
-    return np.broadcast_to(array, shape)[where]
-
-
-def reduce_to(mask: NDArray, shape: tuple[int, ...]) -> NDArray:
-    """Whether any cell is set, over the axes on which `shape` is 1."""
-    return np.broadcast_to(mask.any(tuple(i for i, n in enumerate(shape) if n == 1), keepdims=True), shape)
+GRID_WEIGHT = 1e-8  # in centring and scaling, of a cell that is only a point of a grid; one with data has 1
 
 
 def _held_at(words: Mapping[str, Variable | str], values: Mapping[str, float]) -> Words:
@@ -78,7 +71,8 @@ class Parameter:
         The centred columns' coefficients are basis · θ. One unit of θ changes the predictor by about `scale`.
     """
 
-    remarks_on_rows = fixes_the_typical_animal = True
+    remarks_on_rows = True
+    fixes_the_typical_animal = True
 
     def __init__(
         self,
@@ -92,42 +86,60 @@ class Parameter:
         check_limit("cells in a parameter", np.prod(space.shape, dtype=float), f"Simplify {name}.", ModelError)
         if not isinstance(spec, str | int | float | np.number) or isinstance(spec, bool):
             raise ModelError(f"{name}={spec!r} must be a formula such as '~ time', or a number to fix it.")
-        self.scale = space.scale * effect_size(space.link, space.interval, space.adds_to is not None)
-        if stored is not None:
+        if stored is None:
+            self.scale = space.scale * effect_size(space.link, space.interval, recruits=space.adds_to is not None)
+        else:
             self.scale = stored.scale
             space = replace(space, interval=stored.interval, words=_held_at(space.words, stored.held))
-        self.name, self.space, self.spec, self.real, self.stored = name, space, spec, real, stored
+        self.name = name
+        self.space = space
+        self.spec = spec
+        self.real = real
+        self.stored = stored
         self.formula = parse(spec if isinstance(spec, str) else "~ 1")
         self.words = {word: self.look_up(word) for word in self.formula.words}
         self.pins = self.read_pins(pins or {})
-        self.constant = self._constants(spec)
-        free = np.isnan(self.constant)
-        shape = np.broadcast_shapes((1,) * len(space.shape), *(w.values.shape for w in self.words.values()))
-        where = np.nonzero(reduce_to(free, shape))
-        columns = {w: gather(v.values, shape, where) for w, v in sorted(self.words.items(), key=lambda i: i[1].order)}
-        rows, inverse = distinct_rows(list(columns.values()), len(where[0]))
-        self.cells = {word: column[rows] for word, column in columns.items()}
-        self.n_cells = len(rows)
-        fixed = self._number_fixed_cells(np.where(free, 0, self.constant), free)
-        index = np.zeros(shape, np.intp)
-        index[where] = inverse
-        self.index = np.where(free, index, self.n_cells + fixed)
-        self.size, self.saturated = 0, False
+        self.constant = fixed_predictors(name, space, spec, self.pins)
+
+        weights = self._number_cells()
+        self.size = 0
+        self.saturated = False
         self.roles: list[str] = []
         self.level_of_cell = np.zeros(self.n_cells, int)
         if self.n_cells:
-            counted = np.bincount(inverse, reduce_to(free & self.data_cells(), shape)[where]) > 0
-            self.parametrise(np.where(counted, 1, 1e-8))
+            self.parametrise(weights)
+
+    def _number_cells(self) -> NDArray:
+        """Find the free cells that the formula's words tell apart, and return the weight of each in the design."""
+        free = np.isnan(self.constant)
+        shape = common_shape(self.words.values(), len(self.space.shape))
+        where = np.nonzero(reduce_to(free, shape))
+        in_order = sorted(self.words, key=lambda word: self.words[word].order)
+        columns = {word: gather(self.words[word].values, shape, where) for word in in_order}
+        first, number = distinct_rows(list(columns.values()), len(where[0]))
+        self.cells = {word: column[first] for word, column in columns.items()}
+        self.n_cells = len(first)
+
+        among_free = np.zeros(shape, np.intp)
+        among_free[where] = number
+        among_fixed = self._number_fixed_cells(np.where(free, 0, self.constant), free)
+        self.index = np.where(free, among_free, self.n_cells + among_fixed)
+
+        is_data = reduce_to(free & self.data_cells(), shape)[where]
+        has_data = np.bincount(number, is_data) > 0
+        return np.where(has_data, 1, GRID_WEIGHT)
 
     def _number_fixed_cells(self, constant: NDArray, free: NDArray) -> NDArray:
         """Find the distinct fixed cells. A value other than 0 or 1 is that of the typical animal, like any row."""
         nodes = np.zeros(1)
         if "individual" in self.formula.random and self.fixes_the_typical_animal and self.space.reference is None:
             varies = ~free & (np.abs(constant) < BIG)
-            nodes = self.words["individual"].values * varies if varies.any() else nodes
+            if varies.any():
+                nodes = np.where(varies, self.words["individual"].values, 0.0)
         constant, nodes = np.broadcast_arrays(constant, nodes)
         first, number = distinct_rows([constant.ravel(), nodes.ravel()], constant.size)
-        self.constants, self.fixed_nodes = constant.ravel()[first], nodes.ravel()[first]
+        self.constants = constant.ravel()[first]
+        self.fixed_nodes = nodes.ravel()[first]
         return number.reshape(constant.shape)
 
     def data_cells(self) -> NDArray | bool:
@@ -145,56 +157,39 @@ class Parameter:
 
     def dims(self, more: tuple[str, ...] = ()) -> list[str]:
         """The words along which its rows vary, in the order of a label."""
-        varying = [dim for word, v in self.words.items() if v.typical is None for dim in v.along or [word]]
-        names = dict.fromkeys([*self.space.shown, *varying, *more])
-        return sorted(names, key=lambda name: self.space.word(name, self.name).order)
+        varying: list[str] = []
+        for word, variable in self.words.items():
+            if variable.typical is None:
+                varying += variable.along or [word]
+        return self.in_label_order([*self.space.shown, *varying, *more])
+
+    def in_label_order(self, words: Iterable[str]) -> list[str]:
+        """Some words, once each, in the order in which a label has them."""
+        return sorted(dict.fromkeys(words), key=lambda word: self.space.word(word, self.name).order)
 
     @property
     def pinned_words(self) -> tuple[str, ...]:
         """The words by which cells are fixed. The rows vary along these too."""
-        return tuple(word for selection, _ in self.pins.values() for word in selection.words)
+        return tuple(word for pin in self.pins.values() for word in pin.selection.words)
 
     def select(self, label: str) -> Selection:
         """The cells that a label such as p[male, 3] or p[time=3] names."""
         return select(label, self.name, self.space, self.dims(self.pinned_words))
 
-    def read_pins(self, pins: Mapping[str, float]) -> dict[str, tuple[Selection, float]]:
+    def read_pins(self, pins: Mapping[str, float]) -> dict[str, Pin]:
         """Each label's cells and value. The narrower label comes later, and so prevails."""
-        words = tuple(word for label in pins for word in select(label, self.name, self.space, self.dims()).words)
-        alias_word = tuple(word for word in words if self.space.alias and word == self.space.alias[0])
-        found = {label: (select(label, self.name, self.space, self.dims(alias_word)), pins[label]) for label in pins}
-        return dict(sorted(found.items(), key=lambda item: len(item[1][0].words)))
+        dims = self.dims() if pins else []
+        named = [word for label in pins for word in select(label, self.name, self.space, dims).words]
+        alias_word, _ = self.space.alias or ("", "")
+        if alias_word in named:  # once c is fixed, a label for p means first captures only
+            dims = self.dims((alias_word,))
+        found = {label: Pin(select(label, self.name, self.space, dims), value) for label, value in pins.items()}
+        widest_first = sorted(found, key=lambda label: len(found[label].selection.words))
+        return {label: found[label] for label in widest_first}
 
-    def _constants(self, spec: Any) -> NDArray:
-        """The predictor of each cell that is not estimated, and NaN for the rest."""
-        space, ones = self.space, np.ones((1,) * len(self.space.shape), bool)
-        other = ones if space.reference is None else ~space.reference
-        constant = np.where(space.possible & ones, np.where(other, np.nan, 0), -BIG)
-        for label, (selection, value) in self.pins.items():
-            if space.reference is not None and (value != 0 or np.any(selection.cells & ~other)):
-                raise ModelError(
-                    f"fixed[{label!r}]: a share can be fixed only at 0, and not the one that takes the rest."
-                )
-            constant = np.where(selection.cells & space.possible, self.on_link(value), constant)
-        if isinstance(spec, str):
-            return constant
-        eta = self.on_link(spec)
-        if space.reference is not None:
-            rest = 1 - spec * np.broadcast_to(np.isnan(constant), space.shape).sum(-1, keepdims=True)
-            if np.any(rest < 0):
-                raise ModelError(f"{self.name}={spec} makes shares that add up to more than 1.")
-            with np.errstate(divide="ignore"):
-                eta = np.clip(np.log(spec) - np.log(rest), -BIG, BIG) - space.offset
-        return np.where(np.isnan(constant), eta, constant)
-
-    def on_link(self, value: Any) -> Any:
+    def on_link(self, value: float) -> float:
         """A fixed value on the link scale."""
-        link = self.space.link
-        number = isinstance(value, int | float | np.number) and np.isfinite(value)
-        if not number or not link.lower <= float(value) <= link.upper:
-            raise ModelError(f"{self.name} cannot be fixed at {value!r}: it runs from {link.lower} to {link.upper}.")
-        with np.errstate(divide="ignore"):  # zero must stay zero when raised to the power of a short interval
-            return np.nan_to_num(link.apply(float(value)), posinf=BIG, neginf=-BIG / min(self.space.interval, 1))
+        return on_link(self.name, self.space, value)
 
     def parametrise(self, weights: NDArray) -> None:
         """Choose θ: the predictor of each distinct cell if the formula gives each its own, else a scaled basis."""
@@ -225,7 +220,8 @@ class Parameter:
         held = {name: float(word.typical) for name, word in self.words.items() if word.typical is not None}
         if not self.size:
             return Basis((), {}, held, np.zeros((0, 0)), (), self.scale, self.space.interval)
-        columns, roles = tuple(self.design.names), tuple(self.roles)
+        columns = tuple(self.design.names)
+        roles = tuple(self.roles)
         return Basis(columns, self.design.middles, held, self.basis, roles, self.scale, self.space.interval)
 
     def one_for_each_level(self) -> bool:
@@ -234,7 +230,9 @@ class Parameter:
             first, like = self.design.distinct_cells(self.cells)
             self.saturated = len(first) == self.size
         if self.saturated:
-            self.level_of_cell, self.roles = np.argsort(np.argsort(first))[like], ["level"] * self.size
+            level_of_row = np.argsort(np.argsort(first))  # levels are numbered in the order of their first cells
+            self.level_of_cell = level_of_row[like]
+            self.roles = ["level"] * self.size
             self.basis = np.linalg.inv(self.design.X[np.sort(first)]) * self.scale
         return self.saturated
 
@@ -246,7 +244,9 @@ class Parameter:
     @property
     def start(self) -> NDArray:
         """A plausible θ."""
-        return (np.arange(self.size) < self.n_levels) * self.space.centre / self.space.scale
+        theta = np.zeros(self.size)
+        theta[: self.n_levels] = self.space.centre / self.space.scale
+        return theta
 
     @property
     def to_coefficients(self) -> NDArray:
@@ -264,17 +264,23 @@ class Parameter:
         """
         return (self.design.matrix(cells, size) @ self.basis / self.scale).round(13) * self.scale
 
+    def _formula_in_own_cells(self, theta: Tensor) -> Tensor:
+        if not self.saturated:
+            return (self.design.X * (self.basis * theta).sum(-1)).sum(-1)
+        levels = theta[self.level_of_cell]
+        return levels if self.scale == 1 else levels * self.scale
+
     def linear(self, theta: Tensor, effects: Effects, cells: Cells | None = None, size: int = 0) -> Tensor:
         """The predictor in the parameter's own distinct cells, or in `size` other cells."""
-        if cells is not None:
-            eta = (self.to_cells(cells, size) * theta).sum(-1)
-        elif self.saturated:
-            eta = theta[self.level_of_cell] if self.scale == 1 else theta[self.level_of_cell] * self.scale
+        if cells is None:
+            cells = self.cells
+            eta = self._formula_in_own_cells(theta)
         else:
-            eta = (self.design.X * (self.basis * theta).sum(-1)).sum(-1)
+            eta = (self.to_cells(cells, size) * theta).sum(-1)
         for word, effect in effects.items():
-            values = (self.cells if cells is None else cells)[word]
-            eta = eta + (effect * values if word == "individual" else pick(effect, values.astype(int)))
+            # For `individual` the effect is an sd, and the cells hold standard normal values.
+            in_cells = effect * cells[word] if word == "individual" else pick(effect, cells[word].astype(int))
+            eta = eta + in_cells
         return eta
 
     def predictor(self, theta: Tensor, effects: Effects) -> Predictor:

@@ -16,6 +16,7 @@ from bayescr.design.formula import Atom
 Powers = tuple[str, ...]  # a product of centred symbols, sorted, with one entry for each power
 Polynomial = dict[Powers, float]
 HIGHEST_POWER = 8
+MOST_PRODUCTS = 100  # a longer expression is not multiplied out
 
 
 def product(left: Polynomial, right: Polynomial) -> Polynomial:
@@ -47,9 +48,9 @@ def _combine(operator: ast.operator, left: Polynomial, right: Polynomial) -> Pol
             return product(left, right)
         case ast.Div() if number:
             return product(left, {(): 1 / number})
-        case ast.Pow() if number in range(1, HIGHEST_POWER + 1):
+        case ast.Pow() if number is not None and number in range(1, HIGHEST_POWER + 1):
             result = left
-            for _ in range(int(number or 1) - 1):
+            for _ in range(int(number) - 1):
                 result = product(result, left)
             return result
     return None
@@ -66,17 +67,33 @@ def _expand(node: ast.expr, middles: Mapping[str, float]) -> Polynomial | None:
         case ast.UnaryOp(ast.USub(), inner):
             return _expand(ast.BinOp(ast.Constant(0.0), ast.Sub(), inner), middles)
         case ast.BinOp(left, operator, right):
-            first, second = _expand(left, middles), _expand(right, middles)
-            if first is None or second is None or max(map(len, first | second)) > HIGHEST_POWER:
+            first = _expand(left, middles)
+            second = _expand(right, middles)
+            if first is None or second is None:
                 return None
-            return _combine(operator, first, second) if len(first) * len(second) <= 100 else None
+            if max(degree(first), degree(second)) > HIGHEST_POWER or len(first) * len(second) > MOST_PRODUCTS:
+                return None
+            return _combine(operator, first, second)
     return None
 
 
 def expand(atom: Atom, middles: Mapping[str, float]) -> Polynomial | None:
     """An atom in powers of its centred words, if it is a polynomial in them."""
     found = _expand(atom.tree, middles)
-    return found and {powers: weight for powers, weight in found.items() if weight}
+    if found is None:
+        return None
+    return {powers: weight for powers, weight in found.items() if weight}
+
+
+def evaluate(polynomial: Polynomial, symbols: Mapping[str, NDArray]) -> NDArray | float:
+    """Its values, given those of the centred symbols."""
+    total: NDArray | float = 0.0
+    for powers, weight in polynomial.items():
+        term: NDArray | float = weight
+        for name in powers:
+            term = term * symbols[name]
+        total = total + term
+    return total
 
 
 def degree(polynomial: Polynomial) -> int:
@@ -101,14 +118,17 @@ def hand_over(polynomials: Sequence[Polynomial], indicators: Sequence[NDArray]) 
                 weights = [left[k][powers] for k in holders[powers]]
                 T[holders[powers], j] = shares * left[j].pop(powers) / weights
         if len(left[j]) == 1:
-            holders[next(iter(left[j]))].append(j)
+            [only_powers] = left[j]
+            holders[only_powers].append(j)
     return left, T
 
 
 def undo(T: NDArray) -> NDArray:
     """The inverse of T. Powers are only ever handed down, so its series ends, with no division to lose digits."""
     handed = np.eye(len(T)) - T
-    inverse, step = np.eye(len(T)), handed
+    inverse = np.eye(len(T))
+    step = handed
     while step.any():
-        inverse, step = inverse + step, step @ handed
+        inverse = inverse + step
+        step = step @ handed
     return inverse

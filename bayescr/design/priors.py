@@ -1,9 +1,9 @@
 """Priors, stated on the scale of the quantity itself. PyMC is imported only when one is used."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pytensor
@@ -11,27 +11,39 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from bayescr.design.links import Link
+from bayescr.design.links import LOGIT, Link
 from bayescr.design.tensors import Tensor
 from bayescr.errors import ModelError
 from bayescr.interpreter.untraced import untraced
 
-PLAIN = pytensor.compile.Mode(linker="py", optimizer=None)  # evaluates a graph with no compiler
+PLAIN = pytensor.compile.Mode(linker="py", optimizer="None")  # evaluates a graph with no compiler
+TRIAL_DRAWS = 400  # from a prior, to see where it lies
+LEAST_INSIDE = 0.4  # a prior with less of its mass in the quantity's range is taken to be on the wrong scale
+JUST_OUTSIDE = 1e-9  # a prior with any density this far past the range is truncated
+
+Argument: TypeAlias = "float | Prior | tuple[Argument, ...]"
 
 
-def _written(value: Any, number: Callable[[float], str]) -> str:
+def _written(value: Argument, number: Callable[[float], str]) -> str:
     """A prior, or one of its arguments, as it would be typed."""
     if isinstance(value, Prior):
-        words = [_written(x, number) for x in value.args]
-        words += [f"{key}={_written(x, number)}" for key, x in value.kwargs.items()]
+        words = [_written(argument, number) for argument in value.args]
+        words += [f"{key}={_written(argument, number)}" for key, argument in value.kwargs.items()]
         return f"{value.name}({', '.join(words)})"
-    return f"[{', '.join(_written(x, number) for x in value)}]" if isinstance(value, tuple) else number(float(value))
+    if isinstance(value, tuple):
+        return f"[{', '.join(_written(item, number) for item in value)}]"
+    return number(float(value))
 
 
-def _for_pymc(argument: Any) -> Any:
-    if isinstance(argument, tuple):
-        return [x.dist() for x in argument] if argument and isinstance(argument[0], Prior) else np.array(argument)
-    return argument.dist() if isinstance(argument, Prior) else argument
+def _for_pymc(argument: Argument) -> object:
+    """An argument as PyMC takes it: a number, an array, a distribution, or a list of a mixture's distributions."""
+    if isinstance(argument, Prior):
+        return argument.dist()
+    if not isinstance(argument, tuple):
+        return argument
+    if argument and isinstance(argument[0], Prior):
+        return [_for_pymc(component) for component in argument]
+    return np.array(argument)
 
 
 @dataclass(frozen=True)
@@ -43,8 +55,8 @@ class Prior:
     """
 
     name: str
-    args: tuple[Any, ...] = ()
-    kwargs: dict[str, Any] = field(default_factory=dict)
+    args: tuple[Argument, ...] = ()
+    kwargs: Mapping[str, Argument] = field(default_factory=dict)
     variable: Tensor | None = None
     bounds: tuple[float | None, float | None] | None = None
     origin: str = ""
@@ -55,9 +67,15 @@ class Prior:
         """Whether its name and arguments say all there is to it."""
         return self.variable is None and not self.described
 
+    @property
+    def numbers(self) -> list[float]:
+        """Those of its positional arguments that are plain numbers."""
+        return [argument for argument in self.args if not isinstance(argument, Prior | tuple)]
+
     def __repr__(self) -> str:
         text = _written(self, "{:.4g}".format) if self.is_named else self.name
-        text += " truncated to the parameter's range" if self.bounds else ""
+        if self.bounds:
+            text += " truncated to the parameter's range"
         return f"{self.origin}, which is {text}" if self.origin else text
 
     def text(self) -> str:
@@ -70,7 +88,7 @@ class Prior:
 
     @cached_property
     def _truncated(self) -> Tensor:
-        from bayescr.design.truncate import truncated
+        from bayescr.design.truncate import truncated  # noqa: PLC0415 (slow to import)
 
         lower, upper = self.bounds or (None, None)
         return truncated(replace(self, bounds=None).dist(), lower, upper, self.name, PLAIN)
@@ -78,20 +96,23 @@ class Prior:
     @untraced()
     def dist(self, shape: tuple[int, ...] = ()) -> Tensor:
         """An unnamed PyMC variable."""
-        import pymc as pm
-        from pymc.distributions.shape_utils import change_dist_size
+        import pymc as pm  # noqa: PLC0415 (slow to import)
+        from pymc.distributions.shape_utils import change_dist_size  # noqa: PLC0415 (slow to import)
 
         if self.described:
             raise ModelError(f"The prior ({self.name}) could not be stored. Build the model again with priors=.")
-        if self.bounds or self.variable is not None:
-            return change_dist_size(self._truncated if self.bounds else self.variable, shape)
-        args, kwargs = [*map(_for_pymc, self.args)], {key: _for_pymc(x) for key, x in self.kwargs.items()}
+        if self.bounds:
+            return change_dist_size(self._truncated, shape)
+        if self.variable is not None:
+            return change_dist_size(self.variable, shape)
+        args = [_for_pymc(argument) for argument in self.args]
+        kwargs = {key: _for_pymc(argument) for key, argument in self.kwargs.items()}
         return getattr(pm, self.name).dist(*args, **kwargs, shape=shape)
 
     @untraced()
     def log_density(self, x: NDArray) -> NDArray:
         """The log-density, or log-probability, at each x."""
-        import pymc as pm
+        import pymc as pm  # noqa: PLC0415 (slow to import)
 
         with np.errstate(all="ignore"):
             return pm.logp(self.dist(), pt.as_tensor(x)).eval(mode=PLAIN)
@@ -99,25 +120,26 @@ class Prior:
     @untraced()
     def draw(self, size: int, seed: int = 0) -> NDArray:
         """Independent draws."""
-        import pymc as pm
+        import pymc as pm  # noqa: PLC0415 (slow to import)
 
         return pm.draw(self.dist((size,)), random_seed=seed, mode=PLAIN)
 
     def on(self, link: Link, name: str, discrete: bool = False) -> "Prior":
         """This prior for a quantity with the link's range, truncated to it if need be."""
         if self.name == "between":
-            return replace(_solve_between(self.args[0], self.args[1], self.args[2], link, name), origin=repr(self))
+            return replace(_solve_between(self, link, name), origin=repr(self))
         if self.described:
             return self
         if self.dist().dtype.startswith("int") and not discrete:
             raise ModelError(f"The prior for {name}, {self}, is for whole numbers. Use a continuous one.")
-        draws = self.draw(400)
-        if np.mean((draws >= link.lower) & (draws <= link.upper)) < 0.4:
+        draws = self.draw(TRIAL_DRAWS)
+        if np.mean((draws >= link.lower) & (draws <= link.upper)) < LEAST_INSIDE:
             raise ModelError(
                 f"Most of the prior for {name}, {self}, lies outside its range ({link.lower:g} to {link.upper:g}). "
                 f"State it on the scale of {name} itself, as in between(0.4, 0.7), or put it on '{name}:Intercept'."
             )
-        edges = np.array([x for x in (link.lower - 1e-9, link.upper + 1e-9) if np.isfinite(x)])
+        edges = np.array([link.lower - JUST_OUTSIDE, link.upper + JUST_OUTSIDE])
+        edges = edges[np.isfinite(edges)]
         if discrete or not len(edges) or not np.isfinite(self.log_density(edges)).any():
             return self
         return replace(self, bounds=(link.lower, link.upper if np.isfinite(link.upper) else None))
@@ -144,24 +166,39 @@ def between(lower: float, upper: float, mass: float = 0.95) -> Prior:
     return Prior("between", (lower, upper, mass))
 
 
-def _solve_between(lower: float, upper: float, mass: float, link: Link, name: str) -> Prior:
+def _solve_between(prior: Prior, link: Link, name: str) -> Prior:
+    """The distribution that `between` stands for, for a quantity with this link."""
+    lower, upper, mass = prior.numbers
     if lower < link.lower or upper > link.upper:
         raise ModelError(f"between({lower:g}, {upper:g}) is outside the range of {name}, {link.lower} to {link.upper}.")
     z = special.ndtri((1 + mass) / 2)
-    if link.name == "logit" and (lower == 0 or upper == 1):
-        if lower == 0 and upper == 1:
-            return UNIFORM
-        power = np.log1p(-mass) / np.log(lower or 1 - upper)
-        return Prior("Beta", (1, power) if lower == 0 else (power, 1))
+    if link.name == "logit":
+        return _beta_between(lower, upper, mass, z)
     if lower == link.lower:
         return Prior("HalfNormal", kwargs={"sigma": upper / z})
+    return Prior("LogNormal" if link.name == "log" else "Normal", _normal_between(lower, upper, link, z))
+
+
+def _normal_between(lower: float, upper: float, link: Link, z: float) -> tuple[float, float]:
+    """The mean and sd of the normal, on the link scale, that has the limits z standard deviations to each side."""
     low, high = link.apply(np.array([lower, upper], float))
-    mu, sigma = (low + high) / 2, (high - low) / (2 * z)
-    if link.name != "logit":
-        return Prior("LogNormal" if link.name == "log" else "Normal", (mu, sigma))
+    return (low + high) / 2, (high - low) / (2 * z)
+
+
+def _beta_between(lower: float, upper: float, mass: float, z: float) -> Prior:
+    """The beta distribution with `mass` between the limits. A standard normal has as much between -z and z."""
+    if lower == 0 and upper == 1:
+        return UNIFORM
+    if lower == 0:  # P(x > upper) = (1 - upper)^b under Beta(1, b)
+        return Prior("Beta", (1, np.log1p(-mass) / np.log(1 - upper)))
+    if upper == 1:  # P(x < lower) = lower^a under Beta(a, 1)
+        return Prior("Beta", (np.log1p(-mass) / np.log(lower), 1))
 
     def miss(log_shapes: NDArray) -> NDArray:
-        return special.ndtri(special.betainc(*np.exp(log_shapes), [lower, upper])) - [-z, z]
+        a, b = np.exp(log_shapes)
+        return special.ndtri(special.betainc(a, b, [lower, upper])) - [-z, z]
 
+    mu, sigma = _normal_between(lower, upper, LOGIT, z)
     start = np.log((1 + np.exp([mu, -mu])) / sigma**2)
-    return Prior("Beta", tuple(np.exp(optimize.least_squares(miss, start, xtol=1e-14).x)))
+    log_shapes = optimize.least_squares(miss, start, xtol=1e-14).x
+    return Prior("Beta", tuple(np.exp(log_shapes)))

@@ -1,46 +1,29 @@
 """A prior from what users give: text, which is parsed and never run, or a PyMC or PreliZ distribution."""
 
 import ast
-import contextlib
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Mapping
 
-import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph import ancestors
 from pytensor.graph.utils import MissingInputError
-from pytensor.tensor.random.type import RandomType
 
-from bayescr.design.priors import PLAIN, SCALE, Prior, between
+from bayescr.design.priors import SCALE, Argument, Prior, between
+from bayescr.design.recognise import MADE_OF_OTHERS, distributions, is_random, parameters_of, recognise
 from bayescr.design.tensors import Tensor
 from bayescr.errors import ModelError, listing, suggest
 from bayescr.interpreter.untraced import untraced
 
-# The keywords for a variable's parameters, where `dist` does not take those in the same order.
-KEYWORDS = {
-    "AsymmetricLaplace": ("b", "kappa", "mu"),
-    "BetaBinomial": ("n", "alpha", "beta"),
-    "Rice": ("b", "sigma"),
-    "HyperGeometric": ("k", "bad", "n"),
-    "SkewNormal": ("mu", "sigma", "alpha"),
-    "StudentT": ("nu", "mu", "sigma"),
-    "SkewStudentT": ("a", "b", "mu", "sigma"),
-    "Triangular": ("lower", "c", "upper"),
-    "Wald": ("mu", "lam", "alpha"),
-    "TruncatedNormal": ("mu", "sigma", "lower", "upper"),
-    "ExGaussian": ("mu", "sigma", "nu"),
-}
+
+def _between(args: tuple[Argument, ...], kwargs: Mapping[str, Argument]) -> Prior:
+    numbers = [value for value in args if isinstance(value, float)]
+    named_numbers = {key: value for key, value in kwargs.items() if isinstance(value, float)}
+    if len(numbers) < len(args) or len(named_numbers) < len(kwargs):
+        raise TypeError("between takes only numbers")
+    return between(*numbers, **named_numbers)
 
 
-def _distributions() -> dict[str, Any]:
-    import pymc as pm
-
-    plain = [*pm.distributions.continuous.__all__, *pm.distributions.discrete.__all__]
-    return {name: getattr(pm, name) for name in [*plain, "Truncated", "Mixture"]}
-
-
-def _from_syntax(node: ast.expr, text: str) -> Any:
+def _from_syntax(node: ast.expr, text: str) -> Argument:
     match node:
         case ast.List(items) | ast.Tuple(items):
             return tuple(_from_syntax(item, text) for item in items)
@@ -48,10 +31,12 @@ def _from_syntax(node: ast.expr, text: str) -> Any:
             args = tuple(_from_syntax(item, text) for item in items)
             kwargs = {str(word.arg): _from_syntax(word.value, text) for word in keywords}
             if name == "between":
-                return between(*args, **kwargs)
-            if name not in (known := _distributions()):
+                return _between(args, kwargs)
+            known = distributions()
+            if name not in known:
                 raise ModelError(f"The prior {text!r} names no distribution. {suggest(name, ['between', *known])}")
-            if name not in ("Truncated", "Mixture") and any(isinstance(x, Prior) for x in (*args, *kwargs.values())):
+            holds_a_prior = any(isinstance(argument, Prior) for argument in (*args, *kwargs.values()))
+            if holds_a_prior and name not in MADE_OF_OTHERS:
                 raise ModelError(f"In the prior {text!r}, the parameters of {name} must be numbers.")
             return Prior(name, args, kwargs)
     return float(ast.literal_eval(node))
@@ -77,79 +62,36 @@ def _from_text(text: str) -> Prior:
     return prior
 
 
-def _numbers(variables: Sequence[Tensor]) -> list[Any]:
-    return [np.asarray(x.eval(mode=PLAIN), float)[()] for x in variables]
-
-
-def _plain(op: Any, values: list[Any]) -> Iterator[Prior]:
-    """The calls that might have made a plain variable with these parameters."""
-    for name, kind in _distributions().items():
-        if getattr(kind, "rv_type", None) is not type(op) and name != type(op).__name__:
-            continue
-        if name in KEYWORDS:
-            kwargs = {key: x for key, x in zip(KEYWORDS[name], values) if np.isfinite(x)}
-            if name == "HyperGeometric":
-                kwargs["N"] = kwargs["k"] + kwargs.pop("bad")
-            yield Prior(name, (), kwargs)
-        elif any(np.ndim(x) for x in values):
-            yield Prior(name, tuple(tuple(x.tolist()) for x in values[:2]))
-        else:
-            *head, last = values
-            rate, mean = 1 / (last or 1), values[0] * (1 - last) / (last or 1)
-            yield from (Prior(name, tuple(args)) for args in (values, values[1:], [*head, rate], [mean, values[0]]))
-
-
-def _guesses(rv: Tensor) -> Iterator[Prior]:
-    """The calls that might have made a variable."""
-    op, inputs = rv.owner.op, [x for x in rv.owner.inputs if isinstance(x, pt.TensorVariable)]
-    if hasattr(op, "base_rv_op"):
-        *values, lower, upper = _numbers([x for x in inputs if not x.ndim])
-        limits = {key: x for key, x in (("lower", lower), ("upper", upper)) if np.isfinite(x)}
-        yield from (Prior("Truncated", (base,), limits) for base in _plain(op.base_rv_op, values))
-    elif type(op).__name__.endswith("MixtureRV"):
-        weights, *parts = inputs
-        if parts[0].ndim:  # one variable that holds every component
-            columns = np.broadcast_arrays(*_numbers(parts[0].owner.op.dist_params(parts[0].owner)))
-            parts = [parts[0].owner.op(*row) for row in zip(*columns)]
-        if all(components := tuple(map(_named, parts))):
-            yield Prior("Mixture", (tuple(_numbers([weights])[0].tolist()), components))
-    else:
-        yield from _plain(op, _numbers(_parameters(rv)))
-
-
-def _parameters(rv: Tensor) -> list[Tensor]:
-    """A variable's inputs, less its size, its generators and the distributions that it is made of."""
-    op, inputs = rv.owner.op, [x for x in rv.owner.inputs if isinstance(x, pt.TensorVariable)]
-    if type(op).__name__.endswith(("MixtureRV", "CensoredRV")):
-        parts = [x for x in inputs if _is_random(x)]
-        return [x for x in inputs if not _is_random(x)] + [x for part in parts for x in _parameters(part)]
-    return [x for x in inputs if x.type.shape != (0,)]
-
-
-def _is_random(x: Tensor) -> bool:
-    return x.owner is not None and any(isinstance(y.type, RandomType) for y in x.owner.inputs)
-
-
-def _named(rv: Tensor) -> Prior | None:
-    """A name and arguments that give the same density, so that the prior can be saved."""
-    given = Prior("", variable=rv)
-    points = given.draw(8)
-    wanted = given.log_density(points)
-    for guess in _guesses(rv):
-        with contextlib.suppress(TypeError, ValueError):
-            if np.allclose(guess.log_density(points), wanted, atol=0.01):  # PyMC takes 1 / 7 in single precision
-                return guess
-    return None
-
-
 def _of_a_model(value: Tensor) -> list[str]:
     """The names of a model's variables and data that a prior is, or is made from."""
-    tensors = [x for x in ancestors([value]) if isinstance(x, pt.TensorVariable) and x.name]
-    return [repr(x.name) for x in tensors if x is value or _is_random(x) or hasattr(x, "get_value")]
+    named = [tensor for tensor in ancestors([value]) if isinstance(tensor, pt.TensorVariable) and tensor.name]
+    return [
+        repr(tensor.name) for tensor in named if tensor is value or is_random(tensor) or hasattr(tensor, "get_value")
+    ]
+
+
+def _from_variable(value: Tensor, name: str, borrowed: list[str]) -> Prior:
+    """A PyMC variable as a prior, by its name and arguments if they can be found."""
+    if any(is_random(variable) for variable in ancestors(parameters_of(value))):
+        source = f" (it is made from {listing(borrowed)})" if borrowed else ""
+        raise ModelError(
+            f"The prior for {name} has a parameter that is itself random{source}. "
+            "Give it numbers, or build on to_pymc()."
+        )
+    op = value.owner.op
+    opaque = Prior(getattr(op, "name", None) or type(op).__name__.removesuffix("RV"), variable=value)
+    try:
+        opaque.log_density(opaque.draw(1))
+    except (NotImplementedError, MissingInputError):
+        raise ModelError(
+            f"The prior for {name}, {listing(borrowed) or value}, must be a proper distribution, with a density and "
+            "numbers for its parameters, such as pm.Beta.dist(2, 3)."
+        ) from None
+    return recognise(value) or opaque
 
 
 @untraced()
-def as_prior(value: Any, name: str) -> Prior:
+def as_prior(value: object, name: str) -> Prior:
     """Accept `between`, text, a PyMC `.dist()` or a PreliZ distribution."""
     if isinstance(value, Prior):
         return value
@@ -164,23 +106,8 @@ def as_prior(value: Any, name: str) -> Prior:
             f"The prior for {name} must be one distribution for one number, such as bayescr.between(0.4, 0.7) "
             f"or pm.Beta.dist(2, 3), not {value!r}."
         )
-    op = value.owner.op
-    opaque = Prior(getattr(op, "name", None) or type(op).__name__.removesuffix("RV"), variable=value)
     borrowed = _of_a_model(value)
-    if any(map(_is_random, ancestors(_parameters(value)))):
-        source = f" (it is made from {listing(borrowed)})" if borrowed else ""
-        raise ModelError(
-            f"The prior for {name} has a parameter that is itself random{source}. "
-            "Give it numbers, or build on to_pymc()."
-        )
-    try:
-        opaque.log_density(opaque.draw(1))
-    except (NotImplementedError, MissingInputError):
-        raise ModelError(
-            f"The prior for {name}, {listing(borrowed) or value}, must be a proper distribution, with a density and "
-            "numbers for its parameters, such as pm.Beta.dist(2, 3)."
-        ) from None
-    prior = _named(value) or opaque
+    prior = _from_variable(value, name, borrowed)
     if borrowed:
         warnings.warn(
             f"The prior for {name} comes from {listing(borrowed)} in another PyMC model, but is not tied to that "

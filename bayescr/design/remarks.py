@@ -11,6 +11,9 @@ from bayescr.design.rows import Rows
 from bayescr.design.tensors import BIG
 from bayescr.errors import listing
 
+NEAR_ONE_UNIT = 1.5  # within this factor of 1, the typical interval is as good as the unit of time
+MOST_COMPARED = 50  # fixed labels that are tested against each other for overlaps
+
 
 def _redundant(parameter: Parameter) -> list[str]:
     expected = {"move", *parameter.space.shown, *parameter.pinned_words}  # fixing one of two levels leaves one
@@ -56,7 +59,8 @@ def _clashes(parameter: Parameter) -> list[str]:
 def _extrapolated(parameter: Parameter) -> list[str]:
     if parameter.space.role != "estimate" or all(word.typical is None for word in parameter.words.values()):
         return []
-    rows, found = Rows(parameter), []
+    rows = Rows(parameter)
+    found = []
     for word, outside in rows.extrapolated().items():
         names = np.array(rows.names)[outside & rows.estimated]
         if len(names):
@@ -70,8 +74,10 @@ def _extrapolated(parameter: Parameter) -> list[str]:
 def _unit_of_time(parameter: Parameter) -> list[str]:
     """Effects that add to the logit of a daily rate do not add to that of a yearly one."""
     space = parameter.space
+    is_about_one_unit = 1 / NEAR_ONE_UNIT <= space.interval <= NEAR_ONE_UNIT
     adds_effects = not parameter.saturated or parameter.formula.random
-    if 2 / 3 <= space.interval <= 1.5 or not adds_effects or not (space.link is LOGIT or space.adds_to):
+    unit_matters = space.link is LOGIT or space.adds_to
+    if is_about_one_unit or not adds_effects or not unit_matters:
         return []
     return [
         f"The effects in the formula for {parameter.name} add to the {space.link.name} of its value per unit of time, "
@@ -79,36 +85,50 @@ def _unit_of_time(parameter: Parameter) -> list[str]:
     ]
 
 
-def _pins(parameter: Parameter) -> list[str]:
-    name, space, found = parameter.name, parameter.space, []
-    cells = {label: selection.cells & space.possible for label, (selection, _) in parameter.pins.items()}
-    for label in cells:
-        if not cells[label].any():
-            found.append(f"fixed[{label!r}] has no effect: this study has no such {name}.")
-    for first, second in itertools.combinations(list(cells)[:50], 2):
-        differ = parameter.pins[first][1] != parameter.pins[second][1]
-        if differ and np.any(cells[first] & cells[second]):
-            inside = not np.any(cells[second] & ~cells[first]) and np.any(cells[first] & ~cells[second])
-            if not inside:
-                found.append(f"fixed[{first!r}] and fixed[{second!r}] overlap. The second holds where they do.")
-    words = set(parameter.formula.words) - ({"individual"} if parameter.fixed_nodes.any() else set())
-    if not parameter.size and cells and words and space.reference is None:
-        found.append(f"Every value of {name} is fixed, so its formula {parameter.spec!r} has no effect.")
-    inside_range = [label for label, (_, value) in parameter.pins.items() if abs(parameter.on_link(value)) < BIG]
-    is_linked = not parameter.saturated or set(parameter.formula.random) - {"individual"}
-    if parameter.size and is_linked and inside_range:
-        found.append(
-            f"fixed= takes {listing(inside_range)} out of the formula for {name}. The formula is fitted to the other "
-            "rows alone, and need not pass through the fixed values."
-        )
+def _pinned_cells(parameter: Parameter) -> list[str]:
+    """Labels that fix no cell, and pairs that fix the same cell at different values."""
+    pins = parameter.pins
+    cells = {label: pin.selection.cells & parameter.space.possible for label, pin in pins.items()}
+    found = [
+        f"fixed[{label!r}] has no effect: this study has no such {parameter.name}."
+        for label in cells
+        if not cells[label].any()
+    ]
+    for first, second in itertools.combinations(list(cells)[:MOST_COMPARED], 2):
+        if pins[first].value == pins[second].value or not np.any(cells[first] & cells[second]):
+            continue
+        second_is_narrower = not np.any(cells[second] & ~cells[first]) and np.any(cells[first] & ~cells[second])
+        if not second_is_narrower:
+            found.append(f"fixed[{first!r}] and fixed[{second!r}] overlap. The second holds where they do.")
     return found
+
+
+def _idle_formula(parameter: Parameter) -> list[str]:
+    words = set(parameter.formula.words)
+    if parameter.fixed_nodes.any():  # animals still vary around the fixed values
+        words.discard("individual")
+    if parameter.size or not parameter.pins or not words or parameter.space.reference is not None:
+        return []
+    return [f"Every value of {parameter.name} is fixed, so its formula {parameter.spec!r} has no effect."]
+
+
+def _taken_out_of_formula(parameter: Parameter) -> list[str]:
+    inside_range = [label for label, pin in parameter.pins.items() if abs(parameter.on_link(pin.value)) < BIG]
+    is_linked = not parameter.saturated or set(parameter.formula.random) - {"individual"}
+    if not parameter.size or not is_linked or not inside_range:
+        return []
+    return [
+        f"fixed= takes {listing(inside_range)} out of the formula for {parameter.name}. The formula is fitted to the "
+        "other rows alone, and need not pass through the fixed values."
+    ]
 
 
 def remarks(parameter: Parameter) -> list[str]:
     """Sentences on anything in a parameter that is not as its reader might expect."""
     if not parameter.remarks_on_rows:
         return _redundant(parameter) if parameter.size else []
-    found = _clashes(parameter) + _powers(parameter) + _pins(parameter)
+    found = _clashes(parameter) + _powers(parameter)
+    found += _pinned_cells(parameter) + _idle_formula(parameter) + _taken_out_of_formula(parameter)
     if parameter.size:
         found += _redundant(parameter) + _aliased(parameter) + _extrapolated(parameter) + _unit_of_time(parameter)
     return found

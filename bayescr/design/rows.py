@@ -9,69 +9,78 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from bayescr.design.blocks import no_value_of_its_own
+from bayescr.design.broadcasting import common_shape, gather, reduce_to
+from bayescr.design.extrapolation import all_to_one_side, groupings_of, range_in_data
 from bayescr.design.keys import Key
-from bayescr.design.parameter import Effects, Parameter, gather, reduce_to
+from bayescr.design.new_values import given_words
+from bayescr.design.parameter import Effects, Parameter
 from bayescr.design.quantity import Quantity
-from bayescr.design.space import BUILT_IN, GROUP, Variable
+from bayescr.design.space import Variable
 from bayescr.design.tensors import Tensor, share_logits
 from bayescr.encounters.animals import distinct_rows
-from bayescr.errors import ModelError, suggest
-
-
-def _coded(name: str, word: Variable, column: pd.Series) -> NDArray:
-    """A column of new values, as the word stores them."""
-    if word.levels is None:
-        numbers = pd.to_numeric(column, errors="coerce").to_numpy(float)
-        if not np.isfinite(numbers).all():
-            raise ModelError(f"{name} needs numbers, not {column[~np.isfinite(numbers)].iloc[0]!r}.")
-        return numbers
-    labels = [f"{x:g}" if isinstance(x, float) else str(x) for x in column]
-    for label in set(labels) - set(word.levels):
-        raise ModelError(f"{name} has no level {label!r}. {suggest(label, word.levels)}")
-    return np.array([word.levels.index(label) for label in labels])
 
 
 class Rows:
-    """A parameter's rows, at typical values of continuous covariates or at each row of `new`."""
+    """A parameter's rows, at typical values of continuous covariates or at each row of `new`.
+
+    Attributes
+    ----------
+    set, held, dims
+        The words that take their values from `new`, those held at a typical value, and those that label the rows.
+    where, constant, shown
+        The cell behind each row, its predictor if it is fixed, and which of those cells exist.
+    """
 
     def __init__(self, parameter: Parameter, new: pd.DataFrame | None = None, random: bool = True) -> None:
         """Without `random`, the rows do not vary along words that have only a random effect."""
-        self.parameter, space = parameter, parameter.space
+        self.parameter = parameter
+        self.shares = parameter.space.reference is not None
         self.n_new = 1 if new is None else len(new)
-        columns = {} if new is None else dict(new.items())
-        given = {w: _coded(w, v, c) for w, c in columns.items() if isinstance(v := space.words.get(w), Variable)}
-        self.set = {w: given[w] for w, v in parameter.words.items() if w in given and (v.levels is None or v.along)}
-        self.held = {w: v.typical for w, v in parameter.words.items() if v.typical is not None and w not in given}
-        fixed_words = {word for atom in parameter.formula.atoms for word in atom.words}
-        varying = [
-            dim
-            for word, variable in parameter.words.items()
-            if word not in self.set and word not in self.held and (random or word in fixed_words)
-            for dim in variable.along or [word]
-        ]
-        names = dict.fromkeys([*space.shown, *varying, *parameter.pinned_words])
-        self.dims = dict(sorted(((d, space.word(d, parameter.name)) for d in names), key=lambda item: item[1].order))
-        self.shares = space.reference is not None
-        self.where, self.source = self._cells({w: given[w] for w in given if w in self.dims})
+        given = {} if new is None else given_words(parameter.space, new)
+        self.set: dict[str, NDArray] = {}
+        self.held: dict[str, float] = {}
+        for word, variable in parameter.words.items():
+            if word in given and (variable.levels is None or variable.along):
+                self.set[word] = given[word]
+            elif word not in given and variable.typical is not None:
+                self.held[word] = variable.typical
+        self.dims = self._dimensions(random)
+        self.where, self.source = self._cells(given)
         self.constant = self._at(parameter.constant)
-        self.shown = np.flatnonzero(self._at(space.possible))
+        self.shown = np.flatnonzero(self._at(parameter.space.possible))
 
-    def _cells(self, wanted: Mapping[str, NDArray]) -> tuple[tuple[NDArray, ...], NDArray]:
+    def _dimensions(self, random: bool) -> dict[str, Variable]:
+        parameter = self.parameter
+        fixed_words = {word for atom in parameter.formula.atoms for word in atom.words}
+        varying: list[str] = []
+        for word, variable in parameter.words.items():
+            if word not in self.set and word not in self.held and (random or word in fixed_words):
+                varying += variable.along or [word]
+        names = parameter.in_label_order([*parameter.space.shown, *varying, *parameter.pinned_words])
+        return {name: parameter.space.word(name, parameter.name) for name in names}
+
+    def _cells(self, given: Mapping[str, NDArray]) -> tuple[tuple[NDArray, ...], NDArray]:
         """One cell for each row (for shares, a whole set of cells), and the row of `new` that it answers."""
-        space, ndim = self.parameter.space, len(self.parameter.space.shape)
-        shape = np.broadcast_shapes(
-            (1,) * ndim, np.shape(space.possible), *(v.values.shape for v in self.dims.values())
-        )
-        shape = (*shape[:-1], 1) if self.shares else shape
+        space = self.parameter.space
+        shape = np.broadcast_shapes(common_shape(self.dims.values(), len(space.shape)), np.shape(space.possible))
+        across = self.dims
+        if self.shares:  # the last axis runs within a set
+            shape = (*shape[:-1], 1)
+            across = {name: word for name, word in across.items() if word.values.shape[-1] <= 1}
         where = np.nonzero(reduce_to(np.broadcast_to(space.possible, space.shape), shape))
-        across = {d: v for d, v in self.dims.items() if not (self.shares and v.values.shape[-1] > 1)}
-        rows = distinct_rows([gather(v.values, space.shape, where) for v in across.values()], len(where[0]))[0]
-        source, rows = np.repeat(np.arange(self.n_new), len(rows)), np.tile(rows, self.n_new)
-        keep = np.ones(len(rows), bool)
-        for name in wanted.keys() & across.keys():
-            keep &= gather(across[name].values, space.shape, where)[rows] == wanted[name][source]
-        cells = tuple(axis[rows[keep], None] for axis in where)
-        return (*cells[:-1], np.arange(space.shape[-1])[None]) if self.shares else cells, source[keep]
+        columns = {name: gather(word.values, space.shape, where) for name, word in across.items()}
+        distinct, _ = distinct_rows(list(columns.values()), len(where[0]))
+
+        # Pair every distinct cell with every row of `new`, and keep the pairs that agree.
+        source = np.repeat(np.arange(self.n_new), len(distinct))
+        candidates = np.tile(distinct, self.n_new)
+        agrees = np.ones(len(candidates), bool)
+        for name in given.keys() & columns.keys():
+            agrees &= columns[name][candidates] == given[name][source]
+        cells = [axis[candidates[agrees], None] for axis in where]
+        if self.shares:
+            cells[-1] = np.arange(space.shape[-1])[None]
+        return tuple(cells), source[agrees]
 
     def _at(self, array: NDArray | float) -> NDArray:
         return gather(array, self.parameter.space.shape, self.where)
@@ -111,7 +120,9 @@ class Rows:
     def estimated(self) -> NDArray:
         """Whether each row is free, or takes the rest of shares that are."""
         free = np.isnan(self.constant)
-        takes_the_rest = self.shares & free.any(1, keepdims=True) & (self.constant == 0)
+        if not self.shares:
+            return free.ravel()[self.shown]
+        takes_the_rest = free.any(1, keepdims=True) & (self.constant == 0)
         return (free | takes_the_rest).ravel()[self.shown]
 
     @property
@@ -119,10 +130,12 @@ class Rows:
         """Whether each row's link is exactly `matrix` times θ. That of a share is so only against one other."""
         if not self.shares:
             return self.free
-        free, matrices = np.isnan(self.constant), self._matrices()
+        free = np.isnan(self.constant)
+        matrices = self._matrices()
         first = matrices[np.arange(len(free)), free.argmax(1)][:, None]
         one_predictor = np.all(np.isclose(matrices, first).all(2) | ~free, axis=1, keepdims=True)
-        no_offset = np.isclose((np.exp(self._at(self.parameter.space.offset)) * free).sum(1, keepdims=True), 1)
+        offset = self._at(self.parameter.space.offset)
+        no_offset = np.isclose((np.exp(offset) * free).sum(1, keepdims=True), 1)
         against_one = ~free | (free.sum(1, keepdims=True) == 1)
         return (one_predictor & no_offset & against_one).ravel()[self.shown] & self.estimated
 
@@ -142,10 +155,16 @@ class Rows:
     def _words(self) -> dict[str, NDArray]:
         """The value of each of the formula's words, in the cells that are estimated."""
         free = np.isnan(self.constant)
-        cells = {w: self._at(v.values).ravel() for w, v in self.parameter.words.items()}
-        cells |= {w: np.full(free.size, value) for w, value in self.held.items()}
-        cells |= {w: np.repeat(values[self.source], free.shape[1]) for w, values in self.set.items()}
-        return {word: values[free.ravel()] for word, values in cells.items()}
+        found = {}
+        for word, variable in self.parameter.words.items():
+            if word in self.set:
+                values = np.repeat(self.set[word][self.source], free.shape[1])
+            elif word in self.held:
+                values = np.full(free.size, self.held[word])
+            else:
+                values = self._at(variable.values).ravel()
+            found[word] = values[free.ravel()]
+        return found
 
     def free_predictors(self, theta: Tensor, effects: Effects) -> Tensor:
         """The formula's predictor in each free row."""
@@ -153,11 +172,11 @@ class Rows:
 
     def row_of_cell(self) -> NDArray:
         """The row that each cell belongs to, or -1, in an array that broadcasts against the cells."""
-        ndim = len(self.parameter.space.shape)
-        shape = np.broadcast_shapes((1,) * ndim, *(word.values.shape for word in self.dims.values()))
-        n_rows, n_cells = len(self.shown), int(np.prod(shape))
+        shape = common_shape(self.dims.values(), len(self.parameter.space.shape))
+        n_rows = len(self.shown)
+        n_cells = int(np.prod(shape))
         columns = [np.append(self.of(word.values), np.broadcast_to(word.values, shape)) for word in self.dims.values()]
-        combination = distinct_rows(columns, n_rows + n_cells)[1]
+        _, combination = distinct_rows(columns, n_rows + n_cells)
         row = np.full(combination.max() + 1, -1)
         row[combination[:n_rows]] = np.arange(n_rows)
         return row[combination[n_rows:]].reshape(shape)
@@ -173,7 +192,8 @@ class Rows:
 
         The share that takes the rest has the opposite of the mean of the others.
         """
-        found, free = self._matrices(), np.isnan(self.constant)
+        found = self._matrices()
+        free = np.isnan(self.constant)
         reference = self.parameter.space.reference
         if reference is not None:
             mean = found.sum(1, keepdims=True) / free.sum(1).clip(1)[:, None, None]
@@ -201,56 +221,57 @@ class Rows:
         for word, values in self.set.items():
             variable = self.parameter.words[word]
             if variable.levels is None:
-                real = self.parameter.real if variable.observed is None else variable.observed
-                known, real = np.broadcast_arrays(variable.values, real)
-                low, high = known[real].min(), known[real].max()
+                low, high = range_in_data(variable, self.parameter.real)
                 note = f"outside the data's range of {word}, {low:.6g} to {high:.6g}"
                 found[note] = (values[self.new_row] < low) | (values[self.new_row] > high)
         return found
 
     def extrapolated(self) -> dict[str, NDArray]:
         """For each covariate that is held at its mean, the rows whose own animals (or places) all lie to one side."""
-        parameter, found = self.parameter, {}
-        for word, mean in self.held.items():
-            variable = parameter.words[word]
-            groups = [v for v in self.dims.values() if v.order == GROUP or v.origin != BUILT_IN]
-            groups = [v for v in groups if np.all(np.less_equal(v.values.shape, variable.values.shape))]
-            if not groups or word == "individual":
-                continue
-            shape = variable.values.shape
-            real = parameter.real if variable.observed is None else variable.observed
-            real = real if np.all(np.less_equal(np.shape(real) or 1, shape)) else True
-            where = np.nonzero(np.broadcast_to(real, shape))
-            values = variable.values[where]
-            columns = [np.append(gather(v.values, shape, where), self.of(v.values)) for v in groups]
-            group = distinct_rows(columns, len(columns[0]))[1]
-            of_value, of_row = group[: len(values)], group[len(values) :]
-            below, above = (np.isin(of_row, of_value[side]) for side in (values <= mean, values >= mean))
-            found[word] = below != above
+        found = {}
+        for word in self.held_covariates:
+            variable = self.parameter.words[word]
+            groups = groupings_of(variable, self.dims.values())
+            if groups:
+                of_rows = [self.of(group.values) for group in groups]
+                found[word] = all_to_one_side(variable, self.held[word], self.parameter.real, groups, of_rows)
         return found
 
     def eta(self, theta: Tensor, effects: Effects) -> Tensor:
         """Each row on its link scale."""
-        parameter, free = self.parameter, np.isnan(self.constant)
-        eta = np.nan_to_num(self.constant) + self._at(parameter.space.offset)
+        free = np.isnan(self.constant)
+        known = np.nan_to_num(self.constant) + self._at(self.parameter.space.offset)
+        if free.all() and free.any() and not known.any():
+            return self.free_predictors(theta, effects)
         if free.any():
-            linear = self.free_predictors(theta, effects)
-            if free.all() and not eta.any():
-                return linear
-            eta = eta + linear[np.cumsum(free).reshape(free.shape) - 1] * free
-        eta = pt.as_tensor(eta)
-        return (share_logits(eta, free.shape[1]) if self.shares else eta).ravel()[self.shown]
+            place_among_free = np.cumsum(free).reshape(free.shape) - 1
+            eta = known + self.free_predictors(theta, effects)[place_among_free] * free
+        else:
+            eta = pt.as_tensor(known)
+        if self.shares:
+            eta = share_logits(eta, free.shape[1])
+        return eta.ravel()[self.shown]
 
-    def quantities(self, theta: Tensor, effects: Effects) -> list[Quantity]:
-        """The rows, gathered by the name they are reported under."""
-        eta, space, estimated = self.eta(theta, effects), self.parameter.space, self.estimated
+    def _notes(self) -> NDArray:
+        """For each row, whether it is fixed, where it holds the covariates, and whether that is beyond the data."""
+        estimated = self.estimated
         held = ", ".join(f"{word} = {self.held[word]:.4g}" for word in self.held_covariates)
-        notes = np.where(estimated, f"at mean {held}" if held else "", "fixed").astype(object)
+        at_mean = f"at mean {held}" if held else ""
+        notes = np.where(estimated, at_mean, "fixed").astype(object)
         if self.parameter.remarks_on_rows:
             for word, outside in self.extrapolated().items():
                 notes[outside & estimated] += f"; outside this group's range of {word}"
             for note, outside in self.beyond_the_data().items():
-                notes[outside & estimated] = [f"{x}; {note}" if x else note for x in notes[outside & estimated]]
+                for row in np.flatnonzero(outside & estimated):
+                    notes[row] = f"{notes[row]}; {note}" if notes[row] else note
+        return notes
+
+    def quantities(self, theta: Tensor, effects: Effects) -> list[Quantity]:
+        """The rows, gathered by the name they are reported under."""
+        space = self.parameter.space
+        eta = self.eta(theta, effects)
+        notes = self._notes()
+        if self.parameter.remarks_on_rows:
             undetermined = self.undetermined()
             if undetermined.any():
                 eta = eta + np.where(undetermined, np.nan, 0)
@@ -265,8 +286,8 @@ class Rows:
                 name,
                 eta if len(rows) == len(self.keys) else eta[rows],
                 space.link,
-                tuple(factor for factor, _ in self.keys[0].levels),
-                [self.keys[row].label for row in rows],
+                dims=tuple(factor for factor, _ in self.keys[0].levels),
+                labels=[self.keys[row].label for row in rows],
                 centre=centre,
                 interval=interval,
                 notes=notes[rows].tolist(),

@@ -1,8 +1,8 @@
 """What a family tells the design about a parameter: its cells, and the words that describe them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,14 @@ from bayescr.encounters.animals import Animals, is_factor
 from bayescr.errors import ModelError, suggest
 
 GROUP, COVARIATE, STATE, OTHER, TIME = range(5)  # the order of the dimensions in a label
-BUILT_IN, COLUMN = "a word of the formulas", "a column of the data"
+BUILT_IN = "a word of the formulas"
+COLUMN = "a column of the data"
 
 
 def number_label(value: float) -> str:
     """A number as a label: short, but with all the digits of a whole number such as a tag."""
-    return f"{value:.0f}" if value == round(value) and 1e6 <= abs(value) < 1e15 else f"{value:g}"
+    is_long_whole_number = value == round(value) and 1e6 <= abs(value) < 1e15
+    return f"{value:.0f}" if is_long_whole_number else f"{value:g}"
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,23 @@ class Variable:
 Words = dict[str, Variable | str]  # a string is the reason that a word cannot be used
 
 
+class WordOptions(TypedDict, total=False):
+    """The fields of `Variable` that any word may be given."""
+
+    order: int
+    prefix: str
+    along: tuple[str, ...]
+    observed: NDArray | None
+    origin: str
+    hides: str
+
+
+class FactorOptions(WordOptions, total=False):
+    """Those that a factor may be given."""
+
+    numbers: NDArray | None
+
+
 def place(values: ArrayLike, axis: int, ndim: int) -> NDArray:
     """Pad an array's shape with ones, so that its axes start at `axis` of `ndim`."""
     array = np.asarray(values)
@@ -60,7 +79,11 @@ def place(values: ArrayLike, axis: int, ndim: int) -> NDArray:
 
 def spread(words: Mapping[str, Variable | str], axis: int, ndim: int) -> Words:
     """Start every word's own axes at `axis` of `ndim`."""
-    return {k: w if isinstance(w, str) else replace(w, values=place(w.values, axis, ndim)) for k, w in words.items()}
+    found = dict(words)
+    for name, word in words.items():
+        if isinstance(word, Variable):
+            found[name] = replace(word, values=place(word.values, axis, ndim))
+    return found
 
 
 def join_words(*layers: Mapping[str, Variable | str]) -> Words:
@@ -73,35 +96,41 @@ def join_words(*layers: Mapping[str, Variable | str]) -> Words:
                 origin = earlier.origin if isinstance(earlier, Variable) else BUILT_IN
                 if isinstance(earlier, Variable) and earlier.order == GROUP and "group" in joined:
                     joined["group"] = f"the groups are called {name!r}, which is also {word.origin}. Rename the column."
-                word = word if origin == word.origin else replace(word, hides=origin)
+                if origin != word.origin:
+                    word = replace(word, hides=origin)
             joined[name] = word
     return joined
 
 
-def factor(levels: Sequence[object], codes: ArrayLike | None = None, **options: Any) -> Variable:
+def factor(levels: Iterable[object], codes: ArrayLike | None = None, **options: Unpack[FactorOptions]) -> Variable:
     """A factor; by default, one cell for each level."""
-    values = np.arange(len(levels)) if codes is None else np.asarray(codes)
-    return Variable(values, tuple(map(str, levels)), **options)
+    labels = tuple(str(level) for level in levels)
+    values = np.arange(len(labels)) if codes is None else np.asarray(codes)
+    return Variable(values, labels, **options)
 
 
-def from_column(column: pd.Series, weights: NDArray | None = None, **options: Any) -> Variable:
+def from_column(column: pd.Series, weights: NDArray | None = None, **options: Unpack[WordOptions]) -> Variable:
     """A column of a table. A number with more than two values is reported at its mean."""
     if is_factor(column):
         labels = column.cat.categories
         numbers = pd.to_numeric(labels, errors="coerce").to_numpy(float)
-        return factor(labels, column.cat.codes, numbers=None if np.isnan(numbers).any() else numbers, **options)
+        if np.isnan(numbers).any():
+            return factor(labels, column.cat.codes, **options)
+        return factor(labels, column.cat.codes, numbers=numbers, **options)
     values = column.to_numpy(float)
-    weights = weights if weights is not None and weights.any() else np.ones(len(values))
-    many = len(np.unique(values)) > 2
-    return Variable(values, typical=np.average(values, weights=weights) if many else None, **options)
+    if len(np.unique(values)) <= 2:
+        return Variable(values, **options)
+    if weights is None or not weights.any():
+        weights = np.ones(len(values))
+    return Variable(values, typical=np.average(values, weights=weights), **options)
 
 
 def animal_words(data: Animals) -> Words:
     """The data's own columns, one cell per record."""
-    words = {
-        name: from_column(column, data.counts, order=GROUP if name in data.groups else COVARIATE, origin=COLUMN)
-        for name, column in data.covariates.items()
-    }
+    words = {}
+    for name, column in data.covariates.items():
+        order = GROUP if name in data.groups else COVARIATE
+        words[name] = from_column(column, data.counts, order=order, origin=COLUMN)
     if "mixture" in words:
         words["mixture"] = replace(words["mixture"], order=OTHER, origin=BUILT_IN)
     if data.groups and "group" not in words:
@@ -112,23 +141,32 @@ def animal_words(data: Animals) -> Words:
     return dict(words)
 
 
-def time_words(labels: Sequence[str], times: NDArray, span: slice, covariates: Mapping[str, Sequence[Any]]) -> Words:
+def _occasion_covariate(name: str, values: Sequence[float | str], labels: Sequence[str], span: slice) -> Variable | str:
+    """A covariate on the occasions in `span`, or the reason that it cannot be used there."""
+    occasions = labels[span]
+    column = pd.Series(list(values)[span] if len(values) == len(labels) else list(values))
+    if len(column) != len(occasions):
+        wanted = " or ".join(str(length) for length in sorted({len(occasions), len(labels)}))
+        return f"time_covariates[{name!r}] has {len(values)} values, but needs {wanted}."
+    if column.isna().any():
+        return f"time_covariates[{name!r}] is missing on occasion {occasions[column.isna().argmax()]}."
+    if not pd.api.types.is_numeric_dtype(column):
+        column = column.astype("category")
+    return replace(from_column(column), along=("time",), typical=None, origin="a key of time_covariates")
+
+
+def time_words(
+    labels: Sequence[str], times: NDArray, span: slice, covariates: Mapping[str, Sequence[float | str]]
+) -> Words:
     """`time`, `trend` and the occasion covariates on the occasions in `span`, one cell each."""
-    T, kept = len(labels), np.arange(len(labels))[span]
+    kept = np.arange(len(labels))[span]
+    start = times[span][0] if len(kept) else 0
     words: Words = {
-        "time": factor([labels[t] for t in kept], numbers=kept + 1.0, order=TIME),
-        "trend": Variable(times[span] - times[span][:1].sum(), along=("time",)),
+        "time": factor(labels[span], numbers=kept + 1.0, order=TIME),
+        "trend": Variable(times[span] - start, along=("time",)),
     }
     for name, values in covariates.items():
-        column = pd.Series(list(values)[span] if len(values) == T else list(values))
-        if len(column) != len(kept):
-            wanted = " or ".join(map(str, sorted({len(kept), T})))
-            words[name] = f"time_covariates[{name!r}] has {len(values)} values, but needs {wanted}."
-        elif column.isna().any():
-            words[name] = f"time_covariates[{name!r}] is missing on occasion {labels[kept[column.isna().argmax()]]}."
-        else:
-            column = column if pd.api.types.is_numeric_dtype(column) else column.astype("category")
-            words[name] = replace(from_column(column), along=("time",), typical=None, origin="a key of time_covariates")
+        words[name] = _occasion_covariate(name, values, labels, span)
     return words
 
 

@@ -34,7 +34,8 @@ def expand(right_side: str) -> tuple[list[list[Factor]], list[str]]:
     parsed = Formula("~ " + right_side, _parser=DefaultFormulaParser(operator_resolver=_Operators()))
     if not right_side or not isinstance(parsed, SimpleFormula):
         raise SyntaxError("it needs one tilde, at the start, and then its terms")
-    fixed, random = [], []
+    fixed = []
+    random = []
     for term in parsed:
         words = [factor.metadata["random"] for factor in term.factors if "random" in factor.metadata]
         literals = [factor.expr for factor in term.factors if factor.eval_method == Factor.EvalMethod.LITERAL]

@@ -1,22 +1,24 @@
 """Cut a distribution to a range. PyMC does so with the log-CDF; where it has none, the density is integrated."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
+from pymc.distributions import transforms
 from pymc.distributions.shape_utils import change_dist_size
-from pymc.distributions.transforms import Interval, _default_transform
+from pymc.distributions.transforms import Interval
+from pytensor.compile import Mode
 from scipy.integrate import tanhsinh
 
 from bayescr.design.tensors import Tensor
 from bayescr.errors import ModelError
 
 POOL = 200_000  # simulation resamples this many draws; the density, and so the posterior, does not use them
+MOST_MASS = 1.001  # an integral of the density that is larger than this has failed
+MOST_ERROR = 1e-4  # and so has one whose estimated error is larger than this
 
 
-def _by_integration(base: Tensor, lower: float, upper: float, name: str, mode: Any) -> Tensor:
+def _by_integration(base: Tensor, lower: float, upper: float, name: str, mode: Mode) -> Tensor:
     draws = pm.draw(change_dist_size(base, POOL), random_seed=0, mode=mode)
     pool = draws[(lower < draws) & (draws < upper)]
 
@@ -27,7 +29,7 @@ def _by_integration(base: Tensor, lower: float, upper: float, name: str, mode: A
     breaks = np.quantile(pool, np.linspace(0, 1, 9))  # so that no peak is missed
     pieces = tanhsinh(density, np.append(lower, breaks), np.append(breaks, upper), atol=1e-9)
     mass = pieces.integral.sum()
-    if not (0 < mass < 1.001 and pieces.error.sum() < 1e-4):
+    if not (0 < mass < MOST_MASS and pieces.error.sum() < MOST_ERROR):
         raise ModelError(
             f"The prior {name} cannot be truncated to the range {lower:g} to {upper:g}, since PyMC has no log-CDF for "
             "it and its density could not be integrated. Give one that lies within the range, such as between(a, b)."
@@ -44,16 +46,18 @@ def _by_integration(base: Tensor, lower: float, upper: float, name: str, mode: A
 
     cut = pm.CustomDist.dist(logp=logp, random=random, support_point=middle, class_name=f"Truncated{name}")
     transform = Interval(lower, upper if np.isfinite(upper) else None)
-    _default_transform.register(type(cut.owner.op))(lambda op, variable: transform)
+    default_transforms = transforms._default_transform  # noqa: SLF001 (PyMC has no public way to give one to a .dist())
+    default_transforms.register(type(cut.owner.op))(lambda op, variable: transform)
     return cut
 
 
-def truncated(base: Tensor, lower: float | None, upper: float | None, name: str, mode: Any) -> Tensor:
+def truncated(base: Tensor, lower: float | None, upper: float | None, name: str, mode: Mode) -> Tensor:
     """An unnamed PyMC variable for one number. Much of `base` must lie within the limits."""
     try:
         cut = pm.Truncated.dist(base, lower, upper)
         pm.logp(cut, 0.5)
     except (NotImplementedError, TypeError):  # the second is for a variable that is truncated already
-        low, high = -np.inf if lower is None else lower, np.inf if upper is None else upper
+        low = -np.inf if lower is None else lower
+        high = np.inf if upper is None else upper
         return _by_integration(base, low, high, name, mode)
     return cut

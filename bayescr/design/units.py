@@ -41,7 +41,7 @@ def compound(eta: Tensor, link: Link, times: float, log_phi: Tensor | None = Non
 def log_stretch(eta: Tensor, link: Link, times: float) -> Tensor:
     """The logarithm of the slope of `compound`, up to a constant."""
     if times == 1 or link.name != "logit":
-        return 0.0
+        return pt.as_tensor(0.0)
     return -pt.softplus(eta) - pt.log1mexp(-times * pt.softplus(-eta) - TINY)
 
 
@@ -63,6 +63,8 @@ def compound_slope(eta: NDArray, link: Link, times: float) -> NDArray:
 
 def effect_size(link: Link, interval: float, recruits: bool) -> float:
     """The change per unit of time, on the link scale, that is a change of 1 over the interval at a middling value."""
+    if interval == 1:
+        return 1.0
     if link.name == "logit":
-        return 0.5 / interval / -np.expm1(np.log(0.5) / interval) if interval != 1 else 1.0
+        return 0.5 / interval / -np.expm1(np.log(0.5) / interval)
     return 1.0 if recruits else 1 / interval
