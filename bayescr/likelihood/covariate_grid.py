@@ -16,6 +16,7 @@ from bayescr.design.formula import Atom
 REACH = 5  # the grid runs this many standard deviations each way
 SCALES = {1.0: "{}", 0.5: "the square root of {}", 0.0: "the logarithm of {}"}
 MOST_STEPS = 10_000  # values with more steps than this between them are continuous
+STEP_TOLERANCE = 1e-6  # a share of a step that is only rounding
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class Scale:
             return x
         size = self.centre + self.offset
         ratio = (x + self.offset) / size
-        return self.centre + size * (2 * (np.sqrt(ratio) - 1) if self.power else np.log(ratio))
+        change = np.log(ratio) if self.power == 0 else 2 * (np.sqrt(ratio) - 1)
+        return self.centre + size * change
 
     def invert(self, u: NDArray) -> NDArray:
         """From this scale to the covariate."""
@@ -40,7 +42,8 @@ class Scale:
             return u
         size = self.centre + self.offset
         change = (u - self.centre) / size
-        return size * ((1 + change / 2).clip(0) ** 2 if self.power else np.exp(change)) - self.offset
+        ratio = np.exp(change) if self.power == 0 else (1 + change / 2).clip(0) ** 2
+        return size * ratio - self.offset
 
     def log_slope(self, x: NDArray) -> NDArray:
         """The logarithm of the derivative of `apply`."""
@@ -80,19 +83,25 @@ def _moments(x: NDArray, weights: NDArray) -> tuple[float, float]:
 def _step(x: NDArray) -> float:
     """The step of which every difference is a whole multiple, or 0 if the values are continuous."""
     values = np.unique(x)
-    smallest, span = np.diff(values).min(), np.ptp(values)
+    smallest = np.diff(values).min()
+    span = np.ptp(values)
     for parts in range(1, int(MOST_STEPS * smallest / span) + 1):
         number = round(span / smallest * parts)
         steps = (values - values[0]) / span * number
-        if np.abs(steps - steps.round()).max() < 1e-6:
+        if np.abs(steps - steps.round()).max() < STEP_TOLERANCE:
             return span / number
     return 0.0
 
 
 def _best_scale(x: NDArray, weights: NDArray, groups: NDArray, step: float) -> Scale:
     """The scale on which the values are most nearly normal within groups."""
-    offset = 0.0 if x.min() > 0 else (step or x[x > 0].min()) / 2
-    centre = _moments(x, weights)[0]
+    if x.min() > 0:
+        offset = 0.0
+    elif step:  # a zero has no logarithm, so add half of the smallest amount
+        offset = step / 2
+    else:
+        offset = x[x > 0].min() / 2
+    centre, _ = _moments(x, weights)
 
     def log_likelihood(scale: Scale) -> float:
         u = scale.apply(x)
@@ -107,11 +116,12 @@ def _in_steps(x: NDArray, wanted: NDArray, step: float, evenly: bool) -> NDArray
     """Possible values, about as far apart as those wanted."""
     if evenly:
         stride = step * max(1, round((wanted[1] - wanted[0]) / step))
-        first, last = np.floor((wanted[0] - x.min()) / stride), np.ceil((wanted[-1] - x.min()) / stride)
+        first = np.floor((wanted[0] - x.min()) / stride)
+        last = np.ceil((wanted[-1] - x.min()) / stride)
         values = x.min() + stride * np.arange(first, last + 1)
     else:
         values = x.min() + step * np.unique(np.round((wanted - x.min()) / step))
-    values[np.abs(values) < 1e-6 * step] = 0
+    values[np.abs(values) < STEP_TOLERANCE * step] = 0
     if x.min() < 0:
         return values
     return values[values > 0] if x.min() > 0 else values[values >= 0]
@@ -120,27 +130,34 @@ def _in_steps(x: NDArray, wanted: NDArray, step: float, evenly: bool) -> NDArray
 def grid_for(x: NDArray, weights: NDArray, groups: NDArray, points: int, may_transform: bool) -> Grid:
     """A grid of about so many points, for values that `weights` animals have."""
     mean, sd = _moments(x, weights)
-    step, scale = _step(x), Scale()
+    step = _step(x)
+    scale = Scale()
     near_zero = x.min() >= 0 and mean - REACH * sd < 0
     if near_zero and may_transform:
         scale = _best_scale(x, weights, groups, step)
     u = scale.apply(x)
     mean, sd = _moments(u, weights)
-    low, high = min(u.min(), mean - REACH * sd), max(u.max(), mean + REACH * sd)
-    if near_zero and (scale.power or scale.offset):
+    low = min(u.min(), mean - REACH * sd)
+    high = max(u.max(), mean + REACH * sd)
+    zero_is_on_scale = scale.power != 0 or scale.offset != 0
+    if near_zero and zero_is_on_scale:
         low = max(low, scale.apply(np.zeros(1))[0])
     edges = np.linspace(low, high, points + 1)
     middles = scale.invert((edges[:-1] + edges[1:]) / 2)
     if not step:
-        return Grid(middles, (edges[1] - edges[0]) * np.exp(-scale.log_slope(middles)), mean, sd, scale)
+        widths = (edges[1] - edges[0]) * np.exp(-scale.log_slope(middles))
+        return Grid(middles, widths, mean, sd, scale)
     values = _in_steps(x, scale.invert(edges), step, evenly=scale.power == 1)
     widths = np.gradient(values)
-    return Grid(values, widths, mean, sd, scale, exact=bool(np.allclose(widths, step, rtol=1e-6, atol=0)))
+    return Grid(values, widths, mean, sd, scale, exact=bool(np.allclose(widths, step, rtol=STEP_TOLERANCE, atol=0)))
 
 
 def format1_grid(x: NDArray, points: int) -> Grid:
     """The grid of a fit saved in format 1, whose θ depends on it."""
     mean, sd = x.mean(), x.std(ddof=1)
-    low, high = min(x.min(), mean - 5 * sd), max(x.max(), mean + 5 * sd)
-    values = np.linspace(max(low, x.min() / 100) if x.min() > 0 else low, high, points)
+    low = min(x.min(), mean - 5 * sd)
+    high = max(x.max(), mean + 5 * sd)
+    if x.min() > 0:
+        low = max(low, x.min() / 100)
+    values = np.linspace(low, high, points)
     return Grid(values, np.full(points, values[1] - values[0]), mean, sd)

@@ -7,7 +7,6 @@ covariate_grid.py gives it, with a mean that is linear in the group and in the c
 import itertools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,6 +27,7 @@ from bayescr.limits import check_limit
 
 GRID_POINTS = {1: 41, 2: 27, 3: 15}  # by the number of continuous covariates
 FEW_VALUES = 6  # a number with no more values than this is discrete
+NEARLY_THE_SAME = 0.95  # the rank correlation past which two covariates are refused
 
 
 def _continuous(table: pd.DataFrame, as_factors: Collection[str], described: Collection[str], few: int) -> list[str]:
@@ -40,7 +40,7 @@ def _continuous(table: pd.DataFrame, as_factors: Collection[str], described: Col
             "Use fewer, or fit(method='mle') on animals with complete values."
         )
     for other, name in itertools.combinations(found, 2):
-        if abs(table[name].corr(table[other], method="spearman")) > 0.95:
+        if abs(table[name].corr(table[other], method="spearman")) > NEARLY_THE_SAME:
             raise ModelError(
                 f"{name} and {other} are nearly the same covariate, so their distribution among unseen animals "
                 f"cannot be estimated. Use one, writing a square as I({other}**2), or fit(method='mle')."
@@ -50,64 +50,99 @@ def _continuous(table: pd.DataFrame, as_factors: Collection[str], described: Col
 
 def _grids(mixing: Mixing, formulas: Sequence[Formula], named: Collection[str], legacy: bool) -> dict[str, Grid]:
     """A grid for each continuous covariate."""
-    data, grids = mixing.data, {}
+    data = mixing.data
     table = data.covariates.drop(columns=list(data.groups))
     described = [name for name in table if f"{name}_mean" in named or f"{name}_sd" in named]
-    as_factors = [] if legacy else [word for formula in formulas for word in formula.factors]
-    continuous = _continuous(table, as_factors, described, 2 if legacy else FEW_VALUES)
+    if legacy:
+        continuous = _continuous(table, [], described, few=2)
+    else:
+        as_factors = [word for formula in formulas for word in formula.factors]
+        continuous = _continuous(table, as_factors, described, few=FEW_VALUES)
+    group, _ = data.grouping
+    atoms = [atom for formula in formulas for atom in formula.atoms]
+    grids = {}
     for name in continuous:
         known = table[name].notna().to_numpy()
-        x, points = table[name].to_numpy()[known], GRID_POINTS[len(continuous)]
+        values = table[name].to_numpy()[known]
+        points = GRID_POINTS[len(continuous)]
         if legacy:
-            grids[name] = format1_grid(x, points)
+            grids[name] = format1_grid(values, points)
             continue
         weights = data.counts[known] + 1e-9  # a plan has no animals
         points = refined(points, mixing.fineness, len(continuous))
-        grid = grid_for(x, weights, data.grouping[0][known], points, name not in described)
-        grids[name] = grid.where_defined(name, [atom for formula in formulas for atom in formula.atoms])
+        grid = grid_for(values, weights, group[known], points, may_transform=name not in described)
+        grids[name] = grid.where_defined(name, atoms)
     return grids
 
 
-def _expand(mixing: Mixing, nodes: dict[str, Any], unseen: bool) -> dict[str, NDArray]:
-    """Repeat records over the grid where values are missing; returns each one's place on it, or -1 if known."""
-    data, names = mixing.data, list(nodes)
-    group = data.grouping[0]
-    templates = np.unique(group, return_index=True)[1] if unseen else np.zeros(0, int)
-    sources = np.append(np.arange(len(group)), templates)
-    unknown = np.vstack([data.covariates[names].isna().to_numpy(), np.ones((len(templates), len(names)), bool)])
-    parts = []
+def _completions(unknown: NDArray, n_nodes: Sequence[int]) -> tuple[NDArray, NDArray]:
+    """Every way to fill in the values that are `unknown` (rows by covariates).
+
+    Returns the row that each way completes, and its place among each covariate's nodes, or -1 if the value is known.
+    """
+    rows = []
+    places = []
     for pattern in np.unique(unknown, axis=0):
-        who = np.flatnonzero((unknown == pattern).all(1))
-        choices = [range(len(nodes[name])) if missing else [-1] for name, missing in zip(names, pattern)]
-        records = len(who) * np.prod([len(choice) for choice in choices], dtype=float)
-        check_limit("cells in a parameter", records, "Use fewer covariates of the animals.", ModelError)
+        alike = np.flatnonzero((unknown == pattern).all(1))
+        choices = [range(count) if is_missing else [-1] for count, is_missing in zip(n_nodes, pattern)]
+        n_records = len(alike) * np.prod([len(choice) for choice in choices], dtype=float)
+        check_limit("cells in a parameter", n_records, "Use fewer covariates of the animals.", ModelError)
         grid = np.array(list(itertools.product(*choices)))
-        parts.append(np.column_stack([np.repeat(who, len(grid)), np.tile(grid, (len(who), 1))]))
-    who, *places = np.vstack(parts).T
-    expanded = data.take(sources[who])
+        rows.append(np.repeat(alike, len(grid)))
+        places.append(np.tile(grid, (len(alike), 1)))
+    return np.concatenate(rows), np.vstack(places)
+
+
+def _expand(mixing: Mixing, nodes: Mapping[str, NDArray], unseen: bool) -> dict[str, NDArray]:
+    """Repeat records over the grid where values are missing; returns each one's place on it, or -1 if known."""
+    data = mixing.data
+    names = list(nodes)
+    group, _ = data.grouping
+    n_histories = len(group)
+    source = np.arange(n_histories)
+    unknown = data.covariates[names].isna().to_numpy()
+    if unseen:  # one more row for each group, of which nothing else is known, stands for its population
+        _, first_in_group = np.unique(group, return_index=True)
+        source = np.append(source, first_in_group)
+        unknown = np.vstack([unknown, np.ones((len(first_in_group), len(names)), bool)])
+
+    row, all_places = _completions(unknown, [len(nodes[name]) for name in names])
+    places = dict(zip(names, all_places.T))
+    expanded = data.take(source[row])
     table = expanded.covariates.copy()
-    for name, at in zip(names, places):
-        table.loc[at >= 0, name] = nodes[name][at[at >= 0]]
-    mixing.data = replace(expanded, covariates=table, counts=expanded.counts * ~unknown[who].any(1))
-    mixing.history = np.where(who < len(group), who, -1)
+    for name, place in places.items():
+        filled_in = place >= 0
+        table.loc[filled_in, name] = nodes[name][place[filled_in]]
+    counts = np.where(unknown[row].any(1), 0, expanded.counts)
+
+    is_history = row < n_histories
+    mixing.data = replace(expanded, covariates=table, counts=counts)
+    mixing.history = np.where(is_history, row, -1)
     if unseen:
-        mixing.support, mixing.stratum = np.where(who < len(group), -1, group[sources[who]]), group
+        mixing.support = np.where(is_history, -1, group[source[row]])
+        mixing.stratum = group
     else:
         mixing.support = mixing.history
-    return dict(zip(names, places))
+    return places
 
 
 def _add_discrete(mixing: Mixing, name: str, values: NDArray, given: Sequence[str], level: str) -> None:
     """Free shares among its values, for each combination of those `given`. `level` is the word for the values."""
     labels = [value if isinstance(value, str) else number_label(value) for value in values]
-    share, word = f"{name}_share", factor(labels, prefix=f"{name}=")
+    share = f"{name}_share"
+    word = factor(labels, prefix=f"{name}=")
 
-    def weight(x: Predictors) -> Tensor:
+    def spaces(words: Words, size: int) -> dict[str, Space]:
+        return {share: share_space(words, (size,), level, word, "extra")}
+
+    def weight(predictors: Predictors) -> Tensor:
         column = mixing.data.covariates[name]
-        return log_shares(x[share].eta)[np.arange(len(column)), pd.Index(values).get_indexer(column)]
+        level_of_record = pd.Index(values).get_indexer(column)
+        return log_shares(predictors[share].eta)[np.arange(len(column)), level_of_record]
 
-    mixing.formulas[share] = "~ " + ":".join([*(f"C(`{other}`)" for other in given), level])
-    mixing.spaces.append(lambda words, size: {share: share_space(words, (size,), level, word, "extra")})
+    factors = [f"C(`{other}`)" for other in given]
+    mixing.formulas[share] = "~ " + ":".join([*factors, level])
+    mixing.spaces.append(spaces)
     mixing.weights.append(weight)
 
 
@@ -117,7 +152,8 @@ def _add_continuous(mixing: Mixing, name: str, grid: Grid, places: NDArray, term
     log_width = np.where(places >= 0, np.log(grid.widths)[places], 0.0)  # a known value has a density
 
     def spaces(words: Words, size: int) -> dict[str, Space]:
-        for_mean, for_sd = Prior("Normal", (mean, 2 * sd)), Prior("LogNormal", (np.log(sd), 0.5))
+        for_mean = Prior("Normal", (mean, 2 * sd))
+        for_sd = Prior("LogNormal", (np.log(sd), 0.5))
         return {
             f"{name}_mean": Space((size,), words, IDENTITY, for_mean, centre=mean, scale=sd, role="extra"),
             f"{name}_sd": Space((size,), words, LOG, for_sd, centre=np.log(sd), role="extra"),
@@ -126,16 +162,20 @@ def _add_continuous(mixing: Mixing, name: str, grid: Grid, places: NDArray, term
     def log_density(values: NDArray, centre: Tensor, log_sd: Tensor) -> Tensor:
         return log_normal_density(scale.apply(values), centre, log_sd) + scale.log_slope(values)
 
-    def weight(x: Predictors) -> Tensor:
-        centre, log_sd = x[f"{name}_mean"].eta, x[f"{name}_sd"].eta
+    def weight(predictors: Predictors) -> Tensor:
+        centre = predictors[f"{name}_mean"].eta
+        log_sd = predictors[f"{name}_sd"].eta
         values = mixing.data.covariates[name].to_numpy()
         log_mass = log_sum_exp(log_density(grid.values, centre[:, None], log_sd[:, None]) + np.log(grid.widths))
-        return log_density(values, centre, log_sd) + np.repeat(log_width, len(values) // len(places)) - log_mass
+        copies = len(values) // len(places)  # classes and random effects have since repeated each record
+        return log_density(values, centre, log_sd) + np.repeat(log_width, copies) - log_mass
 
-    mixing.formulas |= {f"{name}_mean": "~ " + " + ".join(["1", *terms]), f"{name}_sd": "~ 1"}
+    mixing.formulas[f"{name}_mean"] = "~ " + " + ".join(["1", *terms])
+    mixing.formulas[f"{name}_sd"] = "~ 1"
     mixing.spaces.append(spaces)
     mixing.weights.append(weight)
-    mixing.integrates |= not grid.exact
+    if not grid.exact:
+        mixing.integrates = True
     span = f"from {grid.values[0]:.4g} to {grid.values[-1]:.4g}"
     mixing.distributions[f"{name} among all animals"] = f"{span}; {SCALES[scale.power].format(name)} is normal"
 
@@ -153,21 +193,26 @@ def model_covariates(
     `unseen` adds records that stand for the whole population. `named` are the parameters that the user has fixed
     or given priors. `stored` are the grids of a saved fit.
     """
-    table, groups = mixing.data.covariates, mixing.data.groups
+    table = mixing.data.covariates
+    groups = mixing.data.groups
     names = [name for name in table if name not in groups]
     nodes = {name: np.array(table[name].dropna().drop_duplicates().sort_values()) for name in names}
     for name, values in nodes.items():
         if not len(values):
             raise ModelError(f"{name} is missing for every animal. Take it out of the formula.")
     grids = _grids(mixing, formulas, named, legacy) if stored is None else stored
-    nodes |= {name: grid.values for name, grid in grids.items()}
-    places, level = _expand(mixing, nodes, unseen), "level"
+    for name, grid in grids.items():
+        nodes[name] = grid.values
+    places = _expand(mixing, nodes, unseen)
+
+    level = "level"
     while level in table and not legacy:
         level += "_"
     given = ["group"] if groups else []
     if "group" in table and not legacy:  # a column has taken the word
         given = list(groups)
-    for name in sorted(nodes, key=lambda name: (name in grids, name)):
+    discrete_first = sorted(nodes, key=lambda name: (name in grids, name))
+    for name in discrete_first:
         if name in grids:
             terms = [f"`{other}`" if legacy or other in grids else f"C(`{other}`)" for other in given]
             _add_continuous(mixing, name, grids[name], places[name], terms)

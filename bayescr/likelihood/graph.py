@@ -1,6 +1,19 @@
-"""The PyTensor graph that both twins share."""
+"""The PyTensor graph that both twins share: the full, conditional and Poisson likelihoods.
+
+A family gives P(y), the probability of a history y, and q, that of never being seen, so that p* = 1 - q.
+With n_y animals that have the history y, ℓ = Σ_y n_y log P(y). Apart from terms that hold no parameter,
+
+    full         log L = ℓ + Σ_g [log N_g! / (N_g - n_g)! + (N_g - n_g) log q_g]    (Otis et al. 1978)
+    conditional  log L = ℓ - Σ_y n_y log p*_y                                       (Huggins 1989)
+    Poisson      log L = ℓ + Σ_g [n_g log Λ_g - Λ_g p*_g]                           (Borchers and Efford 2008)
+
+where group g has N_g animals, or a Poisson number with mean Λ_g, and n_g of them were seen. The code writes f0 for
+N - n. Under the conditional likelihood, N = Σ_y n_y / p*_y (Horvitz and Thompson 1952). A family that starts from
+each animal's first capture has no q, and its log-likelihood is ℓ.
+"""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,15 +28,19 @@ from bayescr.design.tensors import Tensor, pick
 from bayescr.errors import listing
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.contract import Family, Terms
+from bayescr.likelihood.family_checks import check_terms, required
 from bayescr.likelihood.maths import log_complement
 from bayescr.likelihood.rates import Rates
+
+STIRLING_FROM = 1e4  # unseen animals, past which the difference of two log-gamma functions loses digits
+TRACE = 1e-9  # added to a count of animals that is used as a weight, since a group may have none
 
 
 def log_falling(f0: Tensor, n: Tensor) -> Tensor:
     """log N! / (N - n)! with N = n + f0, by Stirling's series where the gamma functions would cancel."""
     x = f0 + 1
     stirling = (x - 0.5) * pt.log1p(n / x) + n * pt.log(x + n) - n + (1 / (x + n) - 1 / x) / 12
-    return pt.switch(x > 1e4, stirling, pt.gammaln(x + n) - pt.gammaln(x))
+    return pt.switch(x > STIRLING_FROM, stirling, pt.gammaln(x + n) - pt.gammaln(x))
 
 
 def join(tensors: Sequence[Tensor]) -> Tensor:
@@ -47,21 +64,50 @@ class Graph:
         counts: Tensor | None = None,
         given: Mapping[str, GivenRows] | None = None,
     ) -> None:
-        self.likelihood, self.family, self.mixing = likelihood, likelihood.family, likelihood.mixing
-        self.vector, self.counts = vector, pt.as_tensor(likelihood.data.counts) if counts is None else counts
+        self.likelihood = likelihood
+        self.family = likelihood.family
+        self.mixing = likelihood.mixing
+        self.vector = vector
+        self.counts = pt.as_tensor(likelihood.data.counts) if counts is None else counts
         self.rates = Rates(likelihood, vector, given)
-        self.theta, self.predictors, self.effects = self.rates.theta, self.rates.predictors, self.rates.effects
+        self.theta = self.rates.theta
+        self.predictors = self.rates.predictors
+        self.effects = self.rates.effects
+
+    @cached_property
+    def _from_family(self) -> Terms:
+        terms = self.family.terms(self.predictors)
+        check_terms(self.family, terms)
+        return terms
 
     @cached_property
     def records(self) -> Terms:
-        """The family's terms, before mixing."""
-        terms = self.family.terms(self.predictors)
+        """The family's terms, before mixing. Where it gives only log q, log p* is found by subtraction."""
+        terms = self._from_family
         if terms.log_unseen is not None and terms.log_seen is None:
-            self.exact_unseen = not self.mixing.weights
-            terms.log_seen = log_complement(terms.log_unseen)
+            return replace(terms, log_seen=log_complement(terms.log_unseen))
         return terms
 
-    exact_unseen = False  # whether log q keeps its precision when it is near 0
+    @property
+    def exact_unseen(self) -> bool:
+        """Whether log q keeps its precision near 0: the family gives it and not log p*, and nothing is summed out."""
+        terms = self._from_family
+        return terms.log_unseen is not None and terms.log_seen is None and not self.mixing.weights
+
+    @property
+    def log_seen_by_record(self) -> Tensor:
+        """log p* for each record, in a family whose animals can go unseen."""
+        return required(self.records.log_seen, "log_unseen", self.family)
+
+    @property
+    def log_unseen_by_record(self) -> Tensor:
+        """log q for each record, in a family whose animals can go unseen."""
+        return required(self.records.log_unseen, "log_unseen", self.family)
+
+    @property
+    def log_expected(self) -> Tensor:
+        """log Λ for each group, in a family whose own parameters set the expected population."""
+        return required(self.records.log_expected, "log_expected", self.family)
 
     @cached_property
     def log_weight(self) -> Tensor:
@@ -76,13 +122,16 @@ class Graph:
     @cached_property
     def log_seen(self) -> Tensor:
         """log p* for each history."""
-        return self.mixing.over_strata(self.records.log_seen, self.log_weight)
+        return self.mixing.over_strata(self.log_seen_by_record, self.log_weight)
 
     @cached_property
     def log_unseen(self) -> Tensor:
         """log q for each history."""
-        log_q = self.mixing.over_strata(self.records.log_unseen, self.log_weight)
-        return log_q if self.exact_unseen else pt.switch(self.log_seen < -1, log_complement(self.log_seen), log_q)
+        log_q = self.mixing.over_strata(self.log_unseen_by_record, self.log_weight)
+        if self.exact_unseen:
+            return log_q
+        is_rarely_seen = self.log_seen < -1  # then q is near 1, and p* has more digits than it
+        return pt.switch(is_rarely_seen, log_complement(self.log_seen), log_q)
 
     @cached_property
     def log_given_seen(self) -> Tensor:
@@ -92,7 +141,7 @@ class Graph:
     @cached_property
     def expected_catch(self) -> Tensor:
         """The number of animals that each group's density predicts will be seen."""
-        return pt.exp(self.records.log_expected + self.of_groups(self.log_seen))
+        return pt.exp(self.log_expected + self.of_groups(self.log_seen))
 
     @cached_property
     def pointwise(self) -> Tensor:
@@ -107,7 +156,7 @@ class Graph:
         """The log-probability of each history, given the animal's covariates and that it is in the data."""
         if not self.likelihood.modelled:
             return self.log_given_seen
-        log_seen = 0 if self.records.log_seen is None else self.records.log_seen
+        log_seen = pt.as_tensor(0) if self.records.log_seen is None else self.records.log_seen
         return self.log_history - self.mixing.over_histories(log_seen, self.log_weight)
 
     def of_groups(self, by_history: Tensor) -> Tensor:
@@ -139,7 +188,7 @@ class Graph:
 
     def poisson(self) -> Tensor:
         """The log-likelihood when the population is a Poisson count."""
-        log_size = self.records.log_expected
+        log_size = self.log_expected
         return self.ell + (self.n * log_size - pt.exp(log_size + self.of_groups(self.log_seen))).sum()
 
     @cached_property
@@ -159,17 +208,29 @@ class Graph:
 
     def by_record(self, unseen: Tensor) -> tuple[Tensor, Tensor]:
         """The animals seen and unseen that are expected to be like each record, given those like each history."""
-        mixing = self.mixing
-        if not mixing.weights:
+        if not self.mixing.weights:
             return self.counts, unseen
-        given = self.records.log_history + self.log_weight - pick(self.log_history, mixing.history)
-        seen = pt.switch(mixing.history >= 0, pick(self.counts, mixing.history) * pt.exp(given), 0.0)
         if not self.family.abundance:
-            return seen, pt.zeros(self.family.n_records)
-        first = np.unique(mixing.stratum, return_index=True)[1][mixing.support]
+            return self._seen_by_record(), pt.zeros(self.family.n_records)
+        return self._seen_by_record(), self._unseen_by_record(unseen)
+
+    def _seen_by_record(self) -> Tensor:
+        """Share out each history's animals by Bayes's rule: P(z | y) = w(z) P(y | z) / P(y)."""
+        history = self.mixing.history
+        log_share = self.records.log_history + self.log_weight - pick(self.log_history, history)
+        return pt.switch(history >= 0, pick(self.counts, history) * pt.exp(log_share), 0.0)
+
+    def _unseen_by_record(self, unseen: Tensor) -> Tensor:
+        """Share out each stratum's unseen animals likewise: P(z | unseen) = w(z) q(z) / q."""
+        support = self.mixing.support
         in_stratum = self.group_sums(unseen) if self.likelihood.modelled else unseen
-        given = self.records.log_unseen + self.log_weight - pick(self.log_unseen, first)
-        return seen, pt.switch(mixing.support >= 0, pick(in_stratum, mixing.support) * pt.exp(given), 0.0)
+        log_share = self.log_unseen_by_record + self.log_weight - self.of_strata(self.log_unseen)
+        return pt.switch(support >= 0, pick(in_stratum, support) * pt.exp(log_share), 0.0)
+
+    def of_strata(self, by_history: Tensor) -> Tensor:
+        """For each record, a value that is the same for all the histories in the stratum that it helps to make up."""
+        _, first_history = np.unique(self.mixing.stratum, return_index=True)
+        return pick(by_history, first_history[self.mixing.support])
 
     def rows(self, name: str, new: pd.DataFrame | None = None) -> list[Quantity]:
         """A parameter's own quantities."""
@@ -177,7 +238,7 @@ class Graph:
 
     def parameters(self) -> list[Quantity]:
         """Every parameter's rows."""
-        shown = [name for name, p in self.likelihood.parameters.items() if p.space.role != "none"]
+        shown = [name for name, parameter in self.likelihood.parameters.items() if parameter.space.role != "none"]
         return [quantity for name in shown for quantity in self.rows(name)]
 
     def coefficients(self) -> list[Quantity]:
@@ -203,29 +264,36 @@ class Graph:
         """N in each group and in all, given the unseen animals like each history."""
         if not self.family.abundance:
             return []
-        likelihood, f0 = self.likelihood, self.group_sums(unseen)
-        options = {"centre": np.log(likelihood.n.sum() + 1), "lognormal": True}
-        found = [
-            Quantity(
-                "N",
-                pt.log(f0),
-                dims=likelihood.data.groups,
-                labels=likelihood.group_labels,
-                floor=self.n,
-                variance=variance,
-                **options,
-            )
-        ]
-        if likelihood.data.groups:
-            total = None if variance is None else variance.sum(keepdims=True)
-            found.append(Quantity("N", pt.log(f0.sum(keepdims=True)), floor=self.n.sum(), variance=total, **options))
-        return found
+        likelihood = self.likelihood
+        f0 = self.group_sums(unseen)
+        centre = np.log(likelihood.n.sum() + 1)
+        by_group = Quantity(
+            "N",
+            pt.log(f0),
+            dims=likelihood.data.groups,
+            labels=likelihood.group_labels,
+            floor=self.n,
+            centre=centre,
+            variance=variance,
+            lognormal=True,
+        )
+        if not likelihood.data.groups:
+            return [by_group]
+        in_all = Quantity(
+            "N",
+            pt.log(f0.sum(keepdims=True)),
+            floor=self.n.sum(),
+            centre=centre,
+            variance=None if variance is None else variance.sum(keepdims=True),
+            lognormal=True,
+        )
+        return [by_group, in_all]
 
     def derived(self, unseen: Tensor) -> list[Quantity]:
         """The family's derived quantities."""
         found = self.family.derived(self.predictors, *self.by_record(unseen))
         if type(self.family).coverage is not Family.coverage:
-            counts = self.counts + 1e-9  # a group may have no animals
+            counts = self.counts + TRACE
             log_seen = pt.log(self.group_sums(counts) / self.group_sums(counts * pt.exp(-self.log_seen)))
             found += self.family.coverage(self.predictors, log_seen)
         return found

@@ -19,43 +19,50 @@ from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.maths import largest, log_sigmoid
 
 SOFTNESS = 0.05  # how gently a parameter is bent away from its limit, in units of θ
+CLEARANCE = 1e-12  # the least that it is moved, so that it never lies on the limit
 
 
 def _pairs(parameter: Parameter, other: NDArray) -> tuple[NDArray, NDArray]:
     """The parameter's free cells, each beside every value that another array has there."""
-    pairs = np.unique(np.reshape(np.broadcast_arrays(parameter.index, other), (2, -1)), axis=1)
-    own, others = pairs[:, pairs[0] < parameter.n_cells]
-    return own.astype(int), others
+    index, other = np.broadcast_arrays(parameter.index, other)
+    cells, values = np.unique(np.stack([index.ravel(), other.ravel()]), axis=1)
+    is_free = cells < parameter.n_cells
+    return cells[is_free].astype(int), values[is_free]
 
 
-def log_survival(parameter: Parameter, x: Mapping[str, Predictor]) -> Tensor | None:
+def log_survival(parameter: Parameter, predictors: Mapping[str, Predictor]) -> Tensor | None:
     """For recruitment, the mean of log φ per unit of time in each of its levels."""
     if parameter.space.adds_to is None or parameter.space.interval == 1:
         return None
-    phi = x[parameter.space.adds_to]
-    own, other = _pairs(parameter, phi.index)
-    members = parameter.level_of_cell[own] == np.arange(max(parameter.n_levels, 1))[:, None]
-    return (log_sigmoid(phi.values[other]) * members).sum(1) / members.sum(1)
+    phi = predictors[parameter.space.adds_to]
+    cells, phi_cells = _pairs(parameter, phi.index)
+    levels = np.arange(max(parameter.n_levels, 1))
+    in_level = parameter.level_of_cell[cells] == levels[:, None]
+    return (log_sigmoid(phi.values[phi_cells]) * in_level).sum(1) / in_level.sum(1)
 
 
-def per_unit(parameter: Parameter, theta: Tensor, x: Mapping[str, Predictor]) -> Tensor:
+def per_unit(parameter: Parameter, theta: Tensor, predictors: Mapping[str, Predictor]) -> Tensor:
     """A parameter's θ with its levels per unit of time."""
-    space, levels = parameter.space, parameter.n_levels
-    if space.interval == 1 or not levels:
+    space = parameter.space
+    n_levels = parameter.n_levels
+    if space.interval == 1 or not n_levels:
         return theta
-    log_phi = log_survival(parameter, x)
-    log_phi = None if log_phi is None else log_phi * space.interval
-    eta = compound(theta[:levels] * space.scale, space.link, 1 / space.interval, log_phi)
-    return pt.concatenate([eta / parameter.scale, theta[levels:]])
+    log_phi = log_survival(parameter, predictors)
+    if log_phi is not None:
+        log_phi = log_phi * space.interval
+    eta = compound(theta[:n_levels] * space.scale, space.link, 1 / space.interval, log_phi)
+    return pt.concatenate([eta / parameter.scale, theta[n_levels:]])
 
 
-def over_interval(parameter: Parameter, theta: Tensor, x: Mapping[str, Predictor]) -> Tensor:
+def over_interval(parameter: Parameter, theta: Tensor, predictors: Mapping[str, Predictor]) -> Tensor:
     """The reverse of `per_unit`."""
-    space, levels = parameter.space, parameter.n_levels
-    if space.interval == 1 or not levels:
+    space = parameter.space
+    n_levels = parameter.n_levels
+    if space.interval == 1 or not n_levels:
         return theta
-    eta = compound(theta[:levels] * parameter.scale, space.link, space.interval, log_survival(parameter, x))
-    return pt.concatenate([eta / space.scale, theta[levels:]])
+    log_phi = log_survival(parameter, predictors)
+    eta = compound(theta[:n_levels] * parameter.scale, space.link, space.interval, log_phi)
+    return pt.concatenate([eta / space.scale, theta[n_levels:]])
 
 
 class Rates:
@@ -70,7 +77,8 @@ class Rates:
     """
 
     def __init__(self, likelihood: Likelihood, vector: Tensor, given: Mapping[str, GivenRows] | None = None) -> None:
-        self.likelihood, self.given = likelihood, given or {}
+        self.likelihood = likelihood
+        self.given = given or {}
         self.theta = {part: vector[place] for part, place in likelihood.at.items()}
         self.predictors: dict[str, Predictor] = {}
         self.overshoot: dict[str, Tensor] = {}
@@ -81,7 +89,8 @@ class Rates:
             self.predictors[name] = self._predictor(name)
 
     def _predictor(self, name: str) -> Predictor:
-        theta, effects = self.theta[name], self.effects(name)
+        theta = self.theta[name]
+        effects = self.effects(name)
         own = self.likelihood.parameters[name].predictor(theta, effects)
         return self.given[name].predictor(own, theta, effects) if name in self.given else own
 
@@ -105,19 +114,26 @@ class Rates:
             if binds.any():
                 self._bend(parameter, own[binds], LOGIT.apply(ceiling[binds]), direction=-1)
 
-    def _bend(self, parameter: Parameter, cells: NDArray, limits: Tensor, direction: int) -> None:
-        """Move each level smoothly, up or down, until all these cells are inside their limits."""
+    def _bend(self, parameter: Parameter, cells: NDArray, limits: Tensor | NDArray, direction: int) -> None:
+        """Move each level smoothly, up (1) or down (-1), until all these cells are inside their limits."""
         name = parameter.name
-        past = direction * (limits - parameter.linear(self.theta[name], self.effects(name))[cells]) / parameter.scale
-        of_cell = parameter.level_of_cell[cells]
-        levels = np.unique(of_cell)
-        self.overshoot[name] = pt.stack([largest(past[np.flatnonzero(of_cell == level)]) for level in levels])
-        move = SOFTNESS * pt.softplus(self.overshoot[name] / SOFTNESS) + 1e-12
-        places = np.full(parameter.size, len(levels))
+        eta = parameter.linear(self.theta[name], self.effects(name))[cells]
+        past_limit = direction * (limits - eta) / parameter.scale
+        level_of_cell = parameter.level_of_cell[cells]
+        levels = np.unique(level_of_cell)
+        furthest = [largest(past_limit[np.flatnonzero(level_of_cell == level)]) for level in levels]
+        self.overshoot[name] = pt.stack(furthest)
+
+        move = SOFTNESS * pt.softplus(self.overshoot[name] / SOFTNESS) + CLEARANCE
+        move_or_zero = pt.concatenate([move, np.zeros(1)])
+        places = np.full(parameter.size, len(levels))  # the other elements of θ take the zero
         places[levels] = np.arange(len(levels))
-        self.theta[name] += direction * pt.concatenate([move, np.zeros(1)])[places]
+        self.theta[name] += direction * move_or_zero[places]
 
     @property
     def log_jacobian(self) -> Tensor:
         """That of the bends."""
-        return sum(log_sigmoid(-past / SOFTNESS).sum() for past in self.overshoot.values())
+        total = pt.as_tensor(0)
+        for overshoot in self.overshoot.values():
+            total = total + log_sigmoid(-overshoot / SOFTNESS).sum()
+        return total

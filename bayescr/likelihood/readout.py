@@ -22,7 +22,8 @@ class Readout:
 
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood = likelihood
-        self.vector, self.f0 = pt.dvector("theta"), pt.dvector("f0")
+        self.vector = pt.dvector("theta")
+        self.f0 = pt.dvector("f0")
         self.graph = Graph(likelihood, self.vector)
         self.unseen = self.graph.shared_out(self.f0) if likelihood.family.abundance else self.graph.none_unseen
 
@@ -40,24 +41,36 @@ class Readout:
 
     def realise(self, states: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
         """Give each animal one of the records that stand for it, and let the family draw its latent counts."""
-        likelihood, family, graph = self.likelihood, self.likelihood.family, self.graph
+        family = self.likelihood.family
+        graph = self.graph
         if type(family).realise is Family.realise:
             return {}
         arrays = family.arrays(graph.predictors)
         one_each = pt.ones_like(graph.counts) if family.abundance else graph.none_unseen
         tape = self.record([*graph.by_record(one_each), *arrays.values()])
-        members = likelihood.mixing.history_members
-        is_member = members >= 0
+        members = self.likelihood.mixing.history_members
         n_chunks = min(len(states), 1 + len(states) * len(tape.outputs) // CHUNK)
         parts = []
         for chunk in np.array_split(states, n_chunks):
             seen_shares, unseen_shares, *values = tape.evaluate(chunk)
-            seen = np.zeros((len(chunk), family.n_records), np.int64)
-            unseen = np.zeros_like(seen)
-            by_history = multinomial(rng, likelihood.data.counts, seen_shares[:, members] * is_member)
-            seen[:, members[is_member]] = by_history[:, is_member]
-            if family.abundance:
-                for group, inside in enumerate(family.membership > 0):
-                    unseen[:, inside] = multinomial(rng, chunk[:, likelihood.size + group], unseen_shares[:, inside])
+            seen = self._draw_seen(members, seen_shares, rng)
+            unseen = self._draw_unseen(chunk[:, self.likelihood.size :], unseen_shares, rng)
             parts.append(family.realise(dict(zip(arrays, values)), seen, unseen, rng))
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def _draw_seen(self, members: NDArray, shares: NDArray, rng: np.random.Generator) -> NDArray:
+        """Share out the animals with each history among its records, `members` (states by records)."""
+        is_member = members >= 0
+        by_history = multinomial(rng, self.likelihood.data.counts, shares[:, members] * is_member)
+        seen = np.zeros((len(shares), self.likelihood.family.n_records), np.int64)
+        seen[:, members[is_member]] = by_history[:, is_member]
+        return seen
+
+    def _draw_unseen(self, f0: NDArray, shares: NDArray, rng: np.random.Generator) -> NDArray:
+        """Share out each group's unseen animals among its records (states by records)."""
+        family = self.likelihood.family
+        unseen = np.zeros((len(f0), family.n_records), np.int64)
+        if family.abundance:
+            for group, inside in enumerate(family.membership > 0):
+                unseen[:, inside] = multinomial(rng, f0[:, group], shares[:, inside])
+        return unseen

@@ -3,36 +3,44 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bayescr.design.labels import is_coefficient
+from bayescr.design.labels import coefficient_term, is_coefficient
 from bayescr.design.parameter import Parameter
 from bayescr.likelihood.assembly import Likelihood
+
+
+def _prior_tells_apart(parameter: Parameter, key: str) -> bool:
+    """Whether a prior on this row or coefficient treats the classes differently."""
+    if not is_coefficient(key):
+        return "mixture" in parameter.select(key).words
+    term = coefficient_term(key)
+    involves_classes = any("mixture" in column and term in column for column in parameter.design.names)
+    return term == "Intercept" or involves_classes or parameter.name == "pi"
 
 
 def _told_apart(likelihood: Likelihood, parameter: Parameter, posterior: bool) -> bool:
     """Whether a fixed value, or in the posterior a prior, treats the classes differently."""
     if "mixture" in parameter.pinned_words:
         return True
-    keys = likelihood.priors_of(parameter.name) if posterior and "mixture" in parameter.words else {}
-    for key in keys:
-        if is_coefficient(key):
-            term = key.split(":", 1)[1].strip()
-            crossed = [name for name in parameter.design.names if "mixture" in name and term in name]
-            if term == "Intercept" or crossed or parameter.name == "pi":
-                return True
-        elif "mixture" in parameter.select(key).words:
-            return True
-    return False
+    if not posterior or "mixture" not in parameter.words:
+        return False
+    return any(_prior_tells_apart(parameter, key) for key in likelihood.priors_of(parameter.name))
+
+
+def _computes_with_classes(parameter: Parameter) -> bool:
+    """Whether its formula has the classes inside an expression, as in I(mixture == 2)."""
+    return any("mixture" in atom.words and atom.text != "mixture" for atom in parameter.formula.atoms)
 
 
 def _mixed(likelihood: Likelihood, posterior: bool) -> list[Parameter]:
     """The parameters that differ by class, or none if the user has told the classes apart."""
-    spec, parameters = likelihood.spec, likelihood.parameters
-    mixed = [p for p in parameters.values() if "mixture" in p.words and p.size]
-    named = any(_told_apart(likelihood, parameter, posterior) for parameter in parameters.values())
-    expression = any(
-        "mixture" in a.words and a.text != "mixture" for p in mixed for term in p.formula.terms for a in term
-    )
-    return [] if named or expression or spec.sticks or "pi" not in [p.name for p in mixed] else mixed
+    parameters = likelihood.parameters.values()
+    if any(_told_apart(likelihood, parameter, posterior) for parameter in parameters):
+        return []
+    mixed = [parameter for parameter in parameters if "mixture" in parameter.words and parameter.size]
+    shares_are_estimated = any(parameter.name == "pi" for parameter in mixed)
+    if likelihood.spec.sticks or not shares_are_estimated or any(map(_computes_with_classes, mixed)):
+        return []
+    return mixed
 
 
 def has_unlike_peaks(likelihood: Likelihood) -> bool:
@@ -57,10 +65,12 @@ def named_by_priors(likelihood: Likelihood) -> str:
 
 def class_means(likelihood: Likelihood) -> NDArray:
     """The matrix that turns θ into each class's mean of the first parameter that differs by class."""
-    key = next(parameter for parameter in _mixed(likelihood, posterior=False) if parameter.name != "pi")
-    means = np.zeros((key.cells["mixture"].max() + 1, likelihood.size))
-    for k in range(len(means)):
-        means[k, likelihood.at[key.name]] = _matrix(key, np.full(key.n_cells, k)).mean(0) / key.scale
+    first = next(parameter for parameter in _mixed(likelihood, posterior=False) if parameter.name != "pi")
+    n_classes = first.cells["mixture"].max() + 1
+    means = np.zeros((n_classes, likelihood.size))
+    for k in range(n_classes):
+        all_in_class = np.full(first.n_cells, k)
+        means[k, likelihood.at[first.name]] = _matrix(first, all_in_class).mean(0) / first.scale
     return means
 
 
@@ -78,13 +88,15 @@ def in_order(likelihood: Likelihood, vectors: NDArray, posterior: bool = False) 
         return vectors
     vectors = vectors.copy()
     by_class = vectors[:, : likelihood.size] @ class_means(likelihood).T
-    orders, which = np.unique(np.argsort(by_class), axis=0, return_inverse=True)
+    orders, order_of_row = np.unique(np.argsort(by_class), axis=0, return_inverse=True)
     for parameter in mixed:
-        classes, at = parameter.cells["mixture"], likelihood.at[parameter.name]
+        classes = parameter.cells["mixture"]
+        at = likelihood.at[parameter.name]
         inverse = np.linalg.pinv(_matrix(parameter, classes))
-        for i, order in enumerate(orders):
+        for number, order in enumerate(orders):
             target = _matrix(parameter, order[classes])
-            if parameter.name == "pi":
+            if parameter.name == "pi":  # shares are measured against the class that is now last
                 target = target - _matrix(parameter, np.full(len(classes), order[-1]))
-            vectors[which == i, at] = vectors[which == i, at] @ (inverse @ target).T
+            rows = order_of_row == number
+            vectors[rows, at] = vectors[rows, at] @ (inverse @ target).T
     return vectors

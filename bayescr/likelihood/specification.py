@@ -7,12 +7,14 @@ from functools import partial
 import numpy as np
 
 from bayescr.design.basis import Basis
-from bayescr.design.formula import FormulaOrNumber, words_in
+from bayescr.design.formula import Formula, FormulaOrNumber, parse, words_in
 from bayescr.design.priors import Prior
 from bayescr.encounters.mask import Mask
 from bayescr.errors import ModelError
 from bayescr.likelihood.contract import Family
 from bayescr.likelihood.covariate_grid import Grid
+
+MOST_CLASSES = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,11 @@ class Specification:
         return [*self.columns, *(word for formula in self.formulas.values() for word in words_in(formula))]
 
     @property
+    def parsed(self) -> dict[str, Formula]:
+        """The formula of each parameter that is not fixed at a number."""
+        return {name: parse(text) for name, text in self.formulas.items() if isinstance(text, str)}
+
+    @property
     def family_class(self) -> type[Family]:
         """The family itself, without its arguments."""
         family = self.family
@@ -95,5 +102,5 @@ class Specification:
 
 def check_classes(classes: object) -> None:
     """Refuse a number of classes that makes no mixture."""
-    if not isinstance(classes, int | np.integer) or not 2 <= classes <= 50:
-        raise ModelError(f"classes={classes!r} must be a whole number from 2 to 50.")
+    if not isinstance(classes, int | np.integer) or not 2 <= classes <= MOST_CLASSES:
+        raise ModelError(f"classes={classes!r} must be a whole number from 2 to {MOST_CLASSES}.")
