@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr.design.labels import owner
 from bayescr import style
 from bayescr.design.keys import Key, printed_as
 from bayescr.encounters.histories import Histories
@@ -28,7 +29,7 @@ LEGEND = {"posterior": "posterior (realised)", "MLE": "MLE (expected)"}
 
 def _follows_from_density(spec: Specification) -> bool:
     """Whether the user has given D a prior or a value, which takes the place of a prior on N."""
-    has_label = any(label.startswith("D") for label in (*spec.priors, *spec.fixed))
+    has_label = any(owner(label) == "D" for label in (*spec.priors, *spec.fixed))
     is_number = not isinstance(spec.formulas.get("D", ""), str)
     return has_label or is_number
 

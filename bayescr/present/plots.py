@@ -101,8 +101,8 @@ def plot_estimates(estimates: Estimates, ax: "Axes | None", names: Names = None)
 
 
 def plot_summary(estimates: Estimates, ax: "Axes | None", **options: Names) -> "Figure":
-    """Every panel that applies or, on one axes, the estimates."""
-    if ax is not None:
+    """Every panel that applies; or, on one axes or for chosen `names`, the estimates."""
+    if ax is not None or options:
         return plot_estimates(estimates, ax, **options)
     rows = estimates.summary().index
     parts = _by_unit(estimates)
