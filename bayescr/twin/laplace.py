@@ -1,4 +1,14 @@
-"""Integrate random effects out of a log-likelihood by Laplace's approximation."""
+"""Integrate random effects out of a log-likelihood by Laplace's approximation (Skaug and Fournier 2006).
+
+For standard normal effects z and the other elements θ, let h(θ, z) = ℓ(θ, z) - z'z / 2. Then
+
+    log ∫ exp(ℓ(θ, z)) Normal(z) dz ≈ h(θ, ẑ) - log det H / 2,
+
+where ẑ maximises h for this θ, and H = -∂²h/∂z² there. The effects' covariance is H⁻¹, plus what they inherit from
+the uncertainty of θ through dẑ/dθ (Kass and Steffey 1989).
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,6 +16,19 @@ from numpy.typing import NDArray
 from bayescr.twin.optimise import Function, information
 
 STEP = 1e-3  # wide enough that differences of differences stay clear of rounding
+FLAT = 5e-3  # a smaller curvature cannot be told from 0 with that step
+MOST_STEPS = 50  # of Newton's method, in the search for ẑ
+LEAST_CURVATURE = 0.1  # which keeps such a step short, and uphill
+NO_MOVE = 1e-10
+NO_LOSS = 1e-9  # a step may lower h by this much, which is rounding
+
+
+class Extended(NamedTuple):
+    """The whole vector, its derivative with respect to θ, and its covariance given θ."""
+
+    x: NDArray
+    derivative: NDArray
+    covariance: NDArray
 
 
 class Laplace:
@@ -33,38 +56,45 @@ class Laplace:
             value, gradient = self.joint(x)
             return value, gradient[self.latent]
 
-        z = max(x[self.latent], np.zeros(len(self.latent)), key=lambda z: inner(z)[0])
-        for _ in range(50):
-            (value, gradient), curvature = inner(z), information(inner, z, STEP)
-            sizes, directions = np.linalg.eigh(curvature)
-            move = directions @ (directions.T @ gradient / np.maximum(sizes, 0.1))
-            if not np.abs(move).max() > 1e-10:
+        last_mode = x[self.latent]
+        z = max(last_mode, np.zeros(len(self.latent)), key=lambda start: inner(start)[0])
+        for _ in range(MOST_STEPS):
+            value, gradient = inner(z)
+            H = information(inner, z, STEP)
+            sizes, directions = np.linalg.eigh(H)
+            move = directions @ (directions.T @ gradient / np.maximum(sizes, LEAST_CURVATURE))
+            if not np.abs(move).max() > NO_MOVE:
                 break
-            while not inner(z + move)[0] > value - 1e-9 and np.abs(move).max() > 1e-10:
+            while not inner(z + move)[0] > value - NO_LOSS and np.abs(move).max() > NO_MOVE:
                 move /= 2
             z = z + move
         x[self.latent] = z
-        return x, curvature
+        return x, H
+
+    def _log_det(self, outer: NDArray) -> float:
+        _, H = self.mode(outer)
+        return np.linalg.slogdet(H).logabsdet
 
     def __call__(self, outer: NDArray) -> tuple[float, NDArray]:
-        x, curvature = self.mode(outer)
-        value, gradient = self.joint(x)
-        sign, log_det = np.linalg.slogdet(curvature)
-        if not np.isfinite(value) or sign <= 0:
+        """The marginal log-likelihood and its gradient. That of log det H is by central differences."""
+        x, H = self.mode(outer)
+        h, gradient = self.joint(x)
+        sign, log_det = np.linalg.slogdet(H)
+        if not np.isfinite(h) or sign <= 0:
             return -np.inf, np.zeros(len(outer))
         self.x = x
-        sides = [
-            [np.linalg.slogdet(self.mode(outer + s * shift)[1])[1] for s in (1, -1)]
-            for shift in STEP * np.eye(len(outer))
-        ]
-        return value - log_det / 2, gradient[self.outer] - np.array(sides) @ [1, -1] / (4 * STEP)
+        shifts = STEP * np.eye(len(outer))
+        differences = np.array([self._log_det(outer + shift) - self._log_det(outer - shift) for shift in shifts])
+        log_det_gradient = differences / (2 * STEP)
+        return h - log_det / 2, gradient[self.outer] - log_det_gradient / 2
 
-    def extend(self, outer: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-        """The whole vector, its derivative with respect to the other elements, and the effects' own covariance."""
-        x = self.mode(outer)[0]
+    def extend(self, outer: NDArray) -> Extended:
+        """From θ to the whole vector, with the effects at their mode."""
+        x, _ = self.mode(outer)
         curvature = information(self.joint, x)
-        within = np.linalg.inv(curvature[np.ix_(self.latent, self.latent)])
-        derivative, covariance = np.eye(len(x))[:, self.outer], np.zeros((len(x), len(x)))
-        derivative[self.latent] = -within @ curvature[np.ix_(self.latent, self.outer)]
-        covariance[np.ix_(self.latent, self.latent)] = within
-        return x, derivative, covariance
+        H_inverse = np.linalg.inv(curvature[np.ix_(self.latent, self.latent)])
+        derivative = np.eye(len(x))[:, self.outer]
+        derivative[self.latent] = -H_inverse @ curvature[np.ix_(self.latent, self.outer)]
+        covariance = np.zeros((len(x), len(x)))
+        covariance[np.ix_(self.latent, self.latent)] = H_inverse
+        return Extended(x, derivative, covariance)

@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 
 from bayescr.interpreter import Tape
 from bayescr.interpreter.scout import shortlist
-from bayescr.twin.optimise import FAR, Function, Optimum, climb, maximise, polish
+from bayescr.twin.optimise import AS_HIGH, FAR, WITHIN_REACH, Function, Optimum, climb, maximise, polish, pulled_inside
 
 HIGHER = 1e-5  # a maximum must be this much higher to replace another
-AS_HIGH = 1e-6  # points whose log-likelihoods differ by less than this fit equally well
-INSIDE = 3.0  # this far from a plausible value on the link scale is well inside the range
+NEAR, WIDE = 1.2, 3.0  # standard deviations of starts around a plausible value, on the link scale
+KINDS_OF_START = 3
+MOST_REDRAWN = 3  # elements, in a start that is otherwise like the best point
+PULLS = (1e-2, 1e-3, 1e-4)  # the strengths of a pull that is slowly released
 WORK = 3e7  # operations to spend on each round of further starts
 MOST_STARTS = 100  # in each round
 FEW_STARTS = 12
@@ -26,17 +28,20 @@ def affordable(function: Function, size: int) -> int:
     """How many climbs fit into one round's work. A climb takes some 20 steps, and 3 more for each element."""
     if not isinstance(function, Tape) or function.calls:
         return 0
-    return int(WORK / ((len(function) + size**2) * (20 + 3 * size)))
+    work_per_step = len(function) + size**2
+    steps = 20 + 3 * size
+    return int(WORK / (work_per_step * steps))
 
 
 def _scattered(best: NDArray, plausible: NDArray, number: int, rng: np.random.Generator) -> list[NDArray]:
     """Starts near the plausible point, far from it, and like the best so far but for a few elements."""
-    inside = np.clip(best, plausible - INSIDE, plausible + INSIDE)
+    inside = pulled_inside(best, plausible)
     starts = []
     for i in range(number):
-        start = plausible + rng.normal(0, 1.2 if i % 3 == 0 else 3.0, len(best))
-        if i % 3 == 2:
-            redrawn = rng.permutation(len(best)) < rng.integers(1, 4)
+        kind = ("near", "wide", "like the best")[i % KINDS_OF_START]
+        start = plausible + rng.normal(0, NEAR if kind == "near" else WIDE, len(best))
+        if kind == "like the best":
+            redrawn = rng.permutation(len(best)) < rng.integers(1, MOST_REDRAWN + 1)
             start = np.where(redrawn, start, inside)
         starts.append(start)
     return starts
@@ -48,12 +53,14 @@ def highest(function: Function, first: Optimum, plausible: NDArray, suspect: boo
     A few starts are enough if `first` is a sharp peak, unless the model is `suspect` of having several.
     """
     sharp = np.linalg.eigvalsh(first.information).min(initial=SHARP) >= SHARP
-    number = min(affordable(function, len(plausible)), FEW_STARTS if sharp and not suspect else MOST_STARTS)
+    wanted = FEW_STARTS if sharp and not suspect else MOST_STARTS
+    number = min(affordable(function, len(plausible)), wanted)
     if not first.converged or np.any(np.abs(first.x - plausible) > FAR):
         number = max(number, FEWEST_STARTS)
     if number < FEWEST_STARTS or not len(plausible):
         return first
-    best, rng = first, np.random.default_rng(1)
+    best = first
+    rng = np.random.default_rng(1)
     for _ in range(MOST_ROUNDS):
         starts = [plausible, *_scattered(best.x, plausible, number - 1, rng)]
         found = maximise(function, starts, above=best.value + HIGHER)
@@ -83,26 +90,30 @@ def innermost(function: Function, best: Optimum, plausible: NDArray) -> Optimum:
     far = np.abs(best.x - plausible) > FAR
     if not far.any():
         return best
-    x = np.clip(best.x, plausible - FAR, plausible + FAR)
-    for strength in (1e-2, 1e-3, 1e-4):
-        x = climb(_pulled(function, plausible, strength), x)[1]
-    found = polish(function, climb(function, x)[1])
+    x = pulled_inside(best.x, plausible, FAR)
+    for strength in PULLS:
+        x = climb(_pulled(function, plausible, strength), x).x
+    found = polish(function, climb(function, x).x)
     if found.value > best.value + HIGHER:
         return found
     fewer = np.sum(np.abs(found.x - plausible) > FAR) < far.sum()
-    return found if fewer and found.converged and found.value > best.value - AS_HIGH else best
+    if fewer and found.converged and found.value > best.value - AS_HIGH:
+        return found
+    return best
 
 
-def _held_inside(function: Function, inside: NDArray, j: int, top: float) -> NDArray:
-    """The best point with element j as it is in `inside`. The search is finished only if it comes close to `top`."""
-    held = np.arange(len(inside)) == j
+def _held_inside(function: Function, inside: NDArray, element: int, top: float) -> NDArray:
+    """The best point with one element as in `inside`. The search is finished only if it comes close to `top`."""
+    held = np.arange(len(inside)) == element
 
     def holding(x: NDArray) -> tuple[float, NDArray]:
         value, gradient = function(np.where(held, inside, x))
         return value, np.where(held, 0, gradient)
 
     value, x = climb(holding, inside)
-    return np.where(held, inside, polish(holding, x).x if value > top - 1e-2 else x)
+    if value > top - WITHIN_REACH:
+        x = polish(holding, x).x
+    return np.where(held, inside, x)
 
 
 def rivals(function: Function, best: NDArray, plausible: NDArray) -> list[NDArray]:
@@ -113,10 +124,12 @@ def rivals(function: Function, best: NDArray, plausible: NDArray) -> list[NDArra
     far = np.flatnonzero(np.abs(best - plausible) > FAR)
     if not len(far):
         return []
-    top, number = function(best)[0], min(affordable(function, len(best)), MOST_STARTS)
-    inside = np.clip(best, plausible - INSIDE, plausible + INSIDE)
-    points = [_held_inside(function, inside, j, top) for j in far[: max(number, FEWEST_STARTS)]]
+    top, _ = function(best)
+    number = min(affordable(function, len(best)), MOST_STARTS)
+    inside = pulled_inside(best, plausible)
+    points = [_held_inside(function, inside, element, top) for element in far[: max(number, FEWEST_STARTS)]]
     starts = _scattered(best, plausible, number, np.random.default_rng(2))
-    for i in range(0, number - 2, 3):
-        points += shortlist(function, starts[i : i + 3])
+    for end in range(KINDS_OF_START, number + 1, KINDS_OF_START):
+        one_of_each_kind = starts[end - KINDS_OF_START : end]
+        points += shortlist(function, one_of_each_kind)
     return [x for x in points if function(x)[0] > top - AS_HIGH]

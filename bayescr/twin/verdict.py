@@ -3,97 +3,58 @@
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtri
 
 from bayescr.design.keys import Key
 from bayescr.design.links import LINKS
 from bayescr.design.tensors import BIG
+from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError, listing
 from bayescr.likelihood.assembly import Likelihood
-from bayescr.twin.maximum import Maximum, Twin
+from bayescr.twin.collapse import collapse_warnings
+from bayescr.twin.maximum import Twin
 from bayescr.twin.narrow import narrow_limits
+from bayescr.twin.result import Maximum
+from bayescr.twin.ridges import count_ridges, cross_examine, find_tangles
 from bayescr.twin.search import affordable
 
 CLIMBS_IN_A_PROFILE = 10  # a model too costly for these gets a warning in place of profile limits
+VAGUE_SE = 1  # of log(N - n)
+LARGEST_EXPONENT = 99  # η is cut off here before exp, which could overflow
+FIXED_AT_ZERO = 1e-200  # a value fixed at 0 has a finite η, and so comes back as less than this
+IMPOSSIBLE = 10 - BIG  # a log-probability as low as this comes from a value fixed at 0 or 1
 
 
-def _rank(flat: NDArray) -> int:
-    return int(np.linalg.matrix_rank(flat, tol=1e-2)) if flat.size else 0
+def joined_notes(*notes: str) -> str:
+    """One note from several, some of which may be empty."""
+    return "; ".join(note for note in notes if note)
 
 
-def _tangles(names: pd.Index, flat: NDArray) -> list[list[Key]]:
-    """Sets of rows that share a flat direction."""
-    rows = np.flatnonzero(np.abs(flat).sum(1) > 0)
-    if not len(rows):
-        return []
-    unit = flat[rows] / np.linalg.norm(flat[rows], axis=1, keepdims=True)
-    count, which = connected_components(np.abs(unit @ unit.T) > 0.02)
-    return [list(names[rows[which == k]]) for k in range(count)]
-
-
-def _cross_examine(twin: Twin, maximum: Maximum, table: pd.DataFrame, flat: NDArray) -> NDArray:
-    """Add what the conditional likelihood says cannot be estimated.
-
-    The term in N! gives the full likelihood a little curvature where the data give none, so it can
-    settle on a finite N, or at one end of a ridge, and look sure of it.
-    """
-    other = Twin(twin.likelihood, "conditional", twin.graph)
-    nearby = np.clip(maximum.x[: other.size], -3, 3)
-    starts = [nearby] if twin.likelihood.spec.classes > 1 or not maximum.null.size else other.starts()[:1]
-    function = other.function()
-    second = other.maximum_of(function, starts)
-    second.rivals = other.rivals(function, second)
-    if not second.null.size:
-        return flat
-    verdict, ridges = other.assess(other.quantities, second)
-    runaway = (verdict["status"] == "highest") & (verdict["link"] == "log") & (table["status"] == "")
-    table.loc[runaway, "status"] = "unbounded"
-    if runaway.any() or (table.loc[table["name"] == "N", "status"] == "highest").any():
-        return flat
-    table.loc[(verdict["status"] == "confounded"), "status"] = "confounded"
-    return ridges if _rank(ridges) >= _rank(flat) else flat
-
-
-def _collapsed(twin: Twin, table: pd.DataFrame) -> list[str]:
-    """Say so if a mixture uses fewer classes than it was given."""
-    rows: dict[str, dict[str | None, list[Key]]] = {"pi": {}, "others": {}}  # by class
-    for quantity in twin.basic:
-        if "mixture" in quantity.dims and (quantity.name == "pi" or quantity.role == "estimate"):
-            own = rows["pi" if quantity.name == "pi" else "others"]
-            for key in quantity.keys:
-                own.setdefault(key.level("mixture"), []).append(key)
-    distinct: list[NDArray] = []
-    for name, shares in rows["pi"].items():
-        others = table.loc[rows["others"].get(name, [])]
-        values = np.where(others["link"] == "logit", LINKS["logit"].invert(others["eta"]), others["eta"])
-        is_new = not any(v.shape == values.shape and np.allclose(values, v, rtol=5e-3, atol=1e-5) for v in distinct)
-        if is_new and (table.loc[shares, "eta"] > -9).any():
-            distinct.append(values)
-    if len(distinct) == len(rows["pi"]):
-        return []
-    return [
-        f"The {len(rows['pi'])}-class mixture collapses to {len(distinct)} at the MLE: the other classes are empty "
-        f"or alike. Use {f'classes={len(distinct)}' if len(distinct) > 1 else 'no heterogeneity'}."
-    ]
+def _in_words(status: str, link: str, floor: float, partners: list[Key]) -> str:
+    if status == "lowest":
+        return "MLE on the boundary, at the number seen" if floor else "MLE on the boundary, at 0"
+    if status == "highest":
+        return "MLE on the boundary, at 1" if link == "logit" else "cannot be estimated: the MLE is infinite"
+    if status == "unbounded":
+        return "cannot be estimated: the data set no upper limit"
+    if status == "confounded":
+        return f"confounded with {listing(partners, 3)}" if partners else "confounded: the data do not determine it"
+    if status == "undefined":
+        return "cannot be estimated from these data"
+    if status == "implied":
+        return "follows from an MLE on a boundary"
+    return ""
 
 
 def annotate(table: pd.DataFrame, tangles: list[list[Key]]) -> pd.DataFrame:
     """Put each row's status into words."""
     notes = []
-    for row, (link, status, note, floor) in zip(table.index, table[["link", "status", "note", "floor"]].to_numpy()):
-        partners = [other for tangle in tangles if row in tangle for other in tangle if other != row]
-        text = {
-            "lowest": "MLE on the boundary, at " + ("the number seen" if floor else "0"),
-            "highest": "MLE on the boundary, at 1" if link == "logit" else "cannot be estimated: the MLE is infinite",
-            "unbounded": "cannot be estimated: the data set no upper limit",
-            "confounded": f"confounded with {listing(partners, 3)}"
-            if partners
-            else "confounded: the data do not determine it",
-            "undefined": "cannot be estimated from these data",
-            "implied": "follows from an MLE on a boundary",
-        }.get(status, "")
-        notes.append("; ".join(filter(None, [text, note])))
+    for row, link, status, note, floor in table[["link", "status", "note", "floor"]].itertuples():
+        partners = []
+        for tangle in tangles:
+            if row in tangle:
+                partners += [other for other in tangle if other != row]
+        notes.append(joined_notes(_in_words(status, link, floor, partners), note))
     return table.assign(note=notes)
 
 
@@ -104,9 +65,17 @@ def extremes(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     return runaway, status.isin(["lowest", "highest"]) & ~runaway
 
 
+def _poorly_determined(table: pd.DataFrame) -> pd.Index:
+    """The rows of N with a large standard error, and more animals unseen than seen."""
+    regular_n = (table["name"] == "N") & (table["status"] == "")
+    unseen = np.exp(table["eta"].clip(upper=LARGEST_EXPONENT))
+    return table.index[regular_n & (table["se"] > VAGUE_SE) & (unseen > table["floor"])]
+
+
 def _warnings(table: pd.DataFrame, tangles: list[list[Key]], converged: bool) -> list[str]:
-    shown, found = table[table["role"] == "estimate"], []
-    status, (runaway, edge) = shown["status"], extremes(shown)
+    shown = table[table["role"] == "estimate"]
+    runaway, edge = extremes(shown)
+    found = []
     if not converged:
         found.append("The search for the MLE did not converge, so it has no standard errors. Try a simpler model.")
     if runaway.any():
@@ -121,21 +90,15 @@ def _warnings(table: pd.DataFrame, tangles: list[list[Key]], converged: bool) ->
             "and the other standard errors take it as known. Use the posterior, or fit.interval(name, 'profile')."
         )
     for tangle in tangles:
-        fact = (
-            "are confounded: the data cannot tell them apart"
-            if len(tangle) > 1
-            else "is confounded: the data do not determine it"
-        )
+        if len(tangle) > 1:
+            fact = "are confounded: the data cannot tell them apart"
+        else:
+            fact = "is confounded: the data do not determine it"
         found.append(
             f"{listing(tangle, 12)} {fact}. Other values fit as well as the MLE shown, and the posterior there "
             "depends on the prior. Simplify a formula or fix a value."
         )
-    vague = shown.index[
-        (shown["name"] == "N")
-        & (status == "")
-        & (shown["se"] > 1)
-        & (np.exp(shown["eta"].clip(upper=99)) > shown["floor"])
-    ]
+    vague = _poorly_determined(shown)
     if len(vague):
         found.append(
             f"{listing(vague)} is poorly determined, and its usual interval is unreliable. "
@@ -153,6 +116,16 @@ def _too_narrow(rows: pd.Index) -> list[str]:
     ]
 
 
+def _n_estimable(twin: Twin, table: pd.DataFrame, flat: NDArray) -> int:
+    """The parameters, without random effects, less one for each ridge. An N that runs off still counts."""
+    n_effects = twin.likelihood.size - twin.likelihood.n_fixed
+    n_parameters = twin.size - n_effects
+    n_runs_off = table.loc[table["name"] == "N", "status"].isin(["highest", "unbounded"]).any()
+    if n_runs_off:
+        return n_parameters
+    return n_parameters - count_ridges(flat)
+
+
 def fit_twin(twin: Twin, starts: list[NDArray] | None = None) -> Maximum:
     """Maximise, and fill in the table, the number of estimable parameters and the warnings."""
     function = twin.function()
@@ -161,59 +134,73 @@ def fit_twin(twin: Twin, starts: list[NDArray] | None = None) -> Maximum:
     maximum.covariance = twin.covariance(maximum)
     table, flat = twin.assess(twin.quantities, maximum)
     if twin.free_n:
-        flat = _cross_examine(twin, maximum, table, flat)
+        flat = cross_examine(twin, maximum, table, flat)
     if not maximum.converged:
         table.loc[table["status"] == "", ["se", "note"]] = np.nan, "no convergence"
-    basic = np.arange(len(table)) < sum(len(q.labels) for q in twin.basic)
-    unbounded = table.loc[table["name"] == "N", "status"].isin(["highest", "unbounded"]).any()
-    tangles = _tangles(table.index[basic], flat[basic])
-    free = twin.size - (twin.likelihood.size - twin.likelihood.n_fixed)
-    estimable = free - (0 if unbounded else _rank(flat[basic]))
-    maximum.warnings = _collapsed(twin, table) + _warnings(table, tangles, maximum.converged)
+
+    n_basic = sum(len(quantity.labels) for quantity in twin.basic)  # these rows come first
+    tangles = find_tangles(table.index[:n_basic], flat[:n_basic])
+    maximum.n_params = _n_estimable(twin, table, flat[:n_basic])
+    maximum.warnings = collapse_warnings(twin.basic, table) + _warnings(table, tangles, maximum.converged)
+
     narrow = narrow_limits(twin, function, maximum, table)
     if affordable(function, twin.size) < CLIMBS_IN_A_PROFILE:
         maximum.warnings += _too_narrow(table.index[narrow.any(axis=1) & (table["status"] == "")])
         narrow[:] = False
-    maximum.table, maximum.n_params = pd.concat([annotate(table, tangles), narrow], axis=1), estimable
+    maximum.table = pd.concat([annotate(table, tangles), narrow], axis=1)
     return maximum
 
 
 def wald(table: pd.DataFrame, level: float = 0.95, inflation: float = 1.0) -> pd.DataFrame:
     """Estimates, standard errors and limits on each row's own scale. `inflation` multiplies the variances."""
-    eta, floor, status = (table[name].to_numpy() for name in ("eta", "floor", "status"))
-    se = np.where(status == "", table["se"].to_numpy(float) * np.sqrt(inflation), np.nan)
-    width = ndtri((1 + level) / 2) * np.where(table["lognormal"], np.sqrt(np.log1p(se**2)), se)
-    eta = np.select([status == "lowest", status == "highest", status == "undefined"], [-np.inf, np.inf, np.nan], eta)
-    values = np.empty((4, len(table)))
+    floor = table["floor"].to_numpy()
+    status = table["status"].to_numpy()
+    eta = table["eta"].to_numpy(float, copy=True)
+    eta[status == "lowest"] = -np.inf
+    eta[status == "highest"] = np.inf
+    eta[status == "undefined"] = np.nan
+    se_of_eta = np.where(status == "", table["se"].to_numpy(float) * np.sqrt(inflation), np.nan)
+    z = ndtri((1 + level) / 2)
+    half_width = z * np.where(table["lognormal"], np.sqrt(np.log1p(se_of_eta**2)), se_of_eta)
+
+    mle, se, lower, upper = np.empty((4, len(table)))
     with np.errstate(all="ignore"):
         for name, link in LINKS.items():
-            at = (table["link"] == name).to_numpy()
-            value, lower, upper = floor[at] + link.invert(
-                eta[at] + np.array([np.zeros(at.sum()), -width[at], width[at]])
-            )
-            values[:, at] = value, link.slope(eta[at]) * se[at], lower, upper
-    values[0] = np.where((status == "fixed") & (np.abs(values[0]) < 1e-200), 0, values[0])
-    values[2] = np.where(table["lognormal"] & (status != ""), floor, values[2])
-    values[3] = np.where(np.isin(status, ["highest", "unbounded"]) & (table["link"] == "log"), np.inf, values[3])
-    return pd.DataFrame(values.T, table.index, ["mle", "se", "ci_lower", "ci_upper"])
+            rows = (table["link"] == name).to_numpy()
+            mle[rows] = floor[rows] + link.invert(eta[rows])
+            se[rows] = link.slope(eta[rows]) * se_of_eta[rows]
+            lower[rows] = floor[rows] + link.invert(eta[rows] - half_width[rows])
+            upper[rows] = floor[rows] + link.invert(eta[rows] + half_width[rows])
+
+    mle[(status == "fixed") & (np.abs(mle) < FIXED_AT_ZERO)] = 0
+    lower = np.where(table["lognormal"] & (status != ""), floor, lower)
+    upper = np.where(np.isin(status, ["highest", "unbounded"]) & (table["link"] == "log"), np.inf, upper)
+    return pd.DataFrame({"mle": mle, "se": se, "ci_lower": lower, "ci_upper": upper}, table.index)
+
+
+def _may_rule_out_a_history(likelihood: Likelihood) -> bool:
+    """Whether the model has a fixed value, or an interval in which no time passes."""
+    spec, data = likelihood.spec, likelihood.data
+    has_number_for_formula = any(not isinstance(formula, str) for formula in spec.formulas.values())
+    has_empty_interval = np.any(getattr(data, "intervals", 1) == 0)
+    return bool(spec.fixed or has_number_for_formula or has_empty_interval)
 
 
 def refuse_impossible(likelihood: Likelihood) -> None:
     """Name an animal whose history the fixed values rule out."""
-    spec, data = likelihood.spec, likelihood.data
-    if data.kind == "plan" or not (
-        spec.fixed
-        or any(not isinstance(f, str) for f in spec.formulas.values())
-        or np.any(getattr(data, "intervals", 1) == 0)
-    ):
+    data = likelihood.data
+    if data.kind == "plan" or not _may_rule_out_a_history(likelihood):
         return
     twin = Twin(likelihood, "conditional")
     log_p = twin.record([twin.graph.log_history]).at(likelihood.start)[0]
-    if (bad := ~(log_p > 10 - BIG)).any() and any(
-        np.any(np.abs(p.constants) >= BIG) for p in likelihood.parameters.values()
-    ):
-        what = f"the history {data.strings()[bad.argmax()]}" if hasattr(data, "strings") else "its history"
+    impossible = ~(log_p > IMPOSSIBLE)
+    if not impossible.any():
+        return
+    fixed_at_an_extreme = any(np.any(np.abs(own.constants) >= BIG) for own in likelihood.parameters.values())
+    if fixed_at_an_extreme:
+        first = impossible.argmax()
+        what = f"the history {data.strings()[first]}" if isinstance(data, Histories) else "its history"
         raise ModelError(
-            f"{data.source}, {data.ids[bad.argmax()]}: {what} is impossible with the values that are fixed or "
+            f"{data.source}, {data.ids[first]}: {what} is impossible with the values that are fixed or "
             "forbidden. Free them, or correct the record."
         )
