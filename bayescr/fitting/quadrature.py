@@ -16,11 +16,13 @@ from bayescr.twin.maximum import Maximum, Twin
 
 MOST_REFINEMENTS = 4
 TOLERANCE = 0.05  # in the log-likelihood, and in standard errors of any estimate
+POSTERIOR_TOLERANCE = 2 * TOLERANCE  # in posterior standard deviations of any mean
+COARSER, FINER = -1, 1
 DRAWS = 60  # of the posterior, at which the grids are compared
 
 
 def _is_settled(likelihood: Likelihood, agrees: Callable[[Likelihood], bool]) -> bool:
-    for change in (-1, 1):
+    for change in (COARSER, FINER):
         try:
             other = likelihood.with_fineness(likelihood.spec.fineness + change)
             if other.size == likelihood.size and agrees(other):
@@ -40,7 +42,8 @@ def twin_is_settled(twin: Twin, maximum: Maximum) -> bool:
         other = Twin(likelihood, twin.kind)
         other_value, other_gradient = other.record([other.objective], total=True)(maximum.x)
         pull = other_gradient - gradient
-        return abs(other_value - value) < TOLERANCE and pull @ maximum.covariance @ pull < TOLERANCE**2
+        squared_shift = pull @ maximum.covariance @ pull  # of the maximum, in standard errors
+        return abs(other_value - value) < TOLERANCE and squared_shift < TOLERANCE**2
 
     return _is_settled(twin.likelihood, agrees)
 
@@ -59,6 +62,11 @@ def posterior_is_settled(likelihood: Likelihood, posterior: Posterior) -> bool:
     """
     if not likelihood.integrates:
         return True
-    states = posterior.state[:: max(1, len(posterior.state) // DRAWS)]
+    thinning = max(1, len(posterior.state) // DRAWS)
+    states = posterior.state[::thinning]
     own = _log_likelihoods(likelihood, states)
-    return _is_settled(likelihood, lambda other: np.std(_log_likelihoods(other, states) - own) < 2 * TOLERANCE)
+
+    def agrees(other: Likelihood) -> bool:
+        return np.std(_log_likelihoods(other, states) - own) < POSTERIOR_TOLERANCE
+
+    return _is_settled(likelihood, agrees)

@@ -18,17 +18,45 @@ from bayescr.likelihood.graph import Graph
 from bayescr.likelihood.maths import choice
 
 NEARLY_SCALE = Prior("Beta", (0.001, 1), origin="the scale prior on N")  # close to 1/N (Link 2013)
+DRAWS_FOR_A_TAIL = 4000  # of a prior on N, to see how far it reaches
+LONGEST_GRID = 20_000_000
+NEGLIGIBLE = 200  # a value of N whose log-prior is this far below the highest is left off the ends of the grid
+UNPOOLED = 1024  # the values at the start of a grid that stand alone
+BLOCKS_PER_ROOT = 16  # a block is one step in 16 √f0, and so is √f0 / 8 wide
+TINY = 1e-300  # keeps the logarithm of an empty block finite
 
 
 def _groups_named(likelihood: Likelihood, key: str) -> NDArray:
     """The groups that a key such as N[male] or psi names."""
-    names, labels = likelihood.data.groups, likelihood.group_labels
+    names = likelihood.data.groups
+    labels = likelihood.group_labels
     words = {}
     for name, column in zip(names, zip(*labels)):
         levels, codes = np.unique(column, return_inverse=True)
         words[name] = factor(levels.tolist(), codes, order=GROUP)
     cells = select(key, owner(key), Space((len(labels),), words), names).cells
     return np.flatnonzero(np.broadcast_to(cells, len(labels)))
+
+
+def _refuse_second_prior(key: str, earlier: str) -> None:
+    """Refuse a prior for a group that has one, unless the earlier was of the same kind and for all groups."""
+    if owner(earlier) != owner(key):
+        raise ModelError("Give a prior for psi or for N, not both: each implies the other.")
+    if _names_groups(earlier):
+        raise ModelError(f"priors[{earlier!r}] and priors[{key!r}] name the same group. Give it one prior.")
+
+
+def _names_groups(key: str) -> bool:
+    """Whether the user's key picks out groups, as N[male] does."""
+    return "[" in key
+
+
+def _refuse_below_seen(likelihood: Likelihood, direct: dict[int, Prior]) -> None:
+    for group, prior in direct.items():
+        seen = likelihood.n[group]
+        if prior.is_named and prior.draw(DRAWS_FOR_A_TAIL).max() < seen:
+            row = likelihood.abundance_keys[group]
+            raise ModelError(f"The prior for {row}, {prior}, lies below the {seen:g} animals already seen.")
 
 
 @dataclass
@@ -41,41 +69,42 @@ class SizePriors:
     @property
     def by_prior(self) -> list[tuple[Prior, list[int]]]:
         """Each prior on ψ, and the groups that have it."""
-        distinct = {id(prior): prior for prior in self.psi.values()}
-        return [(prior, [g for g in self.psi if self.psi[g] is prior]) for prior in distinct.values()]
+        groups_of: dict[int, list[int]] = {}  # by the prior's identity
+        for group, prior in self.psi.items():
+            groups_of.setdefault(id(prior), []).append(group)
+        return [(self.psi[groups[0]], groups) for groups in groups_of.values()]
 
     @classmethod
     def of(cls, likelihood: Likelihood) -> "SizePriors":
         """Read and check what the user gave for N and psi."""
-        given, rows = dict(likelihood.spec.priors), likelihood.abundance_keys
-        keys = sorted((key for key in given if owner(key) in ("N", "psi")), key=lambda key: "[" in key)
+        given = likelihood.spec.priors
+        legacy = likelihood.spec.legacy
+        rows = likelihood.abundance_keys
+        keys = [key for key in given if owner(key) in ("N", "psi")]
+        keys.sort(key=_names_groups)  # a prior for some groups comes later, and replaces one for all
         if keys and likelihood.sets_size:
             raise ModelError(f"In this model N follows from the density. Put the prior on D, not on {keys[0]}.")
-        psi, direct = dict.fromkeys(range(len(rows)), UNIFORM), {}
-        stated: dict[int, str] = {}
+
+        psi = dict.fromkeys(range(len(rows)), UNIFORM)
+        direct: dict[int, Prior] = {}
+        key_of_group: dict[int, str] = {}
         for key in keys:
-            for_all = likelihood.spec.legacy and given[key].name == SCALE.name
-            groups = _groups_named(likelihood, "N" if for_all else key).tolist()
-            for other in {stated[g] for g in groups if g in stated and not likelihood.spec.legacy}:
-                if owner(other) != owner(key):
-                    raise ModelError("Give a prior for psi or for N, not both: each implies the other.")
-                if "[" in other:
-                    raise ModelError(f"priors[{other!r}] and priors[{key!r}] name the same group. Give it one prior.")
-            stated |= dict.fromkeys(groups, key)
-            if groups and given[key].name == SCALE.name:
-                psi |= dict.fromkeys(groups, NEARLY_SCALE)
+            is_scale = given[key].name == SCALE.name
+            groups = _groups_named(likelihood, "N" if legacy and is_scale else key).tolist()
+            for group in groups:
+                if group in key_of_group and not legacy:
+                    _refuse_second_prior(key, key_of_group[group])
+                key_of_group[group] = key
+            if groups and is_scale:
+                psi.update(dict.fromkeys(groups, NEARLY_SCALE))
             elif groups and owner(key) == "psi":
-                psi |= dict.fromkeys(groups, given[key].on(LOGIT, key))
+                psi.update(dict.fromkeys(groups, given[key].on(LOGIT, key)))
             elif len(groups) == 1:
                 direct[groups[0]] = given[key].on(LOG, key, discrete=True)
             else:
                 raise ModelError(f"Each group has its own N, so priors[{key!r}] is unclear. Use {listing(rows)}.")
-        for g, prior in direct.items():
-            if prior.is_named and prior.draw(4000).max() < likelihood.n[g]:
-                raise ModelError(
-                    f"The prior for {rows[g]}, {prior}, lies below the {likelihood.n[g]:g} animals already seen."
-                )
-        return cls({g: prior for g, prior in psi.items() if g not in direct}, direct)
+        _refuse_below_seen(likelihood, direct)
+        return cls({group: prior for group, prior in psi.items() if group not in direct}, direct)
 
 
 class SizeGrid:
@@ -86,17 +115,20 @@ class SizeGrid:
     """
 
     def __init__(self, prior: Prior, n: float, M: int) -> None:
-        f0 = np.arange(max(1, min(M - round(n) + 1, 20_000_000)))
+        f0 = np.arange(max(1, min(M - round(n) + 1, LONGEST_GRID)))
         log_mass = prior.log_density(f0 + round(n))
-        keep = np.flatnonzero(log_mass > log_mass.max() - 200)
+        keep = np.flatnonzero(log_mass > log_mass.max() - NEGLIGIBLE)
         if not len(keep):
             raise ModelError(f"The prior for N, {prior}, gives no chance to any N from {n:g} to M = {M}.")
-        f0, mass = f0[keep[0] : keep[-1] + 1], np.exp(log_mass[keep[0] : keep[-1] + 1] - log_mass.max())
-        block = np.where(f0 < f0[0] + 1024, f0, f0[-1] + 1 + np.floor(16 * np.sqrt(f0)))
+        span = slice(keep[0], keep[-1] + 1)
+        f0 = f0[span]
+        mass = np.exp(log_mass[span] - log_mass.max())
+        pooled_block = f0[-1] + 1 + np.floor(BLOCKS_PER_ROOT * np.sqrt(f0))  # numbered after every single value
+        block = np.where(f0 < f0[0] + UNPOOLED, f0, pooled_block)
         _, first, which, self.width = np.unique(block, return_index=True, return_inverse=True, return_counts=True)
         self.first = f0[first]
         self.f0 = self.first + (self.width - 1) / 2
-        pooled = np.log(np.bincount(which, mass) + 1e-300) + log_mass.max()
+        pooled = np.log(np.bincount(which, mass) + TINY) + log_mass.max()
         self.log_weight = pooled + gammaln(n + self.f0 + 1) - gammaln(self.f0 + 1)
 
     def draw(self, log_q: NDArray, rng: np.random.Generator) -> NDArray:
@@ -144,7 +176,8 @@ class Augmentation:
 
     def expected_unseen(self, graph: Graph, psi: Tensor) -> Tensor:
         """The mean of N - n in every group, given the parameters."""
-        log_q, unseen = graph.of_groups(graph.log_unseen), {}
+        log_q = graph.of_groups(graph.log_unseen)
+        unseen = {}
         if self.groups:
             augmented = (self.M - self.n[self.groups]) * self.inclusion(graph, psi)
             unseen = {group: augmented[place] for place, group in enumerate(self.groups)}

@@ -13,12 +13,14 @@ from numpy.typing import NDArray
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.maths import log_sigmoid
 from bayescr.likelihood.relabel import class_means, named_by_priors
+from bayescr.posterior.axes import REACH
 from bayescr.posterior.nuts import Sampler
 from bayescr.posterior.pymc_model import Augmented, build
-from bayescr.twin.optimise import climb
+from bayescr.twin.optimise import best_climb
 
 SOFTNESS = 0.05  # the width of the cut on the link scale, which keeps the density smooth for the sampler
 DECISIVE = np.log(20)  # another order must be this much more probable than the rising one
+STARTS = 4  # in the search for the best point with rising classes
 
 
 def _chosen_order(built: Augmented, means: NDArray) -> NDArray:
@@ -26,13 +28,15 @@ def _chosen_order(built: Augmented, means: NDArray) -> NDArray:
     sampler = Sampler(built)
     by_class = pt.dot(means, built.vector)
     levels = sampler.record(sampler.in_values([by_class]))
-    cut = sampler.record(sampler.in_values([log_sigmoid((by_class[1:] - by_class[:-1]) / SOFTNESS).sum()]))
+    steps = by_class[1:] - by_class[:-1]
+    cut = sampler.record(sampler.in_values([log_sigmoid(steps / SOFTNESS).sum()]))
 
     def rising(x: NDArray) -> tuple[float, NDArray]:
-        (value, gradient), (penalty, slope) = sampler.density(x), cut(x)
+        value, gradient = sampler.density(x)
+        penalty, slope = cut(x)
         return value + penalty, gradient + slope
 
-    best_rising = max(climb(rising, start, reach=12)[0] for start in sampler.starts[:4])
+    best_rising = best_climb(rising, sampler.starts[:STARTS], REACH).value
     if sampler.density(sampler.mode)[0] < best_rising + DECISIVE:
         return np.arange(len(means))
     return np.argsort(levels.at(sampler.mode)[0])

@@ -14,6 +14,8 @@ from bayescr.posterior.layout import Layout
 
 HIGHEST_R_HAT = 1.01
 FEWEST_EFFECTIVE = 400
+TINY = 1e-200  # a value fixed at 0 is less than this, and so is its spread
+ROUNDING = 1e-14  # the sd of a constant, as a share of its mean
 
 
 @dataclass
@@ -71,7 +73,7 @@ def diagnose(values: NDArray, keys: list[Key]) -> pd.DataFrame:
 
     table = pd.DataFrame(np.nan, keys, ["ess", "r_hat"])
     spread = np.ptp(np.nan_to_num(values, posinf=0, neginf=0), axis=(0, 1))
-    varies = np.isfinite(values).all((0, 1)) & (spread > 1e-200)
+    varies = np.isfinite(values).all((0, 1)) & (spread > TINY)
     if varies.any():
         by_row = np.moveaxis(values[..., varies], 2, 0)
         with np.errstate(all="ignore"):
@@ -85,7 +87,8 @@ def describe(values: NDArray, keys: list[Key], level: float) -> pd.DataFrame:
     with np.errstate(all="ignore"):
         lower, upper = np.quantile(flat, [(1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
         table = np.column_stack([flat.mean(0), flat.std(0, ddof=1), lower, upper])
-    only_rounding = np.abs(table) < 1e-14 * np.abs(table[:, :1]) + 1e-200
+    means = table[:, :1]
+    only_rounding = np.abs(table) < ROUNDING * np.abs(means) + TINY
     return pd.DataFrame(np.where(only_rounding, 0, table), keys, ["mean", "sd", "lower", "upper"])
 
 

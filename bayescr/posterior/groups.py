@@ -29,13 +29,14 @@ def _quantities(posterior: Posterior, coefficients: bool) -> xr.Dataset:
     for variable in posterior.layout.arrange():
         columns = start + variable.order
         start += variable.order.size
-        if (variable.entry.role == "coefficient") != coefficients:
+        is_coefficient = variable.entry.role == "coefficient"
+        if is_coefficient != coefficients:
             continue
         values = posterior.values[..., columns]
         varies = np.ptp(np.nan_to_num(values, posinf=0, neginf=0), axis=(0, 1)).any()
         if varies or variable.name == "N":
             arrays[variable.name] = (tuple(variable.coords), values)
-            coords |= variable.coords
+            coords.update(variable.coords)
     return dataset(arrays, posterior.theta.shape, coords)
 
 

@@ -12,6 +12,7 @@ from bayescr.design.keys import Key
 from bayescr.design.quantity import Quantity, row_keys
 
 Coordinates = dict[str, list[int] | list[str]]
+MOST_DIGITS = 17  # of a label that becomes a 64-bit integer
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Arranged:
-    """An entry as a variable of PyMC or ArviZ. `order` has the variable's shape, and holds the positions of its rows."""
+    """An entry as a variable of PyMC or ArviZ. `order` has its shape, and holds the positions of its rows."""
 
     entry: Entry
     name: str
@@ -47,7 +48,7 @@ class Arranged:
 
 def _coordinate(labels: list[str]) -> list[int] | list[str]:
     """Labels that are all plain whole numbers become numbers."""
-    if all(label.isdecimal() and label == str(int(label)) and len(label) < 18 for label in labels):
+    if all(label.isdecimal() and label == str(int(label)) and len(label) <= MOST_DIGITS for label in labels):
         return [int(label) for label in labels]
     return labels
 
@@ -112,7 +113,11 @@ class Layout:
             coords: Coordinates = {}
             for dim, labels in levels.items():
                 values = _coordinate(labels)
-                is_free = dim not in reserved and taken.setdefault(dim, values) == values
-                coords[dim if is_free else f"{name}_{dim}".replace("/", "_")] = values
+                is_free = dim not in reserved and taken.get(dim, values) == values
+                if is_free:
+                    taken[dim] = values
+                    coords[dim] = values
+                else:
+                    coords[f"{name}_{dim}".replace("/", "_")] = values
             found.append(Arranged(entry, name.replace("/", "_"), coords, order))
         return found

@@ -57,7 +57,10 @@ class PriorVariables:
     """
 
     def __init__(self, model: pm.Model, likelihood: Likelihood, M: int, prefix: str = "") -> None:
-        self.model, self.likelihood, self.M, self.prefix = model, likelihood, M, prefix
+        self.model = model
+        self.likelihood = likelihood
+        self.M = M
+        self.prefix = prefix
         self.variables: list[Tensor] = []
         self.psi_variables: dict[str, list[int]] = {}
         self._parts = {part: pt.zeros(place.stop - place.start) for part, place in likelihood.at.items()}
@@ -71,7 +74,8 @@ class PriorVariables:
 
     def draw(self, blocks: Blocks, given: Mapping[str, GivenRows] | None = None, unused: Collection[Part] = ()) -> None:
         """Add each block's variable, and the random effects that are not `unused`."""
-        likelihood, self._given = self.likelihood, given or {}
+        likelihood = self.likelihood
+        self._given = given or {}
         estimated = [parameter for name, parameter in likelihood.parameters.items() if blocks[name]]
         for parameter in estimated:
             if not parameter.space.adds_to:
@@ -106,7 +110,8 @@ class PriorVariables:
             self.variables.append(variable)
             self.psi_variables[name] = groups
             parts.append(pt.atleast_1d(variable))
-        return join(parts)[np.argsort(np.concatenate(list(self.psi_variables.values())))]
+        groups_as_drawn = np.concatenate(list(self.psi_variables.values()))
+        return join(parts)[np.argsort(groups_as_drawn)]
 
     def _register(self, name: str, prior: Prior, size: int, labels: list[str]) -> Tensor:
         name = self.prefix + name

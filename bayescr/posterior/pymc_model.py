@@ -68,7 +68,8 @@ def build(likelihood: Likelihood, M: int) -> Augmented:
 
 def for_users(built: Augmented, M: int) -> pm.Model:
     """The model with its parameters named, and the mean of N given them."""
-    model, graph, likelihood = built.model, built.graph, built.graph.likelihood
+    model, graph = built.model, built.graph
+    likelihood = graph.likelihood
     quantities = graph.parameters()
     with model:
         for quantity, variable in zip(quantities, Layout.of(quantities).arrange()):

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass, replace
 from numbers import Integral, Real
+from typing import NamedTuple
 
 from bayescr.errors import ModelError
 from bayescr.limits import check_limit
@@ -44,6 +45,13 @@ class Chosen:
         return replace(usual, **given)
 
 
-# The usual run, and the one that replaces it if it is poor; for cheap gradients and for costly ones.
-CHEAP = Settings(), Settings(2500, 1000, target_accept=0.95)
-COSTLY = Settings(500, 200, target_accept=0.8), Settings(1200, 400, target_accept=0.9)
+class Attempts(NamedTuple):
+    """The usual run, and the one that replaces it if it is poor."""
+
+    usual: Settings
+    careful: Settings
+
+
+# For cheap gradients, and for costly ones.
+CHEAP = Attempts(Settings(), Settings(draws=2500, tune=1000, target_accept=0.95))
+COSTLY = Attempts(Settings(draws=500, tune=200, target_accept=0.8), Settings(draws=1200, tune=400, target_accept=0.9))
