@@ -5,8 +5,9 @@ Poisson population. For those rows it is the error, the estimate less that repli
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,32 +16,98 @@ from numpy.typing import NDArray
 from bayescr.checks.pearson import chi_squared, expected_counts, history_table
 from bayescr.design.keys import Key, printed_as
 from bayescr.design.links import LINKS
-from bayescr.design.quantity import keys_of
+from bayescr.design.quantity import Quantity, keys_of
+from bayescr.encounters.histories import Histories
 from bayescr.errors import DataError, ModelError
 from bayescr.fitting.estimates import Estimates
 from bayescr.fitting.setup import Setup
 from bayescr.interpreter import record
+from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.simulate import Simulator, sizes_by_key
-from bayescr.resampling.runner import Running, identity_of, replicate
-from bayescr.twin.maximum import FAR, Maximum, Twin
+from bayescr.resampling.percentile import BootstrapRow, percentile_row
+from bayescr.resampling.runner import Result, Running, identity_of, replicate
+from bayescr.twin.maximum import Twin
+from bayescr.twin.optimise import FAR, pulled_inside
+from bayescr.twin.result import Maximum
 
 FAILURES = (DataError, ModelError, np.linalg.LinAlgError)
+RAN_OFF = FAR + 2  # this far above a plausible value on the log scale, with a flat likelihood, is infinite
+START_WITHIN = 4  # a replicate's search starts at the MLE, pulled this close to a plausible value
+NO_ANIMALS = 1e-9  # stands in for the size of an empty stratum, which is divided by
+
+Rows = dict[Key, float]
 
 
-def reader(twin: Twin, derived: bool) -> Callable[[Maximum, NDArray], dict[Key, float]]:
-    """A function from a maximum and its counts to the estimates. One that ran off is infinite."""
-    quantities = [q for q in (twin.quantities if derived else twin.basic) if q.role != "extra"]
-    rows = keys_of(quantities)
-    highest = [q.per_unit(q.centre + FAR + 2) if q.link.name == "log" else np.inf for q in quantities for _ in q.rows]
+@dataclass(frozen=True)
+class _Fitted:
+    """What a replicate needs of a fit. It is sent to other processes, so it holds no graph.
+
+    `N` is by group, or None if the likelihood has no fixed N. `rows` has the columns link, sampled and value.
+    """
+
+    setup: Setup
+    x: NDArray
+    N: NDArray | None
+    rows: pd.DataFrame
+
+    @classmethod
+    def of(cls, fit: Estimates) -> "_Fitted":
+        """Refuses a fit whose N is infinite."""
+        twin, maximum = fit.twin, fit.mle
+        table = maximum.table
+        statuses = table.loc[table["name"].isin(["N", "D"]), "status"]
+        if statuses.isin(["highest", "unbounded"]).any():
+            raise ModelError("N cannot be estimated from these data, so there is no population to resample.")
+        values = twin.record([quantity.value for quantity in twin.quantities]).at(maximum.x)
+        by_key = dict(zip(keys_of(twin.quantities), np.concatenate(values)))
+        rows = table[["link", "sampled"]].assign(value=pd.Series(by_key))
+        _, N = twin.truth(maximum)
+        return cls(fit.setup, maximum.x, N, rows)
+
+
+class _Refitted(NamedTuple):
+    """A simulated study: the effects and the true rows behind it, and its own twin and maximum."""
+
+    theta: NDArray
+    truth: Rows
+    twin: Twin
+    maximum: Maximum
+
+
+class PearsonTest(NamedTuple):
+    """The table of histories, Pearson's statistic, and its value in each refitted simulation (NaN if that failed)."""
+
+    table: pd.DataFrame
+    statistic: float
+    simulated: NDArray
+
+
+def _ceilings(quantities: list[Quantity]) -> NDArray:
+    """For each row, the value above which it has run off."""
+    log_ceilings = []
+    for quantity in quantities:
+        highest = quantity.per_unit(quantity.centre + RAN_OFF) if quantity.link.name == "log" else np.inf
+        log_ceilings += [highest for _ in quantity.keys]
     with np.errstate(over="ignore"):
-        ceiling = np.exp(np.array(highest))
-    tape = record({twin.x: (twin.size,), twin.counts: twin.likelihood.data.counts.shape}, [q.value for q in quantities])
+        return np.exp(np.array(log_ceilings))
 
-    def read(maximum: Maximum, counts: NDArray) -> dict[Key, float]:
+
+def reader(twin: Twin, derived: bool) -> Callable[[Maximum, NDArray], Rows]:
+    """A function from a maximum and its counts to the estimates. One that ran off is infinite."""
+    candidates = twin.quantities if derived else twin.basic
+    quantities = [quantity for quantity in candidates if quantity.role != "extra"]
+    keys = keys_of(quantities)
+    ceilings = _ceilings(quantities)
+    inputs = {twin.x: (twin.size,), twin.counts: twin.likelihood.data.counts.shape}
+    tape = record(inputs, [quantity.value for quantity in quantities])
+
+    def read(maximum: Maximum, counts: NDArray) -> Rows:
         if not maximum.converged:
             raise ModelError("The search for the MLE did not converge.")
         values = np.concatenate(tape.at(np.append(maximum.x, counts)))
-        return dict(zip(rows, np.where((values > ceiling) & bool(maximum.null.size), np.inf, values).tolist()))
+        if maximum.null.size:
+            values = np.where(values > ceilings, np.inf, values)
+        return dict(zip(keys, values.tolist()))
 
     return read
 
@@ -50,109 +117,143 @@ def _is_poisson(twin: Twin) -> bool:
     return twin.likelihood.family.poisson and twin.kind != "full"
 
 
-def _resample(twin: Twin, N: NDArray | None, rng: np.random.Generator) -> NDArray:
+def _strata(likelihood: Likelihood) -> list[tuple[int, NDArray]]:
+    """The group and the histories of each set that is resampled apart: a group, or in a table of releases a cohort."""
+    data = likelihood.data
+    cohort = np.zeros(len(data.counts), int)
+    if isinstance(data, Histories) and data.kind in ("m-array", "recoveries"):
+        cohort = data.first
+    pairs = np.unique(np.column_stack([likelihood.group, cohort]), axis=0)
+    return [(group, np.flatnonzero((likelihood.group == group) & (cohort == first))) for group, first in pairs]
+
+
+def _resample(
+    counts: NDArray, strata: list[tuple[int, NDArray]], N: NDArray | None, rng: np.random.Generator
+) -> NDArray:
     """Draw animals with replacement: from the estimated population, unseen included, where there is one."""
-    likelihood, counts = twin.likelihood, twin.likelihood.data.counts
-    if _is_poisson(twin):
-        return rng.poisson(counts).astype(float)
-    fixed = likelihood.data.first if likelihood.data.kind in ("m-array", "recoveries") else 0
-    strata, drawn = likelihood.group * 10_000 + fixed, np.zeros(len(counts))
-    for stratum in np.unique(strata):
-        own = counts[strata == stratum]
-        size = max(own.sum(), 0 if N is None else N[stratum // 10_000], 1e-9)
-        drawn[strata == stratum] = rng.multinomial(round(size), np.append(own / size, 0))[:-1]
+    drawn = np.zeros(len(counts))
+    for group, histories in strata:
+        size = max(counts[histories].sum(), NO_ANIMALS)
+        if N is not None:
+            size = max(size, N[group])
+        chances = np.append(counts[histories] / size, 0)  # NumPy gives the last cell, the unseen, what is left
+        drawn[histories] = rng.multinomial(round(size), chances)[:-1]
     return drawn
 
 
-def _recentred(found: dict[Key, float], truth: dict[Key, float], estimates: pd.DataFrame) -> dict[Key, float]:
+def _recentred(found: Rows, truth: Rows, fitted: _Fitted) -> Rows:
     """Move each row that had a truth of its own, so that it lies as far from the estimate on its link scale."""
     moved = dict(found)
-    for row in truth.keys() & found.keys() & set(estimates.index):
-        link, estimate = LINKS[estimates.at[row, "link"]], estimates.at[row, "value"]
-        if not np.isclose(truth[row], estimate, rtol=1e-12, atol=0):
+    for key in truth.keys() & found.keys() & set(fitted.rows.index):
+        link = LINKS[fitted.rows.at[key, "link"]]
+        estimate = fitted.rows.at[key, "value"]
+        if not np.isclose(truth[key], estimate, rtol=1e-12, atol=0):
             with np.errstate(all="ignore"):
-                moved[row] = float(link.invert(link.apply(found[row]) - link.apply(truth[row]) + link.apply(estimate)))
+                error = link.apply(found[key]) - link.apply(truth[key])
+                moved[key] = float(link.invert(error + link.apply(estimate)))
     return moved
 
 
-def _resampled(
-    twin: Twin, x: NDArray, N: NDArray | None, estimates: pd.DataFrame, derived: bool
-) -> Callable[[np.random.Generator], Any]:
-    """The function that makes one nonparametric replicate."""
-    likelihood, starts, read = twin.likelihood, twin.starts(), reader(twin, derived)
-    starts = [np.clip(x, starts[0] - 4, starts[0] + 4), *starts[1:]]
-
-    def one(rng: np.random.Generator) -> dict[Key, float]:
-        counts, truth = _resample(twin, N, rng), {}
-        if _is_poisson(twin):
-            unseen = estimates.loc[likelihood.abundance_keys, "value"].to_numpy() - likelihood.n
-            sizes = likelihood.membership @ counts + rng.poisson(unseen.clip(0))
-            truth = sizes_by_key(likelihood, sizes)
-        return _recentred(read(twin.maximise(counts, starts), counts), truth, estimates)
-
-    return one
+def _by_name(rows: Rows) -> dict[str, float]:
+    """A checkpoint holds plain JSON."""
+    return {str(key): value for key, value in rows.items()}
 
 
-def _simulated(
-    setup: Setup, twin: Twin, x: NDArray, N: NDArray | None, estimates: pd.DataFrame, derived: bool, pearson: bool
-) -> Callable[[np.random.Generator], Any]:
-    """The function that makes one parametric replicate."""
-    likelihood, simulator = twin.likelihood, Simulator(twin.likelihood)
-    random = likelihood.size > likelihood.n_fixed
-    quantities = [q for q in twin.quantities if q.name != "N"] if random else []
-    rows = keys_of(quantities)
-    tape = twin.record([q.value for q in quantities]) if random else None
-
-    def one(rng: np.random.Generator) -> Any:
-        theta = simulator.with_new_effects(x, rng)
-        sizes = rng.poisson(N) if N is not None and _is_poisson(twin) else N
-        data, truth = simulator.repeat_study(theta, sizes, rng)
-        other = setup.on_the_same_ground(data).twin()
-        maximum, counts = other.maximise(), other.likelihood.data.counts
-        if pearson:
-            return chi_squared(counts, expected_counts(other, maximum.x))
-        if not _is_poisson(twin) and N is not None:
-            truth = {}  # N is the estimate, apart from rounding
-        if tape:
-            values = np.concatenate(tape.at(np.append(theta, x[likelihood.size :])))
-            truth = {row: value for row, value in zip(rows, values) if not estimates.at[row, "sampled"]} | truth
-        return _recentred(reader(other, derived)(maximum, counts), truth, estimates)
-
-    return one
-
-
-def _task(
-    setup: Setup, x: NDArray, N: NDArray | None, estimates: pd.DataFrame, kind: str, derived: bool
-) -> Callable[[np.random.Generator], Any]:
-    twin = setup.twin()
-    if kind == "resample":
-        attempt = _resampled(twin, x, N, estimates, derived)
-    else:
-        attempt = _simulated(setup, twin, x, N, estimates, derived, kind == "pearson")
-
-    def one(rng: np.random.Generator) -> Any:
+def _none_on_failure(
+    attempt: Callable[[np.random.Generator], Result],
+) -> Callable[[np.random.Generator], Result | None]:
+    def one(rng: np.random.Generator) -> Result | None:
         try:
-            found = attempt(rng)
+            return attempt(rng)
         except FAILURES:
             return None
-        if isinstance(found, dict):  # a checkpoint holds plain JSON
-            return {str(key): value for key, value in found.items()}
-        return found
 
     return one
 
 
-def _run(fit: Estimates, kind: str, derived: bool, running: Running) -> list[Any]:
-    twin, table = fit.twin, fit.mle.table
-    sizes = table.loc[table["name"].isin(["N", "D"]), "status"]
-    if sizes.isin(["highest", "unbounded"]).any():
-        raise ModelError("N cannot be estimated from these data, so there is no population to resample.")
-    values = twin.record([q.value for q in twin.quantities]).at(fit.mle.x)
-    rows = keys_of(twin.quantities)
-    estimates = table[["link", "sampled"]].assign(value=pd.Series(dict(zip(rows, np.concatenate(values)))))
-    task = partial(_task, fit.setup, fit.mle.x, twin.truth(fit.mle)[1], estimates, kind, derived)
-    identity = (identity_of(fit.setup), kind, derived, "recentred")
-    return replicate(task, running, identity, "bootstrap")
+def _resampling_task(fitted: _Fitted, derived: bool) -> Callable[[np.random.Generator], dict[str, float] | None]:
+    """The function that makes one nonparametric replicate."""
+    twin = fitted.setup.twin()
+    likelihood = twin.likelihood
+    strata = _strata(likelihood)
+    read = reader(twin, derived)
+    plausible, *other_starts = twin.starts()
+    starts = [pulled_inside(fitted.x, plausible, START_WITHIN), *other_starts]
+
+    def one(rng: np.random.Generator) -> dict[str, float]:
+        if _is_poisson(twin):
+            counts = rng.poisson(likelihood.data.counts).astype(float)
+            unseen = fitted.rows.loc[likelihood.abundance_keys, "value"].to_numpy() - likelihood.n
+            sizes = likelihood.membership @ counts + rng.poisson(unseen.clip(0))
+            truth = sizes_by_key(likelihood, sizes)
+        else:
+            counts = _resample(likelihood.data.counts, strata, fitted.N, rng)
+            truth = {}
+        found = read(twin.maximise(counts, starts), counts)
+        return _by_name(_recentred(found, truth, fitted))
+
+    return _none_on_failure(one)
+
+
+def _simulate_and_refit(fitted: _Fitted, twin: Twin, simulator: Simulator, rng: np.random.Generator) -> _Refitted:
+    theta = simulator.with_new_effects(fitted.x, rng)
+    N = fitted.N
+    if N is not None and _is_poisson(twin):
+        N = rng.poisson(N)
+    data, truth = simulator.repeat_study(theta, N, rng)
+    if N is not None and not _is_poisson(twin):
+        truth = {}  # N is the estimate, apart from rounding
+    other = fitted.setup.on_the_same_ground(data).twin()
+    return _Refitted(theta, truth, other, other.maximise())
+
+
+def _truth_of_effects(fitted: _Fitted, twin: Twin) -> Callable[[NDArray], Rows]:
+    """A function from θ with new random effects to the rows' true values. With no such effects it gives none."""
+    likelihood = twin.likelihood
+    if likelihood.size == likelihood.n_fixed:
+        return lambda theta: {}
+    quantities = [quantity for quantity in twin.quantities if quantity.name != "N"]
+    keys = keys_of(quantities)
+    tape = twin.record([quantity.value for quantity in quantities])
+
+    def truth(theta: NDArray) -> Rows:
+        values = np.concatenate(tape.at(np.append(theta, fitted.x[likelihood.size :])))
+        return {key: value for key, value in zip(keys, values) if not fitted.rows.at[key, "sampled"]}
+
+    return truth
+
+
+def _simulation_task(fitted: _Fitted, derived: bool) -> Callable[[np.random.Generator], dict[str, float] | None]:
+    """The function that makes one parametric replicate."""
+    twin = fitted.setup.twin()
+    simulator = Simulator(twin.likelihood)
+    truth_of_effects = _truth_of_effects(fitted, twin)
+
+    def one(rng: np.random.Generator) -> dict[str, float]:
+        study = _simulate_and_refit(fitted, twin, simulator, rng)
+        truth = truth_of_effects(study.theta) | study.truth
+        read = reader(study.twin, derived)
+        found = read(study.maximum, study.twin.likelihood.data.counts)
+        return _by_name(_recentred(found, truth, fitted))
+
+    return _none_on_failure(one)
+
+
+def _pearson_task(fitted: _Fitted) -> Callable[[np.random.Generator], float | None]:
+    """The function that gives Pearson's statistic for one simulated study."""
+    twin = fitted.setup.twin()
+    simulator = Simulator(twin.likelihood)
+
+    def one(rng: np.random.Generator) -> float:
+        study = _simulate_and_refit(fitted, twin, simulator, rng)
+        return chi_squared(study.twin.likelihood.data.counts, expected_counts(study.twin, study.maximum.x))
+
+    return _none_on_failure(one)
+
+
+def _identity(fit: Estimates, kind: str, derived: bool) -> object:
+    """What sets the results of a run, and so names its checkpoints."""
+    return identity_of(fit.setup), kind, derived, "recentred"
 
 
 def bootstrap(
@@ -165,41 +266,24 @@ def bootstrap(
     else:
         keys = [printed_as(name, table.index[table["role"] != "extra"], "names") for name in names]
     needs_derived = not set(keys) <= set(keys_of(fit.twin.basic))
-    results = _run(fit, "simulate" if parametric else "resample", needs_derived, running)
-    replicates, rows = running.replicates, {}
+
+    task = partial(_simulation_task if parametric else _resampling_task, _Fitted.of(fit), needs_derived)
+    identity = _identity(fit, "simulate" if parametric else "resample", needs_derived)
+    results = replicate(task, running, identity, "bootstrap")
     values = pd.DataFrame([result or {} for result in results]).reindex(columns=[str(key) for key in keys])
-    estimates = pd.concat([fit.summary()["mle"], fit.coefficients()["mle"]])
-    for key in keys:
-        good, status = values[str(key)].dropna().to_numpy(), table.loc[key, "status"]
-        usable = len(good) > 1 and status not in ("confounded", "undefined", "aliased")
-        limits = (
-            np.quantile(good, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf") if usable else [np.nan] * 2
-        )
-        notes = [table.loc[key, "note"]]
-        if len(good) < replicates:
-            notes.append(f"{replicates - len(good)} replicates failed")
-        if np.isinf(good).any():
-            notes.append(f"infinite in {np.isinf(good).sum()}")
-        if status in ("lowest", "highest"):
-            notes.append("the bootstrap is too narrow on a boundary: use the profile")
-        if usable and limits[0] < table.loc[key, "floor"]:
-            limits[0], notes = table.loc[key, "floor"], [*notes, "lower limit raised to the animals seen"]
-        rows[key] = [
-            estimates[key],
-            good.std(ddof=1) if usable and np.isfinite(good).all() else np.nan,
-            *limits,
-            len(results) - len(good),
-            "; ".join(filter(None, notes)),
-        ]
-    result = pd.DataFrame.from_dict(
-        rows, orient="index", columns=["mle", "se", "ci_lower", "ci_upper", "failed", "note"]
-    )
-    result.attrs["replicates"] = values.to_dict("list")
-    return result
+
+    mles = pd.concat([fit.summary()["mle"], fit.coefficients()["mle"]])
+    rows = {key: list(percentile_row(mles[key], table.loc[key], values[str(key)], level)) for key in keys}
+    summary = pd.DataFrame.from_dict(rows, orient="index", columns=list(BootstrapRow._fields))
+    summary.attrs["replicates"] = values.to_dict("list")
+    return summary
 
 
-def pearson_test(fit: Estimates, running: Running) -> tuple[pd.DataFrame, float, NDArray]:
-    """The table of histories, Pearson's statistic, and its value in each refitted simulation (NaN if that failed)."""
-    data, expected = fit.twin.likelihood.data, expected_counts(fit.twin, fit.mle.x)
-    simulated = np.array(_run(fit, "pearson", False, running), float)
-    return history_table(data, expected), chi_squared(data.counts, expected), simulated
+def pearson_test(fit: Estimates, running: Running) -> PearsonTest:
+    """Pearson's statistic, and its distribution by the parametric bootstrap."""
+    expected = expected_counts(fit.twin, fit.mle.x)
+    data = fit.twin.likelihood.data
+    assert isinstance(data, Histories)  # `expected_counts` refuses any other kind
+    task = partial(_pearson_task, _Fitted.of(fit))
+    simulated = replicate(task, running, _identity(fit, "pearson", derived=False), "bootstrap")
+    return PearsonTest(history_table(data, expected), chi_squared(data.counts, expected), np.array(simulated, float))
