@@ -30,31 +30,50 @@ def test_short_chains_say_so():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "kind", ["mixture", "beta", "logit-normal", pytest.param("binomial-beta", marks=pytest.mark.slow), "dirichlet"]
+    ("dataset", "seen", "kind"),
+    [
+        ("hare_frequencies", 68, "mixture"),
+        ("hare_frequencies", 68, "logit-normal"),
+        ("hare_frequencies", 68, "binomial-beta"),
+        ("hare_frequencies", 68, "dirichlet"),
+        ("edwardsandeberhardt", 76, "mixture"),
+        ("edwardsandeberhardt", 76, "logit-normal"),
+    ],
 )
-def test_heterogeneity_converges_or_says_why_not(kind):
-    fit = bcr.Closed(bcr.datasets.load("hare_frequencies"), heterogeneity=kind).fit(seed=1)
+def test_heterogeneity_that_bounds_n_converges(dataset, seen, kind):
+    """These posteriors die away below M, so the default run, repeated with more care if need be, must explore them."""
+    fit = bcr.Closed(bcr.datasets.load(dataset), heterogeneity=kind).fit(seed=1)
     N = fit.summary().loc["N"]
-    assert (N["r_hat"] <= 1.01 and N["ess"] >= 400) or any(
-        "chains disagree" in w or "effective draws" in w for w in fit.warnings
-    )
-    assert N["lower"] >= 68 and np.isfinite(N["mle"])
+    assert N["r_hat"] <= 1.01
+    assert N["ess"] >= 400
+    assert "follows M" not in N["note"]
+    assert N["lower"] >= seen
+    assert np.isfinite(N["mle"])
     if kind == "mixture":
         assert np.all(fit.draws("p[class 1]") <= fit.draws("p[class 2]"))
-    if kind == "beta":
-        assert "follows M" in N["note"]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["mixture", "beta", "logit-normal"])
-def test_cottontail_heterogeneity_converges_or_says_why_not(kind):
-    fit = bcr.Closed(bcr.datasets.load("edwardsandeberhardt"), heterogeneity=kind).fit("bayes", seed=1)
+@pytest.mark.parametrize(("dataset", "seen"), [("hare_frequencies", 68), ("edwardsandeberhardt", 76)])
+def test_beta_heterogeneity_does_not_bound_n(dataset, seen):
+    """A beta distribution can put any number of animals at p near 0 and fit almost as well (Link 2003).
+
+    So N follows M, and the fit must say that. Chains may or may not mix along so long a ridge, and the note
+    must say which, by the diagnostics beside it.
+    """
+    fit = bcr.Closed(bcr.datasets.load(dataset), heterogeneity="beta").fit(seed=1)
     N = fit.summary().loc["N"]
-    print(f"cottontails, {kind}: {N['ess']:.0f} effective draws of N, R-hat {N['r_hat']:.3f}", *fit.warnings)
-    assert (N["r_hat"] <= 1.01 and N["ess"] >= 400) or any(
-        "chains disagree" in w or "effective draws" in w for w in fit.warnings
-    )
-    assert N["lower"] >= 76
+    assert "posterior follows M" in N["note"]
+    assert any("The data do not bound N" in warning for warning in fit.warnings)
+    assert N["upper"] > 100 * seen
+    assert N["lower"] >= seen
+    assert ("posterior not converged" in N["note"]) == (N["r_hat"] > 1.01)
+    assert ("few effective draws" in N["note"]) == (N["ess"] < 400)
+    rows = fit.summary()
+    assert any("chains disagree" in warning for warning in fit.warnings) == (rows["r_hat"].max() > 1.01)
+    assert any("effective draws" in warning for warning in fit.warnings) == (rows["ess"].min() < 400)
+    if dataset == "hare_frequencies":
+        assert np.isfinite(N["mle"])
 
 
 def test_a_prior_that_needs_pytensor_gives_the_same_draws_in_threads():

@@ -14,7 +14,9 @@ def test_n_on_its_boundary():
 
 
 def test_time_by_behaviour_cannot_estimate_n():
-    assert mle(bcr.Closed(MICE, p="~ time * b")).summary().loc["N", "note"].startswith(("confounded", "cannot"))
+    """Six counts of first captures cannot give N and six values of p: any N has values that fit them exactly."""
+    notes = mle(bcr.Closed(MICE, p="~ time * b")).summary()["note"]
+    assert notes["N"].startswith("confounded with p[1]")
 
 
 def test_what_follows_from_a_boundary_has_no_standard_error():
@@ -34,16 +36,20 @@ def test_a_boundary_is_judged_alike_in_any_unit_of_time(days):
 
 
 @pytest.mark.parametrize(
-    "data",
+    ("data", "reason"),
     [
-        bcr.read(["100", "010", "001"] * 5),
-        bcr.Histories.from_removals([5, 5, 6]),
-        bcr.Histories.from_removals([5, 9, 14]),
+        # With no recapture, or with catches that rise, the likelihood keeps rising with N.
+        (bcr.read(["100", "010", "001"] * 5), "the MLE is infinite"),
+        (bcr.Histories.from_removals([5, 9, 14]), "the MLE is infinite"),
+        # With catches that are almost level, the term in N! makes a peak, but the conditional likelihood has none.
+        (bcr.Histories.from_removals([5, 5, 6]), "the data set no upper limit"),
     ],
 )
-def test_an_n_that_cannot_be_estimated_is_reported_by_both_twins(data):
+def test_an_n_that_cannot_be_estimated_is_reported_by_both_twins(data, reason):
+    """The likelihood levels off as N grows, so the posterior reaches any M. That is more than a long tail."""
     fit = bcr.Closed(data).fit(seed=1)
     N = fit.summary().loc["N"]
-    assert "cannot be estimated" in N["note"] and np.isnan(N["se"]) and N["ci_upper"] == np.inf
+    assert f"cannot be estimated: {reason}" in N["note"] and np.isnan(N["se"]) and N["ci_upper"] == np.inf
     assert min(N["lower"], N["ci_lower"]) >= data.n_animals
-    assert any("do not bound N" in warning or "follows M" in warning for warning in fit.warnings)
+    assert "posterior follows M" in N["note"]
+    assert any("The data do not bound N" in warning for warning in fit.warnings)

@@ -11,11 +11,16 @@ import bayescr as bcr
 
 @pytest.mark.parametrize("seed", range(15))
 def test_the_first_p_of_a_small_popan_is_named_as_confounded(seed):
+    """No animal is marked before the first occasion, so only the product of p[1] and the number then present is known.
+
+    A lower p[1] with more animals present at the start, and fewer entering just after it, fits exactly as well.
+    """
     data = bcr.read(sheet(entering(np.random.default_rng(seed), 40, 5, 0.7, 0.4)))
     note = bcr.POPAN(data, "~ time", "~ time").fit("mle").summary().loc["p[1]", "note"]
-    if "confounded" not in note:  # then it must really matter
-        models = [bcr.POPAN(data, "~ time", "~ time", fixed={"p[1]": p}, likelihood="conditional") for p in (0.6, 0.99)]
-        assert models[1].fit("mle").loglik > models[0].fit("mle").loglik + 1e-5
+    assert note.startswith("confounded with")
+    low = bcr.POPAN(data, "~ time", "~ time", fixed={"p[1]": 0.6}, likelihood="conditional").fit("mle")
+    high = bcr.POPAN(data, "~ time", "~ time", fixed={"p[1]": 0.99}, likelihood="conditional").fit("mle")
+    assert low.loglik == pytest.approx(high.loglik, abs=1e-5)
 
 
 def test_with_no_recaptures_neither_survival_nor_capture_is_said_to_be_zero():
