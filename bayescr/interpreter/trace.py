@@ -244,7 +244,7 @@ class _Tracer:
 
 def record(
     inputs: Mapping[Input, Shape],
-    outputs: Sequence[Variable],
+    outputs: Sequence[Variable | NDArray | float],
     given: Mapping[Given, NDArray] | None = None,
     total: bool = False,
 ) -> Tape:

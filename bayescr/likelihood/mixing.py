@@ -141,7 +141,7 @@ class Mixing:
         self.weights.append(log_weight)
 
     def add_sticks(self, classes: int) -> None:
-        """A truncated Dirichlet process (Ishwaran and James 2001), in which w(k) = v_k Π_{j<k} (1 - v_j).
+        """A truncated Dirichlet process, in which w(k) = v_k Π_{j<k} (1 - v_j).
 
         v_k = 1 - u_k^(1/α), with u_k uniform and α the concentration. The last class takes all that remains.
         """

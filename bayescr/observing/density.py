@@ -30,7 +30,6 @@ from bayescr.likelihood.graph import Graph
 from bayescr.observing.remaining import unused_effects
 from bayescr.posterior.augmentation import Augmentation
 
-
 # An animal first caught on the last occasion has a constant log-density, on which ArviZ's leave-one-out fails. So every
 # animal holds this negligible share of the whole, which leaves their sum as it is.
 STIRRED = 1e-12
@@ -88,7 +87,7 @@ class Density:
             return graph.conditional
         if self.setup.kind == "poisson":
             return graph.poisson()
-        f0 = (pt.exp(graph.records.log_expected) if self.N is None else self.N) - likelihood.n
+        f0 = (pt.exp(graph.log_expected) if self.N is None else self.N) - likelihood.n
         return pt.switch(pt.all(f0 >= 0), graph.full(f0), -np.inf)
 
     def _by_history(self) -> list[Tensor]:
@@ -139,7 +138,7 @@ class Density:
             return [quantity.value for quantity in self.reported]
         log_weight = graph.log_weight  # of each value of what is not known about an animal
         if graph.family.conditional:  # its simulator gives only animals that are seen
-            log_weight = log_weight + graph.records.log_seen
+            log_weight = log_weight + graph.log_seen_by_record
         return [pt.exp(log_weight), *self.arrays.values()]
 
     def tape(self, purpose: str) -> Tape:

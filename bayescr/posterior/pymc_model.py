@@ -59,7 +59,7 @@ def build(likelihood: Likelihood, M: int) -> Augmented:
             pm.Potential("captures", graph.conditional)
         else:
             if likelihood.sets_size:
-                psi = pt.exp(graph.records.log_expected) / M
+                psi = pt.exp(graph.log_expected) / M
             elif augmentation.groups:
                 psi = variables.draw_psi(augmentation.priors)
             pm.Potential("captures", graph.ell + augmentation.log_probability(graph, psi))

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.design.labels import owner
 from bayescr import style
 from bayescr.design.keys import Key, printed_as
+from bayescr.design.labels import owner
 from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError
 from bayescr.fitting.estimates import Estimates

@@ -1,4 +1,4 @@
-"""One row of a bootstrap table, by the percentile method (Efron 1979; Buckland and Garthwaite 1991)."""
+"""One row of a bootstrap table, by the percentile method."""
 
 from typing import NamedTuple
 

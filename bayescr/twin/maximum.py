@@ -8,7 +8,7 @@ For n animals seen, with histories y and the chance q of never being seen, the t
 
 The conditional likelihood has no N, which is then Σ 1 / (1 - q) over the animals seen (Horvitz and Thompson 1952).
 The covariance is the inverse of the observed information, over the directions in which that is not 0. The other
-directions, its eigenvectors with no curvature, show what the data cannot estimate (Viallefont et al. 1998).
+directions, its eigenvectors with no curvature, show what the data cannot estimate.
 """
 
 from collections.abc import Sequence
@@ -83,8 +83,8 @@ class Twin:
         if self.free_n:
             return pt.exp(self.x[self.likelihood.size :])
         if self.kind == "full":
-            return pt.exp(graph.records.log_expected) - graph.n
-        return pt.exp(graph.records.log_expected + graph.of_groups(graph.log_unseen))
+            return pt.exp(graph.log_expected) - graph.n
+        return pt.exp(graph.log_expected + graph.of_groups(graph.log_unseen))
 
     @cached_property
     def unseen(self) -> Tensor:
