@@ -14,6 +14,7 @@ from bayescr.likelihood.contract import HistoryFamily
 from bayescr.likelihood.schedule import unsampled_cells
 from bayescr.twin.maximum import Twin
 
+MOST_EXPECTED = 1.01  # times the animals that start alike; a numerical integral may pass 1 by a little
 SMALLEST_EXPECTED = 1e-300  # keeps an impossible history from dividing by zero
 
 
@@ -51,9 +52,14 @@ def expected_counts(twin: Twin, x: NDArray) -> NDArray:
     log_p = log_p + _log_losses(data)
     start = _starts(twin.likelihood)
     expected = np.bincount(start, data.counts)[start] * np.exp(log_p)
-    if data.kind == "counts":  # histories with as many captures are one outcome, and share its expected number
+    if data.kind in ("counts", "frequencies"):  # histories with as many captures share one outcome's expected number
         _, outcome = distinct_rows([start, k], len(start))
         expected *= data.counts / np.bincount(outcome, data.counts)[outcome]
+    if np.any(np.bincount(start, expected) > MOST_EXPECTED * np.bincount(start, data.counts)):
+        raise ModelError(
+            "The probabilities of the histories add up to more than 1, so there are no expected counts. Check the "
+            "family's `terms`, and that its `origin` tells apart all that the likelihood takes as given."
+        )
     return expected
 
 

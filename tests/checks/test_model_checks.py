@@ -1,5 +1,6 @@
 """The checks flag a wrong model or prior, and expected counts add up."""
 
+import numpy as np
 import pytest
 from cases import plan
 from common import HARES
@@ -40,3 +41,10 @@ def test_expected_counts_of_published_summaries_leave_nothing_over(data):
     family = {"m-array": bcr.CJS, "recoveries": bcr.Recovery}.get(data.kind, bcr.Closed)
     test = family(data).fit("mle", seed=1).goodness_of_fit(9, jobs=1)
     assert test.table.loc["all others", "expected"] < 0.01 * data.counts.sum() and test.failed == 0
+
+
+def test_frequencies_simulated_from_the_fit_have_a_chi_squared_of_the_usual_size():
+    """Four frequencies, less their total and p, leave 2 degrees of freedom. That is the mean of the statistic."""
+    fit = bcr.Closed(bcr.Histories.from_frequencies([100, 150, 100, 25], occasions=4)).fit("mle")
+    simulated = fit.goodness_of_fit(60, seed=1, jobs=1).simulated
+    assert simulated.min() > 0 and simulated.mean() == pytest.approx(2, abs=4 * 2 / np.sqrt(60))
