@@ -1,4 +1,4 @@
-"""The two errors that a user's mistake raises."""
+"""The errors that a user's mistake raises."""
 
 import difflib
 from collections.abc import Iterable
@@ -10,6 +10,15 @@ class DataError(ValueError):
 
 class ModelError(ValueError):
     """The model cannot be built or fitted as asked. The message names the cause and the fix."""
+
+
+class NeverCaught(ModelError):
+    """A simulator that needs its animals to be caught has given up waiting."""
+
+    def __init__(
+        self, message: str = "With these values almost no animal is ever caught. Simulate with a larger p."
+    ) -> None:
+        super().__init__(message)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -32,7 +32,7 @@ from bayescr.encounters.histories import UNKNOWN, UNSAMPLED, Histories
 from bayescr.encounters.mask import HECTARE, Mask, inside, neighbour_spacing
 from bayescr.encounters.spatial import SpatialCaptures, Survey
 from bayescr.encounters.summaries import released
-from bayescr.errors import ModelError, choose, listing, suggest
+from bayescr.errors import ModelError, NeverCaught, choose, listing, suggest
 from bayescr.fitting.estimates import Estimates
 from bayescr.fitting.summary import labelled
 from bayescr.interpreter import simd

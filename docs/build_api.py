@@ -41,10 +41,11 @@ def prose(thing: object) -> str:
     return re.sub(r"(?<!`)``(?!`)", "`", re.sub(r"^(\w[^\n]*)\n    ", r"- **\1**: ", text, flags=re.M))
 
 
-def members(kind: type) -> list[str]:
+def members(kind: type, for_author: bool = False) -> list[str]:
     """A line for each public method and property, apart from those documented under a parent."""
     lines = []
-    for owner in kind.__mro__:
+    hidden = {"setup", "restored"} if for_author else ENGINE
+    for owner in [kind] if for_author else kind.__mro__:
         if owner is not kind and (owner in (Model, Definition, bcr.Fit) or not owner.__module__.startswith("bayescr")):
             break
         for name, member in vars(owner).items():
@@ -52,7 +53,7 @@ def members(kind: type) -> list[str]:
             shadowed = owner is not kind and name in vars(kind)
             if (
                 not name.startswith("_")
-                and name not in ENGINE
+                and name not in hidden
                 and not shadowed
                 and (plain or inspect.isroutine(member))
             ):
@@ -70,9 +71,17 @@ def entry(thing: object) -> str:
     return "\n\n".join(filter(None, [f"### {thing.__name__}", *signature, prose(thing), listed]))
 
 
+def for_authors(kind: type) -> str:
+    """A class that a family's author uses, with the members that it adds to its parent's."""
+    title = "Model, for its author" if kind is Definition else kind.__name__
+    return "\n\n".join(filter(None, [f"### {title}", prose(kind), "\n".join(members(kind, for_author=True))]))
+
+
 def for_extending() -> str:
     """The names in bayescr.extend, each with the first sentence of its docstring."""
     lines, plain = [], []
+    extend = bcr.extend
+    classes = [extend.Family, extend.HistoryFamily, extend.Terms, extend.Space, extend.Specification, Definition]
     for name, thing in sorted(vars(bcr.extend).items(), key=lambda item: item[0].casefold()):
         if name.startswith("_"):
             continue
@@ -82,7 +91,8 @@ def for_extending() -> str:
             lines.append(f"- `{name}{arguments}`: {inspect.getdoc(thing).splitlines()[0]}")
         else:
             plain.append(f"`{name}`")
-    return "\n\n".join([prose(bcr.extend), "\n".join(lines), f"Constants and types: {', '.join(plain)}."])
+    constants = f"Constants and types: {', '.join(plain)}."
+    return "\n\n".join([prose(extend), "\n".join(lines), constants, *map(for_authors, classes)])
 
 
 def page() -> str:

@@ -32,7 +32,7 @@ def _traits(setup: Setup) -> list[Trait]:
     return [
         Trait(setup.data.fingerprint(), "are fitted to different data", "Fit them to the same data"),
         Trait(
-            likelihood.family.explains,
+            likelihood.family.explains or type(likelihood.family).__name__,
             "give probabilities to different events",
             "Compare models of one family, that all use a changing covariate or all do not",
         ),

@@ -37,6 +37,9 @@ class Link:
     apply_graph: Callable[[Tensor], Tensor]
     invert_graph: Callable[[Tensor], Tensor]
 
+    def __repr__(self) -> str:
+        return self.name.upper()
+
 
 def _same(x: Value) -> Value:
     return x

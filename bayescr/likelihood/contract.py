@@ -85,9 +85,12 @@ class Family(ABC):
     starts
         How many starting points the search for the maximum needs.
     explains
-        What the likelihood is the probability of. Only likelihoods of the same thing can be compared.
+        What the likelihood is the probability of. Only likelihoods of the same thing can be compared: "whole
+        histories" as in Closed and POPAN, "recaptures" as in CJS, "recoveries", "counts" or "first captures". With
+        none, a family is compared only with itself.
     origin : (records,)
         Whole numbers, equal for records that share the part of the history that the likelihood takes as given.
+        By default that is nothing or, in a `HistoryFamily` that is not `abundance` or `conditional`, the first capture.
     data, n_records
         The records, and how many there are.
     group : (records,)
@@ -104,7 +107,7 @@ class Family(ABC):
     conditional = False
     poisson = False
     starts = 1
-    explains = "whole histories"
+    explains = ""
     legacy = False
 
     def __init__(self, data: Animals) -> None:
@@ -242,6 +245,8 @@ class HistoryFamily(Family):
         self.interval = typical_interval(data.intervals)
         self.time_covariates = time_covariates or {}
         self.removed = after_loss(data)
+        if not (self.abundance or self.conditional):
+            self.origin = data.first
 
     def words(self, span: slice, ndim: int, /, **more: Variable | str) -> Words:
         """The words for a parameter with `ndim` axes: the records, the occasions in `span`, and then any others.

@@ -1,6 +1,7 @@
 """The value of an observed variable, which has a row for each animal; and new values, for predictive checks."""
 
 import copy
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from bayescr.encounters.animals import Animals
 from bayescr.encounters.histories import Histories
 from bayescr.encounters.spatial import SpatialCaptures
-from bayescr.errors import ModelError
+from bayescr.errors import ModelError, NeverCaught
 from bayescr.likelihood.contract import Family
 from bayescr.likelihood.maths import TINY, choice
 from bayescr.limits import LIMITS
@@ -69,6 +70,10 @@ def new_histories(density: Density, state: NDArray, histories: NDArray, rng: np.
     Animals are simulated until enough have been seen.
     """
     weight, *values = density.tape("simulator").at(state)
+    if any(np.isnan(array).any() for array in values):
+        raise ModelError(
+            "No animals can be simulated at these values, which are impossible, as growth below survival is."
+        )
     arrays = dict(zip(density.arrays, values))
     family, real = _labelled_family(density), density.setup.prepared
     members = density.likelihood.mixing.history_members
@@ -76,11 +81,12 @@ def new_histories(density: Density, state: NDArray, histories: NDArray, rng: np.
     table = np.zeros((len(histories), len(columns(real)[1])), np.int64)
     waiting = np.argsort(histories, kind="stable")  # in order of their histories
     tries = 1
-    while len(waiting):
-        if tries * len(waiting) > LIMITS["simulated animals"]:
-            raise ModelError("With these values almost no animal is ever caught, so none can be simulated.")
+    while 0 < tries * len(waiting) <= LIMITS["simulated animals"]:
         wanted = np.repeat(histories[waiting], tries)
-        seen = family.simulate(arrays, members[wanted, choice(rng, chances[wanted])], rng)
+        try:
+            seen = family.simulate(arrays, members[wanted, choice(rng, chances[wanted])], rng)
+        except NeverCaught:
+            break
         found = rng.permutation(np.flatnonzero(seen.counts))
         drawn_for = seen.covariates[DRAWN_FOR].to_numpy()[found]
         found, drawn_for = found[np.argsort(drawn_for, kind="stable")], np.sort(drawn_for)
@@ -92,4 +98,9 @@ def new_histories(density: Density, state: NDArray, histories: NDArray, rng: np.
         served = place < np.searchsorted(drawn_for, own, side="right")
         table[waiting[served]] = as_table(seen, real)[found[place[served]]]
         waiting, tries = waiting[~served], 4 * tries
+    if len(waiting):
+        warnings.warn(
+            "In some draws almost no animal is ever caught. The animals that could not be simulated have rows of 0.",
+            stacklevel=2,
+        )
     return table

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
@@ -21,6 +20,7 @@ from bayescr.design.rows import Rows
 from bayescr.design.tensors import BIG, Tensor
 from bayescr.errors import ModelError, listing, suggest
 from bayescr.likelihood.assembly import Likelihood
+from bayescr.observing.matching import places_of_rows
 
 TOLERANCE = 1e-6  # in a sum of shares, a total of N or a fixed value
 SMALLEST_SHARE = 1e-110  # stands for 0, and leaves the ratios of the other shares exact
@@ -38,12 +38,7 @@ class Supplied:
     is_constant: bool
 
 
-def _as_tensor(text: str, value: Tensor | ArrayLike, keys: list[Key]) -> Tensor:
-    if isinstance(value, pd.Series) and not isinstance(value.index, pd.RangeIndex):
-        names = [str(key) for key in keys]
-        if sorted(map(str, value.index)) != sorted(names):
-            raise ModelError(f"{text}= is labelled {listing(value.index)}, but its rows are {listing(names)}.")
-        value = value.rename(str)[names]
+def _as_tensor(text: str, value: Tensor | ArrayLike) -> Tensor:
     try:
         tensor = value if isinstance(value, pt.TensorVariable) else pt.as_tensor(np.asarray(value, float))
     except (TypeError, ValueError):
@@ -55,7 +50,7 @@ def _as_tensor(text: str, value: Tensor | ArrayLike, keys: list[Key]) -> Tensor:
 
 
 def _examples(tensor: Tensor, is_constant: bool) -> NDArray:
-    """Draws from the user's priors. A variable with a flat prior has none, so its starting value stands in."""
+    """Draws from the user's priors. A variable with a flat prior has none, which leaves only its shape."""
     if is_constant:
         return np.asarray(tensor.eval(mode=PLAIN))[None]
     with np.errstate(all="ignore"):
@@ -66,26 +61,16 @@ def _examples(tensor: Tensor, is_constant: bool) -> NDArray:
             return np.zeros((0, *shape))
 
 
-def _grid_shape(keys: list[Key]) -> tuple[int, ...]:
-    """The number of levels of each factor."""
-    return tuple(len(set(levels)) for levels in zip(*(key.label for key in keys)))
-
-
 def supplied(text: str, value: Tensor | ArrayLike, keys: list[Key], may_repeat: bool) -> Supplied:
-    """One value for each row, in a vector or in an array with an axis for each factor; or perhaps one for them all."""
-    tensor = _as_tensor(text, value, keys)
+    """One value for each row or, if it `may_repeat`, one for them all."""
+    tensor = _as_tensor(text, value)
     is_constant = all(node.owner is not None or isinstance(node, Constant) for node in ancestors([tensor]))
     examples = _examples(tensor, is_constant)
-    shape, size = examples.shape[1:], int(np.prod(examples.shape[1:]))
-    has_one_axis = sum(length > 1 for length in shape) <= 1
-    is_one_for_each = size == len(keys) and (has_one_axis or shape == _grid_shape(keys))
-    if not is_one_for_each and not (size == 1 and may_repeat):
-        raise ModelError(
-            f"{text}= has the shape {shape}, but needs one value for each of its {len(keys)} rows, in this order: "
-            f"{listing(keys, 12)}. The formula sets the rows."
-        )
-    examples = np.broadcast_to(examples.reshape(len(examples), size), (len(examples), len(keys)))
-    return Supplied(text, keys, tensor.reshape((size,))[np.arange(len(keys)) % size], examples, is_constant)
+    shape = examples.shape[1:]
+    places = places_of_rows(text, value, shape, keys, may_repeat)
+    size = int(np.prod(shape))
+    examples = examples.reshape(len(examples), size)[:, places]
+    return Supplied(text, keys, tensor.reshape((size,))[places], examples, is_constant)
 
 
 @dataclass
@@ -225,7 +210,9 @@ def read_arguments(likelihood: Likelihood, values: Mapping[str, Tensor | ArrayLi
     arguments = Arguments()
     by_parameter: dict[str, dict[str, Tensor | ArrayLike]] = {}
     for text, value in values.items():
-        if owner(text) not in known or (owner(text) in ("N", "psi") and text != owner(text)):
+        if has_n and owner(text) in ("N", "psi") and text != owner(text):
+            raise ModelError(f"{text} cannot be given alone. Give {owner(text)}= with one value for each group.")
+        if owner(text) not in known:
             raise ModelError(
                 f"{text!r} is not a parameter of this likelihood, so it cannot be given. {suggest(text, known)}"
             )

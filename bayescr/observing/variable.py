@@ -65,7 +65,7 @@ def _add_reports(model: pm.Model, name: str, density: Density, state: Tensor) ->
     for variable in Layout.of(density.reported).arrange():
         title = f"{name}.{variable.name}"
         if model.name_for(title) not in model.named_vars:  # otherwise its prior is on the row itself
-            coords = {f"{name}.{dim}": labels for dim, labels in variable.coords.items()}
+            coords = {model.name_for(f"{name}.{dim}"): labels for dim, labels in variable.coords.items()}
             model.add_coords(coords)
             pm.Deterministic(title, values[pt.as_tensor(start + variable.order)], dims=tuple(coords) or None)
         start += variable.order.size
@@ -91,7 +91,7 @@ def _add_data(model: pm.Model, name: str, density: Density, state: Tensor, argum
         return new_histories(density, np.ravel(state), histories, rng)
 
     axis, labels = columns(data)
-    coords = {f"{name}.animal": np.arange(1, len(table) + 1), f"{name}.{axis}": labels}
+    coords = {model.name_for(f"{name}.animal"): np.arange(1, len(table) + 1), model.name_for(f"{name}.{axis}"): labels}
     model.add_coords(coords)
     return pm.CustomDist(
         name,

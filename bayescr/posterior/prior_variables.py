@@ -117,8 +117,9 @@ class PriorVariables:
         name = self.prefix + name
         if size == 1:
             return self.model.register_rv(prior.dist(), name)
-        self.model.add_coord(f"{name}_dim", labels or range(1, size + 1))
-        return self.model.register_rv(prior.dist((size,)), name, dims=(f"{name}_dim",))
+        dim = self.model.name_for(f"{name}_dim")
+        self.model.add_coord(dim, labels or range(1, size + 1))
+        return self.model.register_rv(prior.dist((size,)), name, dims=(dim,))
 
     def _draw_shares(self, block: Block) -> Tensor:
         """The logarithm of each share in a set against the first."""

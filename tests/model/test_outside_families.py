@@ -133,3 +133,17 @@ def test_a_formula_for_no_parameter_and_an_option_that_cannot_be_saved(tmp_path)
     with pytest.raises(bcr.ModelError, match="shape= cannot be saved"):
         fit.save(tmp_path / "fit.nc")
     assert not list(tmp_path.iterdir())
+
+
+def test_what_a_family_leaves_unsaid_gives_no_wrong_number(monkeypatch):
+    data = simulated("outside").data
+    fit = outside.Transients(data).fit("mle")
+    table = fit.goodness_of_fit(2, jobs=1).table
+    assert table["expected"].sum() == pytest.approx(data.n_animals) and np.all(table["expected"] >= 0)
+    assert len(bcr.compare([fit, bcr.CJS(data).fit("mle")])) == 2
+    monkeypatch.delattr(outside.TransientsLikelihood, "explains")
+    with pytest.raises(bcr.ModelError, match="different events"):
+        bcr.compare([fit, bcr.Pradel(data).fit("mle")])
+    fit.estimates.twin.likelihood.family.origin = np.zeros(len(fit.estimates.twin.likelihood.data.y), int)
+    with pytest.raises(bcr.ModelError, match="add up to more than 1"):
+        fit.goodness_of_fit(2, jobs=1)

@@ -47,6 +47,7 @@ class ClosedLikelihood(HistoryFamily):
     """p has axes for record, occasion and experience."""
 
     abundance = True
+    explains = "whole histories"
 
     def __init__(self, data: Histories, time_covariates: TimeCovariates = None) -> None:
         super().__init__(data, time_covariates)

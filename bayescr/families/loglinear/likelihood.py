@@ -42,6 +42,7 @@ class LogLinearLikelihood(HistoryFamily):
     """
 
     abundance = True
+    explains = "whole histories"
 
     def __init__(self, data: Histories, interactions: Sequence[tuple[int, ...]]) -> None:
         super().__init__(data)

@@ -54,6 +54,7 @@ class ClosedMultistateLikelihood(HistoryFamily):
     """p has axes for record, occasion, state and caught before."""
 
     abundance = True
+    explains = "whole histories"
 
     def __init__(self, data: Histories, time_covariates: TimeCovariates = None) -> None:
         super().__init__(data, time_covariates)

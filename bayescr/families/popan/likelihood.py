@@ -22,7 +22,7 @@ from bayescr.extend import (
     Breach,
     Histories,
     HistoryFamily,
-    ModelError,
+    NeverCaught,
     Predictors,
     Prior,
     Quantity,
@@ -47,6 +47,7 @@ class POPANLikelihood(HistoryFamily):
     """`entry` names the parameter that sets the entries: pent, growth, recruitment or seniority."""
 
     abundance = True
+    explains = "whole histories"
 
     def __init__(
         self, data: Histories, time_covariates: TimeCovariates = None, entry: str = "pent", show_entry: bool = True
@@ -189,4 +190,4 @@ class PradelLikelihood(POPANLikelihood):
             if not waiting.any():
                 return self.observed(y, rows, rng)
             y[waiting] = self.captures(arrays, rows[waiting], rng)
-        raise ModelError("With these values almost no animal is ever caught. Simulate with a larger p.")
+        raise NeverCaught

@@ -6,7 +6,17 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayescr.extend import Arrays, Histories, HistoryFamily, Key, ModelError, check_limit, choice, multinomial
+from bayescr.extend import (
+    Arrays,
+    Histories,
+    HistoryFamily,
+    Key,
+    ModelError,
+    NeverCaught,
+    check_limit,
+    choice,
+    multinomial,
+)
 from bayescr.families.cjs.likelihood import FROM
 from bayescr.families.robust.numbers import UNCATCHABLE, growth_between
 from bayescr.families.robust.periods import Periods
@@ -66,7 +76,7 @@ class Simulation:
                 break
             y[waiting] = self.first_visits(rows[waiting])
         else:
-            raise ModelError("With these values almost no animal is ever caught. Simulate with a larger p.")
+            raise NeverCaught
         later, _ = self.later_visits(rows)
         return self.family.observed(y | later, rows, self.rng)
 

@@ -57,6 +57,7 @@ class SECRLikelihood(Family):
     """
 
     abundance = True
+    explains = "whole histories"
     poisson = True
     data: SpatialCaptures
 
