@@ -3,8 +3,6 @@
 The public names are listed in __init__.pyi. Each is imported on first use, so that importing the package is quick.
 """
 
-import logging
-
 import lazy_loader
 
 from bayescr import moved
@@ -13,6 +11,3 @@ __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 moved.keep_old_paths()
-
-# PyTensor's warning that it will be slow without a C compiler is not true of bayescr.
-logging.getLogger("pytensor.configdefaults").addFilter(lambda record: "g++ not" not in record.getMessage())
