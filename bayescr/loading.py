@@ -10,6 +10,7 @@ from bayescr.errors import ModelError, listing
 from bayescr.fitting.estimates import Estimates
 from bayescr.interpreter.untraced import untraced
 from bayescr.model.base import Model
+from bayescr.model.registry import is_built_in
 from bayescr.results.fit import Fit
 from bayescr.saving.data import read_data
 from bayescr.saving.document import read_conventions, read_estimates
@@ -61,7 +62,7 @@ def load(path: str | os.PathLike[str]) -> Fit[Model]:
     with untraced():
         with reading(path):
             estimates = read_estimates(document, model.setup)
-        if not kind.__module__.startswith("bayescr.families."):
+        if not is_built_in(kind):
             warnings += _changed_since(estimates)
     fit = model.result(model, estimates, settings)
     fit.warnings = warnings

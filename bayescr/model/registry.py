@@ -15,6 +15,11 @@ def plain_name(name: str) -> str:
     return name.lower().replace("-", "").replace("_", "")
 
 
+def is_built_in(kind: type[Model]) -> bool:
+    """Whether a family is one of bayescr's own."""
+    return kind.__module__.startswith("bayescr.families.")
+
+
 def _home(kind: type) -> str:
     return f"{kind.__module__}.{kind.__qualname__}"
 
@@ -27,8 +32,7 @@ def register(kind: type[SomeModel]) -> type[SomeModel]:
     if not (isinstance(kind, type) and issubclass(kind, Model)):
         raise ModelError(f"register takes a subclass of bayescr.extend.Model, not {kind!r}.")
     name, key = kind.__name__, plain_name(kind.__name__)
-    is_built_in = kind.__module__.startswith("bayescr.families.")
-    if not is_built_in and key in map(plain_name, bayescr.__all__):
+    if not is_built_in(kind) and key in map(plain_name, bayescr.__all__):
         raise ModelError(f"bayescr has a {name} of its own. Give your family another name.")
     if key in REGISTERED and _home(REGISTERED[key]) != _home(kind):
         warnings.warn(f"{_home(kind)} takes the place of the family {_home(REGISTERED[key])}.", stacklevel=2)

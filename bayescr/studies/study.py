@@ -10,6 +10,7 @@ import pandas as pd
 from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError, choose
 from bayescr.families.popan.model import POPAN
+from bayescr.fitting.run import METHODS
 from bayescr.fitting.summary import check_level
 from bayescr.likelihood.simulate import Values
 from bayescr.model.base import Model
@@ -65,7 +66,7 @@ def study(
     settings
         Passed to `fit`, such as ``draws=500``.
     """
-    choose("method", method, ["both", "mle", "bayes"])
+    choose("method", method, METHODS)
     if level is not None:
         check_level(level)
     experiment = Experiment(truth, values, models or {"true model": truth}, method, level, settings)
