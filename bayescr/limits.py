@@ -4,6 +4,11 @@ from bayescr.errors import DataError
 
 LIMITS = {
     "bytes in a file": 500_000_000,
+    "bytes in an R file, unpacked": 200_000_000,
+    "texts in an R file": 3_000_000,
+    "objects in an R file": 500_000,
+    "cells in an R table": 30_000_000,
+    "columns in an R table": 10_000,
     "occasions": 2_000,
     "states": 50,
     "records times occasions": 200_000_000,
