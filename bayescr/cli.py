@@ -166,7 +166,7 @@ def _deliver(fit: "Fit", as_json: bool, plot: Path | None, report: Path | None, 
     if as_json:
         print(_json_fit(fit))
     else:
-        print("\n".join([*fit.estimates.setup.data.notes, repr(fit)]))
+        print(repr(fit))
     if save:
         fit.save(save)
     if plot or report:

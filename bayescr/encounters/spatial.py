@@ -150,6 +150,7 @@ class SpatialCaptures(Animals):
             groups=self.groups,
             ids=self.ids,
             source=self.source,
+            notes=self.notes,
         )
         return histories.take(self.counts > 0)
 

@@ -120,7 +120,8 @@ class Simulator:
         return self._with_own_columns(family.simulate(inputs.arrays, record_of_animal, rng))
 
     def _with_own_columns(self, data: Animals) -> Animals:
-        return replace(data, covariates=data.covariates_among(list(self.likelihood.data.covariates)))
+        """Simulated data have the real data's columns, but not the notes on how those were read."""
+        return replace(data, covariates=data.covariates_among(list(self.likelihood.data.covariates)), notes=())
 
     def with_new_effects(self, theta: NDArray, rng: np.random.Generator) -> NDArray:
         """θ with its random effects drawn afresh."""

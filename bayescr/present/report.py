@@ -5,6 +5,7 @@ import html
 import io
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
@@ -131,7 +132,7 @@ def write_report(
     pictures = "".join(_image(figure, words) for words, figure in figures.items())
     sections = {
         "Warnings": tables.as_html(check.verdict, None, warnings),
-        "Data": setup.data._repr_html_(),
+        "Data": replace(setup.data, notes=())._repr_html_() + tables.notes_as_html(setup.data.notes),
         "Model": description.as_html(setup),
         "Estimates": tables.as_html(description.fit_heading(estimates), labelled(estimates.summary())) + pictures,
         "Checks": tables.as_html(*check.parts()) + _image(check.plot(), "Observed and simulated counts"),

@@ -2,7 +2,7 @@
 
 import html
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ FORMATS = {
     "elpd_loo": ".2f",
 }
 PROSE = ["note", "finding"]  # columns that are aligned on the left
+DATA_NOTES = "Notes on the data"
 
 
 class Parts(NamedTuple):
@@ -88,6 +89,18 @@ def as_html(heading: str, table: pd.DataFrame | None, sentences: Iterable[str] =
     return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b></p>{cells}<ul>{items}</ul></div>'
 
 
+def notes_as_text(notes: Sequence[str]) -> str:
+    """What the reader assumed, to follow a result. Each note stays on one line, so that it can be searched for."""
+    if not notes:
+        return ""
+    return f"\n{DATA_NOTES}" + "".join(f"\n- {note}" for note in notes)
+
+
+def notes_as_html(notes: Sequence[str]) -> str:
+    """The same, for a notebook or a report."""
+    return as_html(DATA_NOTES, None, notes) if notes else ""
+
+
 class Shown:
     """A result that prints, and displays in a notebook, as a heading, a table and sentences."""
 
@@ -95,8 +108,12 @@ class Shown:
         """What is printed."""
         raise NotImplementedError
 
+    def data_notes(self) -> Sequence[str]:
+        """What the reader merged, dropped or assumed in the data behind this result."""
+        return ()
+
     def __repr__(self) -> str:
-        return as_text(*self.parts())
+        return as_text(*self.parts()) + notes_as_text(self.data_notes())
 
     def _repr_html_(self) -> str:
-        return as_html(*self.parts())
+        return as_html(*self.parts()) + notes_as_html(self.data_notes())

@@ -59,6 +59,10 @@ class Comparison(tables.Shown, pd.DataFrame):
         """What is printed."""
         return tables.Parts("Model comparison", pd.DataFrame(self), self.notes)
 
+    def data_notes(self) -> Sequence[str]:
+        """What the reader merged, dropped or assumed, once for all the fits."""
+        return list(dict.fromkeys(note for fit in self.fits.values() for note in fit.data_notes()))
+
 
 def _by_name(fits: Mapping[str, Fit] | Sequence[Fit]) -> dict[str, Fit]:
     if isinstance(fits, Mapping):

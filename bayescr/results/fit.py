@@ -249,6 +249,10 @@ class Fit(tables.Shown, Generic[OwnModel]):
         """What is printed."""
         return tables.Parts(description.fit_heading(self.estimates), self.summary(), self.warnings)
 
+    def data_notes(self) -> Sequence[str]:
+        """What the reader merged, dropped or assumed. It is printed below the warnings."""
+        return self.estimates.setup.data.notes
+
     def overdispersed(self, c_hat: float) -> Self:
         """This fit, with `c_hat` in force in the tables that its plots and report draw from."""
         check_c_hat(c_hat)
