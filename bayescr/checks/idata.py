@@ -129,7 +129,8 @@ def build_idata(posterior: Posterior, readout: Readout, data: Animals, seed: int
     if everything or data.counts.sum() * n_chains * n_draws <= LARGE:
         observed = data.statistics()
         rng = np.random.default_rng(seed)
-        groups["log_likelihood"] = _log_likelihood(posterior, readout, data)
+        if data.kind != "schnabel":  # those counts do not give each animal's history
+            groups["log_likelihood"] = _log_likelihood(posterior, readout, data)
         groups["posterior_predictive"] = _posterior_predictive(posterior, likelihood, observed, rng)
         groups["observed_data"] = _observed_data(observed)
     return as_idata(groups)

@@ -25,6 +25,7 @@ OK, NOTE, PROBLEM = "ok", "note", "problem"
 CAUSES = {
     "capture frequencies": "animals differ in catchability, or respond to capture",
     "first captures": "capture varies with time or behaviour, or animals arrive",
+    "captures": "capture varies with time, or animals respond to capture",
     "m-array": "survival or capture varies with time, or there is a trap response",
     "returns of new and old animals": "there are transients, or age matters",
     "moves between states": "movement varies with time or with the past",

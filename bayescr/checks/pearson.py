@@ -44,6 +44,8 @@ def expected_counts(twin: Twin, x: NDArray) -> NDArray:
         raise ModelError(
             "Histories with locations, measurements or unknown states have no table to compare. Use fit.check()."
         )
+    if data.kind == "schnabel":
+        raise ModelError(f"{data.source} holds counts, so it has no table of histories to compare. Use fit.check().")
     k = data.caught.sum(1)
     T = data.n_occasions
     log_p = twin.record([twin.graph.pointwise]).at(x)[0]

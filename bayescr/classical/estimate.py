@@ -1,5 +1,6 @@
 """What the classical estimators share: their checks, the delta method and the interval."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
@@ -9,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from bayescr.encounters.histories import UNSAMPLED, Histories
+from bayescr.encounters.histories import MAY_BE_PAIRS, UNSAMPLED, Histories
 from bayescr.errors import DataError, ModelError, listing
 
 NO_RECAPTURE = "cannot be estimated: no recaptures"
@@ -41,11 +42,19 @@ def on_occasions(data: Histories, kept: NDArray) -> Histories:
     return replace(data, y=data.y[:, kept], intervals=np.diff(times[kept]), occasions=labels, measurements={})
 
 
-def usable(data: Histories, occasions: int = 2, losses: bool = True) -> Histories:
-    """The histories on the occasions that were sampled."""
+def usable(data: Histories, occasions: int = 2, losses: bool = True, counts: bool = False) -> Histories:
+    """The histories on the occasions that were sampled. `counts` says that a Schnabel census is enough."""
     check_histories(data)
     if data.kind == "recoveries":
-        raise DataError(f"{data.source} holds recoveries of dead animals, not live captures. Use bayescr.Recovery.")
+        raise DataError(
+            f"{data.source} holds recoveries of dead animals (live-dead pairs, from live_dead=True or a recovery "
+            "matrix), not live captures. Use bayescr.Recovery."
+        )
+    if data.kind == "schnabel" and not counts:
+        raise DataError(f"This cannot be worked out from {data.source}: it needs the full histories.")
+    if MAY_BE_PAIRS in data.notes:
+        warnings.warn(f"{data.source}: {MAY_BE_PAIRS}", stacklevel=3)
+        data = replace(data, notes=())  # so that estimators that call others say it once
     gone = data.lost[:, None] & (np.arange(data.y.shape[1]) > data.last[:, None])  # a dot there hides nothing
     dots = (data.y == UNSAMPLED) & ~gone
     unsampled = (data.y == UNSAMPLED).any(0) & (dots | gone).all(0)

@@ -7,8 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.stats import beta
 
-from bayescr.classical.estimate import NO_RECAPTURE, delta_estimate, estimate, poisson_variance, usable
+from bayescr.classical.estimate import NO_RECAPTURE, estimate, poisson_variance, usable
 from bayescr.encounters.histories import Histories
+from bayescr.encounters.summaries import census
 from bayescr.errors import DataError
 
 
@@ -19,11 +20,10 @@ def _two_samples(
     if isinstance(marked, Histories):
         if caught is not None or recaptured is not None:
             warnings.warn("With histories, caught= and recaptured= are not used. Give level= by name.", stacklevel=3)
-        counts = usable(marked).jolly_seber_counts()
-        if len(counts) != 2:
-            raise DataError(f"This needs 2 occasions, but {marked.source} has {len(counts)}. Use schnabel.")
-        first, second = counts.iloc[0], counts.iloc[1]
-        return first["R"], second["n"], second["m"], first["n"] - first["R"]
+        counts = census(usable(marked, counts=True))
+        if len(counts.caught) != 2:
+            raise DataError(f"This needs 2 occasions, but {marked.source} has {len(counts.caught)}. Use schnabel.")
+        return counts.released[0], counts.caught[1], counts.recaptured[1], counts.lost[0]
     if caught is None or recaptured is None or not 0 <= recaptured <= min(marked, caught):
         raise DataError(
             "Give the numbers marked, caught and recaptured, with the last no larger than the others; "
@@ -68,22 +68,6 @@ def chapman(
     if not m:
         result["ci_upper"] = np.inf
     return result
-
-
-def schnabel(data: Histories, *, level: float = 0.95) -> pd.Series:
-    """N = Σ n_t M_t / Σ m_t, where M_t animals are marked before occasion t. Its variance is by the delta method."""
-    data, _ = usable(data, losses=False).merged([])
-    if not data.jolly_seber_counts()["m"].sum():
-        return estimate("Schnabel", np.inf, np.nan, data.n_animals, level, NO_RECAPTURE)
-    marked = np.arange(data.n_occasions) > data.first[:, None]
-
-    def size(counts: NDArray) -> float:
-        n = counts @ data.caught
-        M = counts @ marked
-        m = counts @ (data.caught & marked)
-        return n @ M / m.sum()
-
-    return delta_estimate("Schnabel", size, data.counts, data.n_animals, level)
 
 
 def _loss_of_one_tag(both: float, one: float, level: float) -> list[float | str]:

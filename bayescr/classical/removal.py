@@ -19,7 +19,7 @@ def removal_regression(data: Histories, *, level: float = 0.95) -> pd.Series:
 
     Its variance is by the delta method, since the points are not independent.
     """
-    u = usable(data).u.to_numpy(float, copy=True)
+    u = usable(data, counts=True).u.to_numpy(float, copy=True)
 
     def size(catches: NDArray) -> float:
         before = catches.cumsum() - catches
@@ -76,7 +76,7 @@ def generalised_removal(data: Histories, *, level: float = 0.95) -> pd.Series:
     Capture probability is free on the first k - 1 occasions and constant after. k is the smallest whose
     fit has a p-value over 0.2, or else the one that fits best.
     """
-    u = usable(data).u.to_numpy()
+    u = usable(data, counts=True).u.to_numpy()
     fits = [_zippin(u[skip:]) for skip in range(max(1, len(u) - 2))]
     p_values = np.nan_to_num([fit.p_value for fit in fits])
     fits_well = p_values > 0.2

@@ -7,8 +7,9 @@ import pandas as pd
 
 from bayescr.classical.estimate import check_histories, usable
 from bayescr.classical.frequencies import chao, jackknife, sample_coverage
-from bayescr.classical.petersen import chapman, lincoln_petersen, schnabel
+from bayescr.classical.petersen import chapman, lincoln_petersen
 from bayescr.classical.removal import generalised_removal, removal_regression
+from bayescr.classical.repeated_samples import schnabel
 from bayescr.encounters.histories import Histories
 from bayescr.errors import DataError
 
@@ -39,7 +40,7 @@ def estimates(data: Histories, *, level: float = 0.95) -> pd.DataFrame:
             own = data.take(np.flatnonzero(group_of_record == group))
             tables[", ".join(label)] = estimates(own.pooled(), level=level)
         return pd.concat(tables, names=["group", "estimator"])
-    data = usable(data)
+    data = usable(data, counts=True)
     rows = []
     for estimator in _ESTIMATORS:
         try:

@@ -10,13 +10,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from bayescr.encounters import published, summaries
+from bayescr.encounters import published, schnabel, summaries
 from bayescr.encounters.animals import Animals, Description, distinct_rows
 from bayescr.errors import DataError
 from bayescr.limits import check_limit
 
 UNSAMPLED = -1
 UNKNOWN = -2
+MAY_BE_PAIRS = (
+    "These histories look like live-dead pairs (LDLD), in which every second column holds recoveries of dead animals. "
+    "Give live_dead=True if they are, or live_dead=False if every column is an occasion of live capture."
+)
 
 
 class _OtherFields(Description, total=False):
@@ -47,6 +51,8 @@ class Histories(Animals):
         Labels of the occasions, the time between them, and labels of the states.
     notes : tuple of str
         What the reader merged, dropped or assumed.
+    only_live : bool
+        Whether they were read with `live_dead=False`. Live-dead pairs have two columns of `y` for each occasion.
     """
 
     y: NDArray
@@ -55,6 +61,7 @@ class Histories(Animals):
     occasions: tuple[str, ...]
     states: tuple[str, ...] = ("1",)
     measurements: Mapping[str, NDArray] = field(default_factory=dict)
+    only_live: bool = False
 
     @classmethod
     def build(
@@ -136,6 +143,17 @@ class Histories(Animals):
     def from_removals(cls, catches: Sequence[float]) -> Self:
         """The animals removed, or caught for the first time, on each occasion."""
         return cls.build(*published.removal_records(catches), kind="removals", source="the removals")
+
+    @classmethod
+    def from_schnabel(
+        cls, caught: schnabel.CountList, recaptured: schnabel.CountList, released: schnabel.CountList | None = None
+    ) -> Self:
+        """The numbers caught, already marked, and released with a mark (old or new; by default all) on each occasion.
+
+        The first `recaptured` and the last `released` may be missing. Animals not released are taken as removed.
+        """
+        census = schnabel.Census.checked(caught, recaptured, released)
+        return cls.build(*census.records(), kind="schnabel", source="the Schnabel census", notes=census.notes())
 
     @classmethod
     def planned(
@@ -226,6 +244,8 @@ class Histories(Animals):
 
     def strings(self) -> list[str]:
         """Each record's history as text, with `.` for not sampled and `?` for an unknown state."""
+        if self.kind == "schnabel":
+            raise DataError(f"{self.source} holds counts, not each animal's history. They are in data.summary().")
         symbols = np.array(["0", *self.states, "?", "."])  # UNKNOWN and UNSAMPLED count from the end
         separator = "" if all(len(state) == 1 for state in self.states) else " "
         return [separator.join(row) for row in symbols[self.y]]
@@ -271,7 +291,9 @@ class Histories(Animals):
             facts.append(f"states {', '.join(self.states)}")
         if np.any(self.intervals != 1):
             facts.append("intervals " + " ".join(f"{gap:.4g}" for gap in self.intervals))
-        if self.kind == "histories" and self.lost.any():
+        if self.kind == "recoveries":
+            facts += summaries.facts_of_pairs(self)
+        if self.kind in ("histories", "schnabel", "recoveries") and self.lost.any():
             facts.append(f"{summaries.whole(self.counts[self.lost].sum())} lost on capture")
         if self.measurements:
             facts.append(f"measured at capture: {', '.join(self.measurements)}")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr.encounters.schnabel import Census
 from bayescr.errors import DataError
 
 HELD = {  # what each kind of data can still answer
@@ -14,8 +15,9 @@ HELD = {  # what each kind of data can still answer
     "counts": {"f"},
     "removals": {"u"},
     "recoveries": {"m-array"},
+    "schnabel": {"n", "u", "Schnabel counts"},
     "plan": set(),
-    "histories": {"n", "u", "f", "m-array", "Jolly-Seber counts"},
+    "histories": {"n", "u", "f", "m-array", "Schnabel counts", "Jolly-Seber counts"},
 }
 
 
@@ -106,6 +108,13 @@ def released(data: Captures) -> NDArray:
     return data.caught & ~(data.lost[:, None] & is_last)
 
 
+def census(data: Captures) -> Census:
+    """The numbers caught, already marked and released on each occasion."""
+    _require(data, "Schnabel counts")
+    again = data.caught & (np.arange(data.n_occasions) > data.first[:, None])
+    return Census(data.counts @ data.caught, data.counts @ again, data.counts @ released(data))
+
+
 def loss_rates(data: Captures, first: NDArray) -> NDArray:
     """The share of captures that ended in a loss, on each occasion, for animals first caught on `first`."""
     t = np.arange(data.y.shape[1])
@@ -114,6 +123,8 @@ def loss_rates(data: Captures, first: NDArray) -> NDArray:
     def share_lost(among: NDArray) -> NDArray:
         return data.counts @ (removed & among) / np.maximum(data.counts @ (data.caught & among), 1e-300)
 
+    if data.kind == "schnabel":  # the counts do not say whether the animals lost were new or old
+        return np.tile(share_lost(data.caught), (len(first), 1))
     new = t == data.first[:, None]
     return np.where(t == first[:, None], share_lost(new), share_lost(~new))
 
@@ -126,7 +137,8 @@ def marray(data: Captures) -> pd.DataFrame:
     if data.kind == "recoveries":
         dead = data.caught[:, 1::2]
         recovered = np.where(dead.any(1), dead.argmax(1), never)
-        m = cross_tabulate(data.first // 2, recovered, data.counts, shape)
+        was_released = released(data).any(1)
+        m = cross_tabulate(data.first // 2, recovered, data.counts * was_released, shape)
         releases = data.occasions
         returns = data.occasions
     else:
@@ -162,11 +174,26 @@ def table(data: Captures) -> pd.DataFrame:
     """Counts by occasion: the Jolly-Seber counts and the frequencies f, or as much as the data hold."""
     if data.kind == "histories":
         return jolly_seber_counts(data).assign(f=frequencies(data).to_numpy())
+    if data.kind == "schnabel":
+        counts = census(data)
+        n, m, R = counts
+        columns = {"n": n, "m": m, "u": counts.new, "R": R, "M": counts.marked}
+        return pd.DataFrame(columns, pd.Index(data.occasions, name="occasion"))
     if "m-array" in HELD[data.kind]:
         return marray(data)
     if data.kind == "removals":
         return first_captures(data).to_frame()
     return frequencies(data).to_frame()
+
+
+def facts_of_pairs(data: Captures) -> list[str]:
+    """What live-dead pairs hold, in short phrases."""
+    recovered = data.counts @ data.caught[:, 1::2].sum(1)
+    recaptures = data.counts @ (data.caught[:, ::2].sum(1) - 1)
+    facts = [f"{whole(recovered):,} recovered dead"]
+    if recaptures:
+        facts.append(f"{whole(recaptures):,} live recaptures")
+    return facts
 
 
 def _marray_cells(data: Captures) -> pd.Series:
@@ -215,8 +242,10 @@ def statistics(data: Captures) -> dict[str, pd.Series]:
         found["first captures"] = first_captures(data)
     if "m-array" in held:
         found["m-array"] = _marray_cells(data)
-    if "n" in held and data.n_occasions > 2:
+    if data.kind == "schnabel":
+        found["captures"] = captures(data)
+    if "Jolly-Seber counts" in held and data.n_occasions > 2:
         found["returns of new and old animals"] = _returns(data)
-    if len(data.states) > 1:
+    if len(data.states) > 1 and data.kind != "recoveries":
         found["moves between states"] = _moves(data)
     return found

@@ -59,6 +59,7 @@ class ReadOptions(Options):
     blank: str | None
     untagged: str
     tag_case: str | None
+    live_dead: bool | None
 
     @property
     def occasion_labels(self) -> Sequence[object] | None:

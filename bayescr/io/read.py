@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from bayescr.io.formats.inp import is_inp, read_inp
 from bayescr.io.options import Groups, Measurements, Names, ReadOptions, Source
 from bayescr.io.records.animal_rows import from_animal_rows
 from bayescr.io.records.capture_rows import from_capture_rows
+from bayescr.io.records.live_dead import read_settled, settle_field_sheet
 from bayescr.io.roles import headings
 from bayescr.io.roles.histories import capture_roles
 from bayescr.io.text import decode, read_bytes
@@ -63,6 +65,7 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    live_dead: bool | None = None,
 ) -> Histories:
     """Read capture histories from a MARK, E-SURGE, CSV or Excel file, a DataFrame or an array.
 
@@ -93,6 +96,8 @@ def read(
         "drop" leaves out rows with no tag; "ignore" or "keep" settles tags that differ only in case.
     decimal, encoding, sheet
         The decimal mark, the text encoding and the sheet of a workbook.
+    live_dead
+        Whether the histories are live-dead pairs (LDLD). If True, `occasions` and `intervals` are those of the pairs.
 
     Examples
     --------
@@ -122,6 +127,7 @@ def read(
         decimal=decimal,
         encoding=encoding,
         sheet=sheet,
+        live_dead=live_dead,
     )
     if isinstance(source, str | os.PathLike):
         raw = read_bytes(source)
@@ -133,9 +139,9 @@ def read(
         else:
             text = decode(raw, name, options.encoding, notes)
             if is_esurge(text):
-                return read_esurge(text, name, options, notes)
+                return read_settled(partial(read_esurge, text, name, notes=notes), options)
             if is_inp(text, name):
-                return read_inp(text, name, options, notes)
+                return read_settled(partial(read_inp, text, name, notes=notes), options)
             cells = delimited_cells(text, name)
             unit = "line"
         table = table_from_cells(cells, name, _known_headings(options), notes, unit)
@@ -146,5 +152,5 @@ def read(
 
     roles = capture_roles(table, options)
     if roles:
-        return from_capture_rows(table, roles, options)
-    return from_animal_rows(table, options)
+        return settle_field_sheet(from_capture_rows(table, roles, options), live_dead)
+    return read_settled(partial(from_animal_rows, table), options, table)

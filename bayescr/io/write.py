@@ -24,6 +24,7 @@ class InpArguments(TypedDict, total=False):
     covariates: list[str] | None
     intervals: list[float]
     occasions: list[str]
+    live_dead: bool
 
 
 def _comment(text: str) -> str:
@@ -99,13 +100,15 @@ def write_inp(data: Histories, path: FilePath) -> InpArguments:
     counts = _counts_by_group(data, groups)
     numbers = _as_numbers(data)
     arguments = InpArguments(groups=groups or None, covariates=list(numbers) or None)
-    if data.kind != "recoveries":
-        arguments["intervals"] = data.intervals.tolist()
-        arguments["occasions"] = list(data.occasions)
+    arguments["intervals"] = data.intervals.tolist()
+    arguments["occasions"] = list(data.occasions)
 
     lines = [_comment(f"{key}: {value}") for key, value in arguments.items() if value]
     if data.kind == "recoveries":
         lines.append(_comment("live-dead pairs (LDLD)"))
+        arguments["live_dead"] = True
+    elif data.only_live:
+        arguments["live_dead"] = False
     for history, row in zip(data.strings(), np.column_stack([counts, *numbers.values()])):
         values = " ".join(as_text(value) or "." for value in row)
         lines.append(f"{history} {values};")

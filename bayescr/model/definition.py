@@ -11,7 +11,7 @@ from bayescr.design.formula import FormulaOrNumber
 from bayescr.design.priors import Prior
 from bayescr.design.read_prior import as_prior
 from bayescr.encounters.animals import Animals
-from bayescr.encounters.histories import Histories
+from bayescr.encounters.histories import MAY_BE_PAIRS, Histories
 from bayescr.errors import ModelError, listing
 from bayescr.fitting.setup import Conventions, Recipe, Setup
 from bayescr.interpreter.untraced import untraced
@@ -22,7 +22,8 @@ HOLDS = {
     "frequencies": "only capture frequencies",
     "counts": "counts with no fixed occasions",
     "removals": "only first captures",
-    "recoveries": "recoveries of dead animals",
+    "schnabel": "only the numbers caught, recaptured and released",
+    "recoveries": "recoveries of dead animals (live-dead pairs, from live_dead=True or a recovery matrix)",
     "spatial": "spatial captures (use .histories())",
 }
 CONSTANT = "~ 1"
@@ -180,6 +181,14 @@ class Definition(FrozenOptions):
             if name not in parameters and formula != CONSTANT and not is_noted:
                 self.note(f"{name}= has no effect: the parameters of this model are {listing(parameters, 20)}.")
 
+    def _note_possible_pairs(self) -> None:
+        """Histories that may be live-dead pairs must not pass in silence as live captures."""
+        if MAY_BE_PAIRS in self.data.notes and "recoveries" not in self.kinds:
+            self.note(
+                f"{self.data.source} may hold live-dead pairs. If so, these estimates are wrong, since "
+                f"{type(self).__name__} takes each death for a live recapture. Say which with live_dead= in read."
+            )
+
     @cached_property
     def setup(self) -> Setup:
         """The model as the engine sees it."""
@@ -187,6 +196,7 @@ class Definition(FrozenOptions):
             build = partial(_setup_of, type(self), self.arguments)
             name = type(self).__name__
             recipe = Recipe(name, self.title or name, self.source, self.arguments, build)
+            self._note_possible_pairs()
             prepared = self.prepare()
             spec = self._whole_specification()
             setup = Setup(recipe, self.conventions, self.data, prepared, spec, self.for_twin(spec), self._notes)

@@ -46,6 +46,13 @@ def as_table(data: Animals, real: Animals) -> NDArray:
     return data.caught.sum(1, keepdims=True) if real.kind in ONLY_COUNTED else data.y.astype(np.int64)
 
 
+def as_census(table: NDArray) -> NDArray:
+    """One row for a whole study: n on each occasion, and then u. `table` has a history for each animal."""
+    caught = table > 0
+    is_new = caught & (caught.cumsum(1) == 1)
+    return np.concatenate([caught.sum(0), is_new.sum(0)])[None].astype(np.int64)
+
+
 def each_animal(counts: NDArray) -> tuple[NDArray, NDArray]:
     """The record of each animal, and its weight, which is 1 unless the record's count is a fraction."""
     whole = np.ceil(counts - 1e-9).astype(int)

@@ -17,7 +17,7 @@ from bayescr.fitting.setup import Setup
 from bayescr.interpreter.untraced import untraced
 from bayescr.likelihood.graph import join
 from bayescr.likelihood.rates import Rates
-from bayescr.observing.animals import as_table, columns, each_animal, new_histories
+from bayescr.observing.animals import as_census, as_table, columns, each_animal, new_histories
 from bayescr.observing.arguments import Arguments, read_arguments
 from bayescr.observing.density import Density, Shape, own_likelihood
 from bayescr.observing.operation import Recorded
@@ -76,6 +76,14 @@ def _add_data(model: pm.Model, name: str, density: Density, state: Tensor, argum
     records, weights = each_animal(data.counts)
     histories = density.likelihood.place[records]
     table = as_table(data, data)[records]
+    unit = "animal"
+    axis, labels = columns(data)
+    is_census = data.kind == "schnabel"
+    if is_census:  # the animals' own histories are not known, so the whole study is one observation
+        table = as_census(table)
+        unit = "study"
+        axis = "count"
+        labels = [f"{count} {occasion}" for count in ("n", "u") for occasion in labels]
     by_history = Recorded(density, "log-density")
     valid = pt.stack([pt.as_tensor(np.array(True)), *arguments.conditions]).all().astype("float64")
 
@@ -83,15 +91,17 @@ def _add_data(model: pm.Model, name: str, density: Density, state: Tensor, argum
         terms = by_history.of(state.flatten())
         terms = pt.switch(pt.isnan(terms) | pt.eq(valid.min(), 0), -np.inf, terms)
         is_the_data = pt.all(pt.eq(value, observed))
-        return pt.as_tensor(_only_for_the_data(pick(terms, histories) * weights, is_the_data))
+        by_animal = pick(terms, histories) * weights
+        by_row = by_animal.sum(keepdims=True) if is_census else by_animal
+        return pt.as_tensor(_only_for_the_data(by_row, is_the_data))
 
     def random(state: NDArray, valid: NDArray, observed: NDArray, rng: np.random.Generator, size: object) -> NDArray:
         if not np.all(valid):
             raise ModelError(f"{name} cannot be simulated, since a parameter that was given is outside its range.")
-        return new_histories(density, np.ravel(state), histories, rng)
+        simulated = new_histories(density, np.ravel(state), histories, rng)
+        return as_census(simulated) if is_census else simulated
 
-    axis, labels = columns(data)
-    coords = {model.name_for(f"{name}.animal"): np.arange(1, len(table) + 1), model.name_for(f"{name}.{axis}"): labels}
+    coords = {model.name_for(f"{name}.{unit}"): np.arange(1, len(table) + 1), model.name_for(f"{name}.{axis}"): labels}
     model.add_coords(coords)
     return pm.CustomDist(
         name,

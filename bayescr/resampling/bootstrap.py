@@ -18,6 +18,7 @@ from bayescr.design.keys import Key, printed_as
 from bayescr.design.links import LINKS
 from bayescr.design.quantity import Quantity, keys_of
 from bayescr.encounters.histories import Histories
+from bayescr.encounters.summaries import census
 from bayescr.errors import DataError, ModelError
 from bayescr.fitting.estimates import Estimates
 from bayescr.fitting.setup import Setup
@@ -195,6 +196,22 @@ def _resampling_task(fitted: _Fitted, derived: bool) -> Callable[[np.random.Gene
     return _none_on_failure(one)
 
 
+def _census_task(fitted: _Fitted, derived: bool) -> Callable[[np.random.Generator], dict[str, float] | None]:
+    """The same for Schnabel counts. They have no real histories to draw from, so the counts are drawn afresh."""
+    data = fitted.setup.prepared
+    assert isinstance(data, Histories) and fitted.N is not None
+    counts = census(data)
+    N = fitted.N.sum()
+
+    def one(rng: np.random.Generator) -> dict[str, float]:
+        drawn = Histories.from_schnabel(*counts.resampled(N, rng))
+        twin = fitted.setup.on_the_same_ground(drawn).twin()
+        read = reader(twin, derived)
+        return _by_name(read(twin.maximise(), twin.likelihood.data.counts))
+
+    return _none_on_failure(one)
+
+
 def _simulate_and_refit(fitted: _Fitted, twin: Twin, simulator: Simulator, rng: np.random.Generator) -> _Refitted:
     theta = simulator.with_new_effects(fitted.x, rng)
     N = fitted.N
@@ -267,7 +284,8 @@ def bootstrap(
         keys = [printed_as(name, table.index[table["role"] != "extra"], "names") for name in names]
     needs_derived = not set(keys) <= set(keys_of(fit.twin.basic))
 
-    task = partial(_simulation_task if parametric else _resampling_task, _Fitted.of(fit), needs_derived)
+    resampling_task = _census_task if fit.setup.prepared.kind == "schnabel" else _resampling_task
+    task = partial(_simulation_task if parametric else resampling_task, _Fitted.of(fit), needs_derived)
     identity = _identity(fit, "simulate" if parametric else "resample", needs_derived)
     results = replicate(task, running, identity, "bootstrap")
     values = pd.DataFrame([result or {} for result in results]).reindex(columns=[str(key) for key in keys])

@@ -19,6 +19,7 @@ from bayescr.results.fit import Fit
 
 HIGHEST_PARETO_K = 0.7
 ROUNDING = 1e-4  # by which a fuller model may seem to fit worse than one nested in it
+NO_ANIMALS_TO_LEAVE_OUT = "Leave-one-out needs each animal's history, which Schnabel counts do not give."
 
 
 def _estimates_of(fits: Mapping[str, Fit]) -> dict[str, Estimates]:
@@ -161,8 +162,13 @@ def compare(
         listed = list(named.values())
         table = table.assign(**_information_criteria(listed, _sample_size(listed, sample_size), c_hat))
     if all(estimates.posterior for estimates in by_model.values()):
-        columns, notes = _leave_one_out(by_model)
-        table = table.assign(**columns)
+        if any(estimates.setup.prepared.kind == "schnabel" for estimates in by_model.values()):
+            if table.empty:
+                raise ModelError(f"{NO_ANIMALS_TO_LEAVE_OUT} Fit with method='both' or 'mle', to compare by AICc.")
+            notes.append(NO_ANIMALS_TO_LEAVE_OUT)
+        else:
+            columns, notes = _leave_one_out(by_model)
+            table = table.assign(**columns)
     if table.empty:
         raise ModelError("Some fits have only an MLE and others only a posterior. Fit them all with the same method.")
     warned = [name for name, fit in named.items() if fit.warnings]

@@ -65,6 +65,7 @@ def write_data(data: Animals) -> Document:
             "intervals": data.intervals,
             "states": data.states,
             "measurements": [{"name": name, "values": values} for name, values in data.measurements.items()],
+            "only_live": data.only_live,
         }
         return animals | {"histories": histories}
     if isinstance(data, SpatialCaptures):
@@ -100,6 +101,7 @@ def read_data(data: Document) -> Animals:
             intervals=histories["intervals"],
             states=tuple(histories["states"]),
             measurements={measured["name"]: measured["values"] for measured in histories["measurements"]},
+            only_live=bool(histories.get("only_live", False)),
             **animals,
         )
     spatial = data["spatial"]

@@ -199,6 +199,8 @@ def refuse_impossible(likelihood: Likelihood) -> None:
     fixed_at_an_extreme = any(np.any(np.abs(own.constants) >= BIG) for own in likelihood.parameters.values())
     if fixed_at_an_extreme:
         first = impossible.argmax()
+        if data.kind == "schnabel":
+            raise ModelError(f"The counts in {data.source} are impossible with the values that are fixed. Free them.")
         what = f"the history {data.strings()[first]}" if isinstance(data, Histories) else "its history"
         raise ModelError(
             f"{data.source}, {data.ids[first]}: {what} is impossible with the values that are fixed or "

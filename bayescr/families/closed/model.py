@@ -73,7 +73,7 @@ class Closed(Model):
 
     title = "Closed population"
     source = "Otis et al. 1978"
-    kinds = ("histories", "frequencies", "removals")
+    kinds = ("histories", "frequencies", "removals", "schnabel")
 
     data: Histories
     name: str | None = None
@@ -106,6 +106,13 @@ class Closed(Model):
             self.refuse_words(spec, ["mixture", "individual"])
         if self.data.kind == "removals":
             self.refuse_words(spec, ["mixture", "individual", "time", "trend", "b", *(self.time_covariates or ())])
+        if self.data.kind == "schnabel":
+            if kind:
+                raise ModelError(
+                    f"{self.data.source} does not say how often each animal was caught, which a model with "
+                    "heterogeneity needs. Fit M0, Mt, Mb or Mtb, or read the full histories."
+                )
+            self.refuse_words(spec, ["time", "trend", "b", *(self.time_covariates or ())])
         if kind != "mixture":
             self.note_unused("pi", "it sets the shares of a finite mixture, and this model has none")
         if classes == 1:

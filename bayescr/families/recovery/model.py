@@ -23,10 +23,15 @@ from bayescr.families.recovery.likelihood import RecoveryLikelihood
 
 def _refuse_other_than_pairs(data: Histories) -> None:
     """Live-dead pairs start alive and end at death."""
+    if data.only_live:
+        raise ModelError(
+            f"{data.source} was read with live_dead=False, as live captures, but Recovery needs live-dead pairs. "
+            "Read it with live_dead=True, or use CJS."
+        )
     if data.y.shape[1] % 2 or np.any(data.intervals != 1):
         raise ModelError(
             f"Live-dead pairs need an even number of columns and no intervals=, but {data.source} has "
-            f"{data.y.shape[1]} columns."
+            f"{data.y.shape[1]} columns. To give the intervals of pairs, read them with live_dead=True."
         )
     dead = data.caught[:, 1::2]
     starts_dead = data.first % 2 == 1
@@ -67,9 +72,10 @@ class Recovery(Model):
         if data.kind == "plan":
             y = np.stack([data.y, np.zeros_like(data.y)], axis=2).reshape(len(data.y), -1)
             return replace(data, y=y, intervals=np.append(data.intervals, data.intervals[-1]))
-        if data.kind == "recoveries":
-            return data
-        _refuse_other_than_pairs(data)
+        if data.kind == "histories":
+            _refuse_other_than_pairs(data)
+            years = data.y.shape[1] // 2
+            data = replace(data, kind="recoveries", occasions=data.occasions[:years], intervals=np.ones(years))
         recaptures = data.caught[:, ::2].sum(1) - 1
         if data.counts @ recaptures > 0:
             self.note(
@@ -88,9 +94,7 @@ class Recovery(Model):
         y = np.where(is_recapture, 0, data.caught).astype(np.int8)
         if not self.conventions.legacy:  # format 1 read a dot as 0
             y[:, 1::2] = np.where(data.caught[:, 1::2], 1, data.y[:, 1::2])
-        years = y.shape[1] // 2
-        pairs = replace(data, y=y, kind="recoveries", occasions=data.occasions[:years], intervals=np.ones(years))
-        return pairs.take(~data.lost)
+        return replace(data, y=y).take(~data.lost)
 
     def specify(self) -> Specification:
         form = self.formulas("f", "r") or {"f": "~ 1"}

@@ -14,7 +14,7 @@ class Residents(Model):
 
     title = "Residents and wanderers"
     source = "Manly 1977"
-    kinds = ("histories", "removals")
+    kinds = ("histories", "removals", "schnabel")
 
     data: Histories
     _: KW_ONLY
