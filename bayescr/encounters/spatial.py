@@ -27,7 +27,8 @@ class _OtherFields(Description):
 class Survey:
     """One session's detectors: names, places in metres, effort by occasion, covariates and any habitat.
 
-    `units` are those in which the places were given, if the user said.
+    `units` are those in which the places were given, if the user said. `crs` is the projection that `xy` is in, if it
+    is known, and `given_crs` the system from which the places were projected, if they were.
     """
 
     name: str
@@ -38,6 +39,8 @@ class Survey:
     habitat: Mask | None = None
     polygons: Polygons = ()
     units: str | None = None
+    crs: str | None = None
+    given_crs: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -9,5 +9,5 @@ source through these stages, in order:
 4. records/: roles to encounters.
 
 MARK's and E-SURGE's files fix their own cells and roles, so formats/ takes them from text to the last stage.
-write.py and write_secr.py go the other way, and gis.py reads polygons and writes maps.
+write.py and write_secr.py go the other way, and gis/ projects places, reads habitat maps and writes maps of density.
 """

@@ -5,7 +5,7 @@ An argument that both readers take is a field of `Options`. Any other is a field
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -13,6 +13,10 @@ from numpy.typing import ArrayLike
 from bayescr.errors import DataError
 from bayescr.io.text import FilePath
 
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+GivenCRS: TypeAlias = "str | int | CRS"
 Source: TypeAlias = FilePath | pd.DataFrame | Mapping[str, ArrayLike] | ArrayLike
 Sheet: TypeAlias = str | int | None
 ColumnChoice: TypeAlias = str | bool | None  # a heading; False for no such column; None for the usual headings
@@ -79,6 +83,9 @@ class SpatialOptions(Options):
     locations: str | None
     units: str | None
     cell_area: float | None
+    crs: "GivenCRS | None"
+    habitat_crs: "GivenCRS | None"
+    layer: str | None
 
 
 def names_in(value: Groups, argument: str) -> list[str]:

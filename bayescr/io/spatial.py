@@ -6,7 +6,7 @@ from bayescr.encounters.spatial import DETECTORS, SpatialCaptures
 from bayescr.errors import DataError, choose
 from bayescr.io.columns.optional_header import table_and_comment
 from bayescr.io.gis import UNITS
-from bayescr.io.options import Source, SpatialOptions
+from bayescr.io.options import GivenCRS, Source, SpatialOptions
 from bayescr.io.records.detection_rows import from_detection_rows, row_sessions, without_detections
 from bayescr.io.records.surveys import Sources, read_surveys
 from bayescr.io.roles import headings
@@ -25,6 +25,9 @@ def read_spatial(
     trap_covariates: Sequence[str] | None = None,
     locations: str | None = None,
     units: str | None = None,
+    crs: "GivenCRS | None" = None,
+    habitat_crs: "GivenCRS | None" = None,
+    layer: str | None = None,
     sheet: Sequence[str | int | None] = (None, None),
     decimal: str | None = None,
     encoding: str | None = None,
@@ -38,7 +41,7 @@ def read_spatial(
         with no captures yet, to simulate from.
     traps, habitat, occasions
         One for all the sessions, a list, or a dictionary by session. `habitat` is a table of cells
-        (x, y, covariates) or a GeoJSON polygon in the traps' coordinates.
+        (x, y, covariates) or a map: a shapefile, GeoPackage, GeoTIFF, GeoJSON or GeoDataFrame.
     detector
         "multi" or "single" for traps; "proximity" or "count" for cameras and the like.
     cell_area
@@ -49,6 +52,11 @@ def read_spatial(
         "detector" or "xy", where the file could be either.
     units
         "m" (the default), "km" or "ft". Results are always in metres and hectares.
+    crs, habitat_crs
+        The system of the traps' coordinates, such as "EPSG:32633", or "EPSG:4326" for degrees; and that of a
+        habitat that names none.
+    layer
+        The habitat's layer in a GeoPackage or a zip, or its band in a GeoTIFF.
     sheet, decimal, encoding
         The sheets with the captures and the traps, the decimal mark and the text encoding.
     """
@@ -63,6 +71,9 @@ def read_spatial(
         trap_covariates=trap_covariates,
         locations=locations,
         units=units,
+        crs=crs,
+        habitat_crs=habitat_crs,
+        layer=layer,
         sheet=sheet,
         decimal=decimal,
         encoding=encoding,

@@ -30,6 +30,8 @@ def _write_survey(survey: Survey) -> Document:
         "habitat": None if survey.habitat is None else write_mask(survey.habitat),
         "polygons": [list(rings) for rings in survey.polygons],
         "units": survey.units,
+        "crs": survey.crs,
+        "given_crs": survey.given_crs,
     }
 
 
@@ -43,6 +45,8 @@ def _read_survey(survey: Document) -> Survey:
         habitat=None if survey["habitat"] is None else read_mask(survey["habitat"]),
         polygons=survey["polygons"],
         units=survey["units"],
+        crs=survey.get("crs"),
+        given_crs=survey.get("given_crs"),
     )
 
 

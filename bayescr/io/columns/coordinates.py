@@ -1,18 +1,28 @@
-"""Two columns as places in metres."""
+"""Two columns as places."""
+
+import re
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bayescr.errors import listing
 from bayescr.io.columns.table import Table
-from bayescr.io.gis import UNITS
+from bayescr.io.columns.values import key
+from bayescr.io.gis.systems import system_on_earth
+from bayescr.io.gis.traps import Places
+from bayescr.io.options import GivenCRS
 
 
-def coordinates(table: Table, names: tuple[str, str], units: str | None) -> NDArray:
-    """Each row's x and y, in metres."""
+def _is_called(heading: str, word: str) -> bool:
+    """Whether a heading is a word, perhaps with others about it, as in decimalLatitude or lat_dd."""
+    return re.fullmatch(rf"[a-z]*?({word})(dd|deg|degrees|decimal|wgs84|[xy])*", key(heading)) is not None
+
+
+def given_places(table: Table, names: tuple[str, str], crs: "GivenCRS | None" = None) -> Places:
+    """Each row's x and y as they are written. `crs` is any system that the table itself names."""
     xy = np.column_stack([table.numbers(name) for name in names])
     too_far = np.abs(xy).max(axis=1) > 1e12
     if too_far.any():
         row = too_far.argmax()
         table.fail(row, f"the coordinates {listing(xy[row])} are too large for metres. Correct them.")
-    return xy * UNITS[units or "m"]
+    called_degrees = _is_called(names[0], "longitude|long|lon|lng") and _is_called(names[1], "latitude|lat")
+    return Places(xy, table.source, called_degrees, system_on_earth(crs))

@@ -9,31 +9,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.encounters.mask import neighbour_spacing
 from bayescr.encounters.spatial import Survey
 from bayescr.errors import DataError, listing
-from bayescr.io.columns.coordinates import coordinates
+from bayescr.io.columns.coordinates import given_places
 from bayescr.io.columns.optional_header import table_and_comment
 from bayescr.io.columns.table import Table
 from bayescr.io.columns.values import key
+from bayescr.io.gis.traps import Places
 from bayescr.io.options import Source, SpatialOptions
-from bayescr.io.records.habitat import Habitat, read_habitat
+from bayescr.io.records.sites import locate, table_of_points
 from bayescr.io.roles import headings
 from bayescr.io.roles.covariates import covariate_table
 from bayescr.io.roles.spatial import trap_roles, usage_and_covariates
 from bayescr.limits import check_limit
 
 Sources: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]  # one for all the sessions, or one for each
-
-
-def _refuse_degrees(xy: NDArray, source: str, called_longitude: bool) -> None:
-    small = np.all(np.abs(xy) <= [360, 180]) and neighbour_spacing(xy) < 0.5
-    far_from_origin = np.abs(xy).max() > 3 * np.ptp(xy, axis=0).max()
-    if small and (called_longitude or far_from_origin):
-        raise DataError(
-            f"The coordinates in {source} look like degrees of longitude and latitude ({xy[0, 0]:g}, {xy[0, 1]:g}). "
-            "Project them to metres, such as UTM. If they are distances after all, say so with units='m' or 'km'."
-        )
 
 
 def _effort_from_digits(table: Table, name: str) -> NDArray:
@@ -87,18 +77,17 @@ def _detector_names(table: Table, column: str | None) -> tuple[str, ...]:
     return tuple(map(str, names))
 
 
-def _read_survey(traps: Source, habitat: Habitat, options: SpatialOptions, notes: list[str]) -> Survey:
-    """A layout in its habitat, named after its source."""
+def _read_survey(traps: Source, options: SpatialOptions, notes: list[str]) -> tuple[Survey, Places]:
+    """A layout, named after its source, and its places as they are written."""
+    traps, own_crs = table_of_points(traps)
     table, comment = table_and_comment(traps, "traps", headings.OF_TRAPS, options.sheet[1], options, notes)
     roles = trap_roles(table)
     detectors = _detector_names(table, roles.detector)
-    xy = coordinates(table, roles.place, options.units)
-    if options.units is None:
-        _refuse_degrees(xy, table.source, called_longitude=key(roles.place[0]).startswith("lon"))
+    places = given_places(table, roles.place, own_crs)
     usage, others = usage_and_covariates(table, roles.rest)
     effort = _effort(table, usage)
     covariates = covariate_table(table, others, options.trap_covariates, comment, "trap_covariates")
-    return Survey(table.source, detectors, xy, effort, covariates, habitat.cells, habitat.polygons, options.units)
+    return Survey(table.source, detectors, places.xy, effort, covariates), places
 
 
 def _per_session(value: Sources | None, sessions: list[str], argument: str) -> list[Any]:
@@ -124,14 +113,10 @@ def read_surveys(
     """Each session's survey. Sources that several sessions share are read once."""
     layouts: list[Source] = _per_session(traps, sessions, "traps")
     habitats: list[Source | None] = _per_session(habitat, sessions, "habitat")
-    surveys = []
-    already_read = {}
-    for layout, own_habitat in zip(layouts, habitats):
-        pair = (id(layout), id(own_habitat))
-        if pair not in already_read:
-            already_read[pair] = _read_survey(layout, read_habitat(own_habitat, options, notes), options, notes)
-        surveys.append(already_read[pair])
-    return surveys
+    distinct = {id(layout): layout for layout in layouts}
+    already_read = {identity: _read_survey(layout, options, notes) for identity, layout in distinct.items()}
+    surveys, places = zip(*(already_read[id(layout)] for layout in layouts))
+    return [site.applied_to(survey) for site, survey in zip(locate(places, habitats, options, notes), surveys)]
 
 
 def given_occasions(options: SpatialOptions, sessions: list[str]) -> list[int | None]:

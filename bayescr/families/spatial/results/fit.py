@@ -90,25 +90,28 @@ class SpatialFit(Fit[SpatialModel]):
         level: float = 0.95,
         *,
         units: str | None = None,
+        crs: "gis.GivenCRS | None" = None,
+        layer: str | None = None,
         c_hat: float = 1.0,
     ) -> pd.DataFrame:
-        """The expected number of activity centres in a region: GeoJSON, or a list of corners.
+        """The expected number of activity centres in a region: a GIS file, GeoJSON, or a list of corners.
 
         Only habitat counts. The region must lie within the mask, unless that comes from a habitat file or polygon.
-        It is in metres, unless `units` is "km" or "ft" or the GeoJSON names its CRS.
+        It is in metres, unless `units` is "km" or "ft", or it or `crs` names a system, or the traps have a system and
+        it is in degrees. `layer` chooses among a GeoPackage's layers.
         """
         choose("units", units, [None, *gis.UNITS])
         position = self._position(session)
         survey = self.model.data.surveys[position]
         mask = self.model.masks[position]
         notes: list[str] = []
-        polygons = gis.read_polygons(region, units, notes, survey.units)
+        polygons = gis.read_region(region, survey, units, crs, layer, notes)
         for note in notes:
             warnings.warn(note, stacklevel=2)
         cells = np.flatnonzero(inside(mask.points, polygons))
-        corners = np.vstack([rings[0] for rings in polygons])
+        outlines = [rings[0] for rings in polygons]
         habitat_is_given = survey.habitat or survey.polygons
-        if not len(cells) or (not habitat_is_given and _reaches_beyond(mask, corners)):
+        if not len(cells) or (not habitat_is_given and _reaches_beyond(mask, np.vstack(outlines))):
             raise ModelError(
                 "The region lies outside the mask, wholly or in part. "
                 "Check its coordinates, or fit with a larger buffer=."
@@ -156,15 +159,15 @@ class SpatialFit(Fit[SpatialModel]):
     ) -> None:
         """Write `density_map` for GIS: points in a .csv, or cells in a .geojson.
 
-        `crs` is the traps' projection, such as "EPSG:32643". Coordinates are in its units, or else in metres.
+        The map is in the survey's system, or is transformed to `crs`. If the traps were read with no system, `crs`
+        says what theirs is, such as "EPSG:32643"; without it, coordinates are in metres.
         """
         position = self._position(session)
         suffix = Path(path).suffix.lower()
         choose("the file's ending", suffix, [".csv", ".geojson", ".json"])
         survey = self.model.data.surveys[position]
-        metres, crs_name = gis.map_units(crs, suffix, survey.xy.mean(0), survey.units)
         corners = self.model.masks[position].corners()
-        gis.write_map(self.density_map(unit, session), corners, unit, path, metres, crs_name)
+        gis.export_map(self.density_map(unit, session), corners, unit, path, survey, crs)
 
     def diagnose(self) -> list[str]:
         """Whether the mask was wide enough, and fine enough."""
