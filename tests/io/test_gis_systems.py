@@ -30,6 +30,10 @@ def planned(layout, **options):
     return bcr.read_spatial(None, layout, detector="proximity", occasions=3, **options)
 
 
+def read_one_capture(layout):
+    return bcr.read_spatial({"animal": ["a"], "occasion": [1], "detector": [1]}, layout, detector="proximity")
+
+
 def forest(crs):
     return geopandas.GeoDataFrame(geometry=[FOREST], crs=UTM).to_crs(crs)
 
@@ -79,13 +83,14 @@ def test_distances_are_true_anywhere(degrees):
 
 
 def test_one_camera_in_degrees_is_projected_with_a_note():
-    data = planned(traps([(15.0, 0.0)], ("lon", "lat")))
+    data = read_one_capture(traps([(15.0, 0.0)], ("lon", "lat")))
+    assert "projected to EPSG:32633" in repr(data)
     assert data.surveys[0].xy.tolist() == [[pytest.approx(500_000), 0]]
     assert planned(traps([(15.0, 0.0)], ("lon", "lat")), units="m").surveys[0].xy.tolist() == [[15, 0]]
 
 
 def test_a_plot_in_metres_under_the_wrong_headings_is_still_read():
-    data = planned(traps((XY - XY[0]) / 20, ("lon", "lat")))
+    data = read_one_capture(traps((XY - XY[0]) / 20, ("lon", "lat")))
     assert data.spacing == 10 and 'crs="EPSG:4326"' in data.notes[0]
 
 

@@ -25,4 +25,5 @@ def given_places(table: Table, names: tuple[str, str], crs: "GivenCRS | None" = 
         row = too_far.argmax()
         table.fail(row, f"the coordinates {listing(xy[row])} are too large for metres. Correct them.")
     called_degrees = _is_called(names[0], "longitude|long|lon|lng") and _is_called(names[1], "latitude|lat")
-    return Places(xy, table.source, called_degrees, system_on_earth(crs))
+    source = "the table of traps" if table.source == "the traps" else table.source
+    return Places(xy, source, called_degrees, system_on_earth(crs))

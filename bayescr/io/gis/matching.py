@@ -120,9 +120,9 @@ def habitat_system(habitat: Extent, plane: Plane, traps: NDArray, notes: list[st
 def check_gap(gap: float, name: str, traps: NDArray, notes: list[str]) -> None:
     """Refuse a habitat that is `gap` metres from the nearest trap if no animal could cross that, or else note it."""
     width = width_of(traps)
-    fix = "Check that both are for the same site, and give their systems with crs= and habitat_crs=."
+    fix = "Check that the habitat is for this site, and give the systems with crs= and habitat_crs=."
     if gap > max(5 * width, 20_000):
         distance = f"{gap / 1000:,.0f} km" if np.isfinite(gap) else "far"
-        raise DataError(f"The habitat in {name} is {distance} from every trap. {fix}")
+        raise DataError(f"All of {name} is {distance} from every trap. {fix}")
     if gap > np.nan_to_num(neighbour_spacing(traps)):
-        notes.append(f"No trap is in the habitat of {name}, and the nearest is {gap:,.0f} m from it. {fix}")
+        notes.append(f"No trap is in {name}, and the nearest is {gap:,.0f} m from it. {fix}")

@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from typing import cast
 
+from bayescr.errors import DataError
 from bayescr.io.gis.files import first_bytes, gis_file
 from bayescr.io.gis.geojson import Region, geojson_shapes
 from bayescr.io.gis.polygons import Shapes
@@ -25,6 +26,8 @@ def _is_geojson(source: object) -> bool:
 
 def open_map(source: object, name: str, layer: str | None, notes: list[str]) -> Shapes | Features | Raster | None:
     """Polygons, points or a raster. None if the source is not a map, and so may be a table."""
+    if layer is not None and not isinstance(layer, str):
+        raise DataError(f"layer={layer!r} must be the name of a layer, or of a band, such as 'band1'.")
     features = frame_features(source, name)
     file = gis_file(source, layer) if isinstance(source, str | os.PathLike) else None
     if file is not None and file.kind == "GeoTIFF":
