@@ -19,6 +19,8 @@ from .families.recovery.model import Recovery as Recovery
 from .families.residents.model import Residents as Residents
 from .families.robust.model import RobustDesign as RobustDesign
 from .families.spatial.model import SECR as SECR
+from .io.audit import audit as audit
+from .io.camtrap import read_camtrap as read_camtrap
 from .io.read import read as read
 from .io.spatial import read_spatial as read_spatial
 from .io.write import write_inp as write_inp

@@ -7,10 +7,14 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import pandas as pd
+
 from bayescr import datasets
 from bayescr.encounters.histories import Histories
 from bayescr.encounters.spatial import SpatialCaptures
 from bayescr.errors import DataError, ModelError, suggest
+from bayescr.io.audit import audit
+from bayescr.io.camtrap import is_package, read_camtrap
 from bayescr.io.read import read
 from bayescr.io.spatial import read_spatial
 from bayescr.io.text import decode, read_bytes
@@ -41,7 +45,9 @@ def _arguments_of(function: Callable[..., Result]) -> list[str]:
 
 def _call(function: Callable[..., Result], first: list[object], section: Mapping[str, object], where: str) -> Result:
     """Call with a section's keys, which must be the function's own, and whose values must be of a usable kind."""
-    _refuse_unknown(section, _arguments_of(function)[len(first) :], where)
+    known = _arguments_of(function)[len(first) :]
+    if "arguments" not in known:  # otherwise the function passes them on, and checks them itself
+        _refuse_unknown(section, known, where)
     try:
         return function(*first, **section)
     except (DataError, ModelError):
@@ -66,20 +72,36 @@ def _located(value: object, folder: Path) -> object:
 
 def load_data(section: Mapping[str, object], folder: Path, where: str) -> Histories | SpatialCaptures:
     """The data that a [data] section names. Paths are relative to `folder`."""
+    if "dataset" in section:
+        _refuse_unknown(section, ["dataset"], where)
+        return datasets.load(str(section["dataset"]))
+    file, options = _file_and_arguments(section, folder, where)
+    if "traps" in options:
+        return _call(read_spatial, [file], options, where)
+    if is_package(file):
+        return _call(read_camtrap, [file], options, where)
+    return _call(read, [file], options, where)
+
+
+def audit_data(section: Mapping[str, object], folder: Path, where: str) -> pd.DataFrame:
+    """The problems in the file that a [data] section names."""
+    if "dataset" in section:
+        raise DataError(f"{section['dataset']} is an example data set. Give a file to audit.")
+    file, options = _file_and_arguments(section, folder, where)
+    return _call(audit, [file], options, where)
+
+
+def _file_and_arguments(section: Mapping[str, object], folder: Path, where: str) -> tuple[Path, dict[str, object]]:
+    """A [data] section's file, and its reader's arguments, with paths relative to `folder`."""
     options = dict(section)
-    if "dataset" in options:
-        _refuse_unknown(options, ["dataset"], where)
-        return datasets.load(str(options["dataset"]))
     if "file" not in options:
         _refuse_unknown(options, ["file", "dataset", *_arguments_of(read), *_arguments_of(read_spatial)], where)
         raise ModelError(f'{where} needs file = "..." or dataset = "...".')
-    file = _located(str(options.pop("file")), folder)
+    file = folder / Path(str(options.pop("file"))).expanduser()
     for key in ("traps", "habitat"):
         if key in options:
             options[key] = _located(options[key], folder)
-    if "traps" in options:
-        return _call(read_spatial, [file], options, where)
-    return _call(read, [file], options, where)
+    return file, options
 
 
 def run(analysis: Mapping[str, object], folder: Path, source: str) -> "Fit":
@@ -112,3 +134,8 @@ def read_model_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     if number != FORMAT:
         raise ModelError(f"{path} must start with the line: format = {FORMAT}")
     return analysis
+
+
+def data_section(path: str | os.PathLike[str]) -> dict[str, object]:
+    """The [data] section of a model file."""
+    return _table(read_model_file(path).get("data", {}), f"{path}, [data]")

@@ -289,7 +289,9 @@ class Histories(Animals):
         facts = [f"{self.n_occasions} occasions"] if self.kind != "counts" else ["no fixed occasions"]
         if len(self.states) > 1:
             facts.append(f"states {', '.join(self.states)}")
-        if np.any(self.intervals != 1):
+        if np.any(self.intervals != 1) and len(self.intervals) > 60:
+            facts.append(f"intervals from {self.intervals.min():.4g} to {self.intervals.max():.4g}")
+        elif np.any(self.intervals != 1):
             facts.append("intervals " + " ".join(f"{gap:.4g}" for gap in self.intervals))
         if self.kind == "recoveries":
             facts += summaries.facts_of_pairs(self)

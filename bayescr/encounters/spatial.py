@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, Unpack
+from typing import NotRequired, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ class _OtherFields(Description):
     """The fields of `SpatialCaptures` that `build` takes by name."""
 
     detector: str
+    intervals: NotRequired[NDArray | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,8 @@ class Survey:
     """One session's detectors: names, places in metres, effort by occasion, covariates and any habitat.
 
     `units` are those in which the places were given, if the user said. `crs` is the projection that `xy` is in, if it
-    is known, and `given_crs` the system from which the places were projected, if they were.
+    is known, and `given_crs` the system from which the places were projected, if they were. `dates` are those on which
+    the occasions start, if they are known.
     """
 
     name: str
@@ -41,6 +43,7 @@ class Survey:
     units: str | None = None
     crs: str | None = None
     given_crs: str | None = None
+    dates: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -56,6 +59,8 @@ class SpatialCaptures(Animals):
     animal, session, death
         For each record: its number in `detections`, its survey, and the occasion of its death or -1.
         A session with no captures has one record with a count of 0.
+    intervals
+        The times between the sessions, if they were given.
     """
 
     detector: str
@@ -64,6 +69,7 @@ class SpatialCaptures(Animals):
     animal: NDArray
     session: NDArray
     death: NDArray
+    intervals: NDArray | None = None
     kind: str = "spatial"
 
     @classmethod

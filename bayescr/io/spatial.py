@@ -1,16 +1,44 @@
-"""`read_spatial`: captures in secr's and SPACECAP's forms, checked against their detectors."""
+"""`read_spatial`: captures with their places, checked against their detectors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from bayescr.encounters.spatial import DETECTORS, SpatialCaptures
-from bayescr.errors import DataError, choose
+from bayescr.encounters.spatial import SpatialCaptures
 from bayescr.io.columns.optional_header import table_and_comment
-from bayescr.io.gis import UNITS
-from bayescr.io.options import GivenCRS, Source, SpatialOptions
-from bayescr.io.records.detection_rows import from_detection_rows, row_sessions, without_detections
-from bayescr.io.records.surveys import Sources, read_surveys
+from bayescr.io.gis import GivenCRS
+from bayescr.io.options import (
+    By,
+    Codes,
+    ColumnAndValues,
+    ColumnChoice,
+    ColumnsChoice,
+    DateChoice,
+    Names,
+    Sheet,
+    Source,
+    SpatialOptions,
+    Spell,
+    TimeOfDay,
+    with_defaults,
+)
+from bayescr.io.problems import Problems
+from bayescr.io.records.detection_rows import from_detection_rows
+from bayescr.io.records.surveys import planned_survey
 from bayescr.io.roles import headings
-from bayescr.io.roles.spatial import detection_roles
+from bayescr.io.surveys.sessions import Sources
+
+
+def spatial_options(problems: Problems | None = None, **arguments: object) -> SpatialOptions:
+    """The options that these arguments of `read_spatial` give."""
+    return with_defaults(SpatialOptions, read_spatial, arguments, problems)
+
+
+def read_detections(
+    captures: Source, traps: Sources, habitat: Sources | None, options: SpatialOptions
+) -> SpatialCaptures:
+    """What `read_spatial` does with captures, once its arguments are gathered."""
+    known = [*headings.OF_DETECTIONS, *options.named_columns]
+    table, comment = table_and_comment(captures, "captures", known, options.sheets[0], options, notes=[])
+    return from_detection_rows(table, comment, traps, habitat, options)
 
 
 def read_spatial(
@@ -20,34 +48,84 @@ def read_spatial(
     detector: str | None = None,
     habitat: Sources | None = None,
     cell_area: float | None = None,
-    occasions: int | Sequence[int] | None = None,
+    occasions: int | Sequence[object] | Mapping[str, int | Sequence[object]] | None = None,
     covariates: Sequence[str] | None = None,
     trap_covariates: Sequence[str] | None = None,
+    animal: ColumnsChoice = None,
+    trap: Names = None,
+    session: ColumnsChoice = None,
+    occasion: ColumnsChoice = None,
+    date: DateChoice = None,
+    by: By = None,
+    dayfirst: bool | None = None,
+    day_starts: TimeOfDay = None,
+    intervals: Sequence[float] | None = None,
+    active: Spell = None,
+    out_of_order: Spell = None,
+    effort: ColumnsChoice = None,
+    count: ColumnChoice = None,
+    species: Codes = None,
+    caught: ColumnAndValues = None,
+    missed: Codes = None,
+    blank: str | None = None,
+    dead: ColumnAndValues = None,
+    no_tag: Codes = None,
+    any_tag: bool = False,
+    tag_separator: str | None = None,
+    untagged: str = "error",
+    tag_case: str | None = None,
+    tag_zeros: str | None = None,
+    undated: str = "error",
+    outside: str = "error",
+    conflicts: str = "error",
+    after_death: str = "error",
+    coordinates: Names = None,
     locations: str | None = None,
     units: str | None = None,
     crs: "GivenCRS | None" = None,
     habitat_crs: "GivenCRS | None" = None,
     layer: str | None = None,
-    sheet: Sequence[str | int | None] = (None, None),
+    header: bool | None = None,
+    sheet: Sheet | Sequence[Sheet] = (None, None),
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> SpatialCaptures:
-    """Read spatial captures from secr, DENSITY or SPACECAP files, workbooks or DataFrames.
+    """Read spatial captures from field sheets, camtrapR's tables, or the files of secr, DENSITY or SPACECAP.
+
+    Each table may be a text file, a workbook, an R file or a DataFrame. The arguments that are not described here
+    are as in `read`.
 
     Parameters
     ----------
     captures
-        Session, animal, occasion (negative for a death), and detector or x and y. None gives a layout
-        with no captures yet, to simulate from.
+        One row for each detection: session, animal, occasion (negative for a death) or date, and detector or x and y.
+        None gives a layout with no captures yet, to simulate from.
     traps, habitat, occasions
         One for all the sessions, a list, or a dictionary by session. `habitat` is a table of cells
-        (x, y, covariates) or a map: a shapefile, GeoPackage, GeoTIFF, GeoJSON or GeoDataFrame.
+        (x, y, covariates) or a map: a shapefile, GeoPackage, GeoTIFF, GeoJSON or GeoDataFrame. `occasions` is their
+        number or, with dates, the date of each.
     detector
         "multi" or "single" for traps; "proximity" or "count" for cameras and the like.
     cell_area
         The area of a habitat cell in hectares; by default, from their spacing.
     covariates, trap_covariates
-        Names for the extra columns of files with no header.
+        The columns to keep; or names for the extra columns of files with no header.
+    trap, coordinates
+        The column of detectors, or a pair if the captures and the traps call it differently; and the traps' x and y.
+    session, intervals
+        The column or columns of sessions, in either table or both ("year" may come from the dates), and the times
+        between them. False means one survey.
+    by
+        As in `read`, or a dictionary with each session's breaks.
+    active, out_of_order
+        The traps' columns with the dates of set-up and retrieval, as a pair; and a pair, or a list of pairs, for spells
+        out of order. A detector has one row for each time that it was set out. Effort is then in days.
+    effort
+        The traps' column with each one's total effort, or a list with one column for each occasion.
+    count
+        The column with the number of detections in each row.
+    outside
+        "drop" leaves out captures at a detector that is not listed, or was not in use at the time.
     locations
         "detector" or "xy", where the file could be either.
     units
@@ -57,35 +135,55 @@ def read_spatial(
         habitat that names none.
     layer
         The habitat's layer in a GeoPackage or a zip, or its band in a GeoTIFF.
-    sheet, decimal, encoding
-        The sheets with the captures and the traps, the decimal mark and the text encoding.
+    sheet
+        The sheets of a workbook, or the objects in an R file, with the captures and with the traps. The second may be
+        a list, with one for each session.
     """
-    choose("detector", detector, DETECTORS, DataError)
-    choose("locations", locations, [None, "detector", "xy"], DataError)
-    choose("units", units, [None, *UNITS], DataError)
     options = SpatialOptions(
-        detector=str(detector),
+        detector=detector or "",
         cell_area=cell_area,
         occasions=occasions,
         covariates=covariates,
         trap_covariates=trap_covariates,
+        animal=animal,
+        trap=trap,
+        session=session,
+        occasion=occasion,
+        date=date,
+        by=by,
+        dayfirst=dayfirst,
+        day_starts=day_starts,
+        intervals=intervals,
+        active=active,
+        out_of_order=out_of_order,
+        effort=effort,
+        count=count,
+        species=species,
+        caught=caught,
+        missed=missed,
+        blank=blank,
+        dead=dead,
+        no_tag=no_tag,
+        any_tag=any_tag,
+        tag_separator=tag_separator,
+        untagged=untagged,
+        tag_case=tag_case,
+        tag_zeros=tag_zeros,
+        undated=undated,
+        outside=outside,
+        conflicts=conflicts,
+        after_death=after_death,
+        coordinates=coordinates,
         locations=locations,
         units=units,
         crs=crs,
         habitat_crs=habitat_crs,
         layer=layer,
+        header=header,
         sheet=sheet,
         decimal=decimal,
         encoding=encoding,
     )
-    notes: list[str] = []
     if captures is None:
-        n_sessions = len(traps) if isinstance(traps, list) else 1
-        names = [str(number) for number in range(1, n_sessions + 1)]
-        return without_detections(names, read_surveys(traps, habitat, names, options, notes), options)
-
-    table, comment = table_and_comment(captures, "captures", headings.OF_DETECTIONS, options.sheet[0], options, notes)
-    roles = detection_roles(table)
-    sessions = row_sessions(table, roles)
-    layouts = read_surveys(traps, habitat, list(sessions.categories), options, notes)
-    return from_detection_rows(table, comment, roles, sessions, layouts, options)
+        return planned_survey(traps, habitat, options)
+    return read_detections(captures, traps, habitat, options)

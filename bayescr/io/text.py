@@ -79,6 +79,8 @@ def _encoding(raw: bytes, name: str, notes: list[str]) -> str:
 
 def decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
     """The text of a file, with plain line ends."""
+    if name.lower().endswith((".dbf", ".shp", ".gpkg", ".tif", ".tiff")):
+        raise DataError(f"{name} is a GIS file, which can only be habitat. Give its table as a DataFrame, or as CSV.")
     encoding = encoding or _encoding(raw, name, notes)
     try:
         text = raw.decode(encoding)

@@ -32,6 +32,7 @@ def _write_survey(survey: Survey) -> Document:
         "units": survey.units,
         "crs": survey.crs,
         "given_crs": survey.given_crs,
+        "dates": survey.dates,
     }
 
 
@@ -47,6 +48,7 @@ def _read_survey(survey: Document) -> Survey:
         units=survey["units"],
         crs=survey.get("crs"),
         given_crs=survey.get("given_crs"),
+        dates=tuple(survey.get("dates", ())),
     )
 
 
@@ -80,6 +82,7 @@ def write_data(data: Animals) -> Document:
             "animal": data.animal,
             "session": data.session,
             "death": data.death,
+            "intervals": data.intervals,
         }
         return animals | {"spatial": spatial}
     raise ModelError(f"Data of the kind {type(data).__name__} cannot be saved.")
@@ -116,5 +119,6 @@ def read_data(data: Document) -> Animals:
         animal=spatial["animal"],
         session=spatial["session"],
         death=spatial["death"],
+        intervals=spatial.get("intervals"),
         **animals,
     )

@@ -40,7 +40,7 @@ def test_every_form_is_read(name):
 
 
 @pytest.mark.parametrize(
-    "raw", [b"", b"X\n1\n2\n", b"A\n2\n3\n4\n", gzip.compress(b"tag,day\n"), b"BZh,a\n", b"\x1f\x8b"]
+    "raw", [b"", b"X\n1\n2\n", b"A\n2\n3\n4\n", gzip.compress(b"tag,day\n", mtime=0), b"BZh,a\n", b"\x1f\x8b"]
 )
 def test_other_files_are_not_taken_for_r(raw):
     assert not is_r_file(raw)

@@ -1,15 +1,17 @@
 """A column of cells, each held as the text that one would type."""
 
 import datetime
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import Any, TypeAlias, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr.io.text import tidy
+
+Sheet: TypeAlias = str | int | None  # of a workbook, or an object in an R file
 
 
 class Number(str):
@@ -60,6 +62,16 @@ class Column:
         column = cls(codes.astype(np.int32), np.array(texts, object))
         return column if texts == distinct else column.recoded()
 
+    @classmethod
+    def joined(cls, parts: Sequence["Column"], separator: str) -> "Column":
+        """A column with one code for each combination of the parts' texts, in the order in which they appear."""
+        joined = parts[0]
+        for part in parts[1:]:
+            codes, pairs = pd.factorize(joined.codes.astype(np.int64) * len(part.texts) + part.codes)
+            before, after = np.divmod(pairs, len(part.texts))
+            joined = cls(codes, joined.texts[before] + separator + part.texts[after])
+        return joined
+
     def recoded(self, replacements: Sequence[str] | None = None) -> "Column":
         """With its texts replaced, equal ones merged and unused ones dropped."""
         texts = self.texts if replacements is None else np.array(replacements, object)
@@ -85,6 +97,10 @@ class Column:
         """Whether each row has this text."""
         return self.where(lambda text: text == wanted)
 
+    def among(self, words: Collection[str]) -> NDArray:
+        """Whether each row's text is one of these words, which are in lower case."""
+        return self.where(lambda text: text.casefold() in words)
+
     def first_row(self, code: int) -> int:
         """The first row that has the text with this code."""
         return int((self.codes == code).argmax())
@@ -97,3 +113,13 @@ class Column:
 
     def __getitem__(self, rows: int | np.integer | NDArray | slice) -> str | NDArray:
         return self.texts[self.codes[rows]]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The cells of a file, with one row for each of its lines or rows (the `unit`)."""
+
+    columns: list[Column]
+    source: str
+    unit: str
+    spaced: bool = False  # whether spaces separate them

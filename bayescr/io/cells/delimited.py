@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr.errors import DataError
-from bayescr.io.cells.column import Column
+from bayescr.io.cells.column import Cells, Column
 from bayescr.limits import check_limit
 
 SHORT = 24  # bytes; cells below this length are read fastest
+_QUOTED = re.compile(r'"[^"]*"')
 _SPACES = r"\s+"
 _TRUST = {"\t": 1, ";": 1, "|": 1, ",": 0.75}  # commas are also decimal marks
 
@@ -31,18 +32,16 @@ def _separator(lines: list[str]) -> str:
     hint = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.I)
     if hint:
         return hint[1]
-    filled = [line for line in lines if line.strip() and not line.startswith("#")]
-    best = _SPACES
-    best_score = 0.0
+    filled = [_QUOTED.sub('""', line[:100_000]) for line in lines if line.strip() and not line.startswith("#")]
+    scores = {}
     for separator, trust in _TRUST.items():
         if separator == "," and _spaces_and_decimal_commas(filled):
             continue
-        rows = [next(csv.reader([line[:100_000]], delimiter=separator)) for line in filled]
-        share_cut = sum(len(row) > 1 for row in rows) / max(1, len(filled))
-        if share_cut >= 0.5 and share_cut * trust > best_score:
-            best = separator
-            best_score = share_cut * trust
-    return best
+        share_cut = sum(separator in line for line in filled) / max(1, len(filled))
+        cuts_all_alike = share_cut == 1 and len({line.count(separator) for line in filled}) == 1
+        if share_cut >= 0.5:
+            scores[separator] = (cuts_all_alike, share_cut * trust)
+    return max(scores, key=scores.__getitem__, default=_SPACES)
 
 
 def _most_cells(lines: list[str], separator: str) -> int:
@@ -97,7 +96,28 @@ def _short_column(cells: NDArray) -> Column | None:
     return Column.coded(codes, [cell.decode() for cell in distinct.tolist()])
 
 
-def delimited_cells(text: str, name: str) -> list[Column]:
+def _one_row_a_line(columns: list[Column], text: str, separator: str) -> list[Column]:
+    """The columns with an empty row for each further line of a quoted cell, so that messages give true lines."""
+    n_rows = len(columns[0].codes)
+    n_lines = text.count("\n") + (not text.endswith("\n"))
+    if n_rows >= n_lines or separator == _SPACES:
+        return columns
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != "\t")
+    try:
+        starts = [0, *(reader.line_num for _ in reader)][:-1]
+    except csv.Error:
+        return columns
+    if len(starts) != n_rows:
+        return columns
+    spread = []
+    for column in columns:
+        codes = np.full(n_lines, len(column.texts))
+        codes[starts] = column.codes
+        spread.append(Column(codes, np.append(column.texts, "")).recoded())
+    return spread
+
+
+def delimited_cells(text: str, name: str) -> Cells:
     """The cells of a delimited file, one row for each line."""
     first_lines = text[:2_000_000].split("\n", 300)[:300]
     separator = _separator(first_lines)
@@ -117,7 +137,7 @@ def delimited_cells(text: str, name: str) -> list[Column]:
             for cells in _split(raw, separator, width, fixed_width, name)
         ]
     columns = [column for column in short if column is not None]
-    if len(columns) == len(short):
-        return columns
-    any_length = _split(raw, separator, width, "category", name)
-    return [column or Column.of(cells.iloc[1:]) for column, cells in zip(short, any_length)]
+    if len(columns) < len(short):
+        any_length = _split(raw, separator, width, "category", name)
+        columns = [column or Column.of(cells.iloc[1:]) for column, cells in zip(short, any_length)]
+    return Cells(_one_row_a_line(columns, text, separator), name, "line", spaced=separator == _SPACES)

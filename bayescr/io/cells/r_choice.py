@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from bayescr.errors import DataError, listing, suggest
+from bayescr.io.cells.column import Sheet
 from bayescr.io.cells.r_frames import is_table
 from bayescr.io.cells.r_values import RValue
-from bayescr.io.options import Sheet
 
 Objects = dict[str, RValue]
 _DEEPEST = 4

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from bayescr.errors import DataError
+from bayescr.io.cells.column import Sheet
 from bayescr.io.cells.r_packing import DAMAGED, START, first_bytes, unpacked
-from bayescr.io.options import Sheet
 
 
 def is_r_file(raw: bytes) -> bool:

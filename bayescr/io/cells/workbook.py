@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayescr.errors import DataError, listing, suggest
-from bayescr.io.cells.column import Column, as_text
-from bayescr.io.options import Sheet
+from bayescr.io.cells.column import Cells, Column, Sheet, as_text
 from bayescr.limits import check_limit
 
 if TYPE_CHECKING:
@@ -59,7 +58,7 @@ def _only_table(filled: dict[str, "CalamineSheet"], name: str, prefer: str, note
     return likely[0]
 
 
-def workbook_cells(raw: bytes, name: str, sheet: Sheet, notes: list[str], prefer: str = "") -> list[Column]:
+def workbook_cells(raw: bytes, name: str, sheet: Sheet, notes: list[str], prefer: str = "") -> Cells:
     """The cells of one sheet. The only one with data, or whose name matches `prefer`, needs no `sheet`."""
     sheets = _open_sheets(raw, name)
     filled = {title: content for title, content in sheets.items() if content.height}
@@ -72,4 +71,4 @@ def workbook_cells(raw: bytes, name: str, sheet: Sheet, notes: list[str], prefer
     chosen = filled[sheet]
     check_limit("records times occasions", (chosen.total_height + 1) * (chosen.total_width + 1), f"Trim {name}.")
     rows = chosen.to_python(skip_empty_area=False)
-    return [Column.of(np.array(cells, object)) for cells in zip(*rows)]
+    return Cells([Column.of(np.array(cells, object)) for cells in zip(*rows)], name, "row")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.errors import DataError, listing
-from bayescr.io.cells.column import Column, as_text
+from bayescr.io.cells.column import Cells, Column, as_text
 from bayescr.io.columns.table import Table
 from bayescr.io.columns.values import key
 from bayescr.io.options import Source
@@ -23,15 +23,25 @@ def _is_total(table: Table, row: int) -> bool:
     return key(column[row]) in _TOTALS and np.sum(column.codes == column.codes[row]) == 1
 
 
+def _named(headings: list[str], columns: list[Column]) -> tuple[dict[str, Column], dict[str, str]]:
+    """The columns by name, and the heading of each that shares one."""
+    n_uses = Counter(heading.casefold() for heading in headings)
+    named = {}
+    repeated = {}
+    for position, (heading, column) in enumerate(zip(headings, columns), start=1):
+        if heading and n_uses[heading.casefold()] > 1:
+            name = f"{heading} (column {position})"
+            repeated[name] = heading
+            named[name] = column
+        elif heading or any(column.texts):
+            named[heading or f"column {position}"] = column
+    return named, repeated
+
+
 def with_columns(empty: Table, headings: list[str], columns: list[Column]) -> Table:
     """Put columns in a table under their headings, without its empty rows or a last row of totals."""
-    named: dict[str, Column] = {}
-    for position, (heading, column) in enumerate(zip(headings, columns), start=1):
-        if heading and heading.casefold() in map(str.casefold, named):
-            raise DataError(f"{empty.source} has two columns called {heading!r}. Rename one.")
-        if heading or any(column.texts):
-            named[heading or f"column {position}"] = column
-    table = replace(empty, columns=named)
+    named, repeated = _named(headings, columns)
+    table = replace(empty, columns=named, repeated=repeated)
 
     filled = np.zeros(len(table.lines), bool)
     for column in named.values():
@@ -43,7 +53,7 @@ def with_columns(empty: Table, headings: list[str], columns: list[Column]) -> Ta
             filled[last] = False
     if not filled.any():
         raise DataError(f"{table.source} has no rows of data.")
-    return table if filled.all() else table.take(filled)
+    return table.take(filled)
 
 
 def as_frame(source: Source) -> pd.DataFrame:
@@ -64,14 +74,19 @@ def as_frame(source: Source) -> pd.DataFrame:
     return pd.DataFrame(cells)
 
 
-def table_from_frame(frame: pd.DataFrame, source: str = "the table") -> Table:
+def table_from_frame(
+    frame: pd.DataFrame, source: str = "the table", notes: list[str] | None = None, header: bool | None = None
+) -> Table:
     """A DataFrame's cells. A named index is a column."""
+    crs = frame.attrs.get("crs")
     if any(frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     columns = [Column.of(cells, isinstance(cells.dtype, pd.CategoricalDtype)) for _, cells in frame.items()]
-    headings = [as_text(name) for name in frame.columns]
-    headed = not isinstance(frame.columns, pd.RangeIndex)
-    empty = Table({}, np.arange(1, len(frame) + 1), source, unit="row", headed=headed)
+    headed = not isinstance(frame.columns, pd.RangeIndex) and header is not False
+    headings = ["" if header is False else as_text(name) for name in frame.columns]
+    empty = Table(
+        {}, np.arange(1, len(frame) + 1), source, [] if notes is None else notes, unit="row", headed=headed, crs=crs
+    )
     return with_columns(empty, headings, columns)
 
 
@@ -94,7 +109,11 @@ def _top_row(rows: dict[int, list[str]], known: set[str]) -> tuple[int, bool]:
 
 def _without_comments(table: Table) -> Table:
     """Leave out comments, and rows that repeat the header."""
-    header_again = np.all([column.equals(name) for name, column in table.columns.items()], axis=0)
+    header_again = np.ones(len(table.lines), bool)
+    for name, column in table.columns.items():
+        header_again &= column.equals(table.repeated.get(name, name))
+        if not header_again.any():
+            break
     first_column = next(iter(table.columns.values()))
     skipped = header_again | first_column.where(lambda text: text == "#" or text.startswith("# "))
     if not skipped.any():
@@ -103,27 +122,33 @@ def _without_comments(table: Table) -> Table:
     return table.take(~skipped)
 
 
-def table_from_cells(cells: list[Column], source: str, known: Iterable[str], notes: list[str], unit: str) -> Table:
+def _is_one_too_wide(rows: dict[int, list[str]], top: int) -> bool:
+    """Whether a header has one word more than the row below it."""
+    below = [row for i, row in rows.items() if i > top]
+    return bool(below) and sum(map(bool, rows[top])) == sum(map(bool, below[0])) + 1
+
+
+def table_from_cells(cells: Cells, known: Iterable[str], header: bool | None, notes: list[str]) -> Table:
     """The table below any titles. `known` are the headings by which its header can be told."""
-    n_rows = len(cells[0].codes)
+    n_rows = len(cells.columns[0].codes)
     first_rows = {}
     for i in range(min(n_rows, 200)):
-        row = [column[i] for column in cells]
+        row = [column[i] for column in cells.columns]
         if any(row):
             first_rows[i] = row
     if not first_rows:
-        raise DataError(f"{source} has no data.")
+        raise DataError(f"{cells.source} has no data.")
 
-    top, headed = _top_row(first_rows, {key(name) for name in known})
+    top, headed = _top_row(first_rows, set() if header is False else {key(name) for name in known})
+    headed = headed if header is None else header
     titles = [i + 1 for i in first_rows if i < top]
     if titles:
-        notes.append(f"Skipped {unit} {listing(titles)} above the table.")
-    if headed:
-        start = top + 1
-        headings = [cell.lstrip("# ") for cell in first_rows[top]]
-    else:
-        start = top
-        headings = [""] * len(cells)
-    empty = Table({}, np.arange(start, n_rows) + 1, source, notes, unit, headed=headed)
-    columns = [column.take(slice(start, None)) for column in cells]
+        notes.append(f"Skipped {cells.unit} {listing(titles)} above the table.")
+
+    start = top + 1 if headed else top
+    headings = [cell.lstrip("# ") if headed else "" for cell in first_rows[top]]
+    if headed and cells.spaced and first_rows[top][0] == "#" and _is_one_too_wide(first_rows, top):
+        headings = [*headings[1:], ""]  # the header is a comment, as in secr's files
+    empty = Table({}, np.arange(start, n_rows) + 1, cells.source, notes, cells.unit, headed=headed)
+    columns = [column.take(slice(start, None)) for column in cells.columns]
     return _without_comments(with_columns(empty, headings, columns))

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from typing import NoReturn, TypeAlias
 
@@ -14,6 +14,9 @@ from bayescr.errors import DataError, listing, suggest
 from bayescr.io.cells.column import Column, Number
 from bayescr.io.columns.values import WITH_THOUSANDS, is_missing, key, natural, number, proven_marks
 from bayescr.io.options import ColumnChoice
+from bayescr.io.problems import Problem, Problems
+
+MOST_SLIPS = 20  # with more different words than this among its numbers, a column is one of codes
 
 Rows: TypeAlias = int | np.integer | NDArray  # one row, or a mask of several
 Values: TypeAlias = NDArray | pd.Categorical  # a column of numbers or of labels
@@ -21,7 +24,10 @@ Values: TypeAlias = NDArray | pd.Categorical  # a column of numbers or of labels
 
 @dataclass
 class Table:
-    """Named columns, and the line that each row came from."""
+    """Named columns, and the line that each row came from.
+
+    Columns that share a heading are named apart, and `repeated` gives that heading. `problems` is set in an audit.
+    """
 
     columns: dict[str, Column]
     lines: NDArray
@@ -30,9 +36,14 @@ class Table:
     unit: str = "line"
     decimal: str | None = None
     headed: bool = True
+    repeated: dict[str, str] = field(default_factory=dict)
+    crs: str | None = None  # the coordinate system, if the source names one
+    problems: Problems | None = None
 
     def take(self, rows: NDArray) -> "Table":
-        """The chosen rows."""
+        """The rows in a mask."""
+        if rows.all():
+            return self
         lines = self.lines[rows]
         if not len(lines):
             raise DataError(f"{self.source} has no rows of data.")
@@ -49,27 +60,85 @@ class Table:
         """Refuse the table, naming the rows at fault."""
         raise DataError(f"{self.source}, {self.places(rows)}: {message}")
 
+    def reject(
+        self,
+        rows: NDArray,
+        kind: str,
+        explain: str | Callable[[int], str],
+        related: Callable[[int], NDArray] | None = None,
+    ) -> None:
+        """Refuse the table if any of these rows is at fault. An audit lists each one instead, and the caller goes on.
+
+        `explain` is the message, or gives that of a row. `related` gives the rows to name with the first one.
+        """
+        positions = np.flatnonzero(rows).tolist()
+        if self.problems is not None:
+            for row in positions:
+                message = explain if isinstance(explain, str) else explain(row)
+                self.problems.found.append(Problem(self.source, int(self.lines[row]), kind, message))
+        elif len(positions) and isinstance(explain, str):
+            self.fail(rows, explain)
+        elif len(positions) and callable(explain):
+            first = positions[0]
+            more = f" There are {len(positions):,} such {self.unit}s, which audit lists." if len(positions) > 1 else ""
+            self.fail(related(first) if related else first, explain(first) + more)
+
+    def doubt(self, kind: str, note: str, rows: NDArray | None = None) -> None:
+        """Note something that may have been misread. An audit lists it, on each of its rows if it has any."""
+        if rows is None:
+            self.notes.append(note)
+        else:
+            self.notes.append(f"{self.places(rows).capitalize()} of {self.source}: {note}")
+        if self.problems is not None:
+            lines = [None] if rows is None else self.lines[rows].tolist()
+            self.problems.found += [Problem(self.source, line, kind, note) for line in lines]
+
+    def heading(self, name: str) -> str:
+        """A column's heading, without its case, spaces or punctuation."""
+        return key(self.repeated.get(name, name))
+
+    def having(self, usual: Collection[str]) -> list[str]:
+        """The columns that have one of these headings."""
+        return [name for name in self.columns if self.heading(name) in usual]
+
+    def has(self, wanted: object) -> bool:
+        """Whether there is a column of this name."""
+        return wanted in list(self.columns) or bool(self.having([key(wanted)]))
+
     def name(self, wanted: object) -> str:
         """The column that the user means, whatever its case and spacing."""
         if wanted in list(self.columns):
             return str(wanted)
-        found = [name for name in self.columns if key(name) == key(wanted)]
-        if len(found) != 1:
+        found = self.having([key(wanted)])
+        if len(found) > 1:
+            raise DataError(
+                f"{self.source} has {len(found)} columns called {wanted!r}. Name one: {listing(map(repr, found))}."
+            )
+        if not found:
             raise DataError(f"{self.source} has no column {wanted!r}. {suggest(wanted, self.columns)}")
-        return str(found[0])
+        return found[0]
 
-    def find(self, argument: str, wanted: ColumnChoice, usual: Sequence[str]) -> str | None:
+    def find(self, argument: str, wanted: ColumnChoice, usual: Collection[str]) -> str | None:
         """The column named by an argument, or else the one with a usual name. False means none."""
         if wanted is False:
             return None
         if wanted is not None:
             return self.name(wanted)
-        found = [name for name in self.columns if key(name) in usual]
+        found = self.having(usual)
         if len(found) > 1:
             raise DataError(
                 f"{self.source}: any of {listing(found)} could be the {argument}. Name one with {argument}=."
             )
         return found[0] if found else None
+
+    def refuse_repeats(self, names: Collection[str]) -> None:
+        """Refuse a series of columns in which two have one heading."""
+        twice = [self.repeated[name] for name in names if name in self.repeated]
+        if twice:
+            raise DataError(
+                f"{self.source} has two columns called {twice[0]!r}. Rename one, or list the columns to read: "
+                f"they are {listing(map(repr, names), 20)}."
+            )
 
     def _decimal_mark(self, name: str) -> str:
         """The decimal mark of a column. Where only 1,234 is to go on, other columns or the user must settle it.
@@ -96,18 +165,20 @@ class Table:
             unclear = pointed
         if unclear:
             mark = "comma" if "," in unclear[0] else "point"
-            self.fail(
-                column.equals(unclear[0]).argmax(),
+            self.reject(
+                np.arange(len(self.lines)) == column.equals(unclear[0]).argmax(),
+                "number",
                 f"{name} is {unclear[0]!r}, and the {mark} could mark decimals or thousands. "
                 "Give decimal=',' or decimal='.'.",
             )
+            return ","
         if pointed:
             self.notes.append(
                 f"In {name}, the point in {pointed[0]} was read as decimal. For thousands, give decimal=','."
             )
         return "."
 
-    def numbers(self, name: str, missing: bool = False) -> NDArray:
+    def numbers(self, name: str, missing: bool = False, fix: str = "Correct it.") -> NDArray:
         """A column of numbers, with NaN for missing values if they are allowed."""
         column = self.columns[name]
         decimal = self._decimal_mark(name)
@@ -115,10 +186,7 @@ class Table:
         bad = np.isnan(values)
         if missing:
             bad &= ~column.where(is_missing)
-        if bad.any():
-            row = bad.argmax()
-            fix = "Correct it, or leave it empty." if missing else "Correct it."
-            self.fail(row, f"{name} is {column[row]!r}, which is not a number. {fix}")
+        self.reject(bad, "number", lambda row: f"{name} is {column[row]!r}, which is not a number. {fix}")
         return values
 
     def labels(self, name: str) -> pd.Categorical:
@@ -129,9 +197,14 @@ class Table:
         commonest_first = np.argsort(-np.bincount(column.codes), kind="stable")
         for code in commonest_first:
             spellings.setdefault(folded[code], []).append(column.texts[code])
-        for commonest, *others in spellings.values():
-            if others and not is_missing(commonest):
-                self.notes.append(f"In {name}, {listing(map(repr, others))} merged with {commonest!r}.")
+        merges = [
+            f"{listing(map(repr, others))} merged with {commonest!r}"
+            for commonest, *others in spellings.values()
+            if others and not is_missing(commonest)
+        ]
+        if merges:
+            more = f"; and {len(merges) - 4} more like these" if len(merges) > 4 else ""
+            self.notes.append(f"In {name}, {'; '.join(merges[:4])}{more}.")
 
         texts = [spellings[text][0] for text in folded]
         labels = [text for text in dict.fromkeys(texts) if not is_missing(text) or text.casefold() == "none"]
@@ -147,7 +220,12 @@ class Table:
         n_numbers = np.sum(column.where(_could_be_a_number))
         if column.factor or n_numbers < 0.8 * n_filled:
             return self.labels(name)
-        return self.numbers(name, missing=True)
+        words = [text for text in column.texts if not is_missing(text) and not _could_be_a_number(text)]
+        if len(words) > MOST_SLIPS:
+            self.notes.append(f"{name} is mostly numbers, but was read as text, since it has {listing(words, 3)}.")
+            return self.labels(name)
+        fix = "Correct it, leave it empty, or list the columns to keep with covariates=[...]."
+        return self.numbers(name, missing=True, fix=fix)
 
 
 def _could_be_a_number(text: str) -> bool:

@@ -11,8 +11,9 @@ from bayescr.io.columns.table import Table, Values
 from bayescr.io.formats.groups import group_table, split_by_group
 from bayescr.io.formats.inp import without_comments
 from bayescr.io.options import Groups, ReadOptions
+from bayescr.io.problems import Problems, reject_line
 from bayescr.io.records.codes import from_occasion_columns
-from bayescr.io.records.histories import Records, checked_histories
+from bayescr.io.records.histories import Records, checked_histories, with_checked_codes
 
 _HEADER = re.compile(r"^[ \t\"]*H:\S*?[ \t;,\"]+H:", re.I | re.M)
 
@@ -22,7 +23,7 @@ def is_esurge(text: str) -> bool:
     return _HEADER.search(text[:200_000]) is not None
 
 
-def _table(text: str, source: str, notes: list[str]) -> tuple[Table, list[str]]:
+def _table(text: str, source: str, notes: list[str], problems: Problems | None) -> tuple[Table, list[str]]:
     """The table, and its headings as they are written. They may repeat, so its columns are numbered too."""
     text = without_comments(text, source)
     found = _HEADER.search(text)
@@ -35,19 +36,18 @@ def _table(text: str, source: str, notes: list[str]) -> tuple[Table, list[str]]:
         if content.strip(' \t;,"'):
             rows[line] = re.split(separator, content.replace('"', "").strip(" \t;,"))
     header = rows.pop(min(rows))
-    for line, cells in rows.items():
+    for line, cells in list(rows.items()):
         if len(cells) != len(header):
-            raise DataError(
-                f"{source}, line {line}: there are {len(cells)} values, but the header has {len(header)}. "
-                "Correct the line."
-            )
+            fault = f"there are {len(cells)} values, but the header has {len(header)}. Correct the line."
+            reject_line(problems, source, line, "record", fault)
+            del rows[line]
     if not rows:
         raise DataError(f"{source} has no records.")
     columns = {}
     for position, heading in enumerate(header):
         cells = [row[position] for row in rows.values()]
         columns[f"{heading} (column {position + 1})"] = Column.of(np.array(cells, object))
-    return Table(columns, np.array(list(rows)), source, notes), header
+    return Table(columns, np.array(list(rows)), source, notes, problems=problems), header
 
 
 def _columns_by_type(table: Table, header: list[str]) -> dict[str, list[str]]:
@@ -75,9 +75,9 @@ def _grouping_covariates(groups: Groups, covariates: dict[str, Values]) -> list[
 
 def read_esurge(text: str, source: str, options: ReadOptions, notes: list[str]) -> Histories:
     """H: is an occasion, S: a count, RC: is -1 for a loss on capture, COV: a number and $COV: a label."""
-    table, header = _table(text, source, notes)
+    table, header = _table(text, source, notes, options.problems)
     columns = _columns_by_type(table, header)
-    y, states = from_occasion_columns(table, columns["H"], options.unknown, blank=None)
+    y, states = from_occasion_columns(table, columns["H"], options)
     counts = np.column_stack([table.numbers(name) for name in columns["S"]]) if columns["S"] else np.ones((len(y), 1))
     covariates: dict[str, Values] = {}
     for name in columns["COV"]:
@@ -88,6 +88,7 @@ def read_esurge(text: str, source: str, options: ReadOptions, notes: list[str]) 
     for name in columns["RC"]:
         lost |= table.numbers(name) < 0
 
+    counts = np.nan_to_num(counts)  # an audit goes on past a count that is no number
     n_groups = counts.shape[1]
     grouping = _grouping_covariates(options.groups, covariates)
     groups = group_table(n_groups if options.groups is None or grouping else options.groups)
@@ -98,11 +99,13 @@ def read_esurge(text: str, source: str, options: ReadOptions, notes: list[str]) 
         y=y,
         counts=counts,
         ids=np.char.add("line ", table.lines.astype(str)),
+        lines=table.lines,
         occasions=options.occasion_labels,
         intervals=options.intervals,
         lost=lost,
         covariates=covariates,
         states=states,
     )
-    data = checked_histories(split_by_group(records, groups), notes)
+    records = with_checked_codes(split_by_group(records, groups), columns["H"], options, notes)
+    data = checked_histories(records, notes, options.problems)
     return data.grouped(*data.groups, *grouping) if grouping else data

@@ -52,6 +52,7 @@ def split_by_group(records: Records, groups: pd.DataFrame) -> Records:
         y=records.y[row],
         counts=records.counts[row, group],
         ids=records.ids[row],
+        lines=None if records.lines is None else records.lines[row],
         lost=np.broadcast_to(records.lost, len(records.y))[row],
         covariates=labels | covariates,
         groups=tuple(groups),

@@ -11,11 +11,14 @@ from numpy.typing import NDArray
 from bayescr.encounters.histories import UNSAMPLED, Histories
 from bayescr.encounters.published import triangle
 from bayescr.errors import DataError
+from bayescr.io.cells.column import Column
+from bayescr.io.columns.table import Table
 from bayescr.io.columns.values import is_missing, key, number
 from bayescr.io.formats.groups import group_table, split_by_group
 from bayescr.io.options import ReadOptions, names_in
+from bayescr.io.problems import Problems, reject_line
 from bayescr.io.records.codes import from_strings
-from bayescr.io.records.histories import Records, checked_histories
+from bayescr.io.records.histories import Records, checked_histories, with_checked_codes
 from bayescr.io.roles import headings
 
 _COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.S)
@@ -74,7 +77,7 @@ def _shape(entry: _Entry) -> tuple[int, int]:
     return len(entry.words), len(entry.words[0])
 
 
-def _entries(text: str, source: str, notes: list[str]) -> list[_Entry]:
+def _entries(text: str, source: str, notes: list[str], problems: Problems | None) -> list[_Entry]:
     """Split at semicolons, and wherever one has plainly been forgotten."""
     entries: list[_Entry] = []
     n_ended = 0  # the records that a semicolon or the end of the file closes
@@ -105,10 +108,11 @@ def _entries(text: str, source: str, notes: list[str]) -> list[_Entry]:
         elif len(words) % width == 0 and all(len(history) == n_occasions for history in words[::width]):
             single += [_Entry(line, words[i : i + width]) for i in range(0, len(words), width)]
         else:
-            raise DataError(
-                f"{source}, line {line}: the record {' '.join(words)[:70]!r} has {len(words) - 1} values after its "
-                f"history, but most have {width - 1}. Look for a missing value or semicolon, or text outside /* */."
+            fault = (
+                f"the record {' '.join(words)[:70]!r} has {len(words) - 1} values after its history, but most have "
+                f"{width - 1}. Look for a missing value or semicolon, or text outside /* */."
             )
+            reject_line(problems, source, line, "record", fault)
     if len(single) > n_ended:
         notes.append(f"{len(single) - n_ended} records had no semicolon and were read all the same.")
     return single
@@ -185,10 +189,12 @@ def _recovery_records(text: str, source: str, options: ReadOptions) -> Records:
 
 def _history_records(text: str, source: str, options: ReadOptions, notes: list[str]) -> Records:
     """A record is a history, a count for each group, the covariates and a semicolon."""
-    entries = _entries(text, source, notes)
+    entries = _entries(text, source, notes, options.problems)
     places = [f"line {entry.line}" for entry in entries]
     histories = [entry.words[0] for entry in entries]
-    y, states = from_strings(histories, places, options.unknown, source)
+    lines = np.array([entry.line for entry in entries])
+    table = Table({"history": Column.of(np.array(histories, object))}, lines, source, notes, problems=options.problems)
+    y, states = from_strings(table, table.columns["history"], options)
     words = np.array([entry.words[1:] or ["1"] for entry in entries], object)
     codes, distinct = pd.factorize(words.ravel())
     values = np.array([number(word) for word in distinct])[codes].reshape(words.shape)
@@ -204,30 +210,32 @@ def _history_records(text: str, source: str, options: ReadOptions, notes: list[s
         )
     for row, column in np.argwhere(np.isnan(values)):
         if column < n_groups or not is_missing(words[row, column]):
-            raise DataError(
-                f"{source}, {places[row]}: {words[row, column][:40]!r} is not a number. Correct it; "
-                "a missing covariate is '.'."
-            )
-    counts = values[:, :n_groups]
+            fault = f"{words[row, column][:40]!r} is not a number. Correct it; a missing covariate is '.'."
+            reject_line(options.problems, source, int(lines[row]), "number", fault)
+    counts = np.nan_to_num(values[:, :n_groups])
     never_caught = np.isin(y, [0, UNSAMPLED]).all(axis=1) & counts.any(axis=1)
-    if never_caught.any():
-        row = never_caught.argmax()
-        raise DataError(
-            f"{source}, {places[row]}: the history {histories[row]} has no capture. "
-            "If these are occupancy data, bayescr does not fit them; "
+    table.reject(
+        never_caught,
+        "no capture",
+        lambda row: (
+            f"the history {histories[row]} has no capture. If these are occupancy data, bayescr does not fit them; "
             "otherwise remove such records, since unseen animals are estimated."
-        )
+        ),
+    )
+    counts[never_caught] = 0
+
     records = Records(
         source=source,
         y=y,
         counts=counts,
         ids=np.array(places),
+        lines=lines,
         occasions=options.occasion_labels,
         intervals=options.intervals,
         covariates=dict(zip(names, values[:, n_groups:].T)),
         states=states,
     )
-    return split_by_group(records, groups)
+    return with_checked_codes(split_by_group(records, groups), ["the histories"], options, notes)
 
 
 def read_inp(text: str, source: str, options: ReadOptions, notes: list[str]) -> Histories:
@@ -243,4 +251,4 @@ def read_inp(text: str, source: str, options: ReadOptions, notes: list[str]) -> 
         records = _recovery_records(text, source, options)
     else:
         records = _history_records(text, source, options, notes)
-    return checked_histories(records, notes)
+    return checked_histories(records, notes, options.problems)

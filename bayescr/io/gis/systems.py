@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayescr.errors import DataError
-from bayescr.io.options import GivenCRS
+from bayescr.io.options import UNITS, GivenCRS
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
-UNITS = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 DEGREES = "EPSG:4326"
 MARGIN = 3.0  # degrees by which a study may pass its projection's stated area, as at the edge of a UTM zone
 TRUE_ENOUGH = 0.002  # the error in distances that is let pass: twice that at the edge of a UTM zone

@@ -2,20 +2,27 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from bayescr.encounters.histories import Histories
+from bayescr.encounters.histories import UNKNOWN, UNSAMPLED, Histories
 from bayescr.errors import DataError, listing
+from bayescr.io.cells.column import Column
 from bayescr.io.columns.table import Table
 from bayescr.io.options import ReadOptions, names_in
 from bayescr.io.records.codes import from_history_column, from_occasion_columns
-from bayescr.io.records.histories import Records, checked_histories
+from bayescr.io.records.histories import Records, checked_histories, with_checked_codes
+from bayescr.io.records.timing import heading_timing
 from bayescr.io.roles import headings
 from bayescr.io.roles.covariates import groups_and_covariates
-from bayescr.io.roles.histories import count_column, history_column, occasion_columns
+from bayescr.io.roles.histories import count_column, history_column, listed_columns, numbered_series, occasion_columns
+from bayescr.io.roles.tags import TagRoles, tag_roles
+from bayescr.io.sheets.captures import doubt_species, of_species
+from bayescr.io.sheets.deaths import dead_rows, death_column, doubt_deaths
+from bayescr.io.sheets.tags import name_animals, tagged_rows
 from bayescr.limits import check_limit
 
 _ROW_NAMES = ("column 1", "Unnamed: 0")  # a first column with no heading is not a covariate
@@ -31,63 +38,54 @@ class _Captures:
     occasions: Sequence[object] | None = None
     states: tuple[str, ...] = ("1",)
     kind: str = "histories"
+    when: NDArray | None = None  # each column's occasion, where the columns are to be put in order or pooled
 
 
 def _from_numbers_of_captures(table: Table, name: str, n_occasions: int | None, options: ReadOptions) -> _Captures:
     """An animal that was caught k times is given the first k occasions."""
     times = table.numbers(name)
     bad = (times < 0) | (times != np.round(times))
-    if bad.any():
-        table.fail(bad.argmax(), f"{name} is {times[bad.argmax()]:g}, but a number of captures is a whole number.")
+    fault = "but a number of captures is a whole number."
+    table.reject(bad & ~np.isnan(times), "number", lambda row: f"{name} is {times[row]:g}, {fault}")
+    times[bad] = 1  # an audit goes on past them
     kind = "frequencies"
     if n_occasions is None:
         kind = "counts"
         n_occasions = int(times.max())
     check_limit("occasions", n_occasions, f"Check {name}.")
-    if times.max() > n_occasions:
-        table.fail(times.argmax(), f"{name} is {times.max():g}, more than the {n_occasions} occasions.")
+    too_many = f"more than the {n_occasions} occasions."
+    table.reject(times > n_occasions, "number", lambda row: f"{name} is {times[row]:g}, {too_many}")
     y = np.arange(n_occasions) < times[:, None]
     return _Captures(columns=[name], y=y, intervals=options.intervals, kind=kind)
 
 
-def _timing_from_headings(
-    names: list[str], intervals: ArrayLike | None, notes: list[str]
-) -> tuple[Sequence[object] | None, ArrayLike | None]:
-    """The occasions' labels, and the intervals between years, from the names of their columns."""
-    matches = [re.fullmatch(r"\D*(\d{1,9})", name) for name in names]
-    numbers = [int(match[1]) for match in matches if match]
-    if len(set(numbers)) != len(names):
-        if intervals is None and any(re.search(r"\d", name) for name in names):
-            notes.append("The occasions are taken as evenly spaced. If they are not, give intervals=.")
-        return names, intervals
-    if numbers == list(range(len(names))):
-        return None, intervals
-
-    gaps = np.diff(numbers)
-    are_years = min(numbers) > 1800 and max(numbers) < 2200 and np.all(gaps > 0)
-    if intervals is None and are_years:
-        return numbers, gaps
-    if intervals is None and np.any(gaps != 1):
-        notes.append(
-            "The occasions' numbers have gaps, but they are taken as evenly spaced. If they are not, give intervals=."
-        )
-    return numbers, intervals
-
-
 def _from_a_column_each(table: Table, listed: Sequence[object] | None, options: ReadOptions) -> _Captures:
     """The captures in one column for each occasion: those that are listed, or else a series."""
-    names = [table.name(name) for name in listed] if listed and table.headed else occasion_columns(table)
+    named = listed_columns(table, options)
+    if listed and table.headed:
+        named = [table.name(name) for name in listed]
+    names = named or occasion_columns(table, options)
+    if len(names) < 2 and len(table.having(["caught", "catch", "recaps", "recaptured", "recaptures"])) > 1:
+        raise DataError(
+            f"{table.source} looks like counts by occasion ({listing(table.columns)}). Give those to "
+            "Histories.from_schnabel(caught, recaptured); or, for one row per capture, name animal= and date=."
+        )
     if len(names) < 2:
         raise DataError(
-            f"{table.source}: cannot tell where the captures are among {listing(table.columns)}. Name a column of "
+            f"{table.source}: cannot tell where the captures are among {listing(table.columns, 40)}. Name a column of "
             "histories 'ch'; or list one column for each occasion with occasions=[...]; or, for one row per "
-            "capture, name the columns with animal= and date= or occasion=."
+            "capture, name the columns with animal= and date= or occasion=. If there is no header, give header=False."
         )
-    y, states = from_occasion_columns(table, names, options.unknown, options.blank)
-    if not table.headed:
-        return _Captures(columns=names, y=y, states=states, occasions=listed, intervals=options.intervals)
-    labels, intervals = _timing_from_headings(names, options.intervals, table.notes)
-    return _Captures(columns=names, y=y, states=states, occasions=labels, intervals=intervals)
+    if table.headed and options.header is None and not named and all(len(name) == 1 for name in names):
+        numbers = [int(name) for name in table.columns if name in names and name.isdecimal()]
+        if np.any(np.diff(numbers) != 1):
+            table.doubt(
+                "header", f"The first row ({listing(table.columns)}) was read as headings. Or give header=False."
+            )
+    y, states = from_occasion_columns(table, names, options)
+    timing = heading_timing(table, names, options)
+    labels = timing.labels if table.headed or named else listed
+    return _Captures(columns=names, y=y, states=states, occasions=labels, intervals=timing.intervals, when=timing.when)
 
 
 def _captures(table: Table, options: ReadOptions) -> _Captures:
@@ -105,20 +103,23 @@ def _captures(table: Table, options: ReadOptions) -> _Captures:
     if options.captures is not None:
         return _from_numbers_of_captures(table, table.name(options.captures), n_occasions, options)
     if history:
-        y, states = from_history_column(table, history, n_occasions, options.unknown)
+        y, states = from_history_column(table, history, n_occasions, options)
         return _Captures(columns=[history], y=y, states=states, occasions=listed, intervals=options.intervals)
     return _from_a_column_each(table, listed, options)
 
 
-def _ids(table: Table, tag: str | None) -> NDArray:
+def _ids(table: Table, tag: TagRoles | None) -> NDArray:
     """What messages call each record: its line, and its tag if there is one."""
     places = np.char.add(f"{table.unit} ", table.lines.astype(str))
     if not tag:
         return places
-    tags = table.columns[tag]
+    tags = Column.joined([table.columns[name] for name in tag.parts], " ")
     repeated = np.bincount(tags.codes)[tags.codes] > 1
     if repeated.any():
-        table.notes.append(f"{tag} repeats on {table.places(repeated)}; each row was read as a different animal.")
+        dates = table.having((*headings.DATE, *headings.PERHAPS_DATE))
+        hint = f" If each row is one capture, give date={dates[0]!r}." if dates else ""
+        note = f"{listing(tag.parts)} repeats; each row was read as a different animal.{hint}"
+        table.doubt("identity", note, repeated)
     return np.char.add(np.char.add(places, ", animal "), tags[:].astype(str))
 
 
@@ -135,37 +136,91 @@ def _measurement(table: Table, name: str, columns: Sequence[str], y: NDArray) ->
     return np.where(y > 0, values, np.nan)
 
 
+def _doubt_series(table: Table, unused: list[str], n_occasions: int) -> None:
+    """Note covariates that have a column for each occasion or interval."""
+    for series in numbered_series(table):
+        if len(series) in (n_occasions, n_occasions - 1) and set(series) <= set(unused):
+            stem = re.split(r"[\W_]*\d", series[0])[0] or "name"
+            table.doubt(
+                "covariate",
+                f"{series[0]} to {series[-1]} were read as unrelated covariates. If they are one that changes, list a "
+                f"column for each occasion, as in measurements={{{stem!r}: [{series[0]!r}, {series[1]!r}, ...]}}.",
+            )
+
+
+def _in_occasions(records: Records, when: NDArray, table: Table) -> Records:
+    """The records with their columns put in these occasions. An occasion with no column was not sampled."""
+    assert records.occasions is not None
+    shape = (len(records.y), len(records.occasions))
+    y = np.full(shape, UNSAMPLED)
+    measurements = {name: np.full(shape, np.nan) for name in records.measurements}
+    for occasion in np.unique(when[when >= 0]):
+        codes = records.y[:, when == occasion]
+        state = codes.max(axis=1)
+        two_states = np.any((codes > 0) & (codes != state[:, None]), axis=1)
+        fault = f"the animal is in two states on occasion {records.occasions[occasion]}. Use shorter occasions."
+        table.reject(two_states, "conflict", fault)
+        y[:, occasion] = np.where((state <= 0) & np.any(codes == UNKNOWN, axis=1), UNKNOWN, state)
+        for name, values in records.measurements.items():
+            measurements[name][:, occasion] = pd.DataFrame(values[:, when == occasion]).mean(axis=1)
+    return replace(records, y=y, measurements=measurements)
+
+
+def _chosen_rows(table: Table, tag: TagRoles | None, options: ReadOptions) -> Table:
+    """The rows of the species asked for, without those whose tag no_tag= lists."""
+    if tag:
+        name_animals(table, tag)
+    table = table.take(of_species(table, options))
+    if tag and options.no_tag is not None:
+        table = table.take(tagged_rows(table, tag, options, caught=np.ones(len(table.lines), bool)))
+    return table
+
+
 def from_animal_rows(table: Table, options: ReadOptions) -> Histories:
     """Histories from a table with one row for each animal, or for each history with its count."""
     measured = {} if options.measurements is None else options.measurements
     if not isinstance(measured, Mapping):
         name = names_in(measured, "measurements")[0]
         raise DataError(f"With one row per animal, give measurements={{{name!r}: [one column per occasion]}}.")
+
+    tag = tag_roles(table, options, time=None)
+    table = _chosen_rows(table, tag, options)
     captures = _captures(table, options)
     n_records, n_occasions = captures.y.shape
     if isinstance(options.occasions, int) and n_occasions != options.occasions:
         raise DataError(f"{table.source} has {n_occasions} occasions, not occasions={options.occasions}.")
-    count = count_column(table, options, captures.columns)
-    tag = table.find("animal", options.animal, headings.ANIMAL)
-    ids = _ids(table, tag)
 
-    used = [*captures.columns, count, tag, *_ROW_NAMES]
+    count = count_column(table, options, captures.columns)
+    dead = death_column(table, options) if options.dead else None
+    used = [*captures.columns, count, dead, *(tag.marks if tag else []), *_ROW_NAMES]
     measurements = {}
     for name, columns in measured.items():
         measurements[name] = _measurement(table, name, columns, captures.y)
         used += [table.name(column) for column in columns]
     covariates, groups = groups_and_covariates(table, options, used)
+    unused = [name for name in table.columns if name not in used]
+    doubt_species(table, options, list(groups))
+    doubt_deaths(table, options, unused)
+    if options.covariates is None:
+        _doubt_series(table, unused, n_occasions)
+
     records = Records(
         source=table.source,
         y=captures.y,
-        counts=table.numbers(count) if count else np.ones(n_records),
-        ids=ids,
+        counts=np.nan_to_num(table.numbers(count), nan=1) if count else np.ones(n_records),
+        ids=_ids(table, tag),
+        lines=table.lines,
         occasions=captures.occasions,
         intervals=captures.intervals,
+        lost=dead_rows(table, dead, options),
         covariates=covariates,
         groups=groups,
         measurements=measurements,
         states=captures.states,
         kind=captures.kind,
     )
-    return checked_histories(records, table.notes)
+    if captures.kind == "histories":
+        records = with_checked_codes(records, captures.columns, options, table.notes)
+    if captures.when is not None:
+        records = _in_occasions(records, captures.when, table)
+    return checked_histories(records, table.notes, options.problems)

@@ -1,58 +1,82 @@
 """From the symbols that people write for captures to the codes of `Histories.y`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayescr.encounters.histories import UNKNOWN, UNSAMPLED
-from bayescr.errors import DataError, choose
+from bayescr.errors import listing
 from bayescr.io.cells.column import Column
 from bayescr.io.columns.table import Table
 from bayescr.io.columns.values import is_missing, natural
+from bayescr.io.options import ReadOptions, codes_in
 from bayescr.io.roles.histories import symbol
 from bayescr.limits import check_limit
 
+_ROUNDED = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
 Coded = tuple[NDArray, tuple[str, ...]]  # the codes, and the states that 1, 2, ... stand for
 
 
-def state_codes(symbols: Sequence[str], unknown: str | None, source: str) -> Coded:
-    """The code of each symbol, and the states."""
+def state_codes(symbols: Sequence[str], unknown: str | None, source: str, missed: Collection[str] = ()) -> Coded:
+    """The code of each symbol, and the states. `missed` are further symbols for 0, in lower case."""
     special = {"0": 0, ".": UNSAMPLED, "?": UNKNOWN}
     if unknown is not None:
         special[str(unknown)] = UNKNOWN
+    special |= {text: 0 for text in symbols if text.casefold() in missed}
     states = tuple(sorted(set(symbols) - set(special), key=natural)) or ("1",)
     check_limit("states", len(states), f"Check that {source} holds capture histories.")
     codes = {state: code for code, state in enumerate(states, start=1)} | special
     return np.array([codes[text] for text in symbols], np.int8), states
 
 
-def from_strings(texts: Sequence[str], places: Sequence[str], unknown: str | None, source: str) -> Coded:
-    """Histories written as text, such as 0110."""
-    lengths = np.array([len(text) for text in texts])
-    n_occasions = int(np.bincount(lengths).argmax())
-    odd = (lengths != n_occasions) | (lengths == 0)
-    if odd.any():
-        i = int(odd.argmax())
-        raise DataError(
-            f"{source}, {places[i]}: the history {texts[i][:60]!r} has {lengths[i]} occasions, "
-            f"but most have {n_occasions}. Correct it."
-        )
-    check_limit("occasions", n_occasions, f"Check that {source} holds capture histories.")
-    check_limit("records times occasions", n_occasions * len(texts), "Give counts of identical histories.")
+def _missed(table: Table, symbols: Collection[str], options: ReadOptions) -> set[str]:
+    """The symbols that missed= lists, in lower case. One that is in no cell is noted."""
+    listed = {symbol(code).casefold() for code in codes_in(options.missed)}
+    absent = listed - {text.casefold() for text in symbols}
+    if absent:
+        table.notes.append(f"missed= lists {listing(map(repr, sorted(absent)))}, which is in no cell.")
+    return listed
 
-    letters, which = np.unique(np.array(texts, f"U{n_occasions}").view("U1"), return_inverse=True)
-    for letter in letters:
-        if not (letter.isascii() and letter.isalnum()) and letter not in (".", "?", unknown):
-            i = next(i for i, text in enumerate(texts) if letter in text)
-            hint = " If these are mark-resight data, bayescr does not fit them." if letter in "+-" else ""
-            raise DataError(
-                f"{source}, {places[i]}: the history {texts[i][:60]!r} has {str(letter)!r}. "
-                f"Use 0, '.', letters and digits.{hint}"
-            )
-    codes, states = state_codes(letters.tolist(), unknown, source)
-    return codes[which].reshape(len(texts), n_occasions), states
+
+def from_strings(table: Table, column: Column, options: ReadOptions) -> Coded:
+    """Histories written as text, such as 0110."""
+    lengths = np.array([len(text) for text in column.texts])[column.codes]
+    n_occasions = int(np.bincount(lengths).argmax())
+    check_limit("occasions", n_occasions, f"Check that {table.source} holds capture histories.")
+    check_limit("records times occasions", n_occasions * len(lengths), "Give counts of identical histories.")
+    table.reject(
+        lengths != n_occasions,
+        "history",
+        lambda row: (
+            f"the history {column[row][:60]!r} has {lengths[row]} occasions, but most have {n_occasions}. Correct it."
+        ),
+    )
+
+    cells = np.array([text.ljust(n_occasions, "1") for text in column.texts], f"U{n_occasions}").view("U1")
+    distinct, which = np.unique(cells, return_inverse=True)
+    letters = distinct.tolist()
+    missed = _missed(table, letters, options)
+    allowed = (".", "?", options.unknown, *missed)
+    for position, letter in enumerate(letters):
+        if not (letter.isascii() and letter.isalnum()) and letter not in allowed:
+            _reject_letter(table, column, letter)
+            letters[position] = "?"
+    codes, states = state_codes(letters, options.unknown, table.source, missed)
+    return codes[which].reshape(-1, n_occasions)[column.codes], states
+
+
+def _reject_letter(table: Table, column: Column, letter: str) -> None:
+    hint = " If these are mark-resight data, bayescr does not fit them." if letter in "+-" else ""
+    table.reject(
+        column.where(lambda text: letter in text),
+        "history",
+        lambda row: (
+            f"the history {column[row][:60]!r} has {letter!r}. Use 0, '.', letters and digits, or say with "
+            f"missed=[{letter!r}] or unknown={letter!r} what it means.{hint}"
+        ),
+    )
 
 
 def _bare_history(text: str) -> str:
@@ -61,76 +85,92 @@ def _bare_history(text: str) -> str:
     return text.replace(",", "") if re.fullmatch(r"(.,){2,}.", text) else text
 
 
-def from_history_column(table: Table, name: str, n_occasions: int | None, unknown: str | None) -> Coded:
+def from_history_column(table: Table, name: str, n_occasions: int | None, options: ReadOptions) -> Coded:
     """Histories from one column that holds them whole. With `n_occasions`, lost leading zeros are restored."""
-    column = table.columns[name]
-    texts = [_bare_history(text) for text in column.texts]
-    _, first_rows = np.unique(column.codes, return_index=True)
-    places = [table.places(row) for row in first_rows]
     check_limit("occasions", n_occasions or 0, "Check occasions=.")
-    for text, place in zip(texts, places):
-        if is_missing(text):
-            raise DataError(f"{table.source}, {place}: the history is {text!r}. Fill it in.")
-        if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text):
-            raise DataError(
-                f"{table.source}, {place}: the history is {text!r}. "
-                "A spreadsheet has rounded it as a number: enter it again in a column formatted as text."
-            )
+    column = table.columns[name].recoded([_bare_history(text) for text in table.columns[name].texts])
+    missing = column.where(is_missing)
+    rounded = column.where(lambda text: _ROUNDED.fullmatch(text) is not None)
+    table.reject(missing, "history", lambda row: f"the history is {column[row]!r}. Fill it in.")
+    table.reject(
+        rounded,
+        "history",
+        lambda row: (
+            f"the history is {column[row]!r}. "
+            "A spreadsheet has rounded it as a number: enter it again in a column formatted as text."
+        ),
+    )
+    sound = ~missing & ~rounded
+    table = table.take(sound)
+    column = column.take(sound)
 
-    longest = max(map(len, texts))
-    short = [i for i, text in enumerate(texts) if len(text) < (n_occasions or longest)]
-    zeros_were_kept = any(text.startswith("0") and text != "0" and len(text) < longest for text in texts)
-    if short and not zeros_were_kept and all(texts[i].isdecimal() for i in short):
-        if n_occasions is None:
-            raise DataError(
-                f"{table.source}, {places[short[0]]}: the history {texts[short[0]]!r} is shorter than others. "
-                "A spreadsheet may have stripped its leading zeros. "
-                f"If so, give the number of occasions, such as occasions={longest}."
-            )
-        texts = [text.zfill(n_occasions) for text in texts]
-        table.notes.append(f"Restored the leading zeros of {np.isin(column.codes, short).sum()} histories.")
-    y, states = from_strings(texts, places, unknown, table.source)
-    return y[column.codes], states
+    longest = max(map(len, column.texts))
+    short = column.where(lambda text: len(text) < (n_occasions or longest))
+    zeros_were_kept = any(text.startswith("0") and text != "0" and len(text) < longest for text in column.texts)
+    if short.any() and not zeros_were_kept and column.where(str.isdecimal)[short].all():
+        table.reject(
+            short & (n_occasions is None),
+            "history",
+            lambda row: (
+                f"the history {column[row]!r} is shorter than others. A spreadsheet may have stripped its leading "
+                f"zeros. If so, give the number of occasions, such as occasions={longest}."
+            ),
+        )
+        table.notes.append(f"Restored the leading zeros of {short.sum()} histories.")
+        column = column.recoded([text.zfill(n_occasions or longest) for text in column.texts])
+
+    codes, states = from_strings(table, column, options)
+    y = np.ones((len(sound), codes.shape[1]), np.int8)  # an audit goes on past the others
+    y[sound] = codes
+    return y, states
 
 
-def _occasion_symbols(table: Table, name: str, unknown: str | None, blank: str | None) -> Column:
+def _occasion_symbols(table: Table, name: str, missed: Collection[str], options: ReadOptions) -> Column:
     """One occasion's column, with each code in one spelling and no empty cells."""
-    special = (".", "?", unknown)
+    special = (".", "?", options.unknown)
+    missed_if_empty = any(is_missing(code) and code not in special for code in missed)
 
     def spelled(text: str) -> str:
+        if symbol(text).casefold() in missed or (missed_if_empty and is_missing(text) and text not in special):
+            return "0"
         if text in special:
             return text
         return "" if is_missing(text) else symbol(text)
 
-    column = table.columns[name]
-    column = column.recoded([spelled(text) for text in column.texts])
-    bad = column.where(lambda text: text != "" and text not in special and not text.isalnum())
-    if bad.any():
-        table.fail(
-            bad.argmax(),
-            f"{name} is {column[bad.argmax()]!r}. "
-            "Use 0 for a miss, 1 or a state for a capture, and '.' for not sampled.",
-        )
+    written = table.columns[name]
+    column = written.recoded([spelled(text) for text in written.texts])
+    odd = {text for text in column.texts if text != "" and text not in special and not text.isalnum()}
+    table.reject(
+        column.where(odd.__contains__),
+        "code",
+        lambda row: (
+            f"{name} is {written[row]!r}. Use 0 for a miss, 1 or a state for a capture, and '.' for not sampled; "
+            f"or say with missed=[{written[row]!r}] or unknown={written[row]!r} what it means."
+        ),
+    )
+
     empty = column.equals("")
-    if blank is None and empty.all():
+    if options.blank not in ("missed", "unsampled") and empty.all():
         table.notes.append(f"{name} is empty and was read as not sampled.")
-    elif blank is None and empty.any():
-        table.fail(
-            empty.argmax(),
-            f"{name} is empty. "
-            "Give blank='missed' if that means not caught, or blank='unsampled' if there was no survey.",
-        )
-    filler = "0" if blank == "missed" else "."
-    return column.recoded([text or filler for text in column.texts])
+    elif options.blank not in ("missed", "unsampled"):
+        fix = "Give blank='missed' if that means not caught, or blank='unsampled' if there was no survey."
+        table.reject(empty, "blank", lambda row: f"{name} is empty. {fix}")
+    filler = "0" if options.blank == "missed" else "."
+    return column.recoded(["?" if text in odd else text or filler for text in column.texts])
 
 
-def from_occasion_columns(table: Table, names: Sequence[str], unknown: str | None, blank: str | None) -> Coded:
+def from_occasion_columns(table: Table, names: Sequence[str], options: ReadOptions) -> Coded:
     """Histories from one column for each occasion."""
-    choose("blank", blank, [None, "missed", "unsampled"], DataError)
     check_limit("occasions", len(names), "Pool them.")
-    columns = [_occasion_symbols(table, name, unknown, blank) for name in names]
+    written = {symbol(text) for name in names for text in table.columns[name].texts}
+    missed = _missed(table, written | ({""} if any(map(is_missing, written)) else set()), options)
+    columns = [_occasion_symbols(table, name, missed, options) for name in names]
     symbols = list(dict.fromkeys(text for column in columns for text in column.texts))
-    codes, states = state_codes(symbols, unknown, table.source)
+    if options.state is False:
+        symbols_as_read = [text if text in ("0", ".") else "1" for text in symbols]
+        codes, states = state_codes(symbols_as_read, None, table.source)
+    else:
+        codes, states = state_codes(symbols, options.unknown, table.source)
     y = []
     for column in columns:
         own_codes = codes[[symbols.index(text) for text in column.texts]]

@@ -1,189 +1,209 @@
 """Spatial captures from a table with one row for each detection, checked against its detectors."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from bayescr.encounters.spatial import SpatialCaptures, Survey
-from bayescr.io.columns.table import Table
-from bayescr.io.columns.values import is_missing, natural
-from bayescr.io.options import SpatialOptions
-from bayescr.io.records.detectors import match_detectors
-from bayescr.io.records.surveys import given_occasions, with_effort
+from bayescr.encounters.spatial import SpatialCaptures
+from bayescr.errors import DataError, listing
+from bayescr.io.cells.column import Column
+from bayescr.io.columns.table import Table, Values
+from bayescr.io.columns.values import natural
+from bayescr.io.options import SpatialOptions, as_list
+from bayescr.io.records.detection_checks import check_traps, in_use, once_an_occasion
+from bayescr.io.records.detection_times import (
+    efforts_and_occasions,
+    named_sessions,
+    on_one_clock,
+    row_sessions,
+    signed_occasions,
+)
+from bayescr.io.records.detectors import match_detectors, where_it_stood
+from bayescr.io.records.surveys import session_intervals, surveys_of
+from bayescr.io.roles import headings
 from bayescr.io.roles.covariates import covariate_table
-from bayescr.io.roles.spatial import DetectionRoles
+from bayescr.io.roles.spatial import DetectionRoles, detection_roles, doubt_sessions
+from bayescr.io.roles.tags import YEAR_OF_DATE
+from bayescr.io.sheets.captures import doubt_roll_call, doubt_species
+from bayescr.io.sheets.constants import by_rule, left_out, sort_covariates
+from bayescr.io.sheets.deaths import dead_rows, death_column, doubt_deaths, settle_deaths
+from bayescr.io.sheets.reuse import doubt_reuse
+from bayescr.io.sheets.rows import Rows, usable_rows, used_columns
+from bayescr.io.sheets.sheet import FieldSheet
+from bayescr.io.sheets.tag_doubts import doubt_marks
+from bayescr.io.sheets.tags import identities, one_animal_a_row
+from bayescr.io.surveys.effort import Effort
+from bayescr.io.surveys.sessions import Session, Sources, divided_in_time, read_layouts
 
 
-def _is_no_animal(tag: str) -> bool:
-    """secr writes a row with the tag NONE for a session with no captures."""
-    return tag.upper() == "NONE"
+@dataclass(frozen=True)
+class _Placed:
+    """A table's rows, each with its session, detector, count and whether it is a death (`places`), and its occasion."""
+
+    rows: Rows
+    sessions: list[Session]
+    efforts: list[Effort]
+    places: pd.DataFrame
+    when: NDArray
+    used: list[str]  # the columns that said so
+
+    def of(self, sheet: FieldSheet) -> pd.DataFrame:
+        """The places of a sheet's rows."""
+        return self.places.iloc[sheet.rows].reset_index(drop=True)
 
 
-def row_sessions(table: Table, roles: DetectionRoles) -> pd.Categorical:
-    """Each row's session. Every row must have one, and an animal."""
-    sessions = table.labels(roles.session) if roles.session else pd.Categorical(["1"] * len(table.lines))
-    no_tag = table.columns[roles.animal].where(lambda tag: is_missing(tag) and not _is_no_animal(tag))
-    blank = no_tag | (sessions.codes < 0)
-    if blank.any():
-        table.fail(blank, "the session or the animal is missing. Fill it in.")
-    return sessions
+def _usable(table: Table, roles: DetectionRoles, options: SpatialOptions) -> Rows:
+    """The rows with a time. secr writes one with the tag NONE for a session with no captures."""
+    table = one_animal_a_row(table, roles.tag, options.tag_separator)
+    empty = table.columns[roles.tag.marks[0]].among(["none"]) & (roles.time.date is None)
+    rows = usable_rows(table, roles.tag, roles.time, options, markers=empty)
+    return rows.with_year(options) if YEAR_OF_DATE in roles.session else rows
 
 
-def _signed_occasions(table: Table, name: str) -> NDArray:
-    """Each row's occasion, from 1, and negative for a death."""
-    occasion = table.numbers(name)
-    bad = (occasion == 0) | (occasion != np.round(occasion)) | (np.abs(occasion) > 1e9)
-    if bad.any():
-        table.fail(
-            bad.argmax(),
-            f"the occasion is {occasion[bad.argmax()]:g}. "
-            "Occasions are whole numbers from 1, and negative for a death.",
+def _placed(table: Table, roles: DetectionRoles, traps: Sources | Table, options: SpatialOptions) -> _Placed:
+    """Give each row its session, its detector and its occasion."""
+    rows, labels, names = named_sessions(_usable(table, roles, options), roles)
+    like = [roles.place[0], *roles.session]
+    layouts = read_layouts(traps, names, options, table.notes, like, dated=roles.time.date is not None)
+    if options.session and labels is None and all(layout.sessions is None for layout in layouts.values()):
+        for name in as_list(options.session):
+            table.name(name)  # refuses the one that is not there
+    rows, layouts = on_one_clock(rows, layouts)
+    sessions = divided_in_time(layouts, labels, rows.moments, options)
+    for own in sessions:
+        own.layout.check_names()
+
+    session = row_sessions(rows, roles, labels, sessions, options)
+    rows = rows.take(session >= 0)
+    session = session[session >= 0]
+    every_layout = [own.layout for own in sessions]
+    detector, used = match_detectors(rows.table, roles, every_layout, session, rows.outcomes.caught, options)
+    for position, layout in enumerate(every_layout):
+        if rows.moments is not None and layout.out is not None and len(used) == 1:
+            chosen = session == position
+            detector[chosen] = where_it_stood(detector[chosen], layout, rows.moments.take(chosen))
+
+    signed = None if roles.time.date else signed_occasions(rows, roles, session)
+    efforts, when = efforts_and_occasions(rows, sessions, session, detector, signed)
+    if signed is not None:
+        detector[signed == 0] = -1  # an audit goes on past them
+    places = pd.DataFrame({"session": session, "detector": detector, "count": rows.outcomes.counts})
+    places["dead"] = False if signed is None else signed < 0
+    return _Placed(rows, sessions, efforts, places, when, used)
+
+
+def _captures(placed: _Placed, roles: DetectionRoles, options: SpatialOptions) -> FieldSheet:
+    """The rows that are captures at a detector in use. A tag is another animal in each session."""
+    rows = placed.rows
+    tags = identities(rows.table, roles.tag, options, refuse_case=False)
+    nameless = Column(placed.places["session"].to_numpy(), np.full(len(placed.sessions), "", object))
+    sheet = rows.sheet(Column.joined([tags, nameless], ""), placed.when)
+    sheet = sheet.take(rows.outcomes.caught & (placed.places["detector"].to_numpy() >= 0))
+
+    moments = None if rows.moments is None else rows.moments.take(sheet.rows)
+    layouts = [session.layout for session in placed.sessions]
+    sheet = sheet.take(in_use(sheet, placed.of(sheet), moments, layouts, placed.efforts, options))
+    doubt_marks(sheet.table, roles.tag, options)
+    doubt_reuse(sheet, roles.tag, options, years=None)
+    return sheet
+
+
+def _doubt_columns(table: Table, roles: DetectionRoles, unused: list[str], options: SpatialOptions) -> None:
+    """Note covariates that look like sessions, counts, a roll call, deaths or several species."""
+    if options.session is None and not roles.session:
+        doubt_sessions(table, unused, places=True)
+    counts = [name for name in table.having(headings.NUMBER_SEEN) if name in unused]
+    counts = [name for name in counts if set(table.columns[name].texts) != {"1"}]
+    if counts and options.count is None:
+        table.doubt(
+            "count",
+            f"Each row was read as one detection. If {counts[0]} is their number, give count={counts[0]!r}; if not, "
+            "count=False.",
         )
-    return occasion.astype(int)
+    doubt_roll_call(table, options, [name for name in unused if name not in counts], none_missed=False)
+    doubt_deaths(table, options, unused)
+    doubt_species(table, options, roles.session)
 
 
-def _number_animals(session: NDArray, tags: NDArray) -> tuple[list[tuple[int, str]], NDArray]:
-    """The animals as pairs of session and tag, in order, and each row's position among them."""
+def _covariates(sheet: FieldSheet, unused: list[str], comment: list[str], options: SpatialOptions) -> pd.DataFrame:
+    """Each animal's covariates. A number that changes is taken at first capture, unless conflicts= says otherwise."""
+    table = sheet.table
+    by_row = covariate_table(table, unused, options.covariates, comment, "covariates")
+    columns: dict[str, Values] = {}
+    for name, values in by_row.items():
+        columns[str(name)] = values.array if values.dtype == "category" else values.to_numpy()
+    are_asked_for = options.covariates is not None or not table.headed
+    fixed = [name for name, values in columns.items() if are_asked_for and isinstance(values, pd.Categorical)]
+    found = sort_covariates(sheet, columns, fixed, options.conflicts)
 
-    def order(animal: tuple[int, str]) -> tuple[int, list[int | str], str]:
-        own_session, tag = animal
-        return own_session, natural(tag), tag
-
-    animals = sorted(set(zip(session.tolist(), tags)), key=order)
-    positions = pd.MultiIndex.from_tuples(animals).get_indexer(pd.MultiIndex.from_arrays([session, tags]))
-    return animals, positions
-
-
-def _check_possible(table: Table, rows: pd.DataFrame, surveys: list[Survey], kind: str, tags: NDArray) -> None:
-    """Name the first capture that could not have happened, with this kind of detector."""
-    session = rows["session"].to_numpy()
-    occasion = rows["occasion"].to_numpy()
-    detector = rows["detector"].to_numpy()
-
-    def refuse(bad: ArrayLike, message: str) -> None:
-        if np.any(bad):
-            row = int(np.argmax(bad))
-            name = surveys[session[row]].detectors[detector[row]]
-            table.fail(row, message.format(animal=tags[row], occasion=occasion[row] + 1, detector=name))
-
-    n_occasions = np.array([survey.effort.shape[1] for survey in surveys])
-    refuse(
-        occasion >= n_occasions[session],
-        "occasion {occasion} is after the last one. Correct it, the usage or occasions=.",
-    )
-
-    effort = np.empty(len(rows))
-    for position, survey in enumerate(surveys):
-        own = session == position
-        effort[own] = survey.effort[detector[own], occasion[own]]
-    refuse(
-        effort == 0,
-        "animal {animal} is at detector {detector} on occasion {occasion}, when it was not in use. "
-        "Correct the capture or the usage.",
-    )
-
-    death = rows["occasion"].where(rows["dead"]).groupby(rows["animal"]).transform("min")
-    refuse(
-        occasion > death,
-        "animal {animal} is caught on occasion {occasion}, after its death. Correct one of its rows.",
-    )
-    if kind in ("multi", "single"):
-        refuse(
-            rows.duplicated(["animal", "occasion"]),
-            "animal {animal} is caught twice on occasion {occasion}, which a trap does not allow. "
-            "Correct it, or use detector='proximity' or 'count'.",
-        )
-    if kind == "single":
-        refuse(
-            rows.duplicated(["session", "detector", "occasion"]),
-            "single-catch trap {detector} holds a second animal, {animal}, on occasion {occasion}. "
-            "Correct it, or use detector='multi'.",
-        )
+    rule = "first" if options.conflicts == "error" else options.conflicts
+    settled = found.constant | {name: by_rule(sheet, values, rule) for name, values in found.changing.items()}
+    if found.changing:
+        verb = "changes" if len(found.changing) == 1 else "change"
+        changing = listing(found.changing, 100)
+        table.notes.append(f"{changing} {verb} between captures; each animal's {rule} recorded value is used.")
+    if found.left_out:
+        table.notes.append(f"{left_out(found.left_out)} To keep each animal's first value, give conflicts='first'.")
+    return pd.DataFrame({name: settled[name] for name in columns if name in settled}, index=range(sheet.n_animals))
 
 
-def _counted(rows: pd.DataFrame, kind: str, notes: list[str]) -> NDArray:
+def _in_order(sheet: FieldSheet, session: NDArray) -> tuple[FieldSheet, NDArray]:
+    """The sheet with its animals in order of session and tag, and each animal's session."""
+    of_animal = np.zeros(sheet.n_animals, int)
+    of_animal[sheet.who] = session
+    tags = sheet.tags.texts.tolist()
+    order = np.array(sorted(range(len(tags)), key=lambda animal: (natural(tags[animal]), tags[animal])))
+    order = order[np.argsort(of_animal[order], kind="stable")]
+    return replace(sheet, tags=Column(np.argsort(order)[sheet.who], sheet.tags.texts[order])), of_animal[order]
+
+
+def _counted(sheet: FieldSheet, places: pd.DataFrame, kind: str) -> NDArray:
     """Rows of animal, occasion, detector and count."""
-    detections = rows.groupby(["animal", "occasion", "detector"]).size().reset_index().to_numpy(copy=True)
-    n_repeats = len(rows) - len(detections)
+    rows = places.assign(animal=sheet.who, occasion=sheet.when)
+    detections = rows.groupby(["animal", "occasion", "detector"])["count"].sum().reset_index().to_numpy(copy=True)
+    n_repeats = detections[:, 3].sum() - len(detections)
     if kind == "proximity" and n_repeats:
-        notes.append(f"Merged {n_repeats} repeats at one detector on one occasion. To keep them, use detector='count'.")
+        note = f"Merged {n_repeats} repeats at one detector on one occasion. To keep them, use detector='count'."
+        sheet.table.notes.append(note)
         detections[:, 3] = 1
     return detections
 
 
-def _once_each(table: Table, covariates: pd.DataFrame, animal: NDArray, tags: NDArray) -> pd.DataFrame:
-    """Each animal's covariates. A number that changes is taken at first capture; a label may not change."""
-    for name in covariates:
-        changes = (covariates[name].groupby(animal).transform("nunique") > 1).to_numpy()
-        if not changes.any():
-            continue
-        if covariates[name].dtype == "category":
-            row = changes.argmax()
-            table.fail(animal == animal[row], f"{name} changes for animal {tags[row]}. Correct it.")
-        table.notes.append(f"{name} changes between captures; each animal's first recorded value is used.")
-    return covariates.groupby(animal).first()
-
-
 def from_detection_rows(
-    table: Table,
-    comment: list[str],
-    roles: DetectionRoles,
-    sessions: pd.Categorical,
-    layouts: list[Survey],
-    options: SpatialOptions,
+    table: Table, comment: list[str], traps: Sources | Table, habitat: Sources | None, options: SpatialOptions
 ) -> SpatialCaptures:
-    """Spatial captures from a table, the comment above it, each row's session and each session's layout."""
-    names = list(sessions.categories)
-    given = given_occasions(options, names)
-    signed = _signed_occasions(table, roles.occasion)
-    surveys = []
-    for position, layout in enumerate(layouts):
-        last_capture = int(np.abs(signed[sessions.codes == position]).max())
-        surveys.append(with_effort(layout, names[position], given[position], last_capture))
+    """Spatial captures from a table, the comment above it, and the sources of its detectors and habitat."""
+    roles = detection_roles(table, options)
+    placed = _placed(table, roles, traps, options)
+    sheet = _captures(placed, roles, options)
 
-    real = ~table.columns[roles.animal].where(_is_no_animal)
-    table = table.take(real)
-    signed = signed[real]
-    session = sessions.codes[real].astype(int)
-    detector, others = match_detectors(table, roles.rest, surveys, session, options)
-    tags = table.columns[roles.animal][:]
-    animals, animal = _number_animals(session, tags)
-    rows = pd.DataFrame(
-        {"session": session, "animal": animal, "occasion": np.abs(signed) - 1, "detector": detector, "dead": signed < 0}
-    )
-    _check_possible(table, rows, surveys, options.detector, tags)
+    dead_column = death_column(table, options) if options.dead else None
+    dead = dead_rows(sheet.table, dead_column, options) | placed.of(sheet)["dead"].to_numpy()
+    sheet, dead = settle_deaths(sheet, dead, dead_column, options.after_death)
+    sheet, session = _in_order(sheet, placed.of(sheet)["session"].to_numpy())
+    death = np.nan_to_num(sheet.first_occasions(dead), posinf=-1).astype(int)
+    sheet = sheet.take(once_an_occasion(sheet, placed.of(sheet), options))
+    check_traps(sheet, placed.of(sheet), [own.layout for own in placed.sessions], options.detector)
+    detections = _counted(sheet, placed.of(sheet), options.detector)
 
-    detections = _counted(rows, options.detector, table.notes)
-    by_row = covariate_table(table, others, options.covariates, comment, "covariates")
-    covariates = _once_each(table, by_row, animal, tags)
-    return SpatialCaptures.build(
-        surveys=[replace(survey, name=name) for survey, name in zip(surveys, names)],
-        session=np.array([own_session for own_session, _ in animals]),
-        detections=detections,
-        covariates=covariates,
-        ids=np.array([tag for _, tag in animals]),
-        death=rows["occasion"].where(rows["dead"], -1).groupby(animal).max().to_numpy(),
-        detector=options.detector,
-        source=table.source,
-        notes=tuple(dict.fromkeys(table.notes)),
-    )
-
-
-def without_detections(sessions: list[str], layouts: list[Survey], options: SpatialOptions) -> SpatialCaptures:
-    """A planned survey, to simulate from."""
-    surveys = []
-    for name, layout, given in zip(sessions, layouts, given_occasions(options, sessions)):
-        survey = with_effort(layout, name, given, last_capture=0)
-        surveys.append(replace(survey, name=name))
+    used = [*used_columns(roles.tag, roles.time, placed.rows, options), *roles.session, *placed.used, dead_column]
+    unused = [name for name in sheet.table.columns if name not in used]
+    _doubt_columns(sheet.table, roles, unused, options)
+    covariates = _covariates(sheet, unused, comment, options)
+    if len(placed.sessions) > 1 and "session" in covariates:
+        raise DataError(f"{table.source} has a column 'session' beside session=. Leave it out with covariates=[...].")
+    surveys = surveys_of(placed.sessions, placed.efforts, habitat, options, table.notes)
     return SpatialCaptures.build(
         surveys=surveys,
-        session=np.zeros(0, int),
-        detections=np.zeros((0, 4), int),
-        covariates=pd.DataFrame(),
-        ids=np.zeros(0, int),
+        session=session,
+        detections=detections,
+        covariates=covariates,
+        ids=sheet.tags.texts,
+        death=death,
         detector=options.detector,
-        kind="plan",
-        source="the planned survey",
+        intervals=session_intervals(options, surveys),
+        source=table.source,
+        notes=tuple(dict.fromkeys(table.notes)),
     )

@@ -69,6 +69,7 @@ def _cell_table(source: Source, system: "CRS | None", options: SpatialOptions, n
     repeated = pd.DataFrame(places.xy).duplicated(keep=False).to_numpy()
     if repeated.any():
         table.fail(repeated, "the same cell is listed more than once. Keep one.")
+    system = places.system
     if system is None and places.are_degrees and (options.units is None or options.crs is not None):
         crs = as_system(options.crs or DEGREES)
         system = crs if crs.is_geographic else as_system(DEGREES)

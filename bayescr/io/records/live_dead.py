@@ -16,6 +16,7 @@ from bayescr.errors import DataError
 from bayescr.io.columns.table import Table
 from bayescr.io.columns.values import key
 from bayescr.io.options import Occasions, ReadOptions
+from bayescr.io.problems import Problem
 from bayescr.io.roles.histories import history_column
 
 LIVE = slice(0, None, 2)
@@ -196,4 +197,7 @@ def read_settled(
 ) -> Histories:
     """Run a reader that takes each column as an occasion, and settle live_dead=. `table` is what it reads, if any."""
     by_column, occasions = _split_options(options, table)
-    return settle_live_dead(reader(by_column), options.live_dead, occasions, options.intervals)
+    data = settle_live_dead(reader(by_column), options.live_dead, occasions, options.intervals)
+    if options.problems is not None and MAY_BE_PAIRS in data.notes:
+        options.problems.found.append(Problem(data.source, None, "live-dead", MAY_BE_PAIRS))
+    return data

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr.encounters.spatial import Survey
@@ -13,7 +12,6 @@ from bayescr.io.gis.matching import system_from_habitat
 from bayescr.io.gis.plane import Plane
 from bayescr.io.gis.systems import as_system, is_same
 from bayescr.io.gis.traps import Places, choose_planes, given_system
-from bayescr.io.gis.vectors import frame_features
 from bayescr.io.options import Source, SpatialOptions
 from bayescr.io.records.habitat import Habitat, OpenHabitat, open_habitat, place_habitat
 
@@ -42,14 +40,6 @@ class Site:
             crs=None if system is None else system.to_string(),
             given_crs=given.to_string() if given is not None and was_projected else None,
         )
-
-
-def table_of_points(traps: Source) -> tuple[Source, "CRS | str | None"]:
-    """Traps as a plain table, and any system that they name. A GeoDataFrame's points become columns x and y."""
-    features = frame_features(traps, "the traps")
-    if features is not None and features.are_points:
-        return features.as_table(), features.system
-    return traps, traps.attrs.get("crs") if isinstance(traps, pd.DataFrame) else None
 
 
 def _as_given(

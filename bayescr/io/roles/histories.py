@@ -2,8 +2,9 @@
 
 import calendar
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from bayescr.errors import DataError, listing
 from bayescr.io.cells.column import Column
 from bayescr.io.columns.table import Table
 from bayescr.io.columns.values import is_missing, key, natural, number_with_either_mark
-from bayescr.io.options import ReadOptions
+from bayescr.io.options import ReadOptions, as_list, codes_in, names_in
 from bayescr.io.roles import headings
+from bayescr.io.roles.tags import TagRoles, tag_roles
+from bayescr.io.roles.time import TimeRoles, doubt_labels, time_roles
 
 _CALENDAR = {
     name.casefold() for name in (*calendar.month_name, *calendar.month_abbr, *calendar.day_name, *calendar.day_abbr)
@@ -23,31 +26,64 @@ _CALENDAR = {
 class CaptureRoles:
     """The columns that say who was caught and when, in a table with one row for each capture."""
 
-    tag: str
-    time: str
-    dated: bool  # whether `time` holds dates, or else the labels of occasions
+    tag: TagRoles
+    time: TimeRoles
+
+
+def _repeats_its_tags(table: Table, options: ReadOptions) -> bool:
+    """Whether a table has a time and tags, and some tag is on several rows."""
+    times = table.having((*headings.DATE, *headings.PERHAPS_DATE, *headings.OCCASION, *headings.DAY))
+    tags = [table.name(name) for name in as_list(options.animal) if table.has(name)] or table.having(headings.ANIMAL)
+    return bool(times) and any(len(table.columns[name].texts) < len(table.lines) for name in tags)
+
+
+def _are_histories(table: Table, names: list[str]) -> bool:
+    """Whether a series of columns gives nearly every row a capture, and has one way of writing a miss."""
+    codes = {symbol(text) for name in names for text in table.columns[name].texts if not is_missing(text)}
+    caught = [table.columns[name].where(lambda text: symbol(text) != "0" and not is_missing(text)) for name in names]
+    return np.any(caught, axis=0).mean() > 0.9 and ("0" in codes or len(codes) == 1)
+
+
+def _has_a_row_for_each_animal(table: Table, options: ReadOptions) -> bool:
+    if options.date or options.occasion or options.caught or options.primary:
+        return False
+    if options.captures or listed_columns(table, options) or table.having(headings.HISTORY):
+        return True
+    if not table.headed:
+        return True
+    series = _series_of_codes(table)
+    if _repeats_its_tags(table, options):
+        return any(_are_histories(table, names) for names in series)
+    return bool(series)
 
 
 def capture_roles(table: Table, options: ReadOptions) -> CaptureRoles | None:
     """The roles in a field sheet, or None if the table has one row for each animal."""
-    names = {key(name) for name in table.columns}
-    time_is_named = options.date or options.occasion
-    occasions = options.occasions
-    occasions_are_columns = isinstance(occasions, Sequence) and all(key(name) in names for name in occasions)
-    if not time_is_named and (
-        options.captures or occasions_are_columns or names & set(headings.HISTORY) or occasion_columns(table)
-    ):
+    if _has_a_row_for_each_animal(table, options):
         return None
-
-    date = None if options.occasion else table.find("date", options.date, headings.DATE)
-    usual = headings.OCCASION if names & set(headings.OCCASION) else headings.PERHAPS_OCCASION
-    time = date or table.find("occasion", options.occasion, usual)
-    tag = table.find("animal", options.animal, headings.ANIMAL) if time else None
+    listed = options.occasions is not None
+    time = time_roles(table, options, headings.OCCASION, headings.PERHAPS_OCCASION, listed)
+    tag = tag_roles(table, options, time) if time else None
     if time and tag:
-        return CaptureRoles(tag, time, dated=bool(date))
-    if time_is_named:
-        raise DataError(f"{table.source}: which of {listing(table.columns)} holds the tags? Name it with animal=.")
+        doubt_labels(table, time, options, settled=names_in(options.primary, "primary"))
+        return CaptureRoles(tag, time)
+    if time and (options.date or options.occasion or options.caught or options.primary):
+        raise DataError(f"{table.source}: which of {listing(table.columns, 40)} holds the tags? Name it with animal=.")
+    if options.caught or options.primary:
+        raise DataError(
+            f"{table.source}: caught= and primary= are for a sheet with one row for each capture, so name its "
+            f"date= or occasion= among {listing(table.columns, 40)}. With a column for each occasion, give missed= "
+            "and intervals= instead."
+        )
     return None
+
+
+def listed_columns(table: Table, options: ReadOptions) -> list[str]:
+    """The columns that occasions= lists, if it lists columns."""
+    listed = [] if isinstance(options.occasions, int | str) else as_list(options.occasions)
+    if all(map(table.has, listed)) and (table.headed or all(isinstance(name, str) for name in listed)):
+        return [table.name(name) for name in listed]
+    return []
 
 
 def history_column(table: Table) -> str | None:
@@ -72,27 +108,61 @@ def _holds_codes(column: Column) -> bool:
     return column.where(lambda text: len(symbol(text)) <= 1 or is_missing(text)).mean() > 0.8
 
 
-def _series(table: Table) -> list[list[str]]:
+def numbered_series(table: Table) -> list[list[str]]:
     """The headings that share a stem before a number. Months and days of the week have the stem of bare numbers."""
     by_stem: dict[str, list[str]] = {}
     for name in table.columns:
-        numbered = re.fullmatch(r"(\D*)\d.*", name)
+        heading = table.repeated.get(name, name)
+        numbered = re.fullmatch(r"(\D*)\d.*", heading)
         if numbered and key(numbered[1]) not in _CALENDAR:
             by_stem.setdefault(key(numbered[1]), []).append(name)
-        elif numbered or name.casefold() in _CALENDAR:
+        elif numbered or heading.casefold() in _CALENDAR:
             by_stem.setdefault("", []).append(name)
-    return [names for names in by_stem.values() if len(names) > 1]
+    return [names for stem, names in by_stem.items() if len(names) > 1 and stem not in headings.NOT_OCCASIONS]
 
 
-def occasion_columns(table: Table) -> list[str]:
-    """The columns of codes that are named in a series, such as y1, y2, y3. There may be none."""
-    if not table.headed:
-        return list(table.columns) if all(map(_holds_codes, table.columns.values())) else []
+def _series_of_codes(table: Table) -> list[list[str]]:
+    """The series in which most columns hold codes."""
     candidates = []
-    for names in _series(table):
+    for names in numbered_series(table):
         coded = {name for name in names if _holds_codes(table.columns[name])}
         if len(coded) > len(names) / 2:
             candidates.append([name for name in names if name in coded or len(table.columns[name].texts) < 4])
+    return candidates
+
+
+def _unheaded_occasions(table: Table, options: ReadOptions) -> list[str]:
+    """Every column if all hold codes; or, with header=False, the longest run of those that share their codes."""
+    named = {table.name(name) for name in [*options.named_columns, *_covariates_and_groups(options)] if table.has(name)}
+    names = [name for name in table.columns if name not in named]
+    coded = [name for name in names if _holds_codes(table.columns[name])]
+    if options.header is not False:
+        return names if coded == names else []
+
+    symbols = {name: set(map(symbol, table.columns[name].texts)) for name in coded}
+    misses = {"0", "", ".", *map(symbol, codes_in(options.missed))}
+    beside_misses = set().union(*(own for own in symbols.values() if own & misses))
+    alike = {name for name in coded if symbols[name] <= beside_misses or not beside_misses}
+    runs = [list(run) for is_alike, run in groupby(names, key=alike.__contains__) if is_alike]
+    longest = max(runs, key=len, default=[])
+    if longest and len(longest) < len(names):
+        table.notes.append(f"The occasions are {longest[0]} to {longest[-1]}. If not, list them with occasions=[...].")
+    return longest
+
+
+def _covariates_and_groups(options: ReadOptions) -> list[str]:
+    return [*names_in(options.covariates, "covariates"), *names_in(options.groups, "groups")]
+
+
+def occasion_columns(table: Table, options: ReadOptions) -> list[str]:
+    """The columns of codes that are named in a series, such as y1, y2, y3. There may be none."""
+    if not table.headed:
+        return _unheaded_occasions(table, options)
+
+    candidates = _series_of_codes(table)
+    if len(candidates) > 1 and isinstance(options.measurements, Mapping):
+        measured = {table.name(name) for names in options.measurements.values() for name in names}
+        candidates = [names for names in candidates if not measured.intersection(names)]
     if not candidates:
         return []
     if len(candidates) > 1:
@@ -100,6 +170,7 @@ def occasion_columns(table: Table) -> list[str]:
         raise DataError(f"{table.source}: the occasions could be {choices}. List them with occasions=[...].")
 
     names = candidates[0]
+    table.refuse_repeats(names)
     month = "|".join(calendar.month_abbr[1:])
     numbered = all(re.fullmatch(r"\D*\d+", name) and not re.search(month, name, re.I) for name in names)
     return sorted(names, key=natural) if numbered else names
@@ -110,7 +181,7 @@ def count_column(table: Table, options: ReadOptions, used: Sequence[str]) -> str
     taken = {key(name) for name in used}
     count = table.find("count", options.count, [name for name in headings.COUNT if name not in taken])
     if not count and options.count is None and options.covariates is None:
-        unclear = [name for name in table.columns if key(name) in headings.PERHAPS_COUNT and name not in used]
+        unclear = [name for name in table.columns if table.heading(name) in headings.PERHAPS_COUNT and name not in used]
         if unclear:
             raise DataError(
                 f"{table.source}: is {unclear[0]!r} the number of animals in each row? "

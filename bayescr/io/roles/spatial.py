@@ -1,114 +1,139 @@
-"""The roles in tables of detections, detectors and habitat: by heading, or by position where there is no header."""
+"""The roles in a table of detections: by heading, or by position where there is no header."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bayescr.errors import DataError, listing
 from bayescr.io.columns.table import Table
+from bayescr.io.columns.values import is_missing, key
+from bayescr.io.options import ColumnsChoice, Names, SpatialOptions, as_list
 from bayescr.io.roles import headings
+from bayescr.io.roles.tags import YEAR_OF_DATE, TagRoles, tag_roles
+from bayescr.io.roles.time import TimeRoles, time_roles
 
-_USAGE = re.compile(r"(usage|effort)\W*\d*|(x|o|occ|occasion|v|day|night)?[\W_]*\d[\d/.-]*", re.I)
+_LIKE_A_SESSION = re.compile(r"sess|season|year|^yr$|survey|period|campaign|phase|^trip|^bout|^round|study|project")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class DetectionRoles:
-    """The columns of a table with one row for each detection."""
+    """The columns of a table with one row for each detection. `time` has none if there is only one occasion."""
 
-    session: str | None
-    animal: str
-    occasion: str
-    rest: list[str]  # the detector, or x and y, and then the covariates
-
-
-@dataclass(frozen=True)
-class TrapRoles:
-    """The columns of a table with one row for each detector."""
-
-    detector: str | None
-    place: tuple[str, str]
-    rest: list[str]  # the usage and the covariates
+    session: list[str]
+    tag: TagRoles
+    time: TimeRoles
+    place: list[str]  # the detector, or x and y; with no header, the next two columns, which could be either
+    locations: str | None  # "detector" or "xy", if the table or the user says
 
 
-def coordinate_columns(table: Table, first: int) -> tuple[str, str]:
-    """The columns of x and y, by name or else from position `first`."""
+def coordinate_columns(table: Table, first: int, named: Names = None) -> tuple[str, str]:
+    """The columns of x and y: those named, or those with the usual names, or else from position `first`."""
+    if named is not None:
+        if len(as_list(named)) != 2:
+            raise DataError(f"coordinates={named!r} must name two columns, as in coordinates=('easting', 'northing').")
+        return table.name(named[0]), table.name(named[1])
     if table.headed:
-        x = table.find("x", None, headings.X)
-        y = table.find("y", None, headings.Y)
-        if x and y:
-            return x, y
+        xs, ys = table.having(headings.X), table.having(headings.Y)
+        if len(xs) > 1:  # metres are better than degrees
+            xs = [name for name in xs if "lon" not in key(name)]
+            ys = [name for name in ys if "lat" not in key(name)]
+        if len(xs) == 1 and len(ys) == 1:
+            return xs[0], ys[0]
     elif len(table.columns) >= first + 2:
         names = list(table.columns)
         return names[first], names[first + 1]
-    raise DataError(f"{table.source} needs columns x and y, but has {listing(table.columns)}. Add or rename them.")
+    raise DataError(
+        f"{table.source} needs columns x and y, but has {listing(table.columns, 40)}. "
+        "For detectors, name them with coordinates=('x', 'y')."
+    )
 
 
-def detection_roles(table: Table) -> DetectionRoles:
+def session_columns(table: Table, session: ColumnsChoice) -> list[str]:
+    """The columns that session= names, if the table has them; or else the one with the usual name."""
+    if session is None:
+        return list(filter(None, [table.find("session", None, headings.SESSION)]))
+    named = as_list(session)
+    return [table.name(name) for name in named] if all(map(table.has, named)) else []
+
+
+def doubt_sessions(table: Table, unused: list[str], places: bool) -> None:
+    """Note a column that may divide the study into surveys. With `places`, a site or the like is one."""
+    suspects = []
+    for name in unused:
+        values = {text for text in table.columns[name].texts if not is_missing(text)}
+        is_place = places and table.heading(name) in headings.PLACE
+        if re.search("duration|length|days|effort|date", table.heading(name)):
+            continue
+        if (is_place or _LIKE_A_SESSION.search(table.heading(name))) and 1 < len(values) <= 100:
+            suspects.append(name)
+    if suspects:
+        suspects.sort(key=lambda name: table.heading(name) in headings.PLACE)
+        table.doubt(
+            "session",
+            f"All of {table.source} was read as one survey, whatever the {listing(suspects)}. If that divides it into "
+            f"sessions, give session={suspects[0]!r}; if not, session=False.",
+        )
+
+
+def _by_position(table: Table, options: SpatialOptions) -> DetectionRoles:
+    """secr's order: session, animal, occasion, and the detector or x and y."""
+    names = list(table.columns)
+    if len(names) < 4:
+        raise DataError(
+            f"{table.source} needs session, animal, occasion and detector on each line, but has {len(names)} columns. "
+            "Or name them, as in animal='column 1', with occasion= or date=, and trap=."
+        )
+    return DetectionRoles(
+        session=[] if options.session is False else [names[0]],
+        tag=TagRoles((names[1],), (names[1],)),
+        time=TimeRoles(labels=(names[2],)),
+        place=names[3:5],
+        locations=options.locations,
+    )
+
+
+def _time(table: Table, options: SpatialOptions) -> TimeRoles | None:
+    """A column of occasions comes before one of dates, unless the arguments ask for dates."""
+    if options.occasion is False and not options.date:
+        return TimeRoles()
+    wants_dates = options.date or options.by is not None or options.day_starts is not None
+    if options.occasion is None and table.having(headings.SPATIAL_OCCASION) and not wants_dates:
+        return TimeRoles(labels=(str(table.find("occasion", None, headings.SPATIAL_OCCASION)),))
+    if not options.date and not options.occasion and table.having(["datetimeoriginal"]):
+        options = replace(options, date=table.name("DateTimeOriginal"))  # camtrapR corrects this one, and not its Date
+    return time_roles(table, options, headings.SPATIAL_OCCASION, perhaps_occasion=())
+
+
+def _place(table: Table, options: SpatialOptions) -> list[str]:
+    """The column of detectors, or else those of x and y."""
+    named = as_list(options.trap)
+    if named:
+        return [table.name(named[0])]
+    has_xy = table.having(headings.X) and table.having(headings.Y)
+    detector = None if options.locations == "xy" and has_xy else table.find("trap", None, headings.DETECTOR)
+    if not detector and not has_xy:
+        detector = table.find("trap", None, headings.OTHER_DETECTOR)
+    if not detector and not has_xy:
+        raise DataError(f"{table.source}: which of {listing(table.columns, 40)} is the detector? Name it with trap=.")
+    return [detector] if detector else list(coordinate_columns(table, 0))
+
+
+def detection_roles(table: Table, options: SpatialOptions) -> DetectionRoles:
     """The roles in a table of spatial captures."""
-    names = list(table.columns)
-    if not table.headed:
-        if len(names) < 4:
-            raise DataError(
-                f"{table.source} needs session, animal, occasion and detector on each line, but has {len(names)} "
-                "columns."
-            )
-        return DetectionRoles(session=names[0], animal=names[1], occasion=names[2], rest=names[3:])
-
-    session = table.find("session", None, headings.SESSION)
-    animal = table.find("animal", None, headings.ANIMAL)
-    occasion = table.find("occasion", None, headings.SPATIAL_OCCASION)
-    detector = table.find("detector", None, headings.DETECTOR)
-    if not animal or not occasion:
+    if not table.headed and not (options.animal or options.trap or options.date or options.occasion):
+        return _by_position(table, options)
+    time = _time(table, options)
+    tag = tag_roles(table, options, time)
+    if not tag or not time:
+        fix = "the occasions with occasion= or date= (occasion=False if there is one)" if tag else "them with animal="
         raise DataError(
-            f"{table.source} needs columns animal, occasion and detector (or x and y), but has {listing(names)}. "
-            "Rename them."
+            f"{table.source} needs columns for the animal, the occasion or date, and the detector, but has "
+            f"{listing(table.columns, 40)}. Name {fix}."
         )
-    place = [detector] if detector else list(coordinate_columns(table, 0))
-    covariates = [name for name in names if name not in (session, animal, occasion, *place)]
-    return DetectionRoles(session, animal, occasion, rest=place + covariates)
-
-
-def trap_roles(table: Table) -> TrapRoles:
-    """The roles in a layout of detectors."""
-    names = list(table.columns)
-    place = coordinate_columns(table, first=1 if len(names) > 2 else 0)
-    detector = table.find("detector", None, headings.DETECTOR)
-    if not detector:
-        detector = table.find("detector", None, headings.PERHAPS_DETECTOR)
-    if not detector and names[0] not in place:
-        detector = names[0]
-    return TrapRoles(detector, place, rest=[name for name in names if name not in (detector, *place)])
-
-
-def _check_numbering(usage: list[str], covariates: list[str], source: str) -> None:
-    """Numbered columns of usage must count the occasions, from 0 or from 1."""
-    matches = [re.fullmatch(r"\D*(\d{1,3})", name) for name in usage]
-    numbers = [int(match[1]) for match in matches if match]
-    if len(usage) < 2 or len(numbers) < len(usage):
-        return
-    if numbers not in (list(range(len(usage))), list(range(1, len(usage) + 1))):
-        among = f" among {listing(covariates)}" if covariates else ""
-        raise DataError(
-            f"{source}: the usage columns ({listing(usage)}) must number the occasions in order from 1. "
-            f"Look for a missing or mistyped heading{among}."
-        )
-
-
-def usage_and_covariates(table: Table, rest: list[str]) -> tuple[list[str], list[str]]:
-    """Divide a layout's other columns into usage and covariates: at a `/`, or else by their headings."""
-    for position, name in enumerate(rest):
-        column = table.columns[name]
-        if "/" in column.texts:
-            astray = ~column.equals("/")
-            if astray.any():
-                table.fail(
-                    astray.argmax(),
-                    "the '/' before the covariates is not where other lines have it. "
-                    "Give every detector the same number of values.",
-                )
-            return rest[:position], rest[position + 1 :]
-    if not table.headed:
-        return rest, []
-    usage = [name for name in rest if _USAGE.fullmatch(name)]
-    covariates = [name for name in rest if name not in usage]
-    _check_numbering(usage, covariates, table.source)
-    return usage, covariates
+    session = session_columns(table, options.session)
+    named = as_list(options.session)
+    if named and not session and time.date and all(key(name) == YEAR_OF_DATE or table.has(name) for name in named):
+        session = [table.name(name) if table.has(name) else YEAR_OF_DATE for name in named]
+    place = _place(table, options)
+    return DetectionRoles(
+        session=session, tag=tag, time=time, place=place, locations="detector" if len(place) == 1 else "xy"
+    )

@@ -1,0 +1,5 @@
+"""The `bayescr` command."""
+
+from bayescr.cli.commands import app, main
+
+__all__ = ["app", "main"]

@@ -1,0 +1,144 @@
+"""Each detection's session and occasion, and each session's effort."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayescr.errors import DataError, listing
+from bayescr.io.cells.column import Column
+from bayescr.io.columns.table import Table
+from bayescr.io.columns.values import is_missing, natural, number_with_either_mark
+from bayescr.io.options import SpatialOptions, as_list
+from bayescr.io.roles.spatial import DetectionRoles
+from bayescr.io.sheets.labels import from_labels, from_several_labels
+from bayescr.io.sheets.primary import period_labels
+from bayescr.io.sheets.rows import Rows
+from bayescr.io.sheets.sheet import settle
+from bayescr.io.surveys.effort import Effort, GivenOccasions, dated_effort, numbered_effort
+from bayescr.io.surveys.layouts import Layout
+from bayescr.io.surveys.sessions import Session, could_hold, doubt_pause, per_session
+from bayescr.io.surveys.spells import on_clock
+
+
+def named_sessions(rows: Rows, roles: DetectionRoles) -> tuple[Rows, Column | None, list[str] | None]:
+    """The rows that name a session, each one's label, and the labels in order; or None if no column has them."""
+    if not roles.session:
+        return rows, None, None
+    labels = period_labels(rows.table, roles.session)
+    missing = labels.equals("")
+    rows.table.reject(missing & rows.outcomes.caught, "session", f"{listing(roles.session)} is missing. Fill it in.")
+    rows = rows.take(~missing)
+    labels = labels.take(~missing)
+    if len(roles.session) == 1:  # a DataFrame's categories keep their order
+        return rows, labels, list(replace(rows.table, notes=[]).labels(roles.session[0]).categories)
+    return rows, labels, sorted(labels.texts, key=natural)
+
+
+def on_one_clock(rows: Rows, layouts: dict[str, Layout]) -> tuple[Rows, dict[str, Layout]]:
+    """Put times that name their zone on the clock by which most detectors were set up."""
+    distinct = {id(layout): layout for layout in layouts.values()}
+    zones = [layout.out.first.ahead for layout in distinct.values() if layout.out is not None]
+    commonest = pd.Series(np.concatenate([[np.nan], *zones])).mode()
+    if commonest.empty:
+        return rows, layouts
+    ahead = float(commonest.iloc[0])
+    rows.table.notes.append(f"Times are taken on the clock of UTC{ahead / 3600:+g}, as at the detectors' set-up.")
+    if rows.moments is not None:
+        rows = replace(rows, moments=on_clock(rows.moments, ahead))
+    shifted = {position: layout.on_clock(ahead) for position, layout in distinct.items()}
+    return rows, {name: shifted[id(layout)] for name, layout in layouts.items()}
+
+
+def row_sessions(
+    rows: Rows, roles: DetectionRoles, labels: Column | None, sessions: list[Session], options: SpatialOptions
+) -> NDArray:
+    """Each row's session as a position, or -1: by its label, or else by its detector and its date."""
+    table, caught = rows.table, rows.outcomes.caught
+    if labels is not None:
+        found = pd.Index([session.name for session in sessions]).get_indexer(labels.texts)[labels.codes]
+    elif len(sessions) == 1:
+        return np.zeros(len(caught), int)
+    else:
+        fits = np.array([could_hold(session, table.columns[roles.place[0]], rows.moments) for session in sessions])
+        names = np.array([session.name for session in sessions])
+        table.reject(
+            (fits.sum(axis=0) > 1) & caught,
+            "session",
+            lambda row: f"this could be in session {listing(names[fits[:, row]])}. Name its column with session=.",
+        )
+        found = np.where(fits.any(axis=0), fits.argmax(axis=0), -1)
+
+    detectors = listing(pd.unique(table.columns[roles.place[0]][(found < 0) & caught]))
+    fault = (
+        f"no session has detector {detectors} in use at that time. Check its name, its clock and its dates, or give "
+        "outside='drop' to leave such rows out."
+    )
+    settle(table, (found < 0) & caught, options.outside, "not in use", fault, dropped="rows that are in no session")
+    return found
+
+
+def signed_occasions(rows: Rows, roles: DetectionRoles, session: NDArray) -> NDArray:
+    """Each row's occasion, from 1, and negative for a death; or 0 if it cannot be read."""
+    table, names = rows.table, roles.time.labels
+    if not names:
+        return np.ones(len(session), int)
+    column = table.columns[names[0]]
+    values = np.array([number_with_either_mark(text) for text in column.texts])[column.codes]
+    if len(names) > 1 or np.isnan(values).all():
+        return _from_labels(table, names, session)
+
+    sound = (values != 0) & (values == np.round(values)) & (np.abs(values) < 1e9)
+    table.reject(
+        ~sound & rows.outcomes.caught,
+        "occasion",
+        lambda row: f"the occasion is {column[row]}. Occasions are whole numbers from 1, and negative for a death.",
+    )
+    return np.where(sound, values, 0).astype(int)
+
+
+def _from_labels(table: Table, names: tuple[str, ...], session: NDArray) -> NDArray:
+    """Each session's own labels in order are its occasions."""
+    occasion = np.zeros(len(session), int)
+    for position in np.unique(session):
+        own = replace(table.take(session == position), notes=[])
+        schedule = from_labels(own, names[0]) if len(names) == 1 else from_several_labels(own, names, None)
+        occasion[session == position] = schedule.when + 1
+        table.notes.append(f"The occasions, by {listing(names)}, are {listing(schedule.labels)}.")
+    return occasion
+
+
+def given_occasions(options: SpatialOptions, sessions: list[Session]) -> list[GivenOccasions]:
+    """What occasions= says of each session: its number of occasions, or their dates."""
+    names = [session.name for session in sessions]
+    given = options.occasions
+    if given is None or isinstance(given, int | np.integer | Mapping):
+        return per_session(given, names, "occasions")
+    items = as_list(given)
+    if all(isinstance(item, int | float | np.number) for item in items):
+        return per_session(np.array(items).tolist(), names, "occasions")
+    if len(sessions) > 1:
+        raise DataError(f"With several sessions, give each one's dates, as in occasions={{{names[0]!r}: [dates]}}.")
+    return [[item for item in items if not is_missing(str(item))]]
+
+
+def efforts_and_occasions(
+    rows: Rows, sessions: list[Session], session: NDArray, detector: NDArray, signed: NDArray | None
+) -> tuple[list[Effort], NDArray]:
+    """Each session's effort, and each row's occasion as a position or -1. Rows with dates have no `signed` number."""
+    when = np.full(len(session), -1) if signed is None else np.abs(signed) - 1
+    efforts = []
+    for position, (own, given) in enumerate(zip(sessions, given_occasions(sessions[0].options, sessions))):
+        chosen = session == position
+        moments = None if rows.moments is None else rows.moments.take(chosen)
+        doubt_pause(own, moments)
+        if moments is None:
+            efforts.append(numbered_effort(own, given, last_capture=int(when[chosen].max(initial=-1)) + 1))
+            continue
+        effort = dated_effort(own, given, moments, detector[chosen])
+        assert effort.calendar is not None
+        when[chosen] = effort.calendar.occasions_of(moments.at)
+        efforts.append(effort)
+    return efforts, when

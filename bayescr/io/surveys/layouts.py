@@ -1,0 +1,192 @@
+"""A table of detectors, in which a row is one setting-out of one detector."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayescr.encounters.mask import neighbour_spacing
+from bayescr.errors import listing
+from bayescr.io.cells.column import Column
+from bayescr.io.columns.coordinates import given_places, table_of_points
+from bayescr.io.columns.dates import heading_dates, parse_dates
+from bayescr.io.columns.optional_header import table_and_comment
+from bayescr.io.columns.table import Table
+from bayescr.io.columns.values import is_missing
+from bayescr.io.gis.traps import Places
+from bayescr.io.options import Sheet, Source, SpatialOptions
+from bayescr.io.roles import headings
+from bayescr.io.roles.covariates import covariate_table
+from bayescr.io.roles.layouts import TrapRoles, doubt_covariates, trap_roles
+from bayescr.io.sheets.primary import period_labels
+from bayescr.io.surveys.spells import Spells, read_spells
+from bayescr.io.surveys.usage import amounts, read_usage
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What a table of detectors says of each of its rows."""
+
+    table: Table
+    names: Column
+    places: Places
+    covariates: pd.DataFrame
+    sessions: Column | None
+    usage: NDArray  # by occasion, of which there are none if the table does not say
+    usage_dates: NDArray | None  # the dates that head the columns of usage
+    totals: NDArray | None  # of effort
+    out: Spells | None  # from set-up to retrieval
+    out_of_order: list[Spells]
+
+    @property
+    def xy(self) -> NDArray:
+        """Each row's coordinates, as they are written."""
+        return self.places.xy
+
+    def take(self, rows: NDArray) -> "Layout":
+        """The rows in a mask."""
+        if rows.all():
+            return self
+        return replace(
+            self,
+            table=self.table.take(rows),
+            names=self.names.take(rows),
+            places=replace(self.places, xy=self.xy[rows]),
+            covariates=self.covariates[rows].reset_index(drop=True),
+            sessions=None if self.sessions is None else self.sessions.take(rows),
+            usage=self.usage[rows],
+            totals=None if self.totals is None else self.totals[rows],
+            out=None if self.out is None else self.out.take(rows),
+            out_of_order=[spells.take(rows) for spells in self.out_of_order],
+        )
+
+    def on_clock(self, ahead: float) -> "Layout":
+        """The same layout with its times in one zone."""
+        if self.out is None:
+            return self
+        faults = [spells.on_clock(ahead) for spells in self.out_of_order]
+        return replace(self, out=self.out.on_clock(ahead), out_of_order=faults)
+
+    @cached_property
+    def detector_of_row(self) -> NDArray:
+        """Rows with one name are one detector, unless it was moved by more than a twentieth of the spacing."""
+        named = pd.Series(np.arange(len(self.xy))).groupby(self.names.codes)
+        first = named.transform("first").to_numpy().copy()
+        if named.ngroups < len(first):
+            tolerance = np.nan_to_num(neighbour_spacing(self.xy[np.unique(first)]), nan=0) / 20
+            for rows in named.indices.values():
+                distances = np.linalg.norm(self.xy[rows, None] - self.xy[rows], axis=2)
+                for position, nearest in enumerate((distances <= tolerance).argmax(axis=1)):
+                    first[rows[position]] = rows[position] if nearest == position else first[rows[nearest]]
+        return pd.factorize(first)[0]
+
+    @cached_property
+    def first_rows(self) -> NDArray:
+        """The first row of each detector."""
+        return np.unique(self.detector_of_row, return_index=True)[1]
+
+    @cached_property
+    def detectors(self) -> tuple[str, ...]:
+        """The detectors' names. One that was moved is another detector, such as 'C1 (2)', at its new place."""
+        names = pd.Series(self.names[self.first_rows])
+        n_earlier = names.groupby(names).cumcount()
+        return tuple(f"{name} ({n + 1})" if n else str(name) for name, n in zip(names, n_earlier))
+
+    @cached_property
+    def detector_places(self) -> Places:
+        """Each detector's coordinates, as they are written."""
+        return replace(self.places, xy=self.xy[self.first_rows])
+
+    def by_detector(self, values: NDArray) -> NDArray:
+        """The sum of each detector's rows."""
+        sums = np.zeros((len(self.detectors), *values.shape[1:]))
+        np.add.at(sums, self.detector_of_row, values)
+        return sums
+
+    def detector_covariates(self) -> pd.DataFrame:
+        """The covariates that are the same every time a detector is set out."""
+        if len(self.first_rows) == len(self.xy):
+            return self.covariates
+        by_detector = self.covariates.groupby(self.detector_of_row)
+        changing = [name for name in self.covariates if by_detector[name].nunique().max() > 1]
+        if changing:
+            self.table.notes.append(f"{listing(changing, 100)} differs between a detector's rows, and was left out.")
+        return by_detector.first().drop(columns=changing).reset_index(drop=True)
+
+    def check_names(self) -> None:
+        """Refuse a name that is on several rows, unless dates say which row a capture belongs to."""
+        table = self.table
+        if self.out is None:
+            table.reject(
+                np.bincount(self.names.codes)[self.names.codes] > 1,
+                "detector",
+                lambda row: (
+                    f"detector {self.names[row]!r} is listed more than once. Give each its own name; or, if it was set "
+                    "out several times, name the columns that say when with session= or active=."
+                ),
+                related=lambda row: self.names.codes == self.names.codes[row],
+            )
+            return
+        moved = [name for name, row in zip(self.detectors, self.first_rows) if name != self.names[row]]
+        if moved:
+            table.notes.append(f"Cameras that were moved are further detectors at their new places: {listing(moved)}.")
+        for rows in pd.Series(self.names.codes).groupby(self.names.codes).indices.values() if moved else []:
+            overlap = self.out.starts[rows, None] + np.timedelta64(1, "D") < self.out.ends[rows]
+            apart = self.detector_of_row[rows, None] != self.detector_of_row[rows]
+            twice = np.isin(np.arange(len(self.xy)), rows[np.any(overlap & overlap.T & apart, axis=1)])
+            fault = "is in two places at one time. Correct it, or name another column with trap=."
+            table.reject(twice, "detector", f"detector {self.names[rows[0]]!r} {fault}")
+
+
+def _names(table: Table, column: str | None) -> Column:
+    """The names in a column, or else 1, 2 and so on."""
+    return table.columns[column] if column else Column.of(np.arange(1, len(table.lines) + 1))
+
+
+def _usage_dates(table: Table, roles: TrapRoles, options: SpatialOptions, dated: bool) -> NDArray | None:
+    texts = heading_dates(roles.usage) if dated and table.headed else None
+    if not texts:
+        return None
+    parsed = parse_dates(texts, options.dayfirst)
+    if parsed.faults:
+        table.fail(0, f"in the headings above it, {next(iter(parsed.faults.values()))}")
+    return parsed.moments.at
+
+
+def read_layout(
+    source: Source | Table, sheet: Sheet, options: SpatialOptions, notes: list[str], like: list[str], dated: bool
+) -> Layout:
+    """A table of detectors. `like` are the captures' headings of detector and session, and `dated` says if they are."""
+    known = [*headings.OF_TRAPS, *options.named_columns]
+    source, own_crs = table_of_points(source)
+    table, comment = table_and_comment(source, "traps", known, sheet, options, notes)
+    roles = trap_roles(table, options, like, dated)
+    names = _names(table, roles.detector)
+    places = given_places(table, roles.place, own_crs)
+    xy = places.xy
+
+    out = None
+    out_of_order: list[Spells] = []
+    if roles.active:
+        out, out_of_order = read_spells(table, roles.active, roles.out_of_order, names, options.dayfirst)
+    doubt_covariates(table, roles, options)
+    layout = Layout(
+        table=table,
+        names=names,
+        places=places,
+        covariates=covariate_table(table, roles.covariates, options.trap_covariates, comment, "trap_covariates"),
+        sessions=period_labels(table, roles.session) if roles.session else None,
+        usage=amounts(table, roles.usage) if options.effort and roles.usage else read_usage(table, roles.usage),
+        usage_dates=_usage_dates(table, roles, options, dated),
+        totals=amounts(table, [roles.total])[:, 0] if roles.total else None,
+        out=out,
+        out_of_order=out_of_order,
+    )
+    no_session = layout.sessions.where(is_missing) if layout.sessions else np.zeros(len(xy), bool)
+    table.reject(no_session, "session", f"{listing(roles.session)} is missing. Fill it in.")
+    sound = np.isfinite(xy).all(axis=1) & ~no_session
+    if out is not None:
+        sound &= out.starts <= out.ends
+    return layout.take(sound)  # an audit goes on past the others
