@@ -1,6 +1,6 @@
 """Occasions from dates: days, nights, weeks, months, years, or the spans between breaks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,7 +56,8 @@ def needs_times(options: Options) -> bool:
         return True
     if options.by is None or isinstance(options.by, str):
         return False
-    breaks = given_dates(options.by, "by", options.dayfirst).at
+    lists = options.by.values() if isinstance(options.by, Mapping) else [options.by]
+    breaks = np.concatenate([given_dates(own, "by", options.dayfirst).at for own in lists])
     return bool(np.any(breaks != breaks.astype("datetime64[D]")))
 
 

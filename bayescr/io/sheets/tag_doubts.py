@@ -30,11 +30,11 @@ def _matching(pattern: re.Pattern[str], column: Column) -> set[str]:
 
 
 def _is_in_the_numbering(tag: str, n_rows: dict[str, int], most_rows: int) -> bool:
-    """Whether a tag such as 0 or 99 follows on from the others, and is caught no more often than they are."""
+    """Whether a tag such as 0 or 99 follows on from the others, and is caught about as often as they are."""
     if not tag.isdecimal():
         return False
     neighbour = str(int(tag) - 1 if int(tag) else 1).zfill(len(tag))
-    return neighbour in n_rows and n_rows[tag] <= most_rows and (int(tag) > 0 or n_rows[tag] == 1)
+    return neighbour in n_rows and n_rows[tag] <= (2 * most_rows if int(tag) else 1)
 
 
 def _placeholders(column: Column) -> list[str]:
