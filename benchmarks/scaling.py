@@ -68,17 +68,39 @@ def survival():
     row("CJS MLE: 100,000 animals, 15 occasions, time and a covariate", found, "20 s, 2 GB, 12 times")
 
 
-def sheet():
+def reading(label, more_columns, reader):
+    """A simulated sheet of a million captures, beside one of 100,000."""
     readers, rng = [], np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
         for rows in (100_000, 1_000_000):
             tag, day = rng.integers(rows // 4, size=rows), np.datetime64("2020-01-01") + 7 * rng.integers(50, size=rows)
-            columns = {"tag": np.char.add("A", tag.astype(str)), "date": day, "sex": np.array(["f", "m"])[tag % 2]}
-            pd.DataFrame(columns).to_csv(file := Path(folder, f"{rows}.csv"), index=False)
-            readers.append(partial(bcr.read, file))
+            columns = {"tag": np.char.add("A", tag.astype(str)), "sex": np.array(["f", "m"])[tag % 2]}
+            pd.DataFrame(columns | more_columns(day, rng)).to_csv(file := Path(folder, f"{rows}.csv"), index=False)
+            readers.append(partial(reader, file))
         seconds, ratio = in_turn((readers[0], 3), (readers[1], 1))
-    found = f"{seconds:.1f} s, {peak()}, {ratio:.1f} times 100,000"
-    row("reading a sheet of a million captures", found, "10 s, 1 GB, 12 times")
+    row(label, f"{seconds:.1f} s, {peak()}, {ratio:.1f} times 100,000", "10 s, 1 GB, 12 times")
+
+
+def sheet():
+    reading("reading a sheet of a million captures", lambda day, rng: {"date": day}, bcr.read)
+
+
+def sheet_in_parts():
+    def columns(day, rng):
+        dates = pd.DatetimeIndex(day)
+        return {"year": dates.year, "month": dates.month, "day": dates.day, "mass": rng.integers(100, 400, len(day))}
+
+    reading("the same, with dates in parts and a measurement", columns, bcr.read)
+
+
+def photographs():
+    def columns(day, rng):
+        seconds = rng.integers(86_400, size=len(day)).astype("timedelta64[s]")
+        return {"date": day + seconds, "camera": rng.integers(200, size=len(day))}
+
+    cameras = {"camera": range(200), "x": np.arange(200) * 100, "y": 0, "start": "2020-01-01", "end": "2020-12-31"}
+    reader = partial(bcr.read_spatial, traps=pd.DataFrame(cameras), detector="count", by="week")
+    reading("a million photographs, timed to the second, at 200 cameras", columns, reader)
 
 
 def bootstrap():
@@ -90,6 +112,6 @@ def bootstrap():
 
 if __name__ == "__main__":
     header("work", "measured", "target, at most")
-    for measure in (dippers, tigers, spatial_growth, survival, sheet, bootstrap):
+    for measure in (dippers, tigers, spatial_growth, survival, sheet, sheet_in_parts, photographs, bootstrap):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             pool.submit(measure).result()

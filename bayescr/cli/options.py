@@ -69,12 +69,16 @@ def _bare_list(text: str) -> object:
 
 def pairs(items: list[str] | None, flag: str) -> dict[str, object]:
     """The values of an option that is given as NAME=VALUE, any number of times."""
-    values = {}
+    values: dict[str, object] = {}
     for item in items or []:
         name, equals, value = item.partition("=")
         if not equals:
             raise ModelError(f"{flag} takes NAME=VALUE, not {item!r}.")
-        values[name.strip()] = toml_value(value)
+        name = name.strip()
+        if name == "no_tag":  # tags are text, so 1.10 is not 1.1
+            values[name] = [tag.strip("'\"") for tag in _items(value.strip("[]"))]
+        else:
+            values[name] = toml_value(value)
     return values
 
 

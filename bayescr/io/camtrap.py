@@ -11,14 +11,21 @@ import numpy as np
 from bayescr.encounters.spatial import SpatialCaptures
 from bayescr.errors import DataError, listing
 from bayescr.io.cells.column import Column
+from bayescr.io.columns.dates import Moments, as_written
+from bayescr.io.columns.moments import row_moments
 from bayescr.io.columns.optional_header import table_in_bytes
 from bayescr.io.columns.table import Table
 from bayescr.io.columns.values import is_missing
-from bayescr.io.options import Codes, SpatialOptions, names_in
+from bayescr.io.options import Codes, DateChoice, SpatialOptions, names_in
 from bayescr.io.records.detection_rows import from_detection_rows
+from bayescr.io.roles.tags import TagRoles
+from bayescr.io.roles.time import named_date
 from bayescr.io.sheets.captures import of_species, says_yes
+from bayescr.io.sheets.sheet import settle
+from bayescr.io.sheets.tags import name_animals
 from bayescr.io.spatial import spatial_options
 from bayescr.io.surveys.sessions import Sources
+from bayescr.io.surveys.spells import on_clock
 from bayescr.io.text import FilePath, read_bytes
 from bayescr.limits import check_limit
 
@@ -116,6 +123,8 @@ def _once_an_event(observations: Table, tag: str) -> Table:
         observations.notes.append(
             f"{repeats.sum():,} rows describe the images of an event again, and were not counted."
         )
+    if np.any(is_media & tagged & ~in_event & ~repeats):
+        observations.doubt("count", "Some images name no eventID, so each was read as a detection of its own.")
     return observations.take(~repeats)
 
 
@@ -142,6 +151,33 @@ def _with_locations(observations: Table, deployments: Table, shared: list[str]) 
     for name in (_LOCATION, *shared):
         unknown = own[:] if name == _LOCATION else ""  # refused, or dropped, as any detector that is not listed
         observations.columns[name] = Column.of(np.where(rows >= 0, deployments.columns[name][rows], unknown))
+
+
+def _during_deployments(observations: Table, deployments: Table, date: DateChoice, options: SpatialOptions) -> Table:
+    """Refuse or drop observations outside their own deployment, which another at that location could hide."""
+    identifiers = deployments.columns[deployments.name("deploymentID")]
+    own = observations.columns[observations.name("deploymentID")]
+    row_of = {identifier: row for row, identifier in enumerate(identifiers[:])}
+    rows = np.array([row_of.get(text, -1) for text in own.texts])[own.codes]
+
+    def moments(table: Table, name: DateChoice) -> Moments:
+        return row_moments(table, named_date(table, name), options.date_order, needs_time=False).moments
+
+    taken = moments(observations, date)
+    ends = [moments(deployments, name).take(rows) for name in ("deploymentStart", "deploymentEnd")]
+    start, end = (on_clock(end, taken.ahead) for end in ends)
+    outside = (rows >= 0) & taken.timed & end.timed & ((taken.at < start.at) | (taken.at > end.at))
+    if options.outside == "drop":
+        return observations.take(settle(observations, outside, "drop", "", "", "rows outside their deployments"))
+    observations.reject(
+        outside,
+        "not in use",
+        lambda row: (
+            f"{as_written(taken.at[row])} is outside deployment {own[row]} at {observations.columns[_LOCATION][row]}, "
+            f"from {as_written(start.at[row])} to {as_written(end.at[row])}. Check its clock, or give outside='drop'."
+        ),
+    )
+    return observations.take(~outside)
 
 
 def _filled(table: Table, headings: tuple[str, ...]) -> list[str]:
@@ -171,6 +207,8 @@ def read_package(folder: FilePath, habitat: Sources | None, options: SpatialOpti
     sessions = [] if isinstance(options.session, bool) else names_in(options.session, "session")
     _with_locations(observations, deployments, [deployments.name(name) for name in sessions if deployments.has(name)])
     date = options.date or observations.name("eventStart" if observations.has("eventStart") else "timestamp")
+    name_animals(observations, TagRoles((tag,), (tag,)))
+    observations = _during_deployments(observations, deployments, date, options)
     options = replace(
         options,
         animal=tag,

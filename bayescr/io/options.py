@@ -7,7 +7,7 @@ import datetime
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Literal, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,7 @@ Codes: TypeAlias = str | float | Sequence[object] | None
 DateChoice: TypeAlias = str | Sequence[str | int] | None
 By: TypeAlias = str | Sequence[object] | Mapping[str, Sequence[object]] | None
 Spell: TypeAlias = Sequence[object] | bool | None  # the columns of a start and an end
+DateOrder: TypeAlias = bool | Literal["year"] | None  # whether the day comes before the month, or the year before both
 TimeOfDay: TypeAlias = str | float | datetime.time | None
 Groups: TypeAlias = Names | int | Mapping[str, Sequence[str]]
 Occasions: TypeAlias = int | Sequence[object] | None
@@ -56,6 +57,7 @@ class Options:
     # Time.
     by: By
     dayfirst: bool | None
+    yearfirst: bool
     day_starts: TimeOfDay
     intervals: Sequence[float] | None
 
@@ -98,6 +100,11 @@ class Options:
         choose("dayfirst", self.dayfirst, [None, True, False], DataError)
 
     @property
+    def date_order(self) -> DateOrder:
+        """What dayfirst= and yearfirst= say together."""
+        return "year" if self.yearfirst else self.dayfirst
+
+    @property
     def named_columns(self) -> list[str]:
         """The headings that the user gave, by which a header can be told from a title."""
         return texts_in([self.animal, self.date, self.occasion, self.count])
@@ -116,6 +123,7 @@ class ReadOptions(Options):
     primary: Names
     unknown: str | None
     live_dead: bool | None
+    transposed: bool
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -27,7 +27,7 @@ class Problems:
 
     def name_animals(self, source: str, lines: NDArray, tags: NDArray) -> None:
         """Remember whose each line is."""
-        self.animals[source] = pd.Series(tags, lines, dtype=object)
+        self.animals.setdefault(source, pd.Series(tags, lines, dtype=object))
 
     def animal(self, problem: Problem) -> str:
         """The tag on a problem's line, or nothing."""

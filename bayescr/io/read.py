@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from bayescr.errors import DataError, listing
 from bayescr.io.cells.delimited import delimited_cells
 from bayescr.io.cells.r_objects import is_r_file, r_table
 from bayescr.io.cells.workbook import is_workbook, workbook_cells
-from bayescr.io.columns.header import as_frame, table_from_cells, table_from_frame
+from bayescr.io.columns.header import as_frame, table_from_cells, table_from_frame, turned
 from bayescr.io.columns.table import Table
 from bayescr.io.formats.esurge import is_esurge, read_esurge
 from bayescr.io.formats.inp import is_inp, read_inp
@@ -97,6 +98,9 @@ def read_histories(source: Source, options: ReadOptions) -> Histories:
 
     table.decimal = options.decimal
     table.problems = options.problems
+    if options.transposed:
+        table = turned(table, options.date or options.occasion)
+        options = replace(options, date=None, occasion=None, occasions=list(table.columns)[1:])
     roles = capture_roles(table, options)
     if roles is None:
         _note_unused(options, _OF_FIELD_SHEETS, "a table with one row for each animal", notes)
@@ -120,6 +124,7 @@ def read(
     occasion: ColumnsChoice = None,
     by: By = None,
     dayfirst: bool | None = None,
+    yearfirst: bool = False,
     day_starts: TimeOfDay = None,
     primary: Names = None,
     state: ColumnChoice = None,
@@ -141,6 +146,7 @@ def read(
     conflicts: str = "error",
     after_death: str = "error",
     live_dead: bool | None = None,
+    transposed: bool = False,
     header: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -168,9 +174,9 @@ def read(
         Columns of a field sheet, if their names are not the usual ones. False means that there is none, and
         state=False that every code is simply a capture. Several columns can make one tag, date or occasion:
         ``["year", "tag"]``, ``["year", "month", "day"]``, ``["date", "time"]``, ``["year", "visit"]``.
-    by, dayfirst, day_starts
-        How dates make occasions ("day" by default, "week", "month", "year" or a list of breaks), how 01/02/2024 is
-        read, and the time at which a day starts: "12:00" makes each night one occasion.
+    by, dayfirst, yearfirst, day_starts
+        How dates make occasions ("day" by default, "week", "month", "year" or a list of breaks), how 01/02/2024 and
+        24-02-01 are read, and the time at which a day starts: "12:00" makes each night one occasion.
     primary
         The column, or columns, with the primary periods of a robust design.
     dead, caught
@@ -198,8 +204,9 @@ def read(
         For captures after a death: "error", "drop", or "new" for another animal with the same tag.
     live_dead
         Whether the histories are live-dead pairs (LDLD). If True, `occasions` and `intervals` are those of the pairs.
-    header
-        False for a table with no headings, whose columns are then "column 1" and so on.
+    transposed, header
+        True for a row for each occasion and a column for each animal; and False for a table with no headings, whose
+        columns are then "column 1" and so on.
     decimal, encoding, sheet
         The decimal mark, the text encoding, and the sheet of a workbook or the object in an R file.
 
@@ -220,6 +227,7 @@ def read(
         occasion=occasion,
         by=by,
         dayfirst=dayfirst,
+        yearfirst=yearfirst,
         day_starts=day_starts,
         primary=primary,
         state=state,
@@ -241,6 +249,7 @@ def read(
         conflicts=conflicts,
         after_death=after_death,
         live_dead=live_dead,
+        transposed=transposed,
         header=header,
         decimal=decimal,
         encoding=encoding,

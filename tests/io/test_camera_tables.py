@@ -237,3 +237,11 @@ def test_a_package_that_cannot_be_used_is_refused(tmp_path):
     assert bcr.audit(stray, species="Lynx lynx")[["row", "animal", "kind"]].to_numpy().tolist() == [
         [6, "L2", "detector"]
     ]
+
+
+def test_an_observation_is_checked_against_its_own_deployment(tmp_path):
+    again = DEPLOYMENTS + "    d4,p3,ridge,46.00,14.52,2024-03-01T11:00:00Z,2024-03-04T11:00:00Z\n"
+    folder = package(tmp_path, again, OBSERVATIONS.replace("o3,d3", "o3,d4"))
+    with pytest.raises(bcr.DataError, match="line 6: 2024-03-05 16:20 is outside deployment d4 at ridge"):
+        bcr.read_camtrap(folder, species="Lynx lynx")
+    assert bcr.read_camtrap(folder, species="Lynx lynx", outside="drop").n_animals == 1

@@ -113,3 +113,16 @@ def test_a_header_that_is_a_comment_names_its_own_columns():
 def test_an_argument_with_no_effect_is_noted():
     assert "day_starts= has no effect" in said(read("101 1;\n011 1;\n", "a.inp", day_starts="12:00"))
     assert "by= has no effect" in said(typed("tag,occasion A,1 A,2", by="week"))
+
+
+def test_animals_as_columns():
+    sheet = "date,ind1,ind2,ind3 2024-05-01,1,0,1 2024-05-02,0,1,1 2024-05-05,1,1,0 2024-05-06,0,0,1"
+    assert "transposed=True" in said(typed(sheet))
+    data = typed(sheet, transposed=True)
+    assert data.strings() == ["1010", "0110", "1101"] and data.intervals.tolist() == [1, 3, 1]
+
+
+def test_deaths_that_are_not_captures_are_noted():
+    data = typed("id,visit,seen,dead A,1,yes,no A,2,no,yes A,3,yes,no B,1,yes,no B,2,no,yes", caught="seen")
+    assert not data.lost.any() and "not captures (lines 3, 6)" in said(data) and "Line 4" in said(data)
+    assert "dead=('alive', ['0'])" in said(typed("id,visit,alive A,1,1 A,2,0 B,1,1 B,3,1"))

@@ -145,3 +145,33 @@ def test_primary_periods_that_clash_or_span_years():
     next_year = f"{TRIPS} A1,2025-09-10,autumn"
     assert "primary=['year', 'trip']" in said(typed(next_year, primary="trip"))
     assert typed(next_year, primary=["year", "trip"]).intervals.tolist() == [0, 0, 160.5, 0, 364.5]
+
+
+def test_dates_with_two_digits_for_a_first_year():
+    sheet = "tag,date A,24-05-13 B,24-05-14 A,24-05-15"
+    assert "yearfirst=True" in said(typed(sheet))
+    assert typed(sheet, yearfirst=True).occasions == ("2024-05-13", "2024-05-14", "2024-05-15")
+
+
+def test_a_night_keeps_the_year_and_month_of_its_evening():
+    halves = "tag,date,time,half A,2024-06-01,10:10,PM B,2024-06-02,1:30,AM B,2024-06-02,11:00,PM"
+    assert typed(halves, day_starts="12:00").strings() == ["10", "11"]
+    new_year = "tag,date,time,year A,2023-12-31,22:00,2023 A,2024-01-01,02:00,2024 B,2023-12-30,22:00,2023"
+    assert typed(new_year, day_starts="12:00", animal=["year", "tag"]).n_animals == 2
+    months = "tag,year,month,day,time A,2023,5,31,22:00 B,2023,6,1,02:00 A,2023,8,1,22:00"
+    assert typed(months, day_starts="12:00", primary="month").intervals.tolist() == [62]
+
+
+def test_periods_named_by_months_or_seasons():
+    winter = typed("tag,night,month A,1,Nov B,2,Nov A,1,Dec B,1,Mar", primary="month", occasion="night")
+    assert winter.occasions == ("Nov 1", "Nov 2", "Dec 1", "Mar 1") and winter.intervals.tolist() == [0, 1, 3]
+    seasons = "tag,night,season A,1,spring B,2,spring A,1,summer B,1,autumn"
+    data = typed(seasons, primary="season", occasion="night", occasions=["spring", "summer", "autumn"])
+    assert data.strings() == ["1010", "0101"] and data.intervals.tolist() == [0, 1, 1]
+
+
+def test_yearly_headings_and_stray_dates():
+    assert typed("id,2020.01,2020.02,2021.01 A,1,0,1 B,0,1,1").intervals.tolist() == [1, 1]
+    assert typed("id,occasion A,2020.01 B,2020.02 A,2021.01").intervals.tolist() == [1, 1]
+    assert typed("id,2021-05-01,2022-05-03,2023-04-29 A,1,0,1 B,0,1,1").intervals.tolist() == [1, 1]
+    assert bcr.audit({"tag": "A", "date": ["2024-05-01", "1900-01-01", "2024-05-02"]})["row"].tolist() == [2]

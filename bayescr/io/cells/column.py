@@ -1,6 +1,7 @@
 """A column of cells, each held as the text that one would type."""
 
 import datetime
+import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias, overload
@@ -52,13 +53,18 @@ class Column:
         except TypeError:
             codes, distinct = pd.factorize(np.array([str(value) for value in values], object))
         texts = [as_text(value) for value in distinct]
+        if len(texts) and isinstance(distinct[0], datetime.datetime) and any("T" in text for text in texts):
+            stored = [isinstance(value, datetime.datetime) for value in distinct]  # among times, midnight is one too
+            texts = [f"{text}T00:00:00" if own and len(text) == 10 else text for text, own in zip(texts, stored)]
         texts.append("")  # a missing value has the code -1, and so the last text
         return cls(codes, np.array(texts, object), factor).recoded()
 
     @classmethod
     def coded(cls, codes: NDArray, distinct: list[str]) -> "Column":
         """A column from its distinct texts, all in use, as they were typed."""
-        texts = [as_text(text) for text in distinct]
+        together = "|".join(distinct)
+        is_tidy = together.isascii() and together.isprintable() and not re.search(r"^ | $|\| | \||  ", together)
+        texts = distinct if is_tidy else [as_text(text) for text in distinct]
         column = cls(codes.astype(np.int32), np.array(texts, object))
         return column if texts == distinct else column.recoded()
 

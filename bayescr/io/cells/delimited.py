@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -50,10 +51,10 @@ def _most_cells(lines: list[str], separator: str) -> int:
     return max(line.count(separator) for line in lines) + 1
 
 
-def _split(raw: bytes, separator: str, width: int, dtype: str, name: str) -> list[pd.Series]:
-    """The columns of a text that has one extra line at its top."""
+def _split(raw: bytes, separator: str, width: int, dtype: str, name: str, n_rows: int) -> Iterator[pd.DataFrame]:
+    """The cells of a text that has one extra line at its top, so many rows at a time."""
     try:
-        frame = pd.read_csv(
+        yield from pd.read_csv(
             io.BytesIO(raw),
             sep=separator,
             header=None,
@@ -63,6 +64,7 @@ def _split(raw: bytes, separator: str, width: int, dtype: str, name: str) -> lis
             skip_blank_lines=False,
             skipinitialspace=separator != "\t",
             index_col=False,
+            chunksize=n_rows,
         )
     except (ValueError, csv.Error) as error:
         reason = str(error).split("C error: ")[-1].strip()
@@ -70,30 +72,45 @@ def _split(raw: bytes, separator: str, width: int, dtype: str, name: str) -> lis
         raise DataError(
             f"{name} is not a regular table: {reason}. Look for a stray separator or quotation mark."
         ) from None
-    return [cells for _, cells in frame.items()]
 
 
-def _short_column(cells: NDArray) -> Column | None:
-    """A column of fixed-width cells, unless one fills the width and so may have been cut short.
+def _distinct_cells(cells: NDArray) -> tuple[NDArray, NDArray]:
+    """The code of each cell of a fixed width, and the distinct cells.
 
     Comparing cells as integers spares making a Python string of each, which is slow once they outgrow the cache.
     """
-    last_bytes = cells.view(np.uint8)[SHORT - 1 :: SHORT]
-    if last_bytes.any():
-        return None
     codes = np.zeros(len(cells), np.intp)
     for eight_bytes in cells.view(np.uint64).reshape(-1, SHORT // 8).T:
         if not eight_bytes.any():
             continue
         own_codes, values = pd.factorize(eight_bytes)
         if codes.any():
-            pairs = np.ravel_multi_index((codes, own_codes), (len(cells), len(values)))
-            codes, _ = pd.factorize(pairs)
+            codes, _ = pd.factorize(codes * len(values) + own_codes)
         else:
             codes = own_codes
     distinct = np.empty(codes.max(initial=-1) + 1, cells.dtype)
     distinct[codes] = cells
-    return Column.coded(codes, [cell.decode() for cell in distinct.tolist()])
+    return codes.astype(np.int32), distinct
+
+
+def _short_column(pieces: list[tuple[NDArray, NDArray]]) -> Column | None:
+    """A column from its pieces, less its first row; unless a cell fills the width, and so may have been cut short."""
+    merged, distinct = _distinct_cells(np.concatenate([own for _, own in pieces]))
+    if distinct.view(np.uint8)[SHORT - 1 :: SHORT].any():
+        return None
+    starts = np.cumsum([0, *(len(own) for _, own in pieces)])
+    codes = np.concatenate([merged[start:][own_codes] for start, (own_codes, _) in zip(starts, pieces)])
+    return Column.coded(codes, [cell.decode() for cell in distinct.tolist()]).take(slice(1, None))
+
+
+def _short_columns(raw: bytes, separator: str, width: int, name: str) -> list[Column | None]:
+    """The columns whose cells are all short. Reading a few rows at a time keeps the memory small."""
+    fixed_width = f"S{SHORT}"
+    pieces: list[list[tuple[NDArray, NDArray]]] = [[] for _ in range(width + 1)]
+    for frame in _split(raw, separator, width, fixed_width, name, n_rows=max(1000, 400_000 // width)):
+        for own, (_, cells) in zip(pieces, frame.items()):
+            own.append(_distinct_cells(np.ascontiguousarray(cells, fixed_width)))
+    return [_short_column(own) for own in pieces]
 
 
 def _one_row_a_line(columns: list[Column], text: str, separator: str) -> list[Column]:
@@ -129,15 +146,9 @@ def delimited_cells(text: str, name: str) -> Cells:
         text = re.sub(r"(?m)^[ \t]*#.*$", lambda comment: comment[0].replace('"', ""), text)
     raw = b".\n" + text.encode("utf-8", "replace")  # after a first line, pandas counts the cells of every other
 
-    short: list[Column | None] = [None] * (width + 1)
-    if n_cells * SHORT < 250_000_000:
-        fixed_width = f"S{SHORT}"
-        short = [
-            _short_column(np.ascontiguousarray(cells, fixed_width)[1:])
-            for cells in _split(raw, separator, width, fixed_width, name)
-        ]
+    short = _short_columns(raw, separator, width, name)
     columns = [column for column in short if column is not None]
     if len(columns) < len(short):
-        any_length = _split(raw, separator, width, "category", name)
-        columns = [column or Column.of(cells.iloc[1:]) for column, cells in zip(short, any_length)]
+        (frame,) = _split(raw, separator, width, "category", name, n_rows=n_cells + 2)
+        columns = [column or Column.of(frame[position].iloc[1:]) for position, column in enumerate(short)]
     return Cells(_one_row_a_line(columns, text, separator), name, "line", spaced=separator == _SPACES)

@@ -16,9 +16,11 @@ from bayescr.errors import DataError, choose
 from bayescr.io.cells.column import as_text
 from bayescr.io.columns.clock import DAY, clock
 from bayescr.io.columns.values import is_missing
+from bayescr.io.options import DateOrder
 
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/.:_ ]+(\d{1,2})[-/.:_ ]+(\d{1,2})\.?|(\d\d)(\d\d))", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/._ ]+(\d{1,2})[-/._ ]+(\d{4}|\d\d)", re.ASCII)
+_TWO_DIGITS_EACH = re.compile(r"\d\d\W+\d\d?\W+\d\d?", re.ASCII)
 _SERIAL = re.compile(r"([2-6]\d{4})([.,]\d+)?", re.ASCII)
 _DIGITS_AND_TIME = re.compile(
     r"(\d{1,4}[-/.:_ ]+\d{1,2}[-/.:_ ]+\d{1,4}\.?|\d{8})(?:[T ,_]+(\d{1,2}(?:[:.h]\d\d| ?[APap][Mm]).*))?", re.ASCII
@@ -62,7 +64,7 @@ def _date_and_time(text: str) -> tuple[str, str]:
         seconds = round(float(match[2].replace(",", ".")) * DAY)
         return match[1], str(datetime.timedelta(seconds=min(seconds, DAY - 1)))
     if match := _TIME_AMONG_WORDS.search(text):
-        return f"{text[: match.start()]} 0:00{text[match.end() :]}", match[0]
+        return f"{text[: match.start()]} {text[match.end() :]}".strip() or text, match[0]
     return text, ""
 
 
@@ -85,6 +87,8 @@ def _day_first(dates: Sequence[str], counts: NDArray) -> tuple[bool, dict[int, s
 
     if unclear and not day_first and not month_first:
         fault = "could have the day or the month first. Give dayfirst=True or dayfirst=False."
+        if _TWO_DIGITS_EACH.fullmatch(dates[unclear[0]]):
+            fault += " If the year is first, give yearfirst=True."
         return True, {unclear[0]: fault}
     if not day_first or not month_first:
         return bool(day_first), {}
@@ -102,13 +106,15 @@ def full_year(year: int) -> int:
     return year + 1900 if year < 100 else year
 
 
-def _date(text: str, dayfirst: bool) -> datetime.date:
+def _date(text: str, dayfirst: DateOrder) -> datetime.date:
     if match := _YEAR_FIRST.fullmatch(text):
         year, month, day = (int(part) for part in match.groups() if part)
         return datetime.date(year, month, day)
     if match := _YEAR_LAST.fullmatch(text):
         day, month, year = map(int, match.groups())
-        if not dayfirst:
+        if dayfirst == "year" and year < 100:
+            day, year = year, day
+        elif not dayfirst:
             day, month = month, day
         return datetime.date(full_year(year), month, day)
     if match := _SERIAL.fullmatch(text):
@@ -124,22 +130,32 @@ def _date(text: str, dayfirst: bool) -> datetime.date:
     return one.date()
 
 
-def _days(dates: Sequence[str], counts: NDArray, dayfirst: bool | None) -> tuple[NDArray, dict[int, str]]:
+def _days(dates: Sequence[str], counts: NDArray, dayfirst: DateOrder) -> tuple[NDArray, dict[int, str]]:
     """Each date as days from 1970 or NaN, and the faults."""
     order, doubts = _day_first(dates, counts) if dayfirst is None else (dayfirst, {})
     faults = {i: f"the date {dates[i]!r} {doubt}" for i, doubt in doubts.items()}
     days = np.full(len(dates), np.nan)
+    as_asked = f" with dayfirst={dayfirst}" if isinstance(dayfirst, bool) else ""
     for i, text in enumerate(dates):
         try:
             days[i] = (_date(text, order) - _EPOCH).days
         except (ValueError, ArithmeticError):
-            as_asked = "" if dayfirst is None else f" with dayfirst={dayfirst}"
             fault = f"{text[:40]!r} is not a date{as_asked}. Write it like 2024-05-31."
+            if _TWO_DIGITS_EACH.fullmatch(text):
+                fault += " If the year is first, give yearfirst=True."
             faults.setdefault(i, "the date is missing. Fill it in." if is_missing(text) else fault)
     return days, faults
 
 
-def parse_dates(texts: Sequence[str], dayfirst: bool | None) -> ParsedDates:
+def _may_be_year_first(dates: list[str], days: NDArray) -> bool:
+    """Whether dates such as 24-05-13 would all be sound, and far closer together, with the year first."""
+    if len(dates) < 2 or not all(map(_TWO_DIGITS_EACH.fullmatch, dates)):
+        return False
+    other, faults = _days(dates, np.ones(len(dates)), "year")
+    return not faults and not np.ptp(other) * 2 > np.ptp(days)
+
+
+def parse_dates(texts: Sequence[str], dayfirst: DateOrder) -> ParsedDates:
     """Each text as a moment. Dates and times repeat far more than their pairs do, so each is read once."""
     dates: dict[str, int] = {}
     times: dict[str, int] = {}
@@ -157,6 +173,10 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None) -> ParsedDates:
 
     at_fault = np.flatnonzero(np.isin(which_date, list(faults)))
     notes = []
+    if dayfirst != "year" and _may_be_year_first(list(dates), days):
+        notes.append(
+            f"In dates such as {next(iter(dates))}, the year was read last. If it is first, give yearfirst=True."
+        )
     if any(map(_SERIAL.fullmatch, dates)):
         notes.append(
             "Dates written as five-digit numbers were read as a spreadsheet's day numbers (45292 is 2024-01-01)."
@@ -199,7 +219,7 @@ def _completed(text: str) -> str:
     return text
 
 
-def given_dates(values: Iterable[object], argument: str, dayfirst: bool | None) -> Moments:
+def given_dates(values: Iterable[object], argument: str, dayfirst: DateOrder) -> Moments:
     """Dates from an argument."""
     if not isinstance(values, Iterable) or isinstance(values, str):
         raise DataError(f"{argument}={values!r} must be a list of dates.")

@@ -152,3 +152,14 @@ def table_from_cells(cells: Cells, known: Iterable[str], header: bool | None, no
     empty = Table({}, np.arange(start, n_rows) + 1, cells.source, notes, cells.unit, headed=headed)
     columns = [column.take(slice(start, None)) for column in cells.columns]
     return _without_comments(with_columns(empty, headings, columns))
+
+
+def turned(table: Table, labels: object) -> Table:
+    """A table with a row for each of another's columns, which is headed by the column `labels`, or by the first."""
+    name = table.name(labels) if labels else next(iter(table.columns))
+    animals = [heading for heading in table.columns if heading != name]
+    cells = np.array([table.columns[animal][:] for animal in animals], object).reshape(len(animals), len(table.lines))
+    positions = np.array([list(table.columns).index(animal) + 1 for animal in animals])
+    columns = [Column.of(np.array(animals, object)), *(Column.of(column) for column in cells.T)]
+    empty = replace(table, lines=positions, unit="column")
+    return with_columns(empty, ["animal", *table.columns[name][:]], columns)

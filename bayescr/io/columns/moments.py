@@ -9,7 +9,8 @@ from bayescr.io.cells.column import Column, as_text
 from bayescr.io.columns.clock import HOUR, times_of_day
 from bayescr.io.columns.dates import MONTHS, Moments, full_year, parse_dates
 from bayescr.io.columns.table import Table
-from bayescr.io.columns.values import is_missing, number_with_either_mark
+from bayescr.io.columns.values import is_missing, key, number_with_either_mark
+from bayescr.io.options import DateOrder
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +23,7 @@ class DateColumns:
     day: str | None = None  # of the month, or of the year if there is no month
     time: str | None = None
     minute: str | None = None  # with this, `time` is the hour
+    half: str | None = None  # am or pm
 
     @property
     def of_day(self) -> list[str]:
@@ -31,7 +33,7 @@ class DateColumns:
     @property
     def of_time(self) -> list[str]:
         """The columns that give the time of day."""
-        return [name for name in (self.time, self.minute) if name]
+        return [name for name in (self.time, self.minute, self.half) if name]
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ def _from_parts(table: Table, columns: DateColumns, year: Column) -> Dated:
     return Dated(moments, written.codes, faults)
 
 
-def _from_text(table: Table, column: Column, dayfirst: bool | None, needs_time: bool) -> Dated:
+def _from_text(table: Table, column: Column, dayfirst: DateOrder, needs_time: bool) -> Dated:
     """Moments from a column of whole dates."""
     parsed = parse_dates(column.texts.tolist(), dayfirst)
     table.notes.extend(parsed.notes)
@@ -124,6 +126,10 @@ def _with_times(table: Table, dated: Dated, columns: DateColumns, needs_time: bo
         seconds = np.where(sound, hours * HOUR + minutes * 60, np.nan)
     else:
         seconds = times_of_day(column.texts.tolist())[column.codes]
+    if columns.half:
+        half = table.columns[columns.half]
+        is_pm = half.where(lambda text: key(text) == "pm")
+        seconds = np.where(half.where(is_missing), seconds, seconds % (12 * HOUR) + is_pm * 12 * HOUR)
     timed = np.isfinite(seconds)
     midnight = dated.moments.at.astype("datetime64[D]").astype("datetime64[s]")
     moments = replace(dated.moments, at=midnight + np.nan_to_num(seconds).astype(int), timed=timed)
@@ -139,7 +145,7 @@ def _with_times(table: Table, dated: Dated, columns: DateColumns, needs_time: bo
     return Dated(moments, codes, faults)
 
 
-def row_moments(table: Table, columns: DateColumns, dayfirst: bool | None, needs_time: bool) -> Dated:
+def row_moments(table: Table, columns: DateColumns, dayfirst: DateOrder, needs_time: bool) -> Dated:
     """When each row happened."""
     if columns.date:
         column = table.columns[columns.date]

@@ -218,10 +218,10 @@ class Table:
         column = self.columns[name]
         n_filled = np.sum(~column.where(is_missing))
         n_numbers = np.sum(column.where(_could_be_a_number))
-        if column.factor or n_numbers < 0.8 * n_filled:
+        if column.factor or n_numbers < 0.6 * n_filled:
             return self.labels(name)
         words = [text for text in column.texts if not is_missing(text) and not _could_be_a_number(text)]
-        if len(words) > MOST_SLIPS:
+        if len(words) > MOST_SLIPS or n_numbers < 0.8 * n_filled:
             self.notes.append(f"{name} is mostly numbers, but was read as text, since it has {listing(words, 3)}.")
             return self.labels(name)
         fix = "Correct it, leave it empty, or list the columns to keep with covariates=[...]."

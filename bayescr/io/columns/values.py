@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -35,6 +35,13 @@ def natural(text: str) -> list[int | str]:
     """Sorts 'trap 2' before 'trap 10'."""
     parts = re.split(r"([0-9]+)", text)  # words and digits, in turn
     return [int(part[:18]) if i % 2 else part.casefold() for i, part in enumerate(parts)]
+
+
+def natural_order(texts: Sequence[str]) -> list[int]:
+    """The positions of many texts in the order of `natural`, and then of their case and zeros."""
+    padded = re.sub(r"[0-9]+", lambda digits: "\0" + digits[0][:18].zfill(18), "\n".join(texts).casefold())
+    keys = [f"{own}\0\0{text}" for own, text in zip(padded.split("\n"), texts)]
+    return sorted(range(len(keys)), key=keys.__getitem__)
 
 
 def number(text: str, decimal: str = ".") -> float:

@@ -148,6 +148,16 @@ def _doubt_series(table: Table, unused: list[str], n_occasions: int) -> None:
             )
 
 
+def _doubt_transposed(table: Table, unused: list[str]) -> None:
+    """Note a table with no tags whose rows each have a date or an occasion of their own."""
+    for name in table.having((*headings.DATE, *headings.OCCASION, *headings.PERHAPS_OCCASION)):
+        if name in unused and len(table.columns[name].texts) == len(table.lines) > 1:
+            note = (
+                f"Each row was read as an animal, though each has its own {name}. If the animals are the columns, give"
+            )
+            table.doubt("shape", f"{note} transposed=True.")
+
+
 def _in_occasions(records: Records, when: NDArray, table: Table) -> Records:
     """The records with their columns put in these occasions. An occasion with no column was not sampled."""
     assert records.occasions is not None
@@ -199,6 +209,8 @@ def from_animal_rows(table: Table, options: ReadOptions) -> Histories:
         used += [table.name(column) for column in columns]
     covariates, groups = groups_and_covariates(table, options, used)
     unused = [name for name in table.columns if name not in used]
+    if not tag and captures.kind == "histories":
+        _doubt_transposed(table, unused)
     doubt_species(table, options, list(groups))
     doubt_deaths(table, options, unused)
     if options.covariates is None:

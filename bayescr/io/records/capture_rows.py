@@ -5,7 +5,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr.encounters.histories import UNKNOWN, UNSAMPLED, Histories
-from bayescr.encounters.summaries import cross_tabulate
 from bayescr.io.cells.column import Column
 from bayescr.io.columns.table import Table, Values
 from bayescr.io.options import ReadOptions, names_in
@@ -17,7 +16,7 @@ from bayescr.io.roles.covariates import groups_and_covariates
 from bayescr.io.roles.histories import CaptureRoles
 from bayescr.io.sheets.captures import doubt_roll_call, doubt_species
 from bayescr.io.sheets.constants import left_out, sort_covariates
-from bayescr.io.sheets.deaths import dead_rows, death_column, doubt_deaths, settle_deaths
+from bayescr.io.sheets.deaths import death_column, deaths_at_capture, doubt_deaths, settle_deaths
 from bayescr.io.sheets.reuse import doubt_reuse
 from bayescr.io.sheets.rows import Rows, usable_rows, used_columns, within_occasions
 from bayescr.io.sheets.sheet import FieldSheet
@@ -97,11 +96,10 @@ def _none_missed(y: NDArray) -> bool:
 def _means_by_occasion(sheet: FieldSheet, values: NDArray, n_occasions: int) -> NDArray:
     """Each animal's mean value on each occasion, or NaN."""
     known = np.isfinite(values)
-    shape = (sheet.n_animals, n_occasions)
-    totals = cross_tabulate(sheet.who[known], sheet.when[known], values[known], shape)
-    n_values = cross_tabulate(sheet.who[known], sheet.when[known], None, shape)
-    with np.errstate(invalid="ignore"):
-        return totals / n_values
+    means = np.full((sheet.n_animals, n_occasions), np.nan)
+    capture, cells = pd.factorize(np.ravel_multi_index((sheet.who[known], sheet.when[known]), means.shape))
+    means.flat[cells] = np.bincount(capture, values[known]) / np.bincount(capture)
+    return means
 
 
 def _covariates_and_measurements(
@@ -138,7 +136,8 @@ def from_capture_rows(table: Table, roles: CaptureRoles, options: ReadOptions) -
     rows, schedule, intervals = field_timing(rows, roles.time, options)
     is_capture = within_occasions(rows, schedule.when, roles.time, options) & rows.outcomes.caught
     tags = identities(rows.table, roles.tag, options)
-    sheet = rows.sheet(tags, schedule.when).take(is_capture)
+    every_row = rows.sheet(tags, schedule.when)
+    sheet = every_row.take(is_capture)
     n_occasions = len(schedule.labels)
     check_limit("occasions", n_occasions, "Pool them with by='week', 'month' or 'year'.")
     pool = "Pool the occasions with by='week', 'month' or 'year'."
@@ -147,7 +146,7 @@ def from_capture_rows(table: Table, roles: CaptureRoles, options: ReadOptions) -
     years = rows.years(options)
     doubt_marks(sheet.table, roles.tag, options)
     doubt_reuse(sheet, roles.tag, options, None if years is None else years[sheet.rows])
-    dead = dead_rows(sheet.table, dead_column, options)
+    dead = deaths_at_capture(every_row, sheet, dead_column, options)
     sheet, dead = settle_deaths(sheet, dead, dead_column, options.after_death)
     codes, states = _row_states(sheet.table, state, options)
     y = _histories(sheet, codes, schedule.labels, options.conflicts)

@@ -47,6 +47,8 @@ def in_use(
     def explain(row: int) -> str:
         name = layouts[session[row]].detectors[detector[row]]
         drop = "or give outside='drop' to leave such rows out."
+        if moments is None and sheet.when[row] < 0:
+            return f"its occasion is not one that occasions= lists for its session. Correct it; {drop}"
         if moments is None and no_occasion[row]:
             return f"occasion {sheet.when[row] + 1} is after the last one. Correct it, the usage or occasions=; {drop}"
         time = f"occasion {sheet.when[row] + 1}" if moments is None else as_written(moments.at[row])

@@ -10,7 +10,7 @@ from bayescr.encounters.spatial import SpatialCaptures
 from bayescr.errors import DataError, listing
 from bayescr.io.cells.column import Column
 from bayescr.io.columns.table import Table, Values
-from bayescr.io.columns.values import natural
+from bayescr.io.columns.values import natural_order
 from bayescr.io.options import SpatialOptions, as_list
 from bayescr.io.records.detection_checks import check_traps, in_use, once_an_occasion
 from bayescr.io.records.detection_times import (
@@ -24,18 +24,20 @@ from bayescr.io.records.detectors import match_detectors, where_it_stood
 from bayescr.io.records.surveys import session_intervals, surveys_of
 from bayescr.io.roles import headings
 from bayescr.io.roles.covariates import covariate_table
+from bayescr.io.roles.layouts import OfCaptures
 from bayescr.io.roles.spatial import DetectionRoles, detection_roles, doubt_sessions
 from bayescr.io.roles.tags import YEAR_OF_DATE
 from bayescr.io.sheets.captures import doubt_roll_call, doubt_species
 from bayescr.io.sheets.constants import by_rule, left_out, sort_covariates
-from bayescr.io.sheets.deaths import dead_rows, death_column, doubt_deaths, settle_deaths
+from bayescr.io.sheets.deaths import death_column, deaths_at_capture, doubt_deaths, settle_deaths
 from bayescr.io.sheets.reuse import doubt_reuse
 from bayescr.io.sheets.rows import Rows, usable_rows, used_columns
 from bayescr.io.sheets.sheet import FieldSheet
 from bayescr.io.sheets.tag_doubts import doubt_marks
 from bayescr.io.sheets.tags import identities, one_animal_a_row
 from bayescr.io.surveys.effort import Effort
-from bayescr.io.surveys.sessions import Session, Sources, divided_in_time, read_layouts
+from bayescr.io.surveys.seasons import divided_in_time
+from bayescr.io.surveys.sessions import Session, Sources, doubt_separate_grids, read_layouts
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,7 @@ def _usable(table: Table, roles: DetectionRoles, options: SpatialOptions) -> Row
 def _placed(table: Table, roles: DetectionRoles, traps: Sources | Table, options: SpatialOptions) -> _Placed:
     """Give each row its session, its detector and its occasion."""
     rows, labels, names = named_sessions(_usable(table, roles, options), roles)
-    like = [roles.place[0], *roles.session]
-    layouts = read_layouts(traps, names, options, table.notes, like, dated=roles.time.date is not None)
+    layouts = read_layouts(traps, OfCaptures(roles.place[0], names, roles.time.date is not None), options, table.notes)
     if options.session and labels is None and all(layout.sessions is None for layout in layouts.values()):
         for name in as_list(options.session):
             table.name(name)  # refuses the one that is not there
@@ -85,6 +86,7 @@ def _placed(table: Table, roles: DetectionRoles, traps: Sources | Table, options
             chosen = session == position
             detector[chosen] = where_it_stood(detector[chosen], layout, rows.moments.take(chosen))
 
+    doubt_separate_grids(sessions, session, detector)
     signed = None if roles.time.date else signed_occasions(rows, roles, session)
     efforts, when = efforts_and_occasions(rows, sessions, session, detector, signed)
     if signed is not None:
@@ -94,13 +96,18 @@ def _placed(table: Table, roles: DetectionRoles, traps: Sources | Table, options
     return _Placed(rows, sessions, efforts, places, when, used)
 
 
-def _captures(placed: _Placed, roles: DetectionRoles, options: SpatialOptions) -> FieldSheet:
-    """The rows that are captures at a detector in use. A tag is another animal in each session."""
+def _every_row(placed: _Placed, roles: DetectionRoles, options: SpatialOptions) -> FieldSheet:
+    """Each row with its animal. A tag is another animal in each session."""
     rows = placed.rows
     tags = identities(rows.table, roles.tag, options, refuse_case=False)
     nameless = Column(placed.places["session"].to_numpy(), np.full(len(placed.sessions), "", object))
-    sheet = rows.sheet(Column.joined([tags, nameless], ""), placed.when)
-    sheet = sheet.take(rows.outcomes.caught & (placed.places["detector"].to_numpy() >= 0))
+    return rows.sheet(Column.joined([tags, nameless], ""), placed.when)
+
+
+def _captures(every_row: FieldSheet, placed: _Placed, roles: DetectionRoles, options: SpatialOptions) -> FieldSheet:
+    """The rows that are captures at a detector in use."""
+    rows = placed.rows
+    sheet = every_row.take(rows.outcomes.caught & (placed.places["detector"].to_numpy() >= 0))
 
     moments = None if rows.moments is None else rows.moments.take(sheet.rows)
     layouts = [session.layout for session in placed.sessions]
@@ -153,8 +160,7 @@ def _in_order(sheet: FieldSheet, session: NDArray) -> tuple[FieldSheet, NDArray]
     """The sheet with its animals in order of session and tag, and each animal's session."""
     of_animal = np.zeros(sheet.n_animals, int)
     of_animal[sheet.who] = session
-    tags = sheet.tags.texts.tolist()
-    order = np.array(sorted(range(len(tags)), key=lambda animal: (natural(tags[animal]), tags[animal])))
+    order = np.array(natural_order(sheet.tags.texts.tolist()))
     order = order[np.argsort(of_animal[order], kind="stable")]
     return replace(sheet, tags=Column(np.argsort(order)[sheet.who], sheet.tags.texts[order])), of_animal[order]
 
@@ -177,10 +183,11 @@ def from_detection_rows(
     """Spatial captures from a table, the comment above it, and the sources of its detectors and habitat."""
     roles = detection_roles(table, options)
     placed = _placed(table, roles, traps, options)
-    sheet = _captures(placed, roles, options)
+    every_row = _every_row(placed, roles, options)
+    sheet = _captures(every_row, placed, roles, options)
 
     dead_column = death_column(table, options) if options.dead else None
-    dead = dead_rows(sheet.table, dead_column, options) | placed.of(sheet)["dead"].to_numpy()
+    dead = deaths_at_capture(every_row, sheet, dead_column, options) | placed.of(sheet)["dead"].to_numpy()
     sheet, dead = settle_deaths(sheet, dead, dead_column, options.after_death)
     sheet, session = _in_order(sheet, placed.of(sheet)["session"].to_numpy())
     death = np.nan_to_num(sheet.first_occasions(dead), posinf=-1).astype(int)
@@ -203,7 +210,7 @@ def from_detection_rows(
         ids=sheet.tags.texts,
         death=death,
         detector=options.detector,
-        intervals=session_intervals(options, surveys),
+        intervals=session_intervals(options, surveys, table.notes),
         source=table.source,
         notes=tuple(dict.fromkeys(table.notes)),
     )

@@ -1,6 +1,6 @@
 """Each detection's session and occasion, and each session's effort."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +19,8 @@ from bayescr.io.sheets.rows import Rows
 from bayescr.io.sheets.sheet import settle
 from bayescr.io.surveys.effort import Effort, GivenOccasions, dated_effort, numbered_effort
 from bayescr.io.surveys.layouts import Layout
-from bayescr.io.surveys.sessions import Session, could_hold, doubt_pause, per_session
+from bayescr.io.surveys.seasons import doubt_pause
+from bayescr.io.surveys.sessions import Session, could_hold, in_order_of_time, per_session
 from bayescr.io.surveys.spells import on_clock
 
 
@@ -32,9 +33,13 @@ def named_sessions(rows: Rows, roles: DetectionRoles) -> tuple[Rows, Column | No
     rows.table.reject(missing & rows.outcomes.caught, "session", f"{listing(roles.session)} is missing. Fill it in.")
     rows = rows.take(~missing)
     labels = labels.take(~missing)
+    names = sorted(labels.texts, key=natural)
     if len(roles.session) == 1:  # a DataFrame's categories keep their order
-        return rows, labels, list(replace(rows.table, notes=[]).labels(roles.session[0]).categories)
-    return rows, labels, sorted(labels.texts, key=natural)
+        names = list(replace(rows.table, notes=[]).labels(roles.session[0]).categories)
+    if rows.moments is not None:
+        at = {name: rows.moments.at[labels.equals(name)] for name in names}
+        names = in_order_of_time(names, {name: (own.min(), own.max()) for name, own in at.items()})
+    return rows, labels, names
 
 
 def on_one_clock(rows: Rows, layouts: dict[str, Layout]) -> tuple[Rows, dict[str, Layout]]:
@@ -110,7 +115,7 @@ def _from_labels(table: Table, names: tuple[str, ...], session: NDArray) -> NDAr
     return occasion
 
 
-def given_occasions(options: SpatialOptions, sessions: list[Session]) -> list[GivenOccasions]:
+def given_occasions(options: SpatialOptions, sessions: list[Session], dated: bool = False) -> list[GivenOccasions]:
     """What occasions= says of each session: its number of occasions, or their dates."""
     names = [session.name for session in sessions]
     given = options.occasions
@@ -121,24 +126,56 @@ def given_occasions(options: SpatialOptions, sessions: list[Session]) -> list[Gi
         return per_session(np.array(items).tolist(), names, "occasions")
     if len(sessions) > 1:
         raise DataError(f"With several sessions, give each one's dates, as in occasions={{{names[0]!r}: [dates]}}.")
+    if sessions[0].layout.out is None and not dated:
+        raise DataError(f"The captures have no dates, so occasions= must be a whole number, not {given!r}.")
     return [[item for item in items if not is_missing(str(item))]]
+
+
+def _doubt_running_on(table: Table, sessions: list[Session], session: NDArray, when: NDArray) -> None:
+    """Note occasions that are numbered on from one session to the next, which gives the later ones empty occasions."""
+    known = when >= 0
+    ranges = pd.Series(when[known] + 1).groupby(session[known]).agg(["min", "max"]).sort_values("min")
+    runs_on = np.all(ranges["min"].to_numpy()[1:] > ranges["max"].to_numpy()[:-1])
+    has_own_usage = any(own.layout is not sessions[0].layout and own.layout.usage.size for own in sessions)
+    if len(ranges) > 1 and runs_on and sessions[0].options.occasions is None and not has_own_usage:
+        name, (first, last) = sessions[ranges.index[1]].name, ranges.iloc[1]
+        table.doubt(
+            "session",
+            f"Session {name} has no capture before occasion {first}, but was read as surveyed from 1. If the numbers "
+            f"run on, list each session's, as in occasions={{{name!r}: range({first}, {last + 1}), ...}}.",
+        )
+
+
+def _as_one_occasion(effort: Effort) -> Effort:
+    return replace(effort, amounts=effort.amounts.sum(axis=1, keepdims=True), calendar=None)
 
 
 def efforts_and_occasions(
     rows: Rows, sessions: list[Session], session: NDArray, detector: NDArray, signed: NDArray | None
 ) -> tuple[list[Effort], NDArray]:
     """Each session's effort, and each row's occasion as a position or -1. Rows with dates have no `signed` number."""
+    options = sessions[0].options
     when = np.full(len(session), -1) if signed is None else np.abs(signed) - 1
+    if signed is not None:
+        _doubt_running_on(rows.table, sessions, session, when)
     efforts = []
-    for position, (own, given) in enumerate(zip(sessions, given_occasions(sessions[0].options, sessions))):
+    for position, (own, given) in enumerate(zip(sessions, given_occasions(options, sessions, signed is None))):
         chosen = session == position
         moments = None if rows.moments is None else rows.moments.take(chosen)
         doubt_pause(own, moments)
         if moments is None:
-            efforts.append(numbered_effort(own, given, last_capture=int(when[chosen].max(initial=-1)) + 1))
-            continue
-        effort = dated_effort(own, given, moments, detector[chosen])
-        assert effort.calendar is not None
-        when[chosen] = effort.calendar.occasions_of(moments.at)
+            effort = numbered_effort(own, given, last_capture=int(when[chosen].max(initial=-1)) + 1)
+            if isinstance(given, Sequence) and own.layout.out is None:
+                when[chosen] = pd.Index(np.array(given, int)).get_indexer(when[chosen] + 1)
+        else:
+            effort = dated_effort(own, given, moments, detector[chosen])
+            assert effort.calendar is not None
+            when[chosen] = effort.calendar.occasions_of(moments.at)
         efforts.append(effort)
+    if options.occasion is False:
+        if any(effort.amounts.shape[1] > 1 for effort in efforts):
+            rows.table.notes.append(
+                "With occasion=False, each session's occasions and their effort were added into one."
+            )
+        return [_as_one_occasion(effort) for effort in efforts], np.minimum(when, 0)
     return efforts, when

@@ -7,12 +7,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr.encounters.spatial import SpatialCaptures, Survey
-from bayescr.errors import DataError
+from bayescr.errors import DataError, listing
 from bayescr.io.options import SpatialOptions
 from bayescr.io.records.detection_times import given_occasions
 from bayescr.io.records.sites import locate
+from bayescr.io.roles.layouts import OfCaptures
 from bayescr.io.surveys.effort import Effort, numbered_effort
-from bayescr.io.surveys.sessions import Session, Sources, divided_in_time, per_session, read_layouts
+from bayescr.io.surveys.seasons import divided_in_time
+from bayescr.io.surveys.sessions import Session, Sources, per_session, read_layouts
 
 
 def surveys_of(
@@ -36,7 +38,7 @@ def surveys_of(
     return surveys
 
 
-def session_intervals(options: SpatialOptions, surveys: Sequence[Survey]) -> NDArray | None:
+def session_intervals(options: SpatialOptions, surveys: Sequence[Survey], notes: list[str]) -> NDArray | None:
     """The times between sessions that intervals= gives."""
     if options.intervals is None:
         return None
@@ -49,13 +51,15 @@ def session_intervals(options: SpatialOptions, surveys: Sequence[Survey]) -> NDA
             f"There are {len(surveys)} sessions, so intervals= needs {len(surveys) - 1} numbers for the times between "
             f"them, none negative, not {options.intervals!r}."
         )
+    names = [survey.name for survey in surveys]
+    notes.append(f"intervals= gives the times between the sessions {listing(names, 30)}, in turn.")
     return intervals
 
 
 def planned_survey(traps: Sources, habitat: Sources | None, options: SpatialOptions) -> SpatialCaptures:
     """Detectors with no captures yet, to simulate from."""
     notes: list[str] = []
-    layouts = read_layouts(traps, None, options, notes, like=[], dated=False)
+    layouts = read_layouts(traps, OfCaptures(), options, notes)
     sessions = divided_in_time(layouts, None, None, options)
     efforts = []
     for session, given in zip(sessions, given_occasions(options, sessions)):
@@ -69,7 +73,7 @@ def planned_survey(traps: Sources, habitat: Sources | None, options: SpatialOpti
         covariates=pd.DataFrame(),
         ids=np.zeros(0, int),
         detector=options.detector,
-        intervals=session_intervals(options, surveys),
+        intervals=session_intervals(options, surveys, notes),
         kind="plan",
         source="the planned survey",
         notes=tuple(dict.fromkeys(notes)),

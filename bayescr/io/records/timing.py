@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from bayescr.errors import DataError, listing
-from bayescr.io.columns.dates import binned, heading_dates, parse_dates
+from bayescr.io.columns.dates import MONTHS, binned, heading_dates, parse_dates
 from bayescr.io.columns.table import Table
-from bayescr.io.columns.values import is_missing, key
+from bayescr.io.columns.values import is_missing, key, number
 from bayescr.io.options import ReadOptions, as_list, names_in
 from bayescr.io.roles import headings
 from bayescr.io.roles.tags import YEAR_OF_DATE
@@ -78,11 +78,25 @@ def _between_periods(table: Table, time: TimeRoles, primary: list[str], schedule
     if time.date or (tells_time and not any(" " in label for label in schedule.labels)):
         return None
     periods = period_labels(table, primary)
-    known = (schedule.when >= 0) & periods.where(bool)
-    in_order = pd.Series(schedule.when[known]).groupby(periods[known]).min().sort_values().index.tolist()
-    months = months_in(in_order)
-    times = pd.to_numeric(in_order, errors="coerce") if months is None else months
-    return np.diff(times) if np.all(np.diff(times) > 0) else np.ones(len(in_order) - 1)
+    known = np.flatnonzero((schedule.when >= 0) & periods.where(bool))
+    in_time = known[np.argsort(schedule.when[known], kind="stable")]
+    rows = in_time[np.sort(np.unique(periods.codes[in_time], return_index=True)[1])]  # one of each period, in order
+
+    def values(name: str) -> NDArray:
+        return np.array([MONTHS.get(text.casefold(), number(text)) for text in table.columns[name][rows]])
+
+    months = [name for name in primary if table.heading(name) in headings.MONTH]
+    years = [name for name in primary if table.heading(name) in headings.YEAR]
+    in_labels = months_in(periods[rows].tolist())
+    if months and years:
+        gaps = np.diff(12 * values(years[0]) + values(months[0]))
+    elif months:
+        gaps = np.diff(values(months[0])) % 12
+    elif in_labels is not None:
+        gaps = np.diff(in_labels)
+    else:
+        gaps = np.diff(values(primary[0])) if len(primary) == 1 else np.zeros(len(rows) - 1)
+    return gaps if np.all(gaps > 0) else np.ones(len(rows) - 1)
 
 
 def field_timing(rows: Rows, time: TimeRoles, options: ReadOptions) -> tuple[Rows, Schedule, ArrayLike]:
@@ -117,6 +131,8 @@ class Headed:
 def _even_step(days: NDArray) -> str | None:
     """How far apart dates are, if that is always the same number of days, months or years."""
     dates = pd.DatetimeIndex(days)
+    if np.all(np.abs(np.diff(binned(days, "day")) - 365) < 37):
+        return "about a year"
     units = ["day", "month"] if len(set(dates.day)) == 1 else ["day"]
     for unit in units:
         steps = set(np.diff(binned(days, unit)).tolist())
@@ -126,7 +142,7 @@ def _even_step(days: NDArray) -> str | None:
 
 
 def _from_heading_dates(table: Table, names: list[str], dates: list[str], options: ReadOptions) -> Headed:
-    parsed = parse_dates(dates, options.dayfirst)
+    parsed = parse_dates(dates, options.date_order)
     if parsed.faults:
         table.doubt("date", f"{_EVEN} In the headings, {next(iter(parsed.faults.values()))}")
         return Headed(names, options.intervals)
@@ -162,7 +178,7 @@ def _from_heading_dates(table: Table, names: list[str], dates: list[str], option
         changes.append(" Columns of one occasion were pooled.")
     if np.any(np.diff(when[when >= 0]) < 0):
         changes.append(" The columns were put in order of date.")
-    table.notes.append(f"The dates in the headings give the intervals, in {by}s.{''.join(changes)}")
+    table.notes.append(f"The dates in the headings give the intervals, in {by}s (see by=).{''.join(changes)}")
     labels = [names[i] for i in np.argsort(when)] if options.by is None else calendar.labels
     return Headed(labels, np.diff(calendar.times) if options.intervals is None else options.intervals, when)
 

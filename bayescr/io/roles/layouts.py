@@ -1,7 +1,7 @@
 """The roles in a table of detectors: by heading, or by position where there is no header."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bayescr.errors import DataError, listing
 from bayescr.io.columns.dates import are_dates, heading_dates
@@ -10,13 +10,12 @@ from bayescr.io.columns.table import Table
 from bayescr.io.columns.values import is_missing, key
 from bayescr.io.options import DateChoice, SpatialOptions, as_list
 from bayescr.io.roles import headings
-from bayescr.io.roles.spatial import coordinate_columns, doubt_sessions, session_columns
+from bayescr.io.roles.spatial import coordinate_columns, is_like_a_session, session_columns
 from bayescr.io.roles.time import named_date
 
 _USAGE = re.compile(r"(usage|effort)\W*\d*|(x|o|occ|occasion|v|day|night)?[\W_]*\d[\d/.-]*", re.I)
-_EFFORT = re.compile(r"effort|nights|days|hours|duration|trapnight|trapday|cameraday|operat|uptime|^(ctn|tn|active)$")
-_SET_UP = re.compile(r"(date)?(setup|set|start|deploymentstart|deploy(ed|ment)?|install(ed)?|begin)(date)?(time)?")
-_RETRIEVAL = re.compile(r"(date)?(retriev(al|ed)|end|deploymentend|remov(al|ed)|stop|pulled|pickup)(date)?(time)?")
+SET_UP = re.compile(r"(date)?(setup|set|start|deploymentstart|deploy(ed|ment)?|install(ed)?|begin)(date)?(time)?")
+RETRIEVAL = re.compile(r"(date)?(retriev(al|ed)|end|deploymentend|remov(al|ed)|stop|pulled|pickup)(date)?(time)?")
 _FAULT = re.compile(r"(problem|fail(ure)?|fault|malfunction|outoforder|broken|down|inactive)(\d*)(from|start)(\d*)")
 
 
@@ -31,6 +30,15 @@ class SpellColumns:
     def names(self) -> list[str]:
         """All of them."""
         return [*self.first.of_day, *self.first.of_time, *self.last.of_day, *self.last.of_time]
+
+
+@dataclass(frozen=True)
+class OfCaptures:
+    """What the captures show that bears on the roles in a layout."""
+
+    detector: str = ""  # their heading
+    sessions: list[str] | None = None  # their names
+    dated: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,13 +86,13 @@ def _usage_and_covariates(table: Table, rest: list[str]) -> tuple[list[str], lis
     return usage, covariates
 
 
-def _detector_column(table: Table, options: SpatialOptions, place: tuple[str, str], like: list[str]) -> str | None:
+def _detector_column(table: Table, options: SpatialOptions, place: tuple[str, str], like: str) -> str | None:
     """The column that trap= names, or that is called as in the captures, or as is usual; or else the first."""
     named = as_list(options.trap)
     if len(named) == 2:
         return table.name(named[1])
     usual = table.having(headings.DETECTOR)
-    as_in_captures = table.having(like[:1]) if table.headed or named else []
+    as_in_captures = table.having([key(like)]) if like and (table.headed or named) else []
     if as_in_captures and (named or len(usual) != 1) and as_in_captures[0] not in place:
         return as_in_captures[0]
     detector = table.find("trap", None, headings.DETECTOR) or table.find("trap", None, headings.PERHAPS_DETECTOR)
@@ -92,24 +100,34 @@ def _detector_column(table: Table, options: SpatialOptions, place: tuple[str, st
     return detector or (None if first in place else first)
 
 
+def _with_its_time(table: Table, columns: DateColumns) -> DateColumns:
+    """A date such as Setup_date, with any Setup_time."""
+    if not columns.date or columns.time:
+        return columns
+    heading = table.heading(columns.date)
+    times = table.having([heading.replace("date", "time") if "date" in heading else f"{heading}time"])
+    return replace(columns, time=times[0]) if times else columns
+
+
 def _spell(table: Table, pair: object, argument: str) -> SpellColumns:
     """The columns of a start and an end. Each may be in parts, such as a date and a time."""
     ends: list[DateChoice] = [[str(name) for name in as_list(end)] for end in as_list(pair)]
     if len(ends) != 2:
         raise DataError(f"{argument}={pair!r} must name two columns of dates, as in {argument}=('start', 'end').")
-    return SpellColumns(named_date(table, ends[0]), named_date(table, ends[1]))
+    return SpellColumns(*(_with_its_time(table, named_date(table, end)) for end in ends))
 
 
-def _holds_dates(table: Table, name: str) -> bool:
+def holds_dates(table: Table, name: str) -> bool:
     """Whether most of the values in a column are dates."""
     texts = [text for text in table.columns[name].texts[:20] if not is_missing(text)]
-    return sum(are_dates([text]) for text in texts) > len(texts) / 2
+    is_named = SET_UP.fullmatch(table.heading(name)) or RETRIEVAL.fullmatch(table.heading(name))
+    return sum(bool(heading_dates([text])) if is_named else are_dates([text]) for text in texts) > len(texts) / 2
 
 
 def _usual_active(table: Table) -> SpellColumns | None:
-    dated = [name for name in table.columns if table.headed and _holds_dates(table, name)]
-    set_up = [name for name in dated if _SET_UP.fullmatch(table.heading(name))]
-    retrieval = [name for name in dated if _RETRIEVAL.fullmatch(table.heading(name))]
+    dated = [name for name in table.columns if table.headed and holds_dates(table, name)]
+    set_up = [name for name in dated if SET_UP.fullmatch(table.heading(name))]
+    retrieval = [name for name in dated if RETRIEVAL.fullmatch(table.heading(name))]
     if len(set_up) != 1 or len(retrieval) != 1:
         return None
     table.notes.append(f"Each detector was in use from its {set_up[0]} to its {retrieval[0]}.")
@@ -134,21 +152,28 @@ def _out_of_order(table: Table, options: SpatialOptions) -> list[SpellColumns]:
     return spells
 
 
-def _sessions(table: Table, options: SpatialOptions, like: list[str], dated: bool) -> list[str]:
+def _sessions(table: Table, options: SpatialOptions, captures: OfCaptures) -> list[str]:
     """The columns of sessions, if the captures have such columns too, or dates, or the user names them."""
     named = as_list(options.session)
     if named and all(map(table.has, named)):
         return [table.name(name) for name in named]
-    if options.session is not False and (dated or len(like) > 1):
-        return session_columns(table, None)
+    if options.session is False or not (captures.dated or captures.sessions):
+        return []
+    usual = session_columns(table, None)
+    if usual or captures.sessions is None or len(captures.sessions) < 2:
+        return usual
+    for name, column in table.columns.items():
+        if is_like_a_session(table.heading(name)) and set(captures.sessions) <= set(column.texts):
+            table.notes.append(f"Each session has the detectors whose {name} names it.")
+            return [name]
     return []
 
 
-def trap_roles(table: Table, options: SpatialOptions, like: list[str], dated: bool) -> TrapRoles:
-    """The roles in a layout. `like` are the captures' headings of detector and session; `dated` says if they are."""
+def trap_roles(table: Table, options: SpatialOptions, captures: OfCaptures) -> TrapRoles:
+    """The roles in a layout."""
     place = coordinate_columns(table, 1 if len(table.columns) > 2 else 0, options.coordinates)
-    detector = _detector_column(table, options, place, [key(name) for name in like])
-    session = _sessions(table, options, like, dated)
+    detector = _detector_column(table, options, place, captures.detector)
+    session = _sessions(table, options, captures)
     efforts = [table.name(name) for name in as_list(options.effort)]
     active = _spell(table, options.active, "active") if options.active else None
 
@@ -161,7 +186,7 @@ def trap_roles(table: Table, options: SpatialOptions, like: list[str], dated: bo
     if active and usage:
         table.notes.append(f"The usage in {table.source} is not used, since active= says when detectors were out.")
         usage = []
-    if options.active is None and dated and not usage:
+    if options.active is None and captures.dated and not usage:
         active = _usual_active(table)
     if options.out_of_order and not active:
         raise DataError("out_of_order= needs the dates of set-up and retrieval too. Name their columns with active=.")
@@ -178,28 +203,3 @@ def trap_roles(table: Table, options: SpatialOptions, like: list[str], dated: bo
         out_of_order=out_of_order,
         covariates=[name for name in covariates if name not in timing],
     )
-
-
-def doubt_covariates(table: Table, roles: TrapRoles, options: SpatialOptions) -> None:
-    """Note covariates that look like dates in use, effort or sessions."""
-    if not table.headed:
-        return
-    by_name = [name for name in roles.covariates if _SET_UP.fullmatch(key(name)) or _RETRIEVAL.fullmatch(key(name))]
-    dates = [name for name in roles.covariates if name in by_name or _holds_dates(table, name)]
-    if dates and options.active is not False and options.out_of_order is None:
-        argument = "out_of_order" if roles.active else "active"
-        state = "out of order" if roles.active else "in use"
-        table.doubt(
-            "effort",
-            f"{listing(dates)} in {table.source} was read as a covariate. If it says when detectors were {state}, give "
-            f"{argument}=('start', 'end') with those columns' names; if not, {argument}=False.",
-        )
-    efforts = [name for name in roles.covariates if _EFFORT.search(key(name))]
-    if efforts and options.effort is None and not roles.active:
-        table.doubt(
-            "effort",
-            f"{listing(efforts)} in {table.source} was read as a covariate. If it is effort, give "
-            f"effort={efforts[0] if len(efforts) == 1 else efforts!r}; if not, effort=False.",
-        )
-    if not roles.session and options.session is None:
-        doubt_sessions(table, roles.covariates, places=False)

@@ -11,7 +11,9 @@ from bayescr.io.roles import headings
 from bayescr.io.roles.tags import YEAR_OF_DATE, TagRoles, tag_roles
 from bayescr.io.roles.time import TimeRoles, time_roles
 
-_LIKE_A_SESSION = re.compile(r"sess|season|year|^yr$|survey|period|campaign|phase|^trip|^bout|^round|study|project")
+_LIKE_A_SESSION = re.compile(
+    r"sess|season|year|^yr$|survey|period|campaign|phase|^trip|^bout|^round|study|project|primary|block"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,12 +57,17 @@ def session_columns(table: Table, session: ColumnsChoice) -> list[str]:
     return [table.name(name) for name in named] if all(map(table.has, named)) else []
 
 
+def is_like_a_session(heading: str) -> bool:
+    """Whether a heading could be that of sessions, in time or in place."""
+    return heading in headings.PLACE or _LIKE_A_SESSION.search(heading) is not None
+
+
 def doubt_sessions(table: Table, unused: list[str], places: bool) -> None:
     """Note a column that may divide the study into surveys. With `places`, a site or the like is one."""
     suspects = []
     for name in unused:
         values = {text for text in table.columns[name].texts if not is_missing(text)}
-        is_place = places and table.heading(name) in headings.PLACE
+        is_place = places and table.heading(name) in (*headings.PLACE, *headings.MONTH)
         if re.search("duration|length|days|effort|date", table.heading(name)):
             continue
         if (is_place or _LIKE_A_SESSION.search(table.heading(name))) and 1 < len(values) <= 100:
@@ -93,14 +100,15 @@ def _by_position(table: Table, options: SpatialOptions) -> DetectionRoles:
 
 def _time(table: Table, options: SpatialOptions) -> TimeRoles | None:
     """A column of occasions comes before one of dates, unless the arguments ask for dates."""
-    if options.occasion is False and not options.date:
+    wants_dates = options.date or options.active or options.by is not None or options.day_starts is not None
+    if options.occasion is False and not wants_dates:
         return TimeRoles()
-    wants_dates = options.date or options.by is not None or options.day_starts is not None
     if options.occasion is None and table.having(headings.SPATIAL_OCCASION) and not wants_dates:
         return TimeRoles(labels=(str(table.find("occasion", None, headings.SPATIAL_OCCASION)),))
     if not options.date and not options.occasion and table.having(["datetimeoriginal"]):
         options = replace(options, date=table.name("DateTimeOriginal"))  # camtrapR corrects this one, and not its Date
-    return time_roles(table, options, headings.SPATIAL_OCCASION, perhaps_occasion=())
+    time = time_roles(table, options, headings.SPATIAL_OCCASION, perhaps_occasion=())
+    return TimeRoles() if time is None and options.occasion is False else time
 
 
 def _place(table: Table, options: SpatialOptions) -> list[str]:

@@ -8,7 +8,7 @@ from bayescr.errors import DataError, listing
 from bayescr.io.columns.dates import are_dates
 from bayescr.io.columns.moments import DateColumns
 from bayescr.io.columns.table import Table
-from bayescr.io.columns.values import is_missing, number
+from bayescr.io.columns.values import is_missing, key, number
 from bayescr.io.options import DateChoice, Options, as_list
 from bayescr.io.roles import headings
 
@@ -50,14 +50,21 @@ def _only(table: Table, usual: Collection[str]) -> str | None:
 
 
 def _with_usual_time(table: Table, columns: DateColumns) -> DateColumns:
-    """The date with any column that has the usual name for a time of day."""
-    if columns.time:
-        return columns
-    time = _only(table, headings.TIME)
-    if time:
-        return replace(columns, time=time)
-    hour = _only(table, headings.HOUR)
-    return replace(columns, time=hour, minute=_only(table, headings.MINUTE) if hour else None)
+    """The date with any columns that have the usual names for a time of day, and for a year that it leaves out."""
+    year = _only(table, headings.YEAR)
+    if columns.date and year and columns.year is None:
+        texts = [text for text in table.columns[columns.date].texts[:20] if not is_missing(text)]
+        if not any(are_dates([text]) for text in texts) and are_dates([f"{text} 2000" for text in texts]):
+            columns = replace(columns, year=year)
+    if not columns.time:
+        columns = replace(columns, time=_only(table, headings.TIME))
+    if not columns.time and (hour := _only(table, headings.HOUR)):
+        columns = replace(columns, time=hour, minute=_only(table, headings.MINUTE))
+    for name, column in table.columns.items():
+        words = {key(text) for text in column.texts[:5] if not is_missing(text)}
+        if columns.time and words and words <= {"am", "pm"}:
+            columns = replace(columns, half=name)
+    return columns
 
 
 def _holds_only(table: Table, name: str, low: float, high: float) -> bool:

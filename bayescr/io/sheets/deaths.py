@@ -12,7 +12,7 @@ from bayescr.io.columns.table import Table
 from bayescr.io.columns.values import is_missing, key
 from bayescr.io.options import Options, column_and_values
 from bayescr.io.roles import headings
-from bayescr.io.sheets.captures import holds_any, one_spelling
+from bayescr.io.sheets.captures import holds_any, one_spelling, says_no
 from bayescr.io.sheets.sheet import FieldSheet
 
 _DEATHS = {"dead", "died", "killed", "deceased", "mortality", "euthanised", "euthanized", "founddead", "deadintrap"}
@@ -39,20 +39,22 @@ def doubt_deaths(table: Table, options: Options, unused: list[str]) -> None:
         words = _deaths_in_words(column)
         if table.heading(name) in (*headings.DEAD, "mortality", "mort", "trapdeath", "killed"):
             words = [text for text in column.texts if one_spelling(text) in _DEAD]
+        if table.heading(name) in ("alive", "survived", "released"):
+            words = [text for text in column.texts if says_no(text)]
         if words:
             note = f"{name} is {listing(map(repr, words))}, but the animal was read as released alive. If it was not, "
             table.doubt("death", f"{note}give dead=({name!r}, {words}).", column.where(words.__contains__))
 
 
-def dead_rows(table: Table, name: str | None, options: Options) -> NDArray:
-    """Whether each row's animal died or was removed at that capture."""
+def dead_rows(table: Table, name: str | None, options: Options, captures: NDArray | bool = True) -> NDArray:
+    """Whether each row's animal died or was removed. Only the rows that are `captures` must say so plainly."""
     if not name:
         return np.zeros(len(table.lines), bool)
     column = table.columns[name]
     _, values = column_and_values(options.dead, "dead")
     if values is not None:
         dead = holds_any(table, name, values, "dead")
-        unlisted = ~dead & column.where(_deaths_in_words(column).__contains__)
+        unlisted = ~dead & captures & column.where(_deaths_in_words(column).__contains__)
         if unlisted.any():
             note = f"{name} is {column[unlisted.argmax()]!r}, which dead= does not list, so it was read as released."
             table.doubt("death", note, unlisted)
@@ -61,7 +63,7 @@ def dead_rows(table: Table, name: str | None, options: Options) -> NDArray:
     present = [text for text in column.texts if not is_missing(text)]
     likely = [text for text in present if key(text) in _DEATHS] or ["dead"]
     table.reject(
-        column.where(lambda text: one_spelling(text) not in _DEAD | _ALIVE),
+        column.where(lambda text: one_spelling(text) not in _DEAD | _ALIVE) & captures,
         "code",
         lambda row: (
             f"{name} is {column[row]!r}, which is not plainly dead or alive. Of {listing(map(repr, present))}, list "
@@ -69,6 +71,24 @@ def dead_rows(table: Table, name: str | None, options: Options) -> NDArray:
         ),
     )
     return column.where(lambda text: one_spelling(text) in _DEAD)
+
+
+def deaths_at_capture(every_row: FieldSheet, captures: FieldSheet, name: str | None, options: Options) -> NDArray:
+    """Whether each of the `captures` ended in a death. One on a row that is no capture is noted, and not used."""
+    table = every_row.table
+    is_capture = np.zeros(len(every_row.who), bool)
+    is_capture[captures.rows] = True
+    dead = dead_rows(table, name, options, is_capture)
+    found_dead = dead & ~is_capture & (every_row.when >= 0) & np.isin(every_row.who, every_row.who[is_capture])
+    if found_dead.any():
+        table.notes.append(
+            f"{name} marks deaths on rows that are not captures ({table.places(found_dead)}). Those are not used, "
+            "since models of live captures estimate such deaths."
+        )
+        late = _after_death(every_row, found_dead) & is_capture
+        if late.any():
+            table.doubt("after death", f"the animal is caught after a row in which {name} marks its death.", late)
+    return dead[captures.rows]
 
 
 def _after_death(sheet: FieldSheet, dead: NDArray) -> NDArray:

@@ -13,7 +13,7 @@ from bayescr.io.cells.column import Column, as_text
 from bayescr.io.columns.dates import MONTHS, full_year
 from bayescr.io.columns.table import Table
 from bayescr.io.columns.values import is_missing, natural, number, number_with_either_mark
-from bayescr.io.options import Occasions
+from bayescr.io.options import Occasions, as_list
 from bayescr.io.roles import headings
 from bayescr.io.sheets.schedule import Schedule
 from bayescr.limits import check_limit
@@ -48,13 +48,16 @@ def _pattern(label: str) -> str:
 
 
 def months_in(labels: Sequence[str]) -> NDArray | None:
-    """Each label as months from the year 0, if all hold a year and a month."""
+    """Each label as months from the year 0, if all hold a year and a month, and not 01, 02 and so on in each year."""
     found = [_year_and_part(label) for label in labels]
     months = [12 * item[0] + item[1] for item in found if item and item[2]]
     are_seasons = all(item and item[1] == (item[0] + 1) % 100 for item in found)  # such as 2010/11
     if len(set(months)) < len(labels) or len(set(map(_pattern, labels))) > 1 or are_seasons:
         return None
-    return np.array(months)
+    in_order = sorted(months)
+    starts_again = [later % 12 == 1 for earlier, later in zip(in_order, in_order[1:]) if later - earlier > 1]
+    are_visits = starts_again and all(starts_again) and in_order[0] % 12 == 1 and not _MONTH.search(labels[0])
+    return None if are_visits else np.array(months)
 
 
 def _by_their_numbers(labels: list[str]) -> list[str] | None:
@@ -88,6 +91,16 @@ def _counted_from_one(table: Table, name: str, texts: list[str]) -> list[str] | 
     return labels
 
 
+def _months_in_order(table: Table, name: str, labels: list[str]) -> list[str]:
+    """The names of months, starting after the longest pause in the year."""
+    labels = sorted(labels, key=lambda label: MONTHS[label.casefold()])
+    months = np.array([MONTHS[label.casefold()] for label in labels])
+    first = int(np.diff(months, prepend=months[-1] - 12).argmax())
+    labels = labels[first:] + labels[:first]
+    table.doubt("date", f"The order of {name} was taken to be {listing(labels, 12)}. If not, list it with occasions=.")
+    return labels
+
+
 def labels_in_order(table: Table, name: str, texts: list[str]) -> list[str]:
     """A column's distinct labels, in the order that they show."""
     labels = list({text.casefold(): text for text in texts}.values())
@@ -99,8 +112,7 @@ def labels_in_order(table: Table, name: str, texts: list[str]) -> list[str]:
     if np.all(numbers > 0):
         return [labels[position] for position in np.argsort(numbers)]
     if all(label.casefold() in MONTHS for label in labels):
-        table.doubt("date", f"The months in {name} were put in order from January. If not, list them with occasions=.")
-        return sorted(labels, key=lambda label: MONTHS[label.casefold()])
+        return _months_in_order(table, name, labels)
 
     column = table.columns[name]
     patterns = pd.Series([_pattern(text) for text in column.texts])[column.codes]
@@ -121,15 +133,20 @@ def _times(table: Table, labels: list[str], name: str, listed: bool) -> NDArray:
         )
         return months
     times = np.array([number(label) for label in labels])
-    if np.all(np.diff(times) > 0) and months is None:
+    in_two_parts = all(re.fullmatch(r"(19|20)\d\d\.?(0[1-9]|1[0-2])", label) for label in labels)
+    if np.all(np.diff(times) > 0) and not in_two_parts:
+        if not listed and any(re.fullmatch(r"(19|20)\d\d\.\d", label) for label in labels):
+            table.doubt(
+                "date", f"{name} was read as years with decimals. If it is a year and a visit, give intervals=."
+            )
         return times
-    if any(len(re.findall(r"\d+", label)) > 1 or _MONTH.search(label) for label in labels):
+    if in_two_parts or any(len(re.findall(r"\d+", label)) > 1 or _MONTH.search(label) for label in labels):
         table.notes.append("The occasions are taken as evenly spaced. If they are not, give intervals=.")
     return np.arange(len(labels))
 
 
-def from_labels(table: Table, name: str, listed: Occasions = None, complete: bool = True) -> Schedule:
-    """The occasions that a column of numbers or labels makes. With `complete`, occasion numbers leave no gaps."""
+def _in_order(table: Table, name: str, listed: Occasions, complete: bool = False) -> Schedule:
+    """A column's labels as evenly spaced occasions. With `complete`, occasion numbers leave no gaps."""
     column = table.columns[name]
     texts = [_one_spelling(text) for text in column.texts]
     known = [text for text in texts if not is_missing(text)]
@@ -145,16 +162,27 @@ def from_labels(table: Table, name: str, listed: Occasions = None, complete: boo
 
     positions = {label.casefold(): position for position, label in enumerate(labels)}
     of_text = np.array([positions.get(text.casefold(), -1) for text in texts])
-    return Schedule(labels, _times(table, labels, name, listed is not None), of_text[column.codes])
+    return Schedule(labels, np.arange(len(labels)), of_text[column.codes])
+
+
+def from_labels(table: Table, name: str, listed: Occasions = None) -> Schedule:
+    """The occasions that a column of numbers or labels makes."""
+    schedule = _in_order(table, name, listed, complete=True)
+    return replace(schedule, times=_times(table, schedule.labels, name, listed is not None))
 
 
 def from_several_labels(table: Table, names: Sequence[str], listed: Occasions) -> Schedule:
-    """Occasions that several columns name together, such as a year and a visit. occasions= lists them as '2024 1'."""
-    if listed is not None:
+    """Occasions that several columns name together, such as a year and a visit.
+
+    occasions= lists the labels of the first column in order, or else every occasion, as '2024 1'.
+    """
+    periods = {as_text(label).casefold() for label in as_list(listed)}
+    orders_the_first = periods >= {_one_spelling(text).casefold() for text in table.columns[names[0]].texts}
+    if listed is not None and not orders_the_first:
         parts = [table.columns[name].recoded(list(map(_one_spelling, table.columns[name].texts))) for name in names]
         together = " ".join(names)
         return from_labels(replace(table, columns={together: Column.joined(parts, " ")}), together, listed)
-    alone = [from_labels(replace(table, notes=[]), name, complete=False) for name in names]
+    alone = [_in_order(table, name, listed if name == names[0] else None) for name in names]
     positions, when = np.unique(np.column_stack([own.when for own in alone]), axis=0, return_inverse=True)
     parts = [Column(column, np.array(own.labels, object)) for own, column in zip(alone, positions.T)]
     labels = Column.joined(parts, " ")[:].tolist()

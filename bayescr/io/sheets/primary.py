@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from bayescr.errors import DataError, listing
-from bayescr.io.cells.column import Column
+from bayescr.io.cells.column import Column, as_text
 from bayescr.io.columns.table import Table
 from bayescr.io.sheets.schedule import Schedule
 
@@ -90,7 +90,9 @@ def robust_intervals(
         table.notes.append(found)
     elif between is not None and len(between) == len(starts) - 1:
         gaps = between
-        table.notes.append(f"{found} The intervals between them are those of {name}. If not, give intervals=.")
+        table.notes.append(
+            f"{found} The intervals between them are {listing(map(as_text, gaps))}. If not, give intervals=."
+        )
     else:
         gaps = np.diff((schedule.times[starts] + schedule.times[ends]) / 2)
         table.notes.append(f"{found} The interval between two runs from middle to middle.")

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from bayescr.errors import DataError, listing
 from bayescr.io.cells.column import Column
 from bayescr.io.columns.clock import start_of_day
-from bayescr.io.columns.dates import Moments, as_written, binned
+from bayescr.io.columns.dates import MONTHS, Moments, as_written, binned
 from bayescr.io.columns.table import Table
-from bayescr.io.columns.values import is_missing
+from bayescr.io.columns.values import is_missing, number
 from bayescr.io.options import Options, as_list
 from bayescr.io.roles import headings
 from bayescr.io.roles.tags import YEAR_OF_DATE, TagRoles
@@ -65,6 +65,26 @@ def _labelled(table: Table, time: TimeRoles, options: Options, caught: NDArray) 
     return ~missing
 
 
+def _in_step_with_nights(rows: Rows, options: Options) -> Rows:
+    """The rows, in which a night that crosses into another year or month has those of its evening."""
+    assert rows.moments is not None
+    written = binned(rows.moments.at, "month")
+    evening = binned(rows.moments.at - start_of_day(options.day_starts), "month")
+    if np.array_equal(written, evening):
+        return rows
+    columns = dict(rows.table.columns)
+    parts = [
+        (headings.YEAR, written // 12 + 1970, evening // 12 + 1970),
+        (headings.MONTH, written % 12 + 1, evening % 12 + 1),
+    ]
+    for usual, by_date, by_evening in parts:
+        for name in rows.table.having(usual):
+            values = [MONTHS.get(text.casefold(), number(text)) for text in columns[name].texts]
+            if np.array_equal(np.array(values)[columns[name].codes], by_date):
+                columns[name] = Column.of(by_evening)
+    return replace(rows, table=replace(rows.table, columns=columns))
+
+
 def usable_rows(
     table: Table,
     tag: TagRoles,
@@ -95,6 +115,7 @@ def usable_rows(
         return rows.take(tagged & _labelled(rows.table, time, options, rows.outcomes.caught))
     moments = dated_rows(rows.table, time.date, options, rows.outcomes.caught)
     rows = replace(rows, moments=moments).take(tagged & ~np.isnat(moments.at))
+    rows = _in_step_with_nights(rows, options)
     return rows.with_year(options) if tag.year_from_date else rows
 
 

@@ -12,7 +12,7 @@ from bayescr.io.columns.clock import DAY, HOUR, start_of_day
 from bayescr.io.columns.dates import Moments, as_written, bin_starts, binned, given_dates
 from bayescr.io.columns.moments import DateColumns, row_moments
 from bayescr.io.columns.table import Table
-from bayescr.io.options import Occasions, Options
+from bayescr.io.options import DateOrder, Occasions, Options
 from bayescr.io.roles import headings
 from bayescr.limits import check_limit
 
@@ -57,7 +57,7 @@ def needs_times(options: Options) -> bool:
     if options.by is None or isinstance(options.by, str):
         return False
     lists = options.by.values() if isinstance(options.by, Mapping) else [options.by]
-    breaks = np.concatenate([given_dates(own, "by", options.dayfirst).at for own in lists])
+    breaks = np.concatenate([given_dates(own, "by", options.date_order).at for own in lists])
     return bool(np.any(breaks != breaks.astype("datetime64[D]")))
 
 
@@ -74,7 +74,22 @@ def _doubt_nights(table: Table, moments: Moments, name: str) -> None:
         )
 
 
-def _doubt_other_dates(table: Table, columns: DateColumns, moments: Moments, dayfirst: bool | None) -> None:
+def _doubt_stray_dates(table: Table, moments: Moments) -> None:
+    """Note a first or last day that is far from all the others, as a placeholder or a mistyped year is."""
+    days = moments.at.astype("datetime64[D]")
+    distinct = np.sort(pd.unique(days[~np.isnat(days)].astype(np.int64)))
+    if len(distinct) < 3:
+        return
+    for stray, others in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])):
+        gap = np.abs(others - stray).min()
+        rows = days.astype(np.int64) == stray
+        is_alone = rows.sum() <= 2 and len(others) >= 5 and gap > max(300, 3 * np.ptp(others))
+        if is_alone or gap > max(30 * 365, np.ptp(others)):
+            note = f"{days[rows][0]} is far from every other date. To leave it out, give"
+            table.doubt("date", f"{note} the occasions with occasions= or by=, and outside='drop'.", rows)
+
+
+def _doubt_other_dates(table: Table, columns: DateColumns, moments: Moments, dayfirst: DateOrder) -> None:
     """Note another column with a usual name for the date, if it disagrees with the one that was read."""
     for name in table.having((*headings.DATE, *headings.PERHAPS_DATE)):
         if name in columns.of_day:
@@ -90,7 +105,7 @@ def _doubt_other_dates(table: Table, columns: DateColumns, moments: Moments, day
 def dated_rows(table: Table, columns: DateColumns, options: Options, caught: NDArray) -> Moments:
     """When each row happened. Captures with no date are refused or dropped, and have none here."""
     needs_time = needs_times(options) and bool(columns.time or options.day_starts is not None)
-    dated = row_moments(table, columns, options.dayfirst, needs_time)
+    dated = row_moments(table, columns, options.date_order, needs_time)
     moments = dated.moments
     unreadable = dated.at_fault & (np.isnat(moments.at) | (needs_time & ~moments.timed))
     table.reject(dated.at_fault & ~unreadable, "date", dated.fault)
@@ -105,8 +120,9 @@ def dated_rows(table: Table, columns: DateColumns, options: Options, caught: NDA
     if unreadable[caught].all():
         raise DataError(f"{table.source} has no capture with a date in {', '.join(columns.of_day)}.")
 
+    _doubt_stray_dates(table, moments)
     if options.date is None:
-        _doubt_other_dates(table, columns, moments, options.dayfirst)
+        _doubt_other_dates(table, columns, moments, options.date_order)
     name = columns.time or columns.of_day[0]
     untimed = ~moments.timed & ~unreadable
     if start_of_day(options.day_starts) and not moments.timed.any():
@@ -124,7 +140,7 @@ def dated_rows(table: Table, columns: DateColumns, options: Options, caught: NDA
 def between_breaks(options: Options, timed: bool, notes: list[str]) -> Calendar:
     """Each of the dates in by= starts an occasion, but the last. `timed` says whether the rows have times of day."""
     assert options.by is not None
-    given = given_dates(options.by, "by", options.dayfirst)
+    given = given_dates(options.by, "by", options.date_order)
     breaks = np.where(given.timed, given.at, given.at + start_of_day(options.day_starts))
     days = breaks.astype("datetime64[D]").astype(breaks.dtype)
     if not timed and np.any(breaks != days):
@@ -155,7 +171,7 @@ def bins_of(moments: NDArray, by: str, options: Options) -> NDArray:
 
 def listed_bins(listed: Sequence[object], by: str, options: Options) -> NDArray:
     """The days, weeks, months or years of the surveys that occasions= lists."""
-    return np.unique(binned(given_dates(listed, "occasions", options.dayfirst).at, by))
+    return np.unique(binned(given_dates(listed, "occasions", options.date_order).at, by))
 
 
 def unit_of(columns: DateColumns | None, options: Options) -> str:

@@ -15,7 +15,6 @@ from bayescr.io.sheets.schedule import Calendar, between_breaks, bins_of, has_br
 from bayescr.io.surveys.layouts import Layout
 from bayescr.io.surveys.sessions import Session
 from bayescr.io.surveys.spells import ONE_DAY, Span, merged, seconds_before, without
-from bayescr.io.surveys.usage import scaled_to
 from bayescr.limits import check_limit
 
 GivenOccasions = int | Sequence[object] | None
@@ -106,29 +105,55 @@ def _calendar(session: Session, given: GivenOccasions, moments: Moments | None) 
     return of_bins(_from_first_to_last(moments.at, by, options), by, options)
 
 
+def _within(calendar: Calendar, session: Session) -> Calendar:
+    """The occasions that reach into a session's own span."""
+    if session.span is None:
+        return calendar
+    start, end = session.span
+    if session.layout.usage_dates is not None:  # a date in a heading names the night that starts on it
+        start, end = np.array(session.span).astype("datetime64[D]") + start_of_day(session.options.day_starts)
+    own = (calendar.ends > start) & (calendar.starts < end)
+    if not own.any():
+        raise DataError(f"No occasion is in session {session.name}. Give each its own breaks, as in by={{...}}.")
+    labels = [label for label, kept in zip(calendar.labels, own) if kept]
+    return Calendar(labels, calendar.times[own], calendar.starts[own], calendar.ends[own])
+
+
 def _days(spans: list[Span], calendar: Calendar) -> NDArray:
     return (seconds_before(spans, calendar.ends) - seconds_before(spans, calendar.starts)) / DAY
 
 
-def _pooled_usage(layout: Layout, calendar: Calendar, options: SpatialOptions) -> NDArray:
+def _pooled_usage(session: Session, calendar: Calendar) -> NDArray:
     """Effort on each occasion, from a column for each date."""
+    layout, options = session.layout, session.options
     assert layout.usage_dates is not None
     when = calendar.occasions_of(layout.usage_dates.astype("datetime64[D]") + start_of_day(options.day_starts))
+    if session.span is not None:
+        first, last = np.array(session.span).astype("datetime64[D]")
+        when[(layout.usage_dates < first) | (layout.usage_dates >= last)] = -1
     return layout.by_detector(layout.usage) @ (when[:, None] == np.arange(len(calendar.labels)))
 
 
 def _with_totals(amounts: NDArray, layout: Layout) -> NDArray:
+    """Effort in the units of each detector's total, of which a session gets the share that falls in its occasions."""
     if layout.totals is None:
         return amounts
     if amounts.shape[1] > 1:
         layout.table.notes.append("Each detector's total effort was spread evenly over its time in use.")
-    return scaled_to(amounts, layout.by_detector(layout.totals))
+    if layout.days_out is not None:
+        whole = layout.by_detector(layout.days_out)
+    else:
+        whole = layout.by_detector(layout.usage).sum(axis=1) if layout.usage.size else amounts.sum(axis=1)
+    return (
+        amounts
+        * np.divide(layout.by_detector(layout.totals), whole, out=np.zeros(len(whole)), where=whole > 0)[:, None]
+    )
 
 
 def dated_effort(session: Session, given: GivenOccasions, moments: Moments | None, detector: NDArray) -> Effort:
     """Effort where the detectors or the captures have dates. Each capture's `detector` is a position."""
     layout, options = session.layout, session.options
-    calendar = _calendar(session, given, moments)
+    calendar = _within(_calendar(session, given, moments), session)
     shape = (len(layout.detectors), len(calendar.labels))
     check_limit("records times occasions", shape[0] * shape[1], "Pool the occasions with by='week'.")
     working = None
@@ -140,7 +165,7 @@ def dated_effort(session: Session, given: GivenOccasions, moments: Moments | Non
         amounts = np.array([_days(spans, calendar) for spans in working])
         unit = "" if layout.totals is not None else " Effort is in days."
     elif layout.usage_dates is not None:
-        amounts = _pooled_usage(layout, calendar, options)
+        amounts = _pooled_usage(session, calendar)
     elif layout.usage.shape[1]:
         amounts = layout.by_detector(layout.usage)
     elif options.detector in ARE_CHECKED:
@@ -170,6 +195,15 @@ def numbered_effort(session: Session, given: GivenOccasions, last_capture: int) 
         return effort
 
     in_usage = layout.usage.shape[1]
+    if isinstance(given, Sequence):  # the session's own numbers
+        columns = np.array(given, int) - 1
+        if in_usage in (0, len(given)):
+            return numbered_effort(session, len(given), last_capture)
+        if columns.min() < 0 or columns.max() >= in_usage:
+            raise DataError(
+                f"occasions= lists {listing(given)}, but the usage in {layout.table.source} has {in_usage}."
+            )
+        return Effort(_with_totals(layout.by_detector(layout.usage)[:, columns], layout))
     if given is not None and (not isinstance(given, int | np.integer) or given < 1 or in_usage not in (0, given)):
         conflict = f", and the usage in {layout.table.source} has {in_usage}" if in_usage else ""
         raise DataError(f"occasions={given!r} must be a whole number{conflict}.")

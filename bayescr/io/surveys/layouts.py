@@ -19,10 +19,11 @@ from bayescr.io.gis.traps import Places
 from bayescr.io.options import Sheet, Source, SpatialOptions
 from bayescr.io.roles import headings
 from bayescr.io.roles.covariates import covariate_table
-from bayescr.io.roles.layouts import TrapRoles, doubt_covariates, trap_roles
+from bayescr.io.roles.layout_doubts import doubt_covariates
+from bayescr.io.roles.layouts import OfCaptures, SpellColumns, TrapRoles, trap_roles
 from bayescr.io.sheets.primary import period_labels
-from bayescr.io.surveys.spells import Spells, read_spells
-from bayescr.io.surveys.usage import amounts, read_usage
+from bayescr.io.surveys.spells import Spells, days_in_order, read_spells
+from bayescr.io.surveys.usage import amounts, between_occasions, read_usage
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Layout:
     usage: NDArray  # by occasion, of which there are none if the table does not say
     usage_dates: NDArray | None  # the dates that head the columns of usage
     totals: NDArray | None  # of effort
+    days_out: NDArray | None  # to which the totals belong, however little of `out` a session keeps
     out: Spells | None  # from set-up to retrieval
     out_of_order: list[Spells]
 
@@ -58,6 +60,7 @@ class Layout:
             sessions=None if self.sessions is None else self.sessions.take(rows),
             usage=self.usage[rows],
             totals=None if self.totals is None else self.totals[rows],
+            days_out=None if self.days_out is None else self.days_out[rows],
             out=None if self.out is None else self.out.take(rows),
             out_of_order=[spells.take(rows) for spells in self.out_of_order],
         )
@@ -149,28 +152,37 @@ def _usage_dates(table: Table, roles: TrapRoles, options: SpatialOptions, dated:
     texts = heading_dates(roles.usage) if dated and table.headed else None
     if not texts:
         return None
-    parsed = parse_dates(texts, options.dayfirst)
+    parsed = parse_dates(texts, options.date_order)
     if parsed.faults:
         table.fail(0, f"in the headings above it, {next(iter(parsed.faults.values()))}")
     return parsed.moments.at
 
 
+def _are_occasions(table: Table, active: SpellColumns) -> bool:
+    """Whether the set-up and the retrieval are given as the numbers of occasions."""
+    texts = [text for name in active.names for text in table.columns[name].texts]
+    return len(active.names) == 2 and all(text.isdecimal() and len(text) <= 4 for text in texts)
+
+
 def read_layout(
-    source: Source | Table, sheet: Sheet, options: SpatialOptions, notes: list[str], like: list[str], dated: bool
+    source: Source | Table, sheet: Sheet, options: SpatialOptions, notes: list[str], captures: OfCaptures
 ) -> Layout:
-    """A table of detectors. `like` are the captures' headings of detector and session, and `dated` says if they are."""
+    """A table of detectors."""
     known = [*headings.OF_TRAPS, *options.named_columns]
     source, own_crs = table_of_points(source)
     table, comment = table_and_comment(source, "traps", known, sheet, options, notes)
-    roles = trap_roles(table, options, like, dated)
+    roles = trap_roles(table, options, captures)
     names = _names(table, roles.detector)
     places = given_places(table, roles.place, own_crs)
     xy = places.xy
 
     out = None
     out_of_order: list[Spells] = []
-    if roles.active:
-        out, out_of_order = read_spells(table, roles.active, roles.out_of_order, names, options.dayfirst)
+    usage = amounts(table, roles.usage) if options.effort and roles.usage else read_usage(table, roles.usage)
+    if roles.active and not captures.dated and _are_occasions(table, roles.active):
+        usage = between_occasions(table, roles.active.names, [spell.names for spell in roles.out_of_order])
+    elif roles.active:
+        out, out_of_order = read_spells(table, roles.active, roles.out_of_order, names, options.date_order)
     doubt_covariates(table, roles, options)
     layout = Layout(
         table=table,
@@ -178,9 +190,10 @@ def read_layout(
         places=places,
         covariates=covariate_table(table, roles.covariates, options.trap_covariates, comment, "trap_covariates"),
         sessions=period_labels(table, roles.session) if roles.session else None,
-        usage=amounts(table, roles.usage) if options.effort and roles.usage else read_usage(table, roles.usage),
-        usage_dates=_usage_dates(table, roles, options, dated),
+        usage=usage,
+        usage_dates=_usage_dates(table, roles, options, captures.dated),
         totals=amounts(table, [roles.total])[:, 0] if roles.total else None,
+        days_out=None if out is None else days_in_order(out, out_of_order),
         out=out,
         out_of_order=out_of_order,
     )

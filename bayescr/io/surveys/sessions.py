@@ -1,7 +1,8 @@
 """The sessions of a spatial study: each one's detectors, and the session to which each capture belongs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import combinations
 from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -11,25 +12,26 @@ from numpy.typing import NDArray
 from bayescr.errors import DataError, listing
 from bayescr.io.cells.column import Column, as_text
 from bayescr.io.columns.clock import start_of_day
-from bayescr.io.columns.dates import Moments, as_written, given_dates
+from bayescr.io.columns.dates import Moments, given_dates
 from bayescr.io.columns.table import Table
 from bayescr.io.columns.values import natural
-from bayescr.io.options import By, Sheet, Source, SpatialOptions
+from bayescr.io.options import Sheet, Source, SpatialOptions
+from bayescr.io.roles.layouts import OfCaptures
 from bayescr.io.surveys.layouts import Layout, read_layout
 from bayescr.io.surveys.spells import ONE_DAY, Span, covers, merged
 
 Sources: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]  # one for all the sessions, or one for each
 Item = TypeVar("Item")
-LONG_PAUSE = 60 * ONE_DAY  # with no detector out for this long, a study is likely to be two surveys
 
 
 @dataclass(frozen=True)
 class Session:
-    """A session's name and detectors, and the options in which by= is its own."""
+    """A session's name and detectors, and the options in which by= is its own. Any `span` limits its occasions."""
 
     name: str
     layout: Layout
     options: SpatialOptions
+    span: Span | None = None
 
 
 def is_several(value: object) -> bool:
@@ -65,6 +67,15 @@ def _names_of_sources(traps: Sources) -> list[str]:
     return ["1"]
 
 
+def in_order_of_time(names: list[str], spans: Mapping[str, Span]) -> list[str]:
+    """Sessions in order of time, if they follow one another; or else as they are."""
+    if len(spans) < len(names):
+        return names
+    in_order = sorted(names, key=spans.__getitem__)
+    follow = all(spans[earlier][1] <= spans[later][0] for earlier, later in zip(in_order, in_order[1:]))
+    return in_order if follow else names
+
+
 def _split(layout: Layout, named: list[str] | None) -> dict[str, Layout]:
     """The layout of each session that a table of detectors lists. The captures may spell them in another case."""
     assert layout.sessions is not None
@@ -79,18 +90,17 @@ def _split(layout: Layout, named: list[str] | None) -> dict[str, Layout]:
     empty = [name for name in listed if named is not None and name not in named]
     if empty:
         layout.table.notes.append(f"Session {listing(empty)} has detectors, and was read as a survey with no captures.")
-    return {name: layout.take(layout.sessions.equals(listed[name])) for name in sorted(listed, key=natural)}
+    layouts = {name: layout.take(layout.sessions.equals(text)) for name, text in listed.items()}
+    names = named if named and not empty else sorted(listed, key=natural)
+    spans = {name: (own.out.starts.min(), own.out.ends.max() - ONE_DAY) for name, own in layouts.items() if own.out}
+    return {name: layouts[name] for name in in_order_of_time(names, spans)}
 
 
 def read_layouts(
-    traps: Sources | Table,
-    named: list[str] | None,
-    options: SpatialOptions,
-    notes: list[str],
-    like: list[str],
-    dated: bool,
+    traps: Sources | Table, captures: OfCaptures, options: SpatialOptions, notes: list[str]
 ) -> dict[str, Layout]:
-    """Each session's layout. `named` are the sessions that the captures name. A shared source is read once."""
+    """Each session's layout. A source that several share is read once."""
+    named = captures.sessions
     names = named or ([as_text(name) for name in options.by] if isinstance(options.by, Mapping) else None)
     names = names or _names_of_sources(cast(Sources, traps))
     sources = per_session(cast(Sources, traps), names, "traps")
@@ -98,127 +108,18 @@ def read_layouts(
     if unused and sources[0] is not traps:
         notes.append(f"Session {listing(unused)} in traps has no row among the captures, and was left out.")
 
+    if is_several(traps) and named and len(named) > 1:
+        notes.append(f"The tables in traps were given to the sessions {listing(named, 30)}, in that order.")
+
     already_read: dict[tuple[int, Sheet], Layout] = {}
     layouts = []
     for source, sheet in zip(sources, per_session(options.sheets[1], names, "sheet")):
         if (id(source), sheet) not in already_read:
-            already_read[id(source), sheet] = read_layout(cast(Source, source), sheet, options, notes, like, dated)
+            already_read[id(source), sheet] = read_layout(cast(Source, source), sheet, options, notes, captures)
         layouts.append(already_read[id(source), sheet])
     if len(already_read) == 1 and layouts[0].sessions is not None:
         return _split(layouts[0], named)
     return dict(zip(names, layouts))
-
-
-def _blocks(layout: Layout) -> list[Span]:
-    """The spans in which some detector was out."""
-    assert layout.out is not None
-    return merged(list(zip(layout.out.starts, layout.out.ends)))
-
-
-def _within(layout: Layout, span: Span) -> Layout:
-    """The part of a layout that lies in a span of time."""
-    assert layout.out is not None
-    spells = layout.out.within(span)
-    inside = spells.starts < spells.ends
-    if not inside.any():
-        raise DataError(f"No detector in {layout.table.source} is out between {' and '.join(map(as_written, span))}.")
-    return replace(layout, out=spells).take(inside)
-
-
-def _by_year(layout: Layout, options: SpatialOptions) -> dict[str, Layout]:
-    """A layout for each calendar year in which a detector was out."""
-    shift = start_of_day(options.day_starts)
-    years = set()
-    for start, end in _blocks(layout):
-        years |= set(
-            np.arange(start.astype("datetime64[Y]"), (end - np.timedelta64(1, "s")).astype("datetime64[Y]") + 1)
-        )
-    layouts = {}
-    for year in sorted(years):
-        span = (year.astype("datetime64[s]") + shift, (year + 1).astype("datetime64[s]") + shift)
-        layouts[str(year)] = _within(layout, span)
-    return layouts
-
-
-def _shared_in_time(layout: Layout, names: list[str], labels: Column, moments: Moments) -> dict[str, Layout]:
-    """Give each session the spans, of a layout that all share, from its first capture to its last."""
-    blocks = _blocks(layout)
-    is_covered = covers(blocks, moments)
-    block_of_row = np.searchsorted([end for _, end in blocks], moments.at)
-    spans = {}
-    seen = {}
-    for name in names:
-        own = labels.equals(name) & is_covered
-        if not own.any():
-            raise DataError(f"No capture of session {name} is at a time when {layout.table.source} has a detector out.")
-        spans[name] = (blocks[block_of_row[own].min()][0], blocks[block_of_row[own].max()][1])
-        seen[name] = (moments.at[own].min(), moments.at[own].max())
-
-    in_order = sorted(names, key=seen.__getitem__)
-    for earlier, later in zip(in_order, in_order[1:]):
-        if spans[earlier][1] <= spans[later][0]:
-            continue
-        if seen[earlier][1] < seen[later][0]:
-            raise DataError(
-                f"{layout.table.source} does not say when session {earlier} ends and {later} starts. Give each one's "
-                f"breaks, as in by={{{earlier!r}: [dates], {later!r}: [dates]}}, or its own table in traps."
-            )
-        layout.table.doubt(
-            "session",
-            f"Sessions {earlier} and {later} overlap in time, and both were given every detector that was out. "
-            "If each had its own, give a table for each in traps, or a column of sessions.",
-        )
-    spare = [block for block in blocks if not any(start <= block[0] < end for start, end in spans.values())]
-    if spare:
-        starts = listing(as_written(start) for start, _ in spare)
-        layout.table.doubt("session", f"The detectors set out from {starts} are in no session, and were left out.")
-    return {name: _within(layout, spans[name]) for name in names}
-
-
-def _is_the_year(labels: Column, moments: Moments, options: SpatialOptions) -> bool:
-    years = (moments.at - start_of_day(options.day_starts)).astype("datetime64[Y]")
-    return all(text.isdecimal() for text in labels.texts) and np.array_equal(
-        labels.texts.astype(int)[labels.codes], years.astype(int) + 1970
-    )
-
-
-def divided_in_time(
-    layouts: dict[str, Layout], labels: Column | None, moments: Moments | None, options: SpatialOptions
-) -> list[Session]:
-    """The sessions. Where they share one table with dates, each gets only the effort of its own time."""
-    names = list(layouts)
-    shared = layouts[names[0]]
-    if isinstance(options.by, Mapping):
-        breaks: list[By] = per_session(options.by, names, "by=")
-        return [Session(name, layouts[name], replace(options, by=own)) for name, own in zip(names, breaks)]
-
-    if labels and moments and shared.out and shared.sessions is None and all(own is shared for own in layouts.values()):
-        is_unbroken = any(str(start)[:4] != str(end - np.timedelta64(1, "s"))[:4] for start, end in _blocks(shared))
-        if _is_the_year(labels, moments, options) and (is_unbroken or options.session == "year"):
-            layouts = _by_year(shared, options)
-        elif len(names) > 1:
-            layouts = _shared_in_time(shared, names, labels, moments)
-    return [Session(name, layout, options) for name, layout in layouts.items()]
-
-
-def doubt_pause(session: Session, moments: Moments | None) -> None:
-    """Note a session that looks like two surveys."""
-    layout = session.layout
-    if layout.out is not None:
-        blocks = _blocks(layout)
-    elif moments is not None and len(moments.at):
-        days = np.sort(pd.unique(moments.at.astype("datetime64[D]"))).astype("datetime64[s]")
-        blocks = merged(list(zip(days, days + ONE_DAY)))
-    else:
-        return
-    for (_, end), (start, _) in zip(blocks, blocks[1:]):
-        if start - end >= LONG_PAUSE and session.options.session is None:
-            layout.table.doubt(
-                "session",
-                f"Nothing is recorded from {as_written(end)} to {as_written(start)}, yet it was read as one survey. "
-                "For separate ones, give session='year' or a column; for one, session=False.",
-            )
-            return
 
 
 def could_hold(session: Session, detectors: Column, moments: Moments | None) -> NDArray:
@@ -234,7 +135,28 @@ def could_hold(session: Session, detectors: Column, moments: Moments | None) -> 
             fits[rows] = covers(spans, moments.take(rows))
     by = session.options.by
     if moments is not None and by is not None and not isinstance(by, str):
-        breaks = given_dates(by, "by", session.options.dayfirst)
+        breaks = given_dates(by, "by", session.options.date_order)
         edges = np.where(breaks.timed, breaks.at, breaks.at + start_of_day(session.options.day_starts))
         fits &= (moments.at >= edges.min()) & (moments.at < edges.max())
     return fits
+
+
+def doubt_separate_grids(sessions: list[Session], session: NDArray, detector: NDArray) -> None:
+    """Note sessions that were given the same detectors, though their captures are in separate parts of the layout."""
+    layout = sessions[0].layout
+    if len(sessions) < 2 or any(own.layout is not layout for own in sessions):
+        return
+    boxes = []
+    for position in range(len(sessions)):
+        places = layout.detector_places.xy[np.unique(detector[(session == position) & (detector >= 0)])]
+        if len(places) > 1:
+            boxes.append((sessions[position].name, places.min(axis=0), places.max(axis=0)))
+    for (name, low, high), (other, other_low, other_high) in combinations(boxes, 2):
+        gap = np.maximum(other_low - high, low - other_high).max()
+        if gap > max(np.max(high - low), np.max(other_high - other_low)) / 2:
+            layout.table.doubt(
+                "session",
+                f"Sessions {name} and {other} have their captures in separate places, yet each was given all of "
+                f"{layout.table.source}. If each had its own detectors, give traps={{{name!r}: table, ...}}.",
+            )
+            return

@@ -11,13 +11,14 @@ from bayescr.io.columns.dates import Moments, as_written, parse_dates
 from bayescr.io.columns.moments import DateColumns, row_moments
 from bayescr.io.columns.table import Table
 from bayescr.io.columns.values import is_missing
+from bayescr.io.options import DateOrder
 from bayescr.io.roles.layouts import SpellColumns
 
 ONE_DAY = np.timedelta64(DAY, "s")
 Span = tuple[np.datetime64, np.datetime64]  # from its start up to its end
 
 
-def on_clock(moments: Moments, ahead: float) -> Moments:
+def on_clock(moments: Moments, ahead: float | NDArray) -> Moments:
     """The moments by a clock that is so many seconds ahead of UTC. Those that name no time zone stay as they are."""
     shift = np.nan_to_num(ahead - moments.ahead).astype(np.int64)
     return replace(moments, at=moments.at + shift, ahead=moments.ahead + shift)
@@ -63,7 +64,7 @@ def _proven_order(table: Table, names: list[str]) -> bool | None:
     return None if n_faults[True] == n_faults[False] else n_faults[True] < n_faults[False]
 
 
-def _moments(table: Table, columns: DateColumns, dayfirst: bool | None, may_be_empty: bool) -> Moments:
+def _moments(table: Table, columns: DateColumns, dayfirst: DateOrder, may_be_empty: bool) -> Moments:
     dated = row_moments(table, columns, dayfirst, needs_time=False)
     name = columns.of_day[0]
     excused = table.columns[name].where(is_missing) & may_be_empty
@@ -83,7 +84,7 @@ def _reject_backwards(table: Table, spells: Spells, columns: SpellColumns, names
 
 
 def read_spells(
-    table: Table, active: SpellColumns, out_of_order: list[SpellColumns], names: Column, dayfirst: bool | None
+    table: Table, active: SpellColumns, out_of_order: list[SpellColumns], names: Column, dayfirst: DateOrder
 ) -> tuple[Spells, list[Spells]]:
     """Each row's time in the field, and its spells out of order. One that has no end lasts until the retrieval."""
     if dayfirst is None:
@@ -144,3 +145,15 @@ def covers(spans: list[Span], moments: Moments) -> NDArray:
     starts = np.where(moments.timed, moments.at - second, moments.at)
     ends = np.where(moments.timed, moments.at + second, moments.at + ONE_DAY)
     return seconds_before(spans, ends) > seconds_before(spans, starts)
+
+
+def days_in_order(out: Spells, out_of_order: list[Spells]) -> NDArray:
+    """The days for which each row's camera was out and in order."""
+    gaps = [list(zip(spells.starts, spells.ends)) for spells in out_of_order]
+    days = []
+    for row, span in enumerate(zip(out.starts, out.ends)):
+        spans = merged([span])
+        for own in gaps:
+            spans = without(spans, own[row])
+        days.append(sum((end - start) / ONE_DAY for start, end in spans))
+    return np.array(days, float)

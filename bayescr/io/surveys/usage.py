@@ -62,7 +62,14 @@ def read_usage(table: Table, usage: list[str]) -> NDArray:
     return amounts(table, usage)
 
 
-def scaled_to(effort: NDArray, totals: NDArray) -> NDArray:
-    """Effort in proportion to this, which adds up to each detector's total."""
-    sums = effort.sum(axis=1)
-    return effort * np.divide(totals, sums, out=np.zeros(len(sums)), where=sums > 0)[:, None]
+def between_occasions(table: Table, active: list[str], out_of_order: list[list[str]]) -> NDArray:
+    """Usage from the columns with each row's first and last occasion, less those in any further pairs of columns."""
+    first, last = (table.numbers(name)[:, None] for name in active)
+    check_limit("occasions", last.max(), f"Check {active[1]}.")
+    table.reject((last < first).ravel(), "effort", f"{active[1]} is before {active[0]}. Correct one.")
+    occasions = np.arange(1, last.max() + 1)
+    in_use = (occasions >= first) & (occasions <= last)
+    for pair in out_of_order:
+        first, last = (table.numbers(name, missing=True)[:, None] for name in pair)
+        in_use &= ~((occasions >= first) & ~(occasions > last))
+    return in_use.astype(float)
