@@ -46,6 +46,8 @@ Save = Annotated[Path | None, option("Save the fit here, as netCDF.", panel="Out
 
 def toml_value(text: str) -> object:
     """A number, true or false, a list or a table as TOML writes it; anything else is text."""
+    if text in ("True", "False"):  # as messages spell them
+        return text == "True"
     try:
         return tomllib.loads(f"x = {text}")["x"]
     except tomllib.TOMLDecodeError:

@@ -122,3 +122,44 @@ def test_density_is_the_same_by_day_by_week_and_after_saving(tmp_path):
     assert (
         loaded.surveys[0].dates == weekly.model.data.surveys[0].dates != () and loaded.notes == weekly.model.data.notes
     )
+
+
+def test_effort_in_columns_named_after_the_sessions():
+    captures = {"year": [2023, 2024], "trap": ["C1", "C2"], "tag": "A", "occasion": 1}
+    traps = TWO.assign(nights2023=[20, 10], nights2024=[5, 3])
+    assert totals(read(captures, traps, session="year", effort=["nights2023", "nights2024"])) == [[20, 10], [5, 3]]
+    assert "whole of effort=" in said(read(captures, traps, session="year", effort="nights2023"))
+
+
+def test_several_times_out_in_one_row():
+    traps = OUT.assign(start2=["", "2024-03-20"], end2=["", "2024-03-21"])
+    assert totals(read(MARCH, traps, active=[("start", "end"), ("start2", "end2")])) == [[28, 14]]
+    assert totals(read(YEARS, TWO, session="year", occasion=False)) == [[1, 1], [1, 1]]
+
+
+def test_degrees_in_any_order_or_with_minutes():
+    decimal = pd.DataFrame({"trap": ["C1", "C2"], "latitude": -60.5, "longitude": [30.25, 30.26]})
+    minutes = decimal.assign(latitude="60°30'S", longitude=["30°15'00\"E", "30°15'36\"E"])
+    for data in read(MARCH, decimal, coordinates=("latitude", "longitude")), read(MARCH, minutes):
+        assert data.spacing == pytest.approx(549.6, rel=0.002)
+
+
+def test_a_detector_far_from_the_rest_is_noted():
+    traps = pd.DataFrame({"trap": ["C1", "C2", "C3", "C4"], "x": [0, 400, 0, 400], "y": [4e6, 4e6, 4e6 + 400, 4e5]})
+    assert bcr.audit(MARCH, traps.assign(start="2024-03-01", end="2024-03-20"))["row"].tolist() == [4]
+
+
+def test_what_is_not_habitat_is_taken_out(tmp_path):
+    import geopandas
+    import rasterio
+    import shapely
+
+    shapes = [shapely.box(-2000, -2000, 2000, 2000), shapely.box(1000, 1000, 1500, 1500)]
+    ((outer, *holes),) = (
+        read(MARCH, OUT, habitat=geopandas.GeoDataFrame({"habitat": [1, 0]}, geometry=shapes)).surveys[0].polygons
+    )
+    assert shapely.Polygon(outer, holes).area == 4000**2 - 500**2
+    form = {"driver": "GTiff", "height": 2, "width": 3, "count": 1, "dtype": "uint8"}
+    with rasterio.open(tmp_path / "a.tif", "w", transform=rasterio.Affine(500, 0, -500, 0, -500, 500), **form) as file:
+        file.write(np.array([[1, 1, 0], [255, 1, 255]], "uint8"), 1)
+    assert len(read(MARCH, OUT, habitat=tmp_path / "a.tif").surveys[0].habitat.points) == 3

@@ -126,3 +126,23 @@ def test_deaths_that_are_not_captures_are_noted():
     data = typed("id,visit,seen,dead A,1,yes,no A,2,no,yes A,3,yes,no B,1,yes,no B,2,no,yes", caught="seen")
     assert not data.lost.any() and "not captures (lines 3, 6)" in said(data) and "Line 4" in said(data)
     assert "dead=('alive', ['0'])" in said(typed("id,visit,alive A,1,1 A,2,0 B,1,1 B,3,1"))
+
+
+def test_no_occasion_is_lost_for_its_odd_codes():
+    sheet = "id,y1,y2,y3 A,1,0,-9 B,0,1,-99 C,1,1,0 D,1,0,1"
+    with pytest.raises(bcr.DataError, match="y3 is '-9'.*missed="):
+        typed(sheet)
+    assert typed(sheet, missed=[-9, -99]).strings() == ["100", "010", "110", "101"]
+
+
+def test_rows_of_a_wide_table_that_are_no_animals():
+    rows = "id,y1,y2,y3 A1,1,0,1 A2,1,1,0 A3,1,1,1 A4,1,0,1"
+    assert typed(f"{rows} ,4,2,3").strings() == typed(rows).strings()
+    assert "no_tag=['UNK']" in said(typed(f"{rows} UNK,1,1,1"))
+    assert typed(f"{rows} UNK,1,1,1", no_tag="UNK", untagged="drop").n_animals == 4
+    assert "count='n birds'" in said(typed("ch,n_birds 101,12 110,7"))
+
+
+def test_states_that_are_no_states_are_noted():
+    notes = said(typed("tag,occasion,state A,1,nest A,2,absent A,3,unknown"))
+    assert "missed=['absent']" in notes and "unknown='unknown'" in notes

@@ -175,3 +175,18 @@ def test_yearly_headings_and_stray_dates():
     assert typed("id,occasion A,2020.01 B,2020.02 A,2021.01").intervals.tolist() == [1, 1]
     assert typed("id,2021-05-01,2022-05-03,2023-04-29 A,1,0,1 B,0,1,1").intervals.tolist() == [1, 1]
     assert bcr.audit({"tag": "A", "date": ["2024-05-01", "1900-01-01", "2024-05-02"]})["row"].tolist() == [2]
+
+
+def test_numbers_that_start_again():
+    assert typed("id,y98,y99,y00,y01 A,1,0,0,0 B,0,1,1,1").strings() == ["1000", "0111"]
+    assert typed("tag,year A,98 A,99 A,00 A,02").intervals.tolist() == [1, 1, 2]
+    assert "occasions=['51', '52', '1']" in said(typed("tag,week A,51 A,52 A,1"))
+
+
+def test_dates_that_look_like_numbers():
+    data = bcr.read({"tag": list("AABB"), "occasion": [2021.03, 2020.06, 2020.10, 2020.06]})
+    assert data.strings() == ["101", "110"] and data.intervals.tolist() == [4, 5]
+    sheet = "tag,occasion A,300524 A,310524 A,010624"
+    assert "date='occasion'" in said(typed(sheet)) and typed(sheet, date="occasion").intervals.tolist() == [1, 1]
+    assert typed("tag,y,m,day A,2021,5,20 A,2022,5,20").intervals.tolist() == [365]
+    assert "exchanged the day" in said(typed("tag,date A,2024-01-05 A,2024-02-05 A,13/05/2024"))

@@ -161,6 +161,8 @@ def parse_dates(texts: Sequence[str], dayfirst: DateOrder) -> ParsedDates:
     times: dict[str, int] = {}
     which_date = np.empty(len(texts), np.intp)
     which_time = np.empty(len(texts), np.intp)
+    if any(len(text) == 6 and text.isdecimal() for text in texts[:1000]):  # such as 310524, and 10624 for 010624
+        texts = [re.sub(r"^(\d?\d)(\d\d)(\d\d)$", r"\1-\2-\3", text) for text in texts]
     for position, text in enumerate(texts):
         date, time = _date_and_time(text)
         which_date[position] = dates.setdefault(date, len(dates))
@@ -191,7 +193,7 @@ def parse_dates(texts: Sequence[str], dayfirst: DateOrder) -> ParsedDates:
 
 def are_dates(texts: Sequence[str]) -> bool:
     """Whether every text is a date that could be nothing else, in some order of day and month."""
-    if not len(texts) or any(_SERIAL.fullmatch(text) for text in texts):
+    if not len(texts) or any(_SERIAL.fullmatch(text) or re.fullmatch(r"\d{6}", text) for text in texts):
         return False
     for dayfirst in (True, False):
         at = parse_dates(texts, dayfirst).moments.at

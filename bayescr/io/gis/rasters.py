@@ -97,6 +97,9 @@ def _without_codes(values: NDArray, file: GisFile, has_nodata: bool, notes: list
     elif not has_nodata and np.any(values == -9999):
         notes.append(f"In {file.name}, -9999 was read as no value.")
         missing |= values == -9999
+    elif not has_nodata and np.any(values == 255) and np.isin(values, [0, 1, 255]).all() and np.any(values == 1):
+        notes.append(f"In {file.name}, which otherwise has only 0 and 1, 255 was read as no value.")
+        missing |= values == 255
     return np.where(missing, np.nan, values)
 
 

@@ -54,13 +54,24 @@ class Features:
         geometries = self.geometries
         for heading, values in self.attributes.items():
             if str(heading).casefold() == "habitat" and values.isin([0, 1]).all():
-                geometries = geometries[(values == 1).to_numpy(bool)]
+                is_habitat = (values == 1).to_numpy(bool)
+                geometries = _less(geometries[is_habitat], geometries[~is_habitat])
                 notes.append(f"{np.sum(values == 0)} polygons of {self.name} with {heading} 0 are not habitat.")
         if len(geometries) > 1:
             notes.append(f"All {len(geometries):,} shapes in {self.name} were taken together.")
         parts = [None if geometry is None else geometry.__geo_interface__ for geometry in geometries]
         shapes = geojson_shapes({"type": "GeometryCollection", "geometries": parts}, notes, self.name)
         return Shapes(self.name, shapes.polygons, believed(self.system, shapes.extent.points, self.name, notes))
+
+
+def _less(shapes: NDArray, others: NDArray) -> NDArray:
+    """Shapes without the parts that others cover, as a lake drawn over a study area does."""
+    import shapely  # noqa: PLC0415 (an extra, with which the shapes were read)
+
+    covered = shapely.union_all(shapely.make_valid(others))
+    mended = shapely.make_valid(shapes)
+    overlap = shapely.area(shapely.intersection(mended, covered)) > 0
+    return np.where(overlap, shapely.difference(mended, covered), shapes)
 
 
 def believed(system: "CRS | None", points: NDArray, name: str, notes: list[str]) -> "CRS | None":

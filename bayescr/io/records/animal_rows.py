@@ -12,6 +12,7 @@ from bayescr.encounters.histories import UNKNOWN, UNSAMPLED, Histories
 from bayescr.errors import DataError, listing
 from bayescr.io.cells.column import Column
 from bayescr.io.columns.table import Table
+from bayescr.io.columns.values import number
 from bayescr.io.options import ReadOptions, names_in
 from bayescr.io.records.codes import from_history_column, from_occasion_columns
 from bayescr.io.records.histories import Records, checked_histories, with_checked_codes
@@ -22,6 +23,7 @@ from bayescr.io.roles.histories import count_column, history_column, listed_colu
 from bayescr.io.roles.tags import TagRoles, tag_roles
 from bayescr.io.sheets.captures import doubt_species, of_species
 from bayescr.io.sheets.deaths import dead_rows, death_column, doubt_deaths
+from bayescr.io.sheets.tag_doubts import doubt_placeholders
 from bayescr.io.sheets.tags import name_animals, tagged_rows
 from bayescr.limits import check_limit
 
@@ -176,11 +178,27 @@ def _in_occasions(records: Records, when: NDArray, table: Table) -> Records:
     return replace(records, y=y, measurements=measurements)
 
 
+def _without_sums(table: Table, tag: TagRoles | None) -> Table:
+    """The table without a last row that has no tag, and holds the sums of three or more columns."""
+    last_tag = table.columns[tag.marks[0]][len(table.lines) - 1] if tag else ""
+    if len(table.lines) < 4 or re.search(r"\d", last_tag):
+        return table
+    sums = []
+    for column in table.columns.values():
+        values = np.nan_to_num([number(text) for text in column.texts])[column.codes] if len(column.texts) < 60 else [0]
+        if values[-1] > 1:
+            sums.append(values[-1] == np.sum(values[:-1]))
+    if sum(sums) < 3 or np.mean(sums) < 0.7:
+        return table
+    table.notes.append(f"Skipped the totals on {table.places(len(table.lines) - 1)} of {table.source}.")
+    return table.take(table.lines != table.lines[-1])
+
+
 def _chosen_rows(table: Table, tag: TagRoles | None, options: ReadOptions) -> Table:
     """The rows of the species asked for, without those whose tag no_tag= lists."""
     if tag:
         name_animals(table, tag)
-    table = table.take(of_species(table, options))
+    table = _without_sums(table.take(of_species(table, options)), tag)
     if tag and options.no_tag is not None:
         table = table.take(tagged_rows(table, tag, options, caught=np.ones(len(table.lines), bool)))
     return table
@@ -209,6 +227,8 @@ def from_animal_rows(table: Table, options: ReadOptions) -> Histories:
         used += [table.name(column) for column in columns]
     covariates, groups = groups_and_covariates(table, options, used)
     unused = [name for name in table.columns if name not in used]
+    if tag:
+        doubt_placeholders(table, tag.marks[0], options)
     if not tag and captures.kind == "histories":
         _doubt_transposed(table, unused)
     doubt_species(table, options, list(groups))

@@ -14,7 +14,7 @@ from bayescr.io.records.timing import field_timing
 from bayescr.io.roles import headings
 from bayescr.io.roles.covariates import groups_and_covariates
 from bayescr.io.roles.histories import CaptureRoles
-from bayescr.io.sheets.captures import doubt_roll_call, doubt_species
+from bayescr.io.sheets.captures import doubt_roll_call, doubt_species, says_no
 from bayescr.io.sheets.constants import left_out, sort_covariates
 from bayescr.io.sheets.deaths import death_column, deaths_at_capture, doubt_deaths, settle_deaths
 from bayescr.io.sheets.reuse import doubt_reuse
@@ -32,8 +32,13 @@ def _row_states(table: Table, state: str | None, options: ReadOptions) -> Coded:
     if not state:
         return np.ones(len(table.lines), np.int8), ("1",)
     labels = table.labels(state)
-    if "0" in labels.categories and options.missed is None:
-        table.doubt("roll call", f"{state} 0 was read as a state. If it means not caught, give missed=[0].")
+    for label in labels.categories:
+        if (label == "0" or (len(label) > 2 and says_no(label))) and options.missed is None:
+            table.doubt(
+                "code", f"{state} {label} was read as a state. If it means not caught, give missed=[{label!r}]."
+            )
+        elif label.casefold() in ("unknown", "unk", "undetermined") and options.unknown is None:
+            table.doubt("code", f"{state} {label} was read as a state. If it was not recorded, give unknown={label!r}.")
     symbols = ["0 " if label == "0" else label for label in labels.categories]  # a state may be called 0
     symbols.append("?")  # a missing label has the code -1, and so the last symbol
     codes, states = state_codes(symbols, options.unknown, table.source)

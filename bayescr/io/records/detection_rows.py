@@ -1,5 +1,6 @@
 """Spatial captures from a table with one row for each detection, checked against its detectors."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -119,7 +120,7 @@ def _captures(every_row: FieldSheet, placed: _Placed, roles: DetectionRoles, opt
 
 def _doubt_columns(table: Table, roles: DetectionRoles, unused: list[str], options: SpatialOptions) -> None:
     """Note covariates that look like sessions, counts, a roll call, deaths or several species."""
-    if options.session is None and not roles.session:
+    if options.session is None and not roles.session and not isinstance(options.by, Mapping):
         doubt_sessions(table, unused, places=True)
     counts = [name for name in table.having(headings.NUMBER_SEEN) if name in unused]
     counts = [name for name in counts if set(table.columns[name].texts) != {"1"}]

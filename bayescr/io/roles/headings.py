@@ -97,7 +97,25 @@ CAUGHT = (
     "found",
     "y",
 )
-NUMBER_SEEN = (*COUNT, *PERHAPS_COUNT, "sightings", "detections", "captures", "photos", "events", "ndet", "nobs")
+NUMBER_SEEN = (
+    *COUNT,
+    *PERHAPS_COUNT,
+    "sightings",
+    "detections",
+    "captures",
+    "photos",
+    "events",
+    "ndet",
+    "nobs",
+    "numdetections",
+    "ndetections",
+    "nphotos",
+    "nimages",
+    "images",
+    "hits",
+    "visits",
+    "anzahl",
+)
 NOT_OCCASIONS = ("note", "notes", "comment", "comments", "remark", "remarks", "photo", "observer")  # note1, note2
 
 # Spatial data.

@@ -101,11 +101,15 @@ def symbol(text: str) -> str:
     return f"{value:g}"
 
 
-def _holds_codes(column: Column) -> bool:
-    """Whether most of a column is single letters or digits."""
+def _is_code(text: str) -> bool:
+    return len(symbol(text)) <= 1 or is_missing(text) or re.fullmatch(r"-9+", text) is not None
+
+
+def _holds_codes(column: Column, share: float = 0.8) -> bool:
+    """Whether most of a column is single letters or digits, or codes for no value such as -99."""
     if len(column.texts) >= 60:
         return False
-    return column.where(lambda text: len(symbol(text)) <= 1 or is_missing(text)).mean() > 0.8
+    return column.where(_is_code).mean() > share
 
 
 def numbered_series(table: Table) -> list[list[str]]:
@@ -127,7 +131,8 @@ def _series_of_codes(table: Table) -> list[list[str]]:
     for names in numbered_series(table):
         coded = {name for name in names if _holds_codes(table.columns[name])}
         if len(coded) > len(names) / 2:
-            candidates.append([name for name in names if name in coded or len(table.columns[name].texts) < 4])
+            few = {name for name in names if len(table.columns[name].texts) < 4}
+            candidates.append([name for name in names if name in few or _holds_codes(table.columns[name], share=0.3)])
     return candidates
 
 
@@ -154,6 +159,11 @@ def _covariates_and_groups(options: ReadOptions) -> list[str]:
     return [*names_in(options.covariates, "covariates"), *names_in(options.groups, "groups")]
 
 
+def starts_again(numbers: list[int]) -> bool:
+    """Whether numbers rise but for one fall, to well below the first, as those of years or weeks do at their end."""
+    return np.sum(np.diff(numbers) < 0) == 1 and numbers[-1] < numbers[0] - 1
+
+
 def occasion_columns(table: Table, options: ReadOptions) -> list[str]:
     """The columns of codes that are named in a series, such as y1, y2, y3. There may be none."""
     if not table.headed:
@@ -173,6 +183,11 @@ def occasion_columns(table: Table, options: ReadOptions) -> list[str]:
     table.refuse_repeats(names)
     month = "|".join(calendar.month_abbr[1:])
     numbered = all(re.fullmatch(r"\D*\d+", name) and not re.search(month, name, re.I) for name in names)
+    if numbered and starts_again([int(re.sub(r"\D", "", name)) for name in names]):
+        table.notes.append(
+            f"The occasions are in the file's order, from {names[0]} to {names[-1]}. Or list occasions=."
+        )
+        return names
     return sorted(names, key=natural) if numbered else names
 
 
@@ -187,4 +202,9 @@ def count_column(table: Table, options: ReadOptions, used: Sequence[str]) -> str
                 f"{table.source}: is {unclear[0]!r} the number of animals in each row? "
                 f"Give count={unclear[0]!r}, or count=False."
             )
+        for name in table.columns:
+            if re.fullmatch(r"(n|no|num|number)(of)?(birds|animals|fish|ind|individuals)|anzahl", table.heading(name)):
+                table.doubt(
+                    "count", f"Each row was read as one animal. If {name} is their number, give count={name!r}."
+                )
     return count

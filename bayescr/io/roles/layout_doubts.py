@@ -10,7 +10,9 @@ from bayescr.io.roles.histories import numbered_series
 from bayescr.io.roles.layouts import RETRIEVAL, SET_UP, TrapRoles, holds_dates
 from bayescr.io.roles.spatial import doubt_sessions
 
-_EFFORT = re.compile(r"effort|nights|days|hours|duration|trapnight|trapday|cameraday|operat|uptime|^(ctn|tn|active)$")
+_EFFORT = re.compile(
+    r"effort|nights|days|hours|duration|trapnight|trapday|cameraday|operat|uptime|searched|^(ctn|tn|active)$"
+)
 
 
 def _doubt_series(table: Table, roles: TrapRoles) -> None:
@@ -61,9 +63,11 @@ def doubt_covariates(table: Table, roles: TrapRoles, options: SpatialOptions) ->
         table.doubt(
             "effort",
             f"{listing(dates)} in {table.source} was read as a covariate. If it says when detectors were {state}, give "
-            f"{argument}=('start', 'end') with those columns' names; if not, {argument}=False.",
+            f"{argument}=('start', 'end') with those columns' names; if not, {argument}=False."
+            + (" For further times in use, active= takes a list of pairs." if roles.active else ""),
         )
     efforts = [name for name in roles.covariates if _EFFORT.search(key(name))]
+    efforts = [name for name in efforts if "inactive" not in key(name)]
     if efforts and options.effort is None and not roles.active:
         table.doubt(
             "effort",
@@ -73,5 +77,8 @@ def doubt_covariates(table: Table, roles: TrapRoles, options: SpatialOptions) ->
     if options.effort is None and not roles.active and not roles.usage:
         _doubt_series(table, roles)
     _doubt_places(table, roles, options)
+    idle = [name for name in roles.covariates if re.search("inactive|downtime|outoforder|daysdown", key(name))]
+    if idle and options.effort is None:
+        table.doubt("effort", f"{listing(idle)} was not taken off the effort. Name the time in use with effort=.")
     if not roles.session and options.session is None:
         doubt_sessions(table, roles.covariates, places=False)

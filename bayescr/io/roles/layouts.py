@@ -3,7 +3,10 @@
 import re
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from bayescr.errors import DataError, listing
+from bayescr.io.cells.column import Column
 from bayescr.io.columns.dates import are_dates, heading_dates
 from bayescr.io.columns.moments import DateColumns
 from bayescr.io.columns.table import Table
@@ -167,6 +170,20 @@ def _sessions(table: Table, options: SpatialOptions, captures: OfCaptures) -> li
             table.notes.append(f"Each session has the detectors whose {name} names it.")
             return [name]
     return []
+
+
+def one_spell_a_row(table: Table, options: SpatialOptions) -> tuple[Table, SpatialOptions]:
+    """A row for each pair of dates, where active= lists several pairs of columns and not a date with its time."""
+    pairs = [[table.name(name) for name in as_list(pair)] for pair in as_list(options.active)]
+    if len(pairs) < 2 or not all(len(pair) == 2 and holds_dates(table, pair[1]) for pair in pairs):
+        return table, options
+    rows = [np.flatnonzero(~table.columns[start].where(is_missing)) for start, _ in pairs]
+    every_row = np.concatenate(rows)
+    later = [name for pair in pairs[1:] for name in pair]
+    columns = {name: column.take(every_row) for name, column in table.columns.items() if name not in later}
+    for end, name in enumerate(pairs[0]):
+        columns[name] = Column.of(np.concatenate([table.columns[pair[end]][own] for pair, own in zip(pairs, rows)]))
+    return replace(table, columns=columns, lines=table.lines[every_row]), replace(options, active=pairs[0])
 
 
 def trap_roles(table: Table, options: SpatialOptions, captures: OfCaptures) -> TrapRoles:

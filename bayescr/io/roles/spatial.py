@@ -12,7 +12,8 @@ from bayescr.io.roles.tags import YEAR_OF_DATE, TagRoles, tag_roles
 from bayescr.io.roles.time import TimeRoles, time_roles
 
 _LIKE_A_SESSION = re.compile(
-    r"sess|season|year|^yr$|survey|period|campaign|phase|^trip|^bout|^round|study|project|primary|block"
+    r"sess|season|year|survey|period|campaign|phase|^trip|^bout|^round|study|project|primary|block"
+    r"|^(yr|jahr|saison|temporada|año|ano|année|visit)$"
 )
 
 
@@ -32,7 +33,9 @@ def coordinate_columns(table: Table, first: int, named: Names = None) -> tuple[s
     if named is not None:
         if len(as_list(named)) != 2:
             raise DataError(f"coordinates={named!r} must name two columns, as in coordinates=('easting', 'northing').")
-        return table.name(named[0]), table.name(named[1])
+        x, y = table.name(named[0]), table.name(named[1])
+        is_turned = table.heading(x) in headings.Y and table.heading(y) in headings.X and len(x) > 1
+        return (y, x) if is_turned else (x, y)
     if table.headed:
         xs, ys = table.having(headings.X), table.having(headings.Y)
         if len(xs) > 1:  # metres are better than degrees
@@ -101,7 +104,7 @@ def _by_position(table: Table, options: SpatialOptions) -> DetectionRoles:
 def _time(table: Table, options: SpatialOptions) -> TimeRoles | None:
     """A column of occasions comes before one of dates, unless the arguments ask for dates."""
     wants_dates = options.date or options.active or options.by is not None or options.day_starts is not None
-    if options.occasion is False and not wants_dates:
+    if options.occasion is False and not wants_dates and all(map(table.has, as_list(options.session))):
         return TimeRoles()
     if options.occasion is None and table.having(headings.SPATIAL_OCCASION) and not wants_dates:
         return TimeRoles(labels=(str(table.find("occasion", None, headings.SPATIAL_OCCASION)),))

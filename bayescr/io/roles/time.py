@@ -77,6 +77,9 @@ def _usual_parts(table: Table) -> DateColumns | None:
     year = _only(table, headings.YEAR)
     month = _only(table, headings.MONTH)
     day = _only(table, headings.DAY)
+    if not year and not month and table.has("y") and table.has("m"):
+        year, month = table.name("y"), table.name("m")
+        day = day or _only(table, ["d"])
     day_of_year = _only(table, headings.DAY_OF_YEAR)
     if year and month and day:
         return DateColumns(year=year, month=month, day=day)

@@ -18,6 +18,7 @@ from bayescr.io.roles import headings
 from bayescr.io.sheets.schedule import Schedule
 from bayescr.limits import check_limit
 
+_CYCLES = {"week": 53, "wk": 53, "month": 12}
 _MONTH = re.compile(rf"(?<![a-z])({'|'.join(sorted(MONTHS, key=len, reverse=True))})(?![a-z])", re.I)
 
 
@@ -26,6 +27,28 @@ def _one_spelling(label: str) -> str:
     value = number_with_either_mark(label)
     is_year_and_month = re.fullmatch(r"(19|20)\d\d[.,]\d\d", label)
     return as_text(value) if np.isfinite(value) and not is_year_and_month else label
+
+
+def _in_full(labels: list[str], heading: str) -> list[str]:
+    """Labels with what was left out: the century of years such as 99 and 00, or the last 0 of October's 2020.10."""
+    known = [label for label in labels if not is_missing(label)]
+    if heading in headings.YEAR and all(re.fullmatch(r"\d\d?", label) for label in known):
+        if np.diff(sorted(map(int, known))).max(initial=0) > 50:
+            return [str(full_year(int(label))) if label in known else label for label in labels]
+    elif any(re.fullmatch(r"(19|20)\d\d\.0\d", label) for label in known):
+        return [re.sub(r"^(\d{4}\.1)$", r"\g<1>0", label) for label in labels]
+    return labels
+
+
+def _doubt_numbers(table: Table, name: str, labels: list[str], times: NDArray) -> None:
+    """Note numbers that may not be in order of time: weeks that pass the end of a year, and dates such as 310524."""
+    cycle = _CYCLES.get(table.heading(name), 366 if table.heading(name) in headings.DAY_OF_YEAR else 0)
+    if cycle and times.max() <= cycle and np.diff(times).max(initial=0) > 0.7 * cycle:
+        last = int(np.diff(times).argmax()) + 1
+        note = f"{name} was put in order from {labels[0]}. If the study passes the end of a year, give occasions="
+        table.doubt("date", f"{note}{labels[last:] + labels[:last]}.")
+    if all(re.fullmatch(r"\d{5,6}", label) for label in labels):
+        table.doubt("date", f"{name} was read as numbers. If {labels[-1]} is a date, give date={name!r}.")
 
 
 def _year_and_part(label: str) -> tuple[int, int, bool] | None:
@@ -135,6 +158,8 @@ def _times(table: Table, labels: list[str], name: str, listed: bool) -> NDArray:
     times = np.array([number(label) for label in labels])
     in_two_parts = all(re.fullmatch(r"(19|20)\d\d\.?(0[1-9]|1[0-2])", label) for label in labels)
     if np.all(np.diff(times) > 0) and not in_two_parts:
+        if not listed:
+            _doubt_numbers(table, name, labels, times)
         if not listed and any(re.fullmatch(r"(19|20)\d\d\.\d", label) for label in labels):
             table.doubt(
                 "date", f"{name} was read as years with decimals. If it is a year and a visit, give intervals=."
@@ -149,6 +174,8 @@ def _in_order(table: Table, name: str, listed: Occasions, complete: bool = False
     """A column's labels as evenly spaced occasions. With `complete`, occasion numbers leave no gaps."""
     column = table.columns[name]
     texts = [_one_spelling(text) for text in column.texts]
+    if listed is None:
+        texts = _in_full(texts, table.heading(name))
     known = [text for text in texts if not is_missing(text)]
     if not known:
         raise DataError(f"{table.source}: {name} is empty. Name the occasions with occasion= or date=.")

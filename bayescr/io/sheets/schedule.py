@@ -1,19 +1,19 @@
 """Occasions from dates: days, nights, weeks, months, years, or the spans between breaks."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr.errors import DataError
-from bayescr.io.columns.clock import DAY, HOUR, start_of_day
+from bayescr.io.columns.clock import DAY, start_of_day
 from bayescr.io.columns.dates import Moments, as_written, bin_starts, binned, given_dates
 from bayescr.io.columns.moments import DateColumns, row_moments
 from bayescr.io.columns.table import Table
-from bayescr.io.options import DateOrder, Occasions, Options
-from bayescr.io.roles import headings
+from bayescr.io.options import Occasions, Options
+from bayescr.io.sheets.date_doubts import doubt_dates, doubt_nights
 from bayescr.limits import check_limit
 
 
@@ -61,47 +61,6 @@ def needs_times(options: Options) -> bool:
     return bool(np.any(breaks != breaks.astype("datetime64[D]")))
 
 
-def _doubt_nights(table: Table, moments: Moments, name: str) -> None:
-    """Note captures that run on past midnight, in a sheet that has next to none at midday."""
-    at = moments.at[moments.timed & ~np.isnat(moments.at)].astype(np.int64)
-    day, hour = at // DAY, at % DAY / HOUR
-    runs_on = np.intersect1d(day[hour >= 18] + 1, day[(hour > 0) & (hour < 6)])
-    if len(runs_on) and np.mean((hour > 10) & (hour < 14)) < 0.1:
-        table.doubt(
-            "date",
-            f"By {name}, captures run past midnight, which splits those nights in two. To make each night one "
-            "occasion, give day_starts='12:00'; to keep calendar days, day_starts='00:00'.",
-        )
-
-
-def _doubt_stray_dates(table: Table, moments: Moments) -> None:
-    """Note a first or last day that is far from all the others, as a placeholder or a mistyped year is."""
-    days = moments.at.astype("datetime64[D]")
-    distinct = np.sort(pd.unique(days[~np.isnat(days)].astype(np.int64)))
-    if len(distinct) < 3:
-        return
-    for stray, others in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])):
-        gap = np.abs(others - stray).min()
-        rows = days.astype(np.int64) == stray
-        is_alone = rows.sum() <= 2 and len(others) >= 5 and gap > max(300, 3 * np.ptp(others))
-        if is_alone or gap > max(30 * 365, np.ptp(others)):
-            note = f"{days[rows][0]} is far from every other date. To leave it out, give"
-            table.doubt("date", f"{note} the occasions with occasions= or by=, and outside='drop'.", rows)
-
-
-def _doubt_other_dates(table: Table, columns: DateColumns, moments: Moments, dayfirst: DateOrder) -> None:
-    """Note another column with a usual name for the date, if it disagrees with the one that was read."""
-    for name in table.having((*headings.DATE, *headings.PERHAPS_DATE)):
-        if name in columns.of_day:
-            continue
-        other = row_moments(replace(table, notes=[]), DateColumns(date=name), dayfirst, needs_time=False)
-        days_apart = np.abs(other.moments.at - moments.at) / np.timedelta64(1, "D")
-        differs = (days_apart >= 2) & ~other.at_fault
-        if differs.any():
-            note = f"{name} disagrees with {columns.of_day[0]}, which was read. If it is right, give date={name!r}."
-            table.doubt("date", note, differs)
-
-
 def dated_rows(table: Table, columns: DateColumns, options: Options, caught: NDArray) -> Moments:
     """When each row happened. Captures with no date are refused or dropped, and have none here."""
     needs_time = needs_times(options) and bool(columns.time or options.day_starts is not None)
@@ -120,9 +79,7 @@ def dated_rows(table: Table, columns: DateColumns, options: Options, caught: NDA
     if unreadable[caught].all():
         raise DataError(f"{table.source} has no capture with a date in {', '.join(columns.of_day)}.")
 
-    _doubt_stray_dates(table, moments)
-    if options.date is None:
-        _doubt_other_dates(table, columns, moments, options.date_order)
+    doubt_dates(table, columns, moments, options)
     name = columns.time or columns.of_day[0]
     untimed = ~moments.timed & ~unreadable
     if start_of_day(options.day_starts) and not moments.timed.any():
@@ -133,7 +90,7 @@ def dated_rows(table: Table, columns: DateColumns, options: Options, caught: NDA
     if needs_times(options) and moments.timed.any() and (untimed & caught).any():
         table.doubt("date", f"{name} has no time of day, and was read as midnight at its start.", untimed & caught)
     if options.day_starts is None and not has_breaks(options) and options.by in (None, "day"):
-        _doubt_nights(table, moments, name)
+        doubt_nights(table, moments, name)
     return moments
 
 

@@ -109,15 +109,20 @@ def _doubt_spellings(table: Table, name: str) -> None:
 
 
 def doubt_marks(table: Table, roles: TagRoles, options: Options) -> None:
-    """Note marks that several animals may share, or that may be two spellings of one. no_tag=[] says there are none."""
+    """Note marks that several animals may share, or that may be two spellings of one."""
     name = max(roles.marks, key=lambda mark: len(table.columns[mark].texts))
-    column = table.columns[name]
     if options.tag_zeros is None:
         _doubt_spellings(table, name)
     if options.tag_separator is None:
         _doubt_several(table, name)
     if len(roles.marks) > 1 and not options.any_tag:
         _doubt_lost_tags(table, roles)
+    doubt_placeholders(table, name, options)
+
+
+def doubt_placeholders(table: Table, name: str, options: Options) -> None:
+    """Note tags that stand for no tag, or that a spreadsheet rounded. no_tag=[] says that there are none."""
+    column = table.columns[name]
     if options.no_tag is not None and not codes_in(options.no_tag):
         return
     rounded = sorted(_matching(_ROUNDED, column))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from bayescr.encounters.mask import neighbour_spacing
 from bayescr.errors import listing
 from bayescr.io.cells.column import Column
-from bayescr.io.columns.coordinates import given_places, table_of_points
+from bayescr.io.columns.coordinates import doubt_strays, given_places, table_of_points
 from bayescr.io.columns.dates import heading_dates, parse_dates
 from bayescr.io.columns.optional_header import table_and_comment
 from bayescr.io.columns.table import Table
@@ -20,7 +20,7 @@ from bayescr.io.options import Sheet, Source, SpatialOptions
 from bayescr.io.roles import headings
 from bayescr.io.roles.covariates import covariate_table
 from bayescr.io.roles.layout_doubts import doubt_covariates
-from bayescr.io.roles.layouts import OfCaptures, SpellColumns, TrapRoles, trap_roles
+from bayescr.io.roles.layouts import OfCaptures, SpellColumns, TrapRoles, one_spell_a_row, trap_roles
 from bayescr.io.sheets.primary import period_labels
 from bayescr.io.surveys.spells import Spells, days_in_order, read_spells
 from bayescr.io.surveys.usage import amounts, between_occasions, read_usage
@@ -36,6 +36,7 @@ class Layout:
     covariates: pd.DataFrame
     sessions: Column | None
     usage: NDArray  # by occasion, of which there are none if the table does not say
+    usage_headings: list[str]
     usage_dates: NDArray | None  # the dates that head the columns of usage
     totals: NDArray | None  # of effort
     days_out: NDArray | None  # to which the totals belong, however little of `out` a session keeps
@@ -171,10 +172,12 @@ def read_layout(
     known = [*headings.OF_TRAPS, *options.named_columns]
     source, own_crs = table_of_points(source)
     table, comment = table_and_comment(source, "traps", known, sheet, options, notes)
+    table, options = one_spell_a_row(table, options)
     roles = trap_roles(table, options, captures)
     names = _names(table, roles.detector)
     places = given_places(table, roles.place, own_crs)
     xy = places.xy
+    doubt_strays(table, xy)
 
     out = None
     out_of_order: list[Spells] = []
@@ -191,6 +194,7 @@ def read_layout(
         covariates=covariate_table(table, roles.covariates, options.trap_covariates, comment, "trap_covariates"),
         sessions=period_labels(table, roles.session) if roles.session else None,
         usage=usage,
+        usage_headings=roles.usage,
         usage_dates=_usage_dates(table, roles, options, captures.dated),
         totals=amounts(table, [roles.total])[:, 0] if roles.total else None,
         days_out=None if out is None else days_in_order(out, out_of_order),

@@ -162,6 +162,8 @@ def divided_in_time(
 def doubt_pause(session: Session, moments: Moments | None) -> None:
     """Note a session that looks like two surveys."""
     layout = session.layout
+    if has_breaks(session.options):
+        return
     if layout.out is not None:
         blocks = _blocks(layout)
     elif moments is not None and len(moments.at):

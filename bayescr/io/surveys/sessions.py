@@ -1,7 +1,8 @@
 """The sessions of a spatial study: each one's detectors, and the session to which each capture belongs."""
 
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import TypeAlias, TypeVar, cast
 
@@ -96,6 +97,23 @@ def _split(layout: Layout, named: list[str] | None) -> dict[str, Layout]:
     return {name: layouts[name] for name in in_order_of_time(names, spans)}
 
 
+def _with_own_effort(layout: Layout, names: list[str]) -> dict[str, Layout]:
+    """One layout for several sessions. Columns of effort that are named after the sessions are each one's total."""
+    columns = []
+    for name in names:
+        is_named = re.compile(rf"(?<![0-9]){re.escape(name)}(?![0-9])", re.I)
+        columns.append([position for position, heading in enumerate(layout.usage_headings) if is_named.search(heading)])
+    are_numbers = all(name.isdecimal() and len(name) < 4 for name in names)  # as the occasions are too
+    if sorted(columns) == [[position] for position in range(layout.usage.shape[1])] and not are_numbers:
+        layout.table.notes.append(f"{listing(layout.usage_headings)} were read as each session's total effort.")
+        none = layout.usage[:, :0]
+        return {name: replace(layout, usage=none, totals=layout.usage[:, own]) for name, (own,) in zip(names, columns)}
+    if layout.totals is not None and layout.out is None:
+        note = "Each session was given the whole of effort=. If not, give a column for each, named after its session."
+        layout.table.doubt("effort", note)
+    return dict.fromkeys(names, layout)
+
+
 def read_layouts(
     traps: Sources | Table, captures: OfCaptures, options: SpatialOptions, notes: list[str]
 ) -> dict[str, Layout]:
@@ -119,6 +137,8 @@ def read_layouts(
         layouts.append(already_read[id(source), sheet])
     if len(already_read) == 1 and layouts[0].sessions is not None:
         return _split(layouts[0], named)
+    if len(already_read) == 1 and len(names) > 1:
+        return _with_own_effort(layouts[0], names)
     return dict(zip(names, layouts))
 
 
