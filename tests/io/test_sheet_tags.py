@@ -33,7 +33,7 @@ def test_parts_of_an_identity_do_not_run_together():
     )
 
 
-@pytest.mark.parametrize("placeholder", ["0", "-1", "UNK", "NoID", "9999", "escaped"])
+@pytest.mark.parametrize("placeholder", ["0", "-1", "UNK", "NoID", "9999", "escaped", "41-XX"])
 def test_a_placeholder_is_not_an_animal(placeholder):
     sheet = """ring,date 4101,2024-05-01 #,2024-05-01 #,2024-05-01 4102,2024-05-01 4101,2024-05-02 #,2024-05-02
         4103,2024-05-03 #,2024-05-03 #,2024-05-03 4102,2024-05-03""".replace("#", placeholder)

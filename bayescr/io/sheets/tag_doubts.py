@@ -19,6 +19,7 @@ _PLACEHOLDER = re.compile(
         | (no|not|non)[\W_]?(id|tag|mark|ring|band|pit|read|chip).*""",
     re.I | re.X,
 )
+_WORDS = re.compile(r"[^\d\n]+|.*[^\w\n]x+|.*[a-z]{3} [a-z]{3}.*", re.I)  # such as escaped, 8/XXX, or 8 blood sample
 _ROUNDED = re.compile(r"\d([.,]\d+)?e\+\d+|\d{7,}0{5}|\d{15}0+", re.I)  # a spreadsheet keeps 15 digits at most
 _BETWEEN_TAGS = r"[ _]?[&+;,|/][ _]?|[ _]and[ _]"
 
@@ -40,7 +41,7 @@ def _is_in_the_numbering(tag: str, n_rows: dict[str, int], most_rows: int) -> bo
 def _placeholders(column: Column) -> list[str]:
     """Tags such as 0, 999 and UNK; and a few words among tags that have digits."""
     suspects = _matching(_PLACEHOLDER, column)
-    words = _matching(re.compile(r"[^\d\n]+"), column)
+    words = _matching(_WORDS, column)
     if len(words) <= len(column.texts) / 4:
         suspects |= words
     else:  # the animals have names or letters
