@@ -5,6 +5,7 @@ from typing import TypeAlias
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
+from pytensor.gradient import zero_grad
 
 Tensor: TypeAlias = pt.TensorVariable
 
@@ -19,7 +20,7 @@ def pick(x: Tensor, *indices: ArrayLike) -> Tensor:
 
 def log_sum_exp(x: Tensor, keepdims: bool = False) -> Tensor:
     """log Σ exp(x) over the last axis, without overflow."""
-    top = x.max(-1, keepdims=True)
+    top = zero_grad(x.max(-1, keepdims=True))  # the result does not depend on it
     total = top + pt.log(pt.exp(x - top).sum(-1, keepdims=True))
     return total if keepdims else total.squeeze(-1)
 

@@ -9,11 +9,13 @@ import numpy as np
 from joblib import cpu_count
 from numpy.typing import NDArray
 
-from bayescr.interpreter import kernels
+from bayescr.interpreter import kernels, lanes, simd
 
 Shape = tuple[int, ...]
 Pullback = Callable[[NDArray], NDArray]  # from the derivatives of flat outputs to those of flat inputs
 LONG = 200_000  # operations in a tape that is worth sharing between threads
+WORTH_SORTING = 5000  # operations; a shorter tape would not repay compiling the vector kernels
+SHORTEST_MEAN_RUN = 4
 MEMORY = 150_000_000  # bytes of values in all its copies, at most
 
 
@@ -56,10 +58,15 @@ class Tape:
     outputs: NDArray
     shapes: list[Shape]
     calls: list[Call]
+    runs: NDArray | None = None  # of like operations, if the tape is sorted into them
     g: NDArray = field(init=False)
 
     def __post_init__(self) -> None:
         self.g = np.zeros_like(self.v)
+        if self.runs is not None:  # with a block to spare, which is no part of the tape
+            self._padded = np.append(self.v, np.zeros(2 * simd.WIDTH))
+            self._slope = np.zeros_like(self._padded)
+            self.v = self._padded[: len(self.op)]
         self._first = int(self.outputs[0]) if len(self.outputs) else 0
 
     def __len__(self) -> int:
@@ -68,6 +75,24 @@ class Tape:
     def copy(self) -> "Tape":
         """The same tape with its own working memory, for another thread."""
         return replace(self, v=self.v.copy())
+
+    def sorted_into_runs(self) -> "Tape":
+        """The same tape with like operations side by side, if it is long and that makes its gradient quicker."""
+        if self.calls or len(self) < WORTH_SORTING:
+            return self
+        order, a, b, runs = lanes.in_runs(self.op, self.a, self.b)
+        if len(self) < SHORTEST_MEAN_RUN * len(runs):
+            return self
+        place = np.empty(len(order), np.uint32)
+        place[order] = np.arange(len(order))
+        a, b = place[a[order]], place[b[order]]
+        return replace(
+            self, op=self.op[order], a=a, b=b, v=self.v[order], outputs=place[self.outputs].astype(np.int32), runs=runs
+        )
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Pickle only the fields, since a copy of `v` would no longer be a view of the padded values."""
+        return Tape, (self.op, self.a, self.b, self.v, self.n_inputs, self.outputs, self.shapes, self.calls, self.runs)
 
     def _forward(self, x: NDArray) -> list[Pullback]:
         self.v[2 : 2 + self.n_inputs] = x
@@ -98,6 +123,9 @@ class Tape:
 
     def __call__(self, x: NDArray) -> tuple[float, NDArray]:
         """The first output and its gradient. The value is -inf where either is not finite."""
+        if self.runs is not None:
+            arrays = (self.op, self.a, self.b, self._padded, self.g, self._slope, self.runs)
+            return lanes.value_and_gradient(*arrays, x, self._first), self.g[2 : 2 + self.n_inputs].copy()
         if not self.calls:
             value = kernels.value_and_gradient(self.op, self.a, self.b, self.v, self.g, x, self._first)
             return value, self.g[2 : 2 + self.n_inputs].copy()
@@ -107,6 +135,17 @@ class Tape:
             if not np.isfinite(value + gradient.sum()):
                 value = -np.inf
         return value, gradient
+
+    def gradients(self, xs: NDArray) -> tuple[NDArray, NDArray]:
+        """The first output and its gradient at each row of inputs."""
+        values = np.empty(len(xs))
+        gradients = np.empty(xs.shape)
+
+        def fill(tape: Tape, row: int) -> None:
+            values[row], gradients[row] = tape(xs[row])
+
+        self.share(fill, len(xs))
+        return values, gradients
 
     def flat_values(self, x: NDArray) -> NDArray:
         """All the outputs, flattened, at one vector of inputs."""

@@ -252,3 +252,29 @@ def add(
         builder.store(updated.value, address, align=8)
 
     return types.none(array, types.intp, types.intp, _BLOCK), store
+
+
+def _place(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]) -> ir.Value:
+    """Where array[i] is, for a call whose first arguments are a vector and i."""
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    return builder.bitcast(builder.gep(array.data, [args[1]]), _FLOATS.as_pointer())
+
+
+@intrinsic
+def load(_: Context, array: types.Array, i: types.Integer) -> tuple[Signature, Lowering]:
+    """array[i : i + WIDTH]."""
+
+    def lower(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]) -> ir.Value:
+        return builder.load(_place(context, builder, signature, args), align=8)
+
+    return _BLOCK(array, types.intp), lower
+
+
+@intrinsic
+def store(_: Context, array: types.Array, i: types.Integer, block: _BlockType) -> tuple[Signature, Lowering]:
+    """array[i : i + WIDTH] = block."""
+
+    def lower(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]) -> None:
+        builder.store(args[2], _place(context, builder, signature, args), align=8)
+
+    return types.none(array, types.intp, _BLOCK), lower

@@ -263,6 +263,8 @@ def record(
     try:
         results = tracer.run([pt.as_tensor(output) for output in outputs], known)
         nodes = [tracer.nodes(result) for result in results]
-        return recorder.finish([recorder.flattened(nodes[0])] if total else nodes)
+        if total:
+            return recorder.finish([recorder.flattened(nodes[0])]).sorted_into_runs()
+        return recorder.finish(nodes)
     except MemoryError:
         raise ModelError(f"This model needs more memory than is free. {SIMPLIFY}") from None
