@@ -6,20 +6,26 @@ For standard normal effects z and the other elements θ, let h(θ, z) = ℓ(θ, 
 
 where ẑ maximises h for this θ, and H = -∂²h/∂z² there. The effects' covariance is H⁻¹, plus what they inherit from
 the uncertainty of θ through dẑ/dθ (Kass and Steffey 1989).
+
+With H⁻¹ = Σ v v', the gradient of log det H in all the elements at once is minus the sum, over those v, of the second
+derivative of h's gradient along v. So it takes two gradients for each effect, however many elements θ has.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
-from bayescr.twin.optimise import Function, information
+from bayescr.twin.optimise import Function, gradients_at, information
 
 STEP = 1e-3  # wide enough that differences of differences stay clear of rounding
 FLAT = 5e-3  # a smaller curvature cannot be told from 0 with that step
+SHARE_OF_SD = 5e-3  # the step along each v
 MOST_STEPS = 50  # of Newton's method, in the search for ẑ
 LEAST_CURVATURE = 0.1  # which keeps such a step short, and uphill
 NO_MOVE = 1e-10
+SLOW = 0.3  # the curvature is worked out again when a step is more than this share of the one before
 NO_LOSS = 1e-9  # a step may lower h by this much, which is rounding
 
 
@@ -39,6 +45,7 @@ class Laplace:
         self.latent = np.arange(size)[latent]
         self.outer = np.setdiff1d(np.arange(size), self.latent)
         self.x = np.zeros(size)
+        self.inverse: NDArray | None = None  # of H at the last mode, which serves for the first steps to the next
 
     def joint(self, x: NDArray) -> tuple[float, NDArray]:
         """The log-likelihood times the density of the effects, without its constant."""
@@ -46,51 +53,85 @@ class Laplace:
         gradient[self.latent] -= x[self.latent]
         return value - x[self.latent] @ x[self.latent] / 2, gradient
 
-    def mode(self, outer: NDArray) -> tuple[NDArray, NDArray]:
-        """The whole vector with the effects at their mode, and their information there."""
-        x = self.x.copy()
-        x[self.outer] = outer
+    def _curvature(self, x: NDArray) -> NDArray:
+        """-∂²h/∂z∂x, with a row for each effect."""
+        shifts = STEP * np.eye(len(x))[self.latent]
+        values, gradients = gradients_at(self.function, np.vstack([x + shifts, x - shifts]))
+        ahead, behind = np.split(gradients, 2)
+        is_finite = np.isfinite(values).reshape(2, -1).all(axis=0)
+        return np.where(is_finite[:, None], (behind - ahead) / (2 * STEP) + shifts / STEP, 0)
 
-        def inner(z: NDArray) -> tuple[float, NDArray]:
-            x[self.latent] = z
-            value, gradient = self.joint(x)
-            return value, gradient[self.latent]
+    def _information(self, curvature: NDArray) -> NDArray:
+        """H, the part of the curvature that is among the effects."""
+        H = curvature[:, self.latent]
+        return (H + H.T) / 2
 
-        last_mode = x[self.latent]
-        z = max(last_mode, np.zeros(len(self.latent)), key=lambda start: inner(start)[0])
+    def _step_matrix(self, x: NDArray) -> NDArray:
+        sizes, directions = np.linalg.eigh(self._information(self._curvature(x)))
+        return directions / np.maximum(sizes, LEAST_CURVATURE) @ directions.T
+
+    def mode(self, outer: NDArray) -> NDArray:
+        """The whole vector with the effects at their mode."""
+        last_mode = self.x.copy()
+        last_mode[self.outer] = outer
+        no_effects = last_mode.copy()
+        no_effects[self.latent] = 0
+        x = max(last_mode, no_effects, key=lambda start: self.joint(start)[0])
+        value, gradient = self.joint(x)
+        if not np.isfinite(value):
+            return x
+
+        step_matrix = self._step_matrix(x) if self.inverse is None else self.inverse
+        move = np.zeros(len(x))
+        last_length = np.inf
         for _ in range(MOST_STEPS):
-            value, gradient = inner(z)
-            H = information(inner, z, STEP)
-            sizes, directions = np.linalg.eigh(H)
-            move = directions @ (directions.T @ gradient / np.maximum(sizes, LEAST_CURVATURE))
-            if not np.abs(move).max() > NO_MOVE:
+            move[self.latent] = step_matrix @ gradient[self.latent]
+            if np.abs(move).max() > SLOW * last_length:
+                step_matrix = self._step_matrix(x)
+                move[self.latent] = step_matrix @ gradient[self.latent]
+            last_length = np.abs(move).max()
+            if not last_length > NO_MOVE:
                 break
-            while not inner(z + move)[0] > value - NO_LOSS and np.abs(move).max() > NO_MOVE:
+            trial_value, trial_gradient = self.joint(x + move)
+            while not trial_value > value - NO_LOSS and np.abs(move).max() > NO_MOVE:
                 move /= 2
-            z = z + move
-        x[self.latent] = z
-        return x, H
+                last_length = 0
+                trial_value, trial_gradient = self.joint(x + move)
+            x, value, gradient = x + move, trial_value, trial_gradient
+        return x
 
-    def _log_det(self, outer: NDArray) -> float:
-        _, H = self.mode(outer)
-        return np.linalg.slogdet(H).logabsdet
+    def _log_det_gradient(self, x: NDArray, roots: NDArray) -> NDArray:
+        """The gradient of log det H with respect to the whole vector. The rows of `roots` are the v."""
+        shifts = np.zeros((len(roots), len(x)))
+        shifts[:, self.latent] = SHARE_OF_SD * roots
+        _, gradients = gradients_at(self.function, np.vstack([x + shifts, x - shifts]))
+        _, at_x = self.function(x)
+        return -(gradients - at_x).sum(axis=0) / SHARE_OF_SD**2
 
     def __call__(self, outer: NDArray) -> tuple[float, NDArray]:
-        """The marginal log-likelihood and its gradient. That of log det H is by central differences."""
-        x, H = self.mode(outer)
+        """The marginal log-likelihood and its gradient."""
+        x = self.mode(outer)
         h, gradient = self.joint(x)
-        sign, log_det = np.linalg.slogdet(H)
-        if not np.isfinite(h) or sign <= 0:
-            return -np.inf, np.zeros(len(outer))
+        impossible = -np.inf, np.zeros(len(outer))
+        if not np.isfinite(h):
+            return impossible
+        curvature = self._curvature(x)
+        try:
+            factor = cholesky(self._information(curvature), lower=True)
+        except LinAlgError:
+            return impossible
+
+        roots = solve_triangular(factor, np.eye(len(factor)), lower=True)
         self.x = x
-        shifts = STEP * np.eye(len(outer))
-        differences = np.array([self._log_det(outer + shift) - self._log_det(outer - shift) for shift in shifts])
-        log_det_gradient = differences / (2 * STEP)
-        return h - log_det / 2, gradient[self.outer] - log_det_gradient / 2
+        self.inverse = roots.T @ roots
+        of_log_det = self._log_det_gradient(x, roots)
+        mode_follows = -self.inverse @ curvature[:, self.outer]  # dẑ/dθ
+        total = gradient[self.outer] - (of_log_det[self.outer] + of_log_det[self.latent] @ mode_follows) / 2
+        return (h - np.log(np.diag(factor)).sum(), total) if np.isfinite(total).all() else impossible
 
     def extend(self, outer: NDArray) -> Extended:
         """From θ to the whole vector, with the effects at their mode."""
-        x, _ = self.mode(outer)
+        x = self.mode(outer)
         curvature = information(self.joint, x)
         H_inverse = np.linalg.inv(curvature[np.ix_(self.latent, self.latent)])
         derivative = np.eye(len(x))[:, self.outer]

@@ -53,22 +53,22 @@ def pulled_inside(x: NDArray, plausible: NDArray, distance: float = INSIDE) -> N
     return np.clip(x, plausible - distance, plausible + distance)
 
 
+def gradients_at(function: Function, xs: NDArray) -> tuple[NDArray, NDArray]:
+    """A function's value and gradient at each row of inputs."""
+    if isinstance(function, Tape):
+        return function.gradients(xs)
+    found = [function(x) for x in xs]
+    return np.array([value for value, _ in found]), np.reshape([gradient for _, gradient in found], xs.shape)
+
+
 def information(function: Function, x: NDArray, step: float = STEP) -> NDArray:
     """The negative Hessian, from differences of the exact gradient."""
-    rows = np.zeros((len(x), len(x)))
     shifts = step * np.eye(len(x))
-
-    def fill(own: Function, i: int) -> None:
-        value_ahead, gradient_ahead = own(x + shifts[i])
-        value_behind, gradient_behind = own(x - shifts[i])
-        if np.isfinite(value_ahead + value_behind):
-            rows[i] = (gradient_behind - gradient_ahead) / (2 * step)
-
-    if isinstance(function, Tape):
-        function.share(fill, len(x))
-    else:
-        for i in range(len(x)):
-            fill(function, i)
+    values, gradients = gradients_at(function, np.vstack([x + shifts, x - shifts]))
+    ahead, behind = np.split(gradients, 2)
+    is_finite = np.isfinite(values).reshape(2, len(x)).all(axis=0)
+    rows = np.zeros((len(x), len(x)))
+    rows[is_finite] = (behind[is_finite] - ahead[is_finite]) / (2 * step)
     return (rows + rows.T) / 2
 
 

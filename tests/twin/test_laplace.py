@@ -25,3 +25,13 @@ def test_laplace_is_close_to_exact_integration():
     assert fit.loglik == pytest.approx(-exact.fun, abs=0.05) and fit.n_params == 2
     assert table.loc["phi_sd_time", "mle"] == pytest.approx(np.exp(exact.x[1]), rel=0.02)
     assert np.all(np.abs(table["mle"] - table["mean"]).filter(like="phi[") < 0.02) and table["se"].notna().sum() == 8
+
+
+def test_the_marginal_gradient_is_the_slope_of_the_marginal_value():
+    rng = np.random.default_rng(0)
+    y = rng.random((150, 7)) < rng.uniform(0.2, 0.7, 7)
+    model = bcr.CJS(bcr.read(y[y.any(1)]), phi="~ (1 | time)", p="~ trend + (1 | time)")
+    function = model.setup.twin().function()
+    outer = rng.normal(0, 0.5, len(function.outer))
+    slopes = [(function(outer + shift)[0] - function(outer - shift)[0]) / 2e-3 for shift in 1e-3 * np.eye(len(outer))]
+    assert function(outer)[1] == pytest.approx(slopes, rel=1e-4, abs=1e-4)
