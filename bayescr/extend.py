@@ -40,6 +40,7 @@ from bayescr.interpreter.jit import jit
 from bayescr.io import gis
 from bayescr.likelihood.breach import Breach
 from bayescr.likelihood.contract import Arrays, Family, HistoryFamily, Predictors, Terms, TimeCovariates
+from bayescr.likelihood.drawn import Drawn, Kinds
 from bayescr.likelihood.graph import Graph
 from bayescr.likelihood.maths import (
     TINY,

@@ -35,6 +35,7 @@ from bayescr.design.tensors import Tensor
 from bayescr.design.units import typical_interval
 from bayescr.encounters.animals import Animals
 from bayescr.encounters.histories import UNSAMPLED, Histories
+from bayescr.likelihood.drawn import Drawn, Kinds
 from bayescr.likelihood.maths import log
 from bayescr.likelihood.schedule import after_loss, sampled_cells, unsampled_cells, with_losses
 
@@ -145,11 +146,12 @@ class Family(ABC):
         """
         return []
 
-    def realise(self, arrays: Arrays, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
+    def realise(self, arrays: Drawn, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
         """For the posterior, exact draws of the counts whose expectations `derived` gives.
 
-        Each of `arrays` has the posterior's draws as a new first axis. `seen` and `unseen` (draws, records) are whole
-        numbers of animals. The result has (draws, rows) for each quantity's name, as `group_totals` gives.
+        Each of `arrays` has the posterior's draws as a new first axis; `arrays.kinds` spares working on each record.
+        `seen` and `unseen` (draws, records) are whole numbers of animals. The result has (draws, rows) for each
+        quantity's name, as `group_totals` gives.
         """
         return {}
 
@@ -186,9 +188,10 @@ class Family(ABC):
         """Add up a tensor (records, ...) within groups, giving (groups, the rest flattened)."""
         return pt.dot(self.membership, by_record.reshape((self.n_records, -1)))
 
-    def group_totals(self, counts: NDArray) -> NDArray:
-        """Add up draws (draws, records, ...) within groups, giving (draws, rows) in the order of `count`'s rows."""
-        return np.einsum("gr,dr...->dg...", self.membership, counts).reshape(len(counts), -1)
+    def group_totals(self, counts: NDArray, kinds: Kinds | None = None) -> NDArray:
+        """Add up draws (draws, records or kinds, ...) within groups, as (draws, rows) in the order of `count`."""
+        membership = self.membership if kinds is None else self.membership[:, kinds.examples]
+        return np.einsum("gr,dr...->dg...", membership, counts).reshape(len(counts), -1)
 
     def per_group(
         self,

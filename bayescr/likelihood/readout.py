@@ -1,6 +1,7 @@
 """Any quantity of a model, at given values of θ and of the numbers unseen."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pytensor.tensor as pt
@@ -9,8 +10,10 @@ from numpy.typing import NDArray
 from bayescr.design.quantity import Quantity
 from bayescr.design.tensors import Tensor
 from bayescr.interpreter import Tape, record
+from bayescr.interpreter.run import split
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.contract import Family
+from bayescr.likelihood.drawn import Drawn
 from bayescr.likelihood.graph import Graph
 from bayescr.likelihood.maths import multinomial
 
@@ -48,18 +51,29 @@ class Readout:
         arrays = family.arrays(graph.predictors)
         one_each = pt.ones_like(graph.counts) if family.abundance else graph.none_unseen
         tape = self.record([*graph.by_record(one_each), *arrays.values()])
+        distinct, places = np.unique(tape.outputs, return_inverse=True)
+        seen_places, unseen_places, *of_arrays = split(places, tape.shapes)
+        tape = replace(tape, outputs=distinct, shapes=[distinct.shape])
         members = self.likelihood.mixing.history_members
-        n_chunks = min(len(states), 1 + len(states) * len(tape.outputs) // CHUNK)
+
         parts = []
-        for chunk in np.array_split(states, n_chunks):
-            seen_shares, unseen_shares, *values = tape.evaluate(chunk)
-            seen = self._draw_seen(members, seen_shares, rng)
-            unseen = self._draw_unseen(chunk[:, self.likelihood.size :], unseen_shares, rng)
-            parts.append(family.realise(dict(zip(arrays, values)), seen, unseen, rng))
+        done = 0
+        per_draw = len(places)
+        while done < len(states):
+            chunk = states[done : done + max(1, CHUNK // per_draw)]
+            (values,) = tape.evaluate(chunk)
+            seen = self._draw_seen(members, values[:, seen_places], rng)
+            unseen = self._draw_unseen(chunk[:, self.likelihood.size :], values[:, unseen_places], rng)
+            drawn = Drawn(values, dict(zip(arrays, of_arrays)))
+            parts.append(family.realise(drawn, seen, unseen, rng))
+            done += len(chunk)
+            per_draw = len(distinct) + members.size + 2 * drawn.handed_out
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def _draw_seen(self, members: NDArray, shares: NDArray, rng: np.random.Generator) -> NDArray:
         """Share out the animals with each history among its records, `members` (states by records)."""
+        if not self.likelihood.mixing.weights:
+            return np.tile(np.rint(self.likelihood.data.counts).astype(np.int64), (len(shares), 1))
         is_member = members >= 0
         by_history = multinomial(rng, self.likelihood.data.counts, shares[:, members] * is_member)
         seen = np.zeros((len(shares), self.likelihood.family.n_records), np.int64)

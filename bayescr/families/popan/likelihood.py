@@ -20,6 +20,7 @@ from bayescr.extend import (
     LOGIT,
     Arrays,
     Breach,
+    Drawn,
     Histories,
     HistoryFamily,
     NeverCaught,
@@ -40,7 +41,7 @@ from bayescr.extend import (
 )
 from bayescr.families.cjs.likelihood import FROM, TO, after_release
 from bayescr.families.popan.entry import entry_shares, log_growth, pent_space
-from bayescr.families.popan.numbers import expected_numbers, known_alive, realised_numbers
+from bayescr.families.popan.numbers import RATES, expected_numbers, known_alive, realised_numbers
 
 
 class POPANLikelihood(HistoryFamily):
@@ -127,9 +128,10 @@ class POPANLikelihood(HistoryFamily):
         )
         return [Breach(rows, too_few.ravel(), sentence)]
 
-    def realise(self, arrays: Arrays, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
-        present, entries = realised_numbers(self.data, arrays, seen, unseen, rng)
-        return {"N_t": self.group_totals(present), "B": self.group_totals(entries[..., TO])}
+    def realise(self, arrays: Drawn, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
+        kinds = arrays.kinds(RATES, self.group)
+        present, entries = realised_numbers(self.data, arrays, kinds, seen, unseen, rng)
+        return {"N_t": self.group_totals(present, kinds), "B": self.group_totals(entries[..., TO], kinds)}
 
     def captures(self, arrays: Arrays, rows: NDArray, rng: np.random.Generator) -> NDArray:
         """The captures of animals in the superpopulation, seen or not."""

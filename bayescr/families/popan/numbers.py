@@ -11,7 +11,9 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayescr.extend import TINY, Arrays, Histories, Tensor, multinomial
+from bayescr.extend import TINY, Drawn, Histories, Kinds, Tensor, multinomial
+
+RATES = ("phi", "missed", "pent", "u", "chi")  # the arrays on which the real numbers depend
 
 
 def known_alive(data: Histories) -> NDArray:
@@ -34,31 +36,33 @@ def expected_numbers(data: Histories, pent: Tensor, phi: Tensor, seen: Tensor, u
 
 
 def realised_numbers(
-    data: Histories, arrays: Arrays, seen: NDArray, unseen: NDArray, rng: np.random.Generator
+    data: Histories, arrays: Drawn, kinds: Kinds, seen: NDArray, unseen: NDArray, rng: np.random.Generator
 ) -> tuple[NDArray, NDArray]:
-    """The animals present, and new, by draw, record and occasion."""
+    """The animals present, and new, by draw, kind of record and occasion."""
     T = data.n_occasions
-    phi = arrays["phi"]
-    missed = arrays["missed"]
-    pent = arrays["pent"]
-    u = arrays["u"]
-    chi = arrays["chi"]
-    entries = multinomial(rng, unseen, pent * missed * chi)
-    present = seen[..., None] * known_alive(data)
+    phi, missed, pent, u, chi = (arrays.of(name, kinds) for name in RATES)
 
-    hiding = np.zeros_like(seen)  # alive, and never to be caught again
+    def whole(counts: NDArray, weights: NDArray) -> NDArray:
+        return np.rint(kinds.totals(counts, weights)).astype(np.int64)
+
+    first_caught = whole(seen, np.arange(T) == data.first[:, None])
+    last_released = whole(seen, (np.arange(T) == data.last[:, None]) & ~data.lost[:, None])
+    never_caught = whole(unseen, np.ones((len(data.y), 1)))[..., 0]
+    entries = multinomial(rng, never_caught, pent * missed * chi)
+    present = whole(seen, known_alive(data))
+
+    hiding = np.zeros_like(never_caught)  # alive, and never to be caught again
     for t in range(T):
         hiding = hiding + entries[..., t]
         present[..., t] += hiding
         if t < T - 1:
-            last_released = seen * ((data.last == t) & ~data.lost)
             survives = phi[..., t] * missed[..., t + 1] * chi[..., t + 1] / (chi[..., t] + TINY)
-            hiding = rng.binomial(hiding + last_released, survives.clip(0, 1))
+            hiding = rng.binomial(hiding + last_released[..., t], survives.clip(0, 1))
 
-    waiting = np.zeros_like(seen)  # alive, and yet to be caught
+    waiting = np.zeros_like(never_caught)  # alive, and yet to be caught
     for t in reversed(range(T)):
         present[..., t] += waiting
-        waiting = waiting + seen * (data.first == t)
+        waiting = waiting + first_caught[..., t]
         is_new = pent[..., t] / (u[..., t] + TINY)
         new = rng.binomial(waiting, is_new.clip(0, 1))
         entries[..., t] += new

@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 from bayescr.extend import (
     Arrays,
     Breach,
+    Drawn,
     Histories,
     HistoryFamily,
     Key,
@@ -195,7 +196,7 @@ class RobustDesignLikelihood(HistoryFamily):
         """Where the estimate of N_t is raised to the number known, or left empty."""
         return breaches_of(self, self.periods, self.tallies(predictors, seen))
 
-    def realise(self, arrays: Arrays, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
+    def realise(self, arrays: Drawn, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
         N = realised_numbers(self, self.periods, arrays, seen, rng)
         growth = growth_between(N, self.periods)
         return {"N_t": N.reshape(len(N), -1), "growth": growth.reshape(len(N), -1)}

@@ -14,7 +14,7 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayescr.extend import BIG, Arrays, Breach, HistoryFamily, Quantity, Tensor, log, log_complement
+from bayescr.extend import BIG, Breach, Drawn, HistoryFamily, Quantity, Tensor, log, log_complement
 from bayescr.families.cjs.likelihood import FROM, TO
 from bayescr.families.robust.periods import Periods
 
@@ -96,7 +96,7 @@ def breaches_of(family: HistoryFamily, periods: Periods, tallies: Tallies) -> li
 
 
 def realised_numbers(
-    family: HistoryFamily, periods: Periods, arrays: Arrays, seen: NDArray, rng: np.random.Generator
+    family: HistoryFamily, periods: Periods, arrays: Drawn, seen: NDArray, rng: np.random.Generator
 ) -> NDArray:
     """N by draw, group and period.
 
@@ -104,33 +104,39 @@ def realised_numbers(
     that are vouched for are counted, and each of the others that was caught stands for more.
     """
 
+    kinds = arrays.kinds(["log_q"], family.group)
+
+    def by_kind(chosen: NDArray) -> NDArray:
+        return kinds.totals(seen, chosen)
+
     def by_group(counts: NDArray) -> NDArray:
-        return family.group_totals(counts).reshape(len(seen), -1, periods.K)
+        return family.group_totals(counts, kinds).reshape(len(seen), -1, periods.K)
 
-    def in_own_group(counts: NDArray) -> NDArray:
-        return by_group(counts)[:, family.group]
+    def in_own_group(chosen: NDArray) -> NDArray:
+        return by_group(by_kind(chosen))[:, family.group[kinds.examples]]
 
-    animals = np.repeat(seen[..., None], periods.K, axis=2)  # by draw, record and period
-    caught = animals * periods.seen_in
-    vouched = arrays["vouched_for"] > 0
-
-    # Had it been missed, a marked animal lost on capture might have been vouched for, as others like it were.
+    # By record and period.
+    caught = periods.seen_in
+    vouched = arrays.first("vouched_for") > 0  # which depends only on what is fixed
     marked = periods.k > periods.first[:, None]
     lost = family.data.lost[:, None] & (periods.k == periods.last[:, None])
-    share_vouched = in_own_group(caught * vouched) / in_own_group(caught * (marked & ~lost)).clip(1)
-    trials = caught * ~vouched * (1 - share_vouched * (marked & lost))
+    every = np.ones_like(caught)
+
+    # Had it been missed, a marked animal lost on capture might have been vouched for, as others like it were.
+    share_vouched = in_own_group(caught & vouched) / in_own_group(caught & marked & ~lost).clip(1)
+    trials = by_kind(caught & ~vouched) - share_vouched * by_kind(caught & ~vouched & marked & lost)
 
     # The prior is on the whole number, so it is flatter in the rest the more of the catch is vouched for.
     n = in_own_group(caught)
-    with_a_catch = caught * vouched / n.clip(1)
-    without_a_catch = animals / in_own_group(animals).clip(1)
+    with_a_catch = by_kind(caught & vouched) / n.clip(1)
+    without_a_catch = by_kind(every) / in_own_group(every).clip(1)
     flattening = np.where(n > 0, with_a_catch, without_a_catch)
 
-    catchable = arrays["log_q"] < UNCATCHABLE
-    odds = catchable / np.expm1(-arrays["log_q"]).clip(1e-9)  # q / p*
+    log_q = arrays.of("log_q", kinds)
+    catchable = log_q < UNCATCHABLE
+    odds = catchable / np.expm1(-log_q).clip(1e-9)  # q / p*
     missed = rng.poisson(rng.gamma(trials + flattening) * odds)
-    known = animals * (periods.seen_in | vouched)
-    return np.where(by_group(catchable) > 0, by_group(known + missed), np.nan)
+    return np.where(by_group(catchable) > 0, by_group(by_kind(caught | vouched) + missed), np.nan)
 
 
 def growth_between(N: NDArray, periods: Periods) -> NDArray:
