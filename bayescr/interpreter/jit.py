@@ -12,6 +12,7 @@ from typing import ParamSpec, TypeVar
 import numba
 from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
 from numba.core.codegen import Codegen
 from numba.core.compiler import CompileResult
 from numba.core.typing import Signature
@@ -77,3 +78,12 @@ def jit(**options: bool | str) -> Callable[[Callable[Arguments, Result]], Callab
         return compiled
 
     return decorate
+
+
+def c_function(function: Callable[..., int], signature: Signature) -> CFunc:
+    """Compile a function that C can call, with the same cache."""
+    compiled = CFunc(function, (signature.args, signature.return_type), locals={}, options={"error_model": "numpy"})
+    with contextlib.suppress(RuntimeError):  # no writable folder
+        compiled._cache = _ForgivingCache(function)  # noqa: SLF001 (Numba has no public way to choose a cache)
+    compiled.compile()
+    return compiled

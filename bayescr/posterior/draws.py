@@ -92,6 +92,14 @@ def describe(values: NDArray, keys: list[Key], level: float) -> pd.DataFrame:
     return pd.DataFrame(np.where(only_rounding, 0, table), keys, ["mean", "sd", "lower", "upper"])
 
 
+def only_short(posterior: Posterior) -> bool:
+    """Whether the chains miss the mark by so little that twice the draws should reach it."""
+    table = posterior.judged
+    if posterior.stats["diverging"].any() or not troubles(posterior):
+        return False
+    return not (table["r_hat"] > 2 * HIGHEST_R_HAT - 1).any() and not (table["ess"] < 0.6 * FEWEST_EFFECTIVE).any()
+
+
 def troubles(posterior: Posterior) -> list[str]:
     """What is wrong with the chains, and what to try."""
     table = posterior.judged

@@ -1,6 +1,5 @@
 """Run nutpie's NUTS on a PyMC model's log-density, recorded as a tape."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Protocol
 
@@ -9,7 +8,6 @@ import nutpie
 import pytensor.tensor as pt
 from joblib import cpu_count
 from numpy.typing import NDArray
-from nutpie.compiled_pyfunc import from_pyfunc
 from pymc.logprob.transforms import SimplexTransform
 from pytensor.graph.replace import graph_replace
 
@@ -17,12 +15,13 @@ from bayescr.design.tensors import Tensor
 from bayescr.errors import ModelError
 from bayescr.interpreter import Tape, record
 from bayescr.likelihood.relabel import has_unlike_peaks
-from bayescr.posterior.axes import REACH, along, follow_ridge, sampling_axes
+from bayescr.posterior.axes import REACH, follow_ridge, sampling_axes
 from bayescr.posterior.compat import ArviZData
+from bayescr.posterior.density import for_nutpie
 from bayescr.posterior.pymc_model import Augmented
 from bayescr.posterior.settings import Settings
 from bayescr.progress import PATIENCE, say
-from bayescr.twin.optimise import Function, best_climb, climb
+from bayescr.twin.optimise import best_climb, climb
 
 STATS = {
     "diverging": "diverging",
@@ -33,7 +32,6 @@ STATS = {
     "n_steps": "n_steps",
 }
 COSTLY_TAPE = 50_000  # operations; a longer tape gets shorter runs
-THREADED_TAPE = 4000  # operations; with a shorter tape, threads only queue for the GIL
 LONGEST_SILENCE = 30  # seconds between reports of progress
 LEAST_SCALE, GREATEST_SCALE = 0.1, 10  # priors make a ridge if a singular value of their matrix is beyond these
 WIDEST_START = 2  # a chain starts within this many standard deviations of the mode, and within 1 on PyMC's scale
@@ -177,22 +175,7 @@ class Sampler:
         def start(chain_seed: int) -> NDArray:
             return spread * np.random.default_rng(chain_seed).uniform(-1, 1, self.size)
 
-        def for_one_chain() -> Function:
-            return along(self.density.copy(), mode, axes)
-
-        def make_expand(*_seeds_and_chain: int) -> Callable[[NDArray], dict[str, NDArray]]:
-            return lambda z: {"z": z}
-
-        compiled = from_pyfunc(
-            ndim=self.size,
-            make_logp_fn=for_one_chain,
-            make_expand_fn=make_expand,
-            expanded_dtypes=[np.dtype(float)],
-            expanded_shapes=[(self.size,)],
-            expanded_names=["z"],
-            make_initial_point_fn=start,
-        )
-        heavy = self.density.calls or len(self.density) > THREADED_TAPE
+        compiled = for_nutpie(self.density, mode, axes, start)
         running = nutpie.sample(
             compiled,
             draws=settings.draws,
@@ -201,7 +184,7 @@ class Sampler:
             seed=seed,
             blocking=False,
             target_accept=settings.target_accept,
-            cores=min(settings.chains, cpu_count()) if heavy else 1,
+            cores=min(settings.chains, cpu_count()),
             save_warmup=False,
             progress_bar=False,
         )

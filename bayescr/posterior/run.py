@@ -81,8 +81,19 @@ class Run:
 
     def draw(self, settings: Settings, seed: int) -> Posterior:
         """Sample, and draw N - n given each θ."""
+        self._chains = self.sampler.run(settings, seed)
+        return self._posterior(*self._chains, seed)
+
+    def draw_more(self, settings: Settings, seed: int) -> Posterior:
+        """The last draws, with a second and independent run after those of each chain."""
+        points, stats = self._chains
+        other_seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
+        more_points, more_stats = self.sampler.run(settings, other_seed)
+        joined = {name: np.concatenate([stats[name], more_stats[name]], axis=1) for name in stats}
+        return self._posterior(np.concatenate([points, more_points], axis=1), joined, seed)
+
+    def _posterior(self, points: NDArray, stats: dict[str, NDArray], seed: int) -> Posterior:
         rng = np.random.default_rng(seed)
-        points, stats = self.sampler.run(settings, seed)
         chains, draws, size = points.shape
         values = self._read(points.reshape(-1, size))
         unseen = self._draw_unseen(values, rng)

@@ -21,7 +21,7 @@ from bayescr.interpreter.untraced import untraced
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.relabel import named_by_priors
 from bayescr.posterior.ceiling import check_m, first_m, may_raise_m
-from bayescr.posterior.draws import Posterior, troubles
+from bayescr.posterior.draws import Posterior, only_short, troubles
 from bayescr.posterior.settings import CHEAP, COSTLY, Chosen
 
 if TYPE_CHECKING:
@@ -87,7 +87,10 @@ def _order_warnings(likelihood: Likelihood, order: NDArray | None) -> list[str]:
 def _sample_until_settled(
     likelihood: Likelihood, M: int, adjustable: bool, seed: int, chosen: Chosen
 ) -> tuple["Run", Posterior]:
-    """The last run and its draws. M is raised while it binds, and a poor run with default settings is repeated."""
+    """The last run and its draws. M is raised while it binds, and a poor run with default settings is repeated.
+
+    One that is only a little short is doubled first, which costs far less.
+    """
     run = _prepare(likelihood, M)
     raises_left = RAISES if adjustable else 0
     near = NEAR_CHOSEN_M if adjustable else NEAR_FIXED_M
@@ -98,6 +101,8 @@ def _sample_until_settled(
             run = _prepare(likelihood, run.M * FACTOR)
             raises_left -= 1
         posterior = run.draw(settings, seed)
+        if chosen == Chosen() and settings != careful and only_short(posterior):
+            posterior = run.draw_more(settings, seed)
         posterior.unbounded = likelihood.family.abundance and _binds(posterior, likelihood.n, near * run.M)
         if raises_left and posterior.unbounded:
             run = _prepare(likelihood, run.M * FACTOR)

@@ -1,0 +1,56 @@
+"""A tape as the log-density that nutpie samples, along given axes."""
+
+from collections.abc import Callable
+from dataclasses import MISSING, fields
+
+import numpy as np
+from numpy.typing import NDArray
+from nutpie.compile_pymc import CompiledPyMCModel
+from nutpie.compiled_pyfunc import from_pyfunc
+from nutpie.sample import CompiledModel
+
+from bayescr.interpreter import Tape
+from bayescr.interpreter.callback import along_axes
+from bayescr.posterior.axes import along
+
+Start = Callable[[int], NDArray]  # from a chain's seed to its first point
+LONGEST_WITHOUT_PYTHON = 50_000  # operations; a longer tape gains more from keeping its memory between calls
+
+
+def _through_python(tape: Tape, origin: NDArray, axes: NDArray, start: Start) -> CompiledModel:
+    return from_pyfunc(
+        ndim=len(origin),
+        make_logp_fn=lambda: along(tape.copy(), origin, axes),
+        make_expand_fn=lambda *_seeds_and_chain: lambda z: {"z": z},
+        expanded_dtypes=[np.dtype(float)],
+        expanded_shapes=[origin.shape],
+        expanded_names=["z"],
+        make_initial_point_fn=start,
+    )
+
+
+def _without_python(tape: Tape, origin: NDArray, axes: NDArray, start: Start) -> CompiledModel:
+    """As nutpie takes a compiled PyMC model: two C functions and their data. It needs none of the other fields."""
+    callback = along_axes(tape, origin, axes)
+    size = len(origin)
+    unused = {field.name: None for field in fields(CompiledPyMCModel) if field.default is MISSING}
+    used = {
+        "compiled_logp_func": callback.density,
+        "compiled_expand_func": callback.copy,
+        "initial_point_func": start,
+        "user_data": callback.buffer,
+        "n_expanded": size,
+        "shape_info": (["z"], [slice(0, size)], [(size,)]),
+        "dims": {},
+        "_n_dim": size,
+        "_shapes": {"z": (size,)},
+        "_coords": {},
+    }
+    return CompiledPyMCModel(**(unused | used))
+
+
+def for_nutpie(tape: Tape, origin: NDArray, axes: NDArray, start: Start) -> CompiledModel:
+    """The density of z, where the tape's inputs are origin + axes · z."""
+    if tape.calls or len(tape) > LONGEST_WITHOUT_PYTHON:
+        return _through_python(tape, origin, axes, start)
+    return _without_python(tape, origin, axes, start)
