@@ -64,8 +64,9 @@ class Model(Definition):
         """Fit both twins, or with `method` "mle" or "bayes" one of them.
 
         The same `seed` gives the same draws. `M` is the size of the augmented population, chosen for you
-        unless given. The sampler runs 4 chains of 1,000 draws (500 for SECR and other costly models);
-        if that run is poor and no setting was given, it runs again for longer and with smaller steps.
+        unless given. The sampler runs 4 chains of 1,000 draws (500 for SECR and other costly models).
+        If no setting was given, a run that is a little short is doubled, and a poor one is repeated for longer
+        and with smaller steps.
         """
         request = Request.checked(method, seed, M, Chosen(draws, tune, chains, target_accept))
         if self.data.kind == "plan" or not self.data.n_animals:
