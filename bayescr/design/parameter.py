@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
@@ -122,21 +123,25 @@ class Parameter:
 
         among_free = np.zeros(shape, np.intp)
         among_free[where] = number
-        among_fixed = self._number_fixed_cells(np.where(free, 0, self.constant), free)
-        self.index = np.where(free, among_free, self.n_cells + among_fixed)
+        among_fixed = self._number_fixed_cells(free)
+        among_fixed += self.n_cells
+        self.index = np.where(free, among_free, among_fixed)
 
         is_data = reduce_to(free & self.data_cells(), shape)[where]
         has_data = np.bincount(number, is_data) > 0
         return np.where(has_data, 1, GRID_WEIGHT)
 
-    def _number_fixed_cells(self, constant: NDArray, free: NDArray) -> NDArray:
+    def _number_fixed_cells(self, free: NDArray) -> NDArray:
         """Find the distinct fixed cells. A value other than 0 or 1 is that of the typical animal, like any row."""
-        nodes = np.zeros(1)
-        if "individual" in self.formula.random and self.fixes_the_typical_animal and self.space.reference is None:
-            varies = ~free & (np.abs(constant) < BIG)
-            if varies.any():
-                nodes = np.where(varies, self.words["individual"].values, 0.0)
-        constant, nodes = np.broadcast_arrays(constant, nodes)
+        values = pd.unique(self.constant.ravel())
+        has_effect = "individual" in self.formula.random and self.fixes_the_typical_animal
+        if not (has_effect and self.space.reference is None and np.any(np.abs(values) < BIG)):
+            self.constants = np.unique(np.where(np.isnan(values), 0, values))
+            self.fixed_nodes = np.zeros(len(self.constants))
+            return np.searchsorted(self.constants, self.constant)
+
+        nodes = np.where(np.abs(self.constant) < BIG, self.words["individual"].values, 0.0)
+        constant, nodes = np.broadcast_arrays(np.where(free, 0, self.constant), nodes)
         first, number = distinct_rows([constant.ravel(), nodes.ravel()], constant.size)
         self.constants = constant.ravel()[first]
         self.fixed_nodes = nodes.ravel()[first]

@@ -13,7 +13,6 @@ detection.py gives h, and mask_sum.py takes the sums over the cells.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
@@ -38,7 +37,7 @@ from bayescr.extend import (
 from bayescr.families.spatial.combinations import Combinations
 from bayescr.families.spatial.detection import DETECTION
 from bayescr.families.spatial.mask_sum import MaskSum
-from bayescr.families.spatial.plan import Plan
+from bayescr.families.spatial.plan import Animal, Plan
 from bayescr.families.spatial.simulation import simulate_captures
 from bayescr.families.spatial.spaces import density_space, detection_spaces
 
@@ -80,6 +79,7 @@ class SECRLikelihood(Family):
         self.names = list(of_detection)
         self.spaces = {"D": density_space(data, masks, density)} | of_detection
         self._combinations: Combinations | None = None
+        self._sums: dict[tuple[int, ...], MaskSum] = {}
 
     @property
     def combinations(self) -> Combinations:
@@ -88,21 +88,33 @@ class SECRLikelihood(Family):
             raise RuntimeError("The formulas are not known until `arrays` or `terms` has been called.")
         return self._combinations
 
-    @cached_property
-    def sums(self) -> list[MaskSum]:
-        """The sum over each session's mask."""
-        data = self.data
-        sums = []
-        for session, (survey, mask) in enumerate(zip(data.surveys, self.masks)):
-            T = survey.effort.shape[1]
+    def records_of(self, sessions: Sequence[int]) -> NDArray:
+        """The records of some sessions, in the data's order."""
+        return np.flatnonzero(np.isin(self.data.session, sessions))
+
+    def sum_for(self, *sessions: int) -> MaskSum:
+        """The sum over the mask for the records of one session, or of several that are alike."""
+        if sessions not in self._sums:
+            data = self.data
             animals = []
-            for record in np.flatnonzero(data.session == session).tolist():
+            for record in self.records_of(sessions).tolist():
+                effort = data.surveys[data.session[record]].effort
                 own, naive = self.combinations.of_record(record)
-                last_occasion = data.death[record] if data.death[record] >= 0 else T
-                animals.append((own, naive, last_occasion, data.by_record[record]))
-            plan = Plan(self.shape, self.on_rate, data.detector, survey.xy, survey.effort, mask.points, animals)
-            sums.append(MaskSum(plan))
-        return sums
+                last_occasion = data.death[record] if data.death[record] >= 0 else effort.shape[1]
+                animals.append(Animal(effort, own, naive, last_occasion, data.by_record[record]))
+            traps, cells = data.surveys[sessions[0]].xy, self.masks[sessions[0]].points
+            plan = Plan(self.shape, self.on_rate, data.detector, traps, cells, animals, len(sessions))
+            self._sums[sessions] = MaskSum(plan)
+        return self._sums[sessions]
+
+    def alike_sessions(self, D: Predictor) -> list[list[int]]:
+        """The sessions, grouped where they have the same detectors, cells and π, and so can share their hazards."""
+        groups: dict[tuple[bytes, ...], list[int]] = {}
+        for session, (survey, mask) in enumerate(zip(self.data.surveys, self.masks)):
+            index = self.density_index(D, session)
+            surface = b"flat" if np.all(index == index[0]) else index.tobytes()
+            groups.setdefault((survey.xy.tobytes(), mask.points.tobytes(), surface), []).append(session)
+        return list(groups.values())
 
     def detection_table(self, predictors: Predictors) -> Tensor:
         """A row for each combination: log g0 or log λ0, log σ, and z (0 where there is none)."""
@@ -152,14 +164,14 @@ class SECRLikelihood(Family):
         arrays = self.arrays(predictors)
         log_histories = []
         log_p_stars = []
-        for session, sum_over_mask in enumerate(self.sums):
-            log_pi = arrays[f"log_weight {session}"]
-            log_history, log_p_star = sum_over_mask.make_node(arrays["detection"], log_pi).outputs
+        records = []
+        for sessions in self.alike_sessions(predictors["D"]):
+            log_pi = arrays[f"log_weight {sessions[0]}"]
+            log_history, log_p_star = self.sum_for(*sessions).make_node(arrays["detection"], log_pi).outputs
             log_histories.append(log_history)
             log_p_stars.append(log_p_star)
-        # The sums give the records session by session, so put them back in the data's order.
-        by_session = np.argsort(self.data.session, kind="stable")
-        order = np.argsort(by_session)
+            records.append(self.records_of(sessions))
+        order = np.argsort(np.concatenate(records))  # from the order of the sums back to the data's
         log_seen = pt.concatenate(log_p_stars)[order]
         return Terms(
             log_history=pt.concatenate(log_histories)[order],

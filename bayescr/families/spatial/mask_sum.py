@@ -1,4 +1,4 @@
-"""One session's sum over the mask, as a PyTensor operation with a gradient."""
+"""The sum over a mask, as a PyTensor operation with a gradient."""
 
 import threading
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""The distinct pieces of work in one session's sum over the mask.
+"""The distinct pieces of work in a sum over the mask, for one session or several with the same layout.
 
 A pair is a detector with one combination of detection parameters. An exposure is a sum of effort times hazard
 over pairs, on top of a parent's. Each is worked out once, for all the animals who share it.
@@ -6,6 +6,7 @@ over pairs, on top of a parent's. Each is worked out once, for all the animals w
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +16,16 @@ from scipy.special import gammaln
 from bayescr.extend import ModelError, check_limit, simd
 from bayescr.families.spatial.kernel import EXPONENTIAL, HALFNORMAL
 from bayescr.families.spatial.stages import Tables
+
+
+class Animal(NamedTuple):
+    """One record. The first three arrays are by detector and occasion."""
+
+    effort: NDArray
+    own: NDArray  # the combination that it met
+    naive: NDArray  # the combination that one like it, never caught, would meet
+    last_occasion: int
+    detections: NDArray  # occasion, detector and count
 
 
 class _Exposures:
@@ -71,8 +82,7 @@ def _compact(cells: NDArray, members: NDArray) -> NDArray:
 class Plan:
     """The tables that the kernels follow.
 
-    `animals` gives for each record its combination at every detector and occasion, the same if never
-    caught, its last occasion, and its detections.
+    The limit on its size holds for each of the `n_sessions` that share it.
 
     Attributes
     ----------
@@ -94,24 +104,24 @@ class Plan:
         on_rate: bool,
         detector: str,
         traps: NDArray,
-        effort: NDArray,
         cells: NDArray,
-        animals: Sequence[tuple[NDArray, NDArray, int, NDArray]],
+        animals: Sequence[Animal],
+        n_sessions: int = 1,
     ) -> None:
         self.shape = shape
         self.on_rate = on_rate
-        n_traps, n_occasions = effort.shape
+        n_traps = len(traps)
         trap = np.arange(n_traps)[:, None]
         exposures = _Exposures()
         totals = []
         naive_totals = []
         detections = []
         self.constant = np.zeros(len(animals))
-        for record, (own_combinations, naive_combinations, last, seen) in enumerate(animals):
+        for record, (effort, own_combinations, naive_combinations, last, seen) in enumerate(animals):
             # A pair is known by one number, its key.
             own = own_combinations * n_traps + trap
             naive = naive_combinations * n_traps + trap
-            while_alive = np.where(np.arange(n_occasions) <= last, effort, 0)
+            while_alive = np.where(np.arange(effort.shape[1]) <= last, effort, 0)
             naive_total = exposures.add(naive, effort)
             naive_totals.append(naive_total)
             totals.append(exposures.add_changed(own, while_alive, naive, effort, naive_total))
@@ -121,7 +131,7 @@ class Plan:
                 detections.append((record, own[k, t], exposure, count))
                 self.constant[record] += count * np.log(effort[k, t]) - gammaln(count + 1)
         self._tabulate(exposures, totals, np.array(detections, np.int64).reshape(-1, 4), n_traps)
-        size = (len(self.pairs) + len(self.sums) + len(animals) / 4) * len(cells)
+        size = (len(self.pairs) + len(self.sums) + len(animals) / 4) * len(cells) / n_sessions
         fix = "Use a wider spacing=, a smaller buffer= or a simpler detection model."
         check_limit("detectors times mask cells", size, fix, ModelError)
         self.strata, self.stratum = np.unique(naive_totals, return_inverse=True)

@@ -81,9 +81,10 @@ def simulate_captures(
         centres = _activity_centres(mask, arrays[f"log_weight {session}"], len(animals), rng)
         d = cdist(centres, survey.xy)
         experience = np.full(d.shape, NAIVE)
+        like = combinations.place[rows[animals, None]]
         for t in range(survey.effort.shape[1]):
             active = np.flatnonzero(survey.effort[:, t])
-            combination = combinations.by_session[session][rows[animals, None], active, t, experience[:, active]]
+            combination = combinations.by_session[session][like, active, t, experience[:, active]]
             log_g0, log_sigma, z = _parameters(arrays["detection"], combination)
             h = hazard(detection, d[:, active], log_g0, log_sigma, z)
             caught, among_active, count = detect(data.detector, survey.effort[active, t] * h, rng)

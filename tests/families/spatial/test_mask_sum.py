@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 from bayescr.families.spatial.detection import DETECTION
 from bayescr.families.spatial.mask_sum import MaskSum
-from bayescr.families.spatial.plan import Plan
+from bayescr.families.spatial.plan import Animal, Plan
 from bayescr.interpreter import record
 
 RNG = np.random.default_rng(0)
@@ -39,7 +39,8 @@ def dense(detection, detector, log_g0, log_sigma, z):
 @pytest.mark.parametrize("detection", DETECTION)
 def test_values_and_gradients_hold_at_every_scale(detection, detector):
     plain = np.zeros(EFFORT.shape, int)
-    total = MaskSum(Plan(*DETECTION[detection], detector, TRAPS, EFFORT, CELLS, [(plain, plain, 3, s) for s in SEEN]))
+    animals = [Animal(EFFORT, plain, plain, 3, seen) for seen in SEEN]
+    total = MaskSum(Plan(*DETECTION[detection], detector, TRAPS, CELLS, animals))
     for g0, sigma in ((0.9, 8), (0.002, 20), (0.05, 500), (0.08, 30), (0.5, 60)):
         x = np.array([np.log(g0), np.log(sigma), 3.5])
         (histories, seen), pullback = total.value_and_pullback(x[None], LOG_WEIGHT)
@@ -51,8 +52,8 @@ def test_values_and_gradients_hold_at_every_scale(detection, detector):
 
 def test_one_sum_used_twice_in_a_graph_has_the_right_gradient():
     plain = np.zeros(EFFORT.shape, int)
-    animals = [(plain, plain, 3, seen) for seen in SEEN]
-    total = MaskSum(Plan(*next(iter(DETECTION.values())), "multi", TRAPS, EFFORT, CELLS, animals))
+    animals = [Animal(EFFORT, plain, plain, 3, seen) for seen in SEEN]
+    total = MaskSum(Plan(*next(iter(DETECTION.values())), "multi", TRAPS, CELLS, animals))
     x = pt.dmatrix("x")
     both = total(x[:1], LOG_WEIGHT)[0].sum() + total(x[1:], LOG_WEIGHT)[0].sum()
     point = np.array([[-2.0, 3.0, 0.0], [-1.0, 4.0, 0.0]])

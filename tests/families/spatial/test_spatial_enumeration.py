@@ -68,3 +68,67 @@ def test_secr(detector, detection):
     function, x = twin.function(), twin.starts()[0] + 0.1
     numeric = [(function(x + e)[0] - function(x - e)[0]) / 2e-6 for e in 1e-6 * np.eye(len(x))]
     assert_allclose(function(x)[1], numeric, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("detector", ["multi", "proximity", "count"])
+@pytest.mark.parametrize(
+    "formulas, groups",
+    [
+        ({"D": "~ session"}, [[0, 2, 3], [1]]),
+        ({"D": "~ x", "g0": "~ session + b", "sigma": "~ sex"}, [[0, 2, 3], [1]]),
+        ({"D": "~ session * x", "g0": "~ b_trap + trend"}, [[0], [1], [2], [3]]),
+    ],
+)
+def test_sessions_that_share_a_layout_keep_their_own_probabilities(detector, formulas, groups):
+    rng = np.random.default_rng(3)
+    traps, rows = {}, []
+    for session, n_occasions, shift in zip("abcd", (3, 4, 5, 3), (0, 7, 0, 0)):
+        effort = {str(t + 1): rng.uniform(0.5, 2, 4) for t in range(n_occasions)}
+        traps[session] = pd.DataFrame({"id": list("pqrs"), "x": [shift, 30, 0, 30], "y": [0, 0, 30, 30], **effort})
+        for animal in range(6):
+            for t in rng.choice(n_occasions, 2, replace=False):
+                rows.append((session, f"{session}{animal}", t + 1, rng.choice(list("pqrs")), "fm"[animal % 2]))
+    captures = pd.DataFrame(rows, columns=["session", "animal", "occasion", "detector", "sex"]).sample(
+        frac=1, random_state=1
+    )
+    model = bcr.SECR(bcr.read_spatial(captures, traps, detector=detector), buffer=100, spacing=10, **formulas)
+    readout = model.setup.simulator.readout
+    graph, likelihood = readout.graph, readout.likelihood
+    family = likelihood.family
+    assert family.alike_sessions(graph.predictors["D"]) == groups
+
+    state = np.append(model.setup.twin().starts()[0][: likelihood.size], np.zeros(4))
+    state[: likelihood.size] += rng.normal(0, 0.3, likelihood.size)
+    wanted = [
+        graph.records.log_history,
+        graph.records.log_seen,
+        *(graph.predictors[n].eta for n in ("g0", "sigma", "D")),
+    ]
+    log_history, log_seen, logit_g0, log_sigma, log_D = readout.record(wanted).at(state)
+    data = family.data
+    first_visit = np.cumsum([0] + [survey.effort.size for survey in data.surveys])
+    first_cell = np.cumsum([0] + [len(mask.points) for mask in family.masks])
+    for record, session in enumerate(data.session):
+        survey, cells = data.surveys[session], family.masks[session].points
+        weight = np.exp(log_D[first_cell[session] : first_cell[session + 1]])
+        squared = ((survey.xy[:, None] - cells) ** 2).sum(2)
+        visits = first_visit[session] + np.arange(survey.effort.size).reshape(survey.effort.shape)
+        seen, unseen = weight / weight.sum(), weight / weight.sum()
+        experience = np.zeros(4, int)
+        for t in range(survey.effort.shape[1]):
+            hazards = []
+            for state_of_animal in (experience, 0):
+                g0 = 1 / (1 + np.exp(-logit_g0[record, visits[:, t], state_of_animal]))
+                sigma = np.exp(log_sigma[record, visits[:, t], state_of_animal])
+                g = g0[:, None] * np.exp(-squared / (2 * sigma[:, None] ** 2))
+                hazards.append(-survey.effort[:, t, None] * np.log1p(-g))
+            h, naive = hazards
+            unseen = unseen * np.exp(-naive.sum(0))
+            seen = seen * np.exp(-h.sum(0))
+            for _, k, _ in data.by_record[record][data.by_record[record][:, 0] == t]:
+                rivals = h.sum(0) if detector == "multi" else h[k]
+                seen = seen * h[k] * (1 if detector == "count" else np.expm1(rivals) / rivals)
+                experience = np.maximum(experience, 1)
+                experience[k] = 2
+        assert log_history[record] == pytest.approx(np.log(seen.sum()), abs=1e-6)
+        assert log_seen[record] == pytest.approx(np.log1p(-unseen.sum()), abs=1e-6)
