@@ -121,9 +121,9 @@ class Parameter:
         self.cells = {word: column[first] for word, column in columns.items()}
         self.n_cells = len(first)
 
-        among_free = np.zeros(shape, np.intp)
+        among_free = np.zeros(shape, np.int32)
         among_free[where] = number
-        among_fixed = self._number_fixed_cells(free)
+        among_fixed = self._number_fixed_cells(free).astype(np.int32)
         among_fixed += self.n_cells
         self.index = np.where(free, among_free, among_fixed)
 

@@ -20,6 +20,18 @@ from bayescr.design.tensors import Tensor, share_logits
 from bayescr.encounters.animals import distinct_rows
 
 
+def _first_cells(exists: NDArray, varying: tuple[int, ...]) -> tuple[NDArray, ...]:
+    """The cells that exist, in order, but only the first along the last axes, where no word varies."""
+    kept = len(varying)
+    while kept and varying[kept - 1] == 1:
+        kept -= 1
+    alike = exists.reshape(*exists.shape[:kept], np.prod(exists.shape[kept:], dtype=int))
+    if not alike.size:
+        return np.nonzero(exists)
+    starts = np.flatnonzero(alike.any(-1))
+    return np.unravel_index(starts * alike.shape[-1] + alike.argmax(-1).ravel()[starts], exists.shape)
+
+
 class Rows:
     """A parameter's rows, at typical values of continuous covariates or at each row of `new`.
 
@@ -67,7 +79,8 @@ class Rows:
         if self.shares:  # the last axis runs within a set
             shape = (*shape[:-1], 1)
             across = {name: word for name, word in across.items() if word.values.shape[-1] <= 1}
-        where = np.nonzero(reduce_to(np.broadcast_to(space.possible, space.shape), shape))
+        exists = reduce_to(np.broadcast_to(space.possible, space.shape), shape)
+        where = _first_cells(exists, common_shape(across.values(), len(shape)))
         columns = {name: gather(word.values, space.shape, where) for name, word in across.items()}
         distinct, _ = distinct_rows(list(columns.values()), len(where[0]))
 

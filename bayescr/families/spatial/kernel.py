@@ -161,7 +161,7 @@ def histories(
                 if not on_rate and pair_on[b, seen.pair]:
                     row += seen.times * simd.get(rest, b, seen.slot)
                 if seen.exposure >= 0 and exposure.on[b, seen.exposure]:
-                    row += simd.get(exposure.caught, b, seen.exposure)
+                    row += seen.times * simd.get(exposure.caught, b, seen.exposure)
             simd.put(out.terms, b, r, row)
             top = max(top, simd.highest(row))
         for b in range(B):
@@ -219,7 +219,7 @@ def backward(
                 simd.add(d_pair, seen.pair, 1, seen.times * w)
                 touched[seen.pair] = True
                 if seen.exposure >= 0 and exposure.on[b, seen.exposure]:
-                    simd.add(d, 0, seen.exposure, w * simd.get(exposure.slope, b, seen.exposure))
+                    simd.add(d, 0, seen.exposure, seen.times * w * simd.get(exposure.slope, b, seen.exposure))
         for s in range(len(strata)):
             weight += shares[R + s] * simd.get(centres.terms, b, R + s)
             if exposure.on[b, strata[s]]:

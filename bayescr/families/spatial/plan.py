@@ -5,6 +5,7 @@ over pairs, on top of a parent's. Each is worked out once, for all the animals w
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -115,7 +116,7 @@ class Plan:
         exposures = _Exposures()
         totals = []
         naive_totals = []
-        detections = []
+        times: Counter[tuple[int, int, int]] = Counter()  # like detections of one animal are one term
         self.constant = np.zeros(len(animals))
         for record, (effort, own_combinations, naive_combinations, last, seen) in enumerate(animals):
             # A pair is known by one number, its key.
@@ -128,9 +129,10 @@ class Plan:
             for t, k, count in seen:
                 rivals = slice(k, k + 1) if detector == "proximity" else slice(None)
                 exposure = -1 if detector == "count" else exposures.add(own[rivals, t], effort[rivals, t])
-                detections.append((record, own[k, t], exposure, count))
+                times[record, own[k, t], exposure] += count
                 self.constant[record] += count * np.log(effort[k, t]) - gammaln(count + 1)
-        self._tabulate(exposures, totals, np.array(detections, np.int64).reshape(-1, 4), n_traps)
+        detections = np.array([(*kind, count) for kind, count in times.items()], np.int64).reshape(-1, 4)
+        self._tabulate(exposures, totals, detections, n_traps)
         size = (len(self.pairs) + len(self.sums) + len(animals) / 4) * len(cells) / n_sessions
         fix = "Use a wider spacing=, a smaller buffer= or a simpler detection model."
         check_limit("detectors times mask cells", size, fix, ModelError)
