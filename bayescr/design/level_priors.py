@@ -1,6 +1,7 @@
 """Priors for a parameter whose formula gives each of its distinct values, or levels, a θ of its own."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,8 +30,6 @@ class _Levels:
         self.parameter = parameter
         self.rows = Rows(parameter, random=False)
         self.unit = np.eye(parameter.size) * parameter.scale
-        of_fixed_cells = np.full(len(parameter.constants), -1)
-        self.of_cell = np.append(parameter.level_of_cell, of_fixed_cells)[parameter.index]
         self.names = [f"{parameter.name} {level + 1}" for level in range(parameter.size)]
         if not self.rows.held_covariates:
             matrix = self.rows.matrix()
@@ -38,6 +37,12 @@ class _Levels:
                 level = np.abs(matrix[row]).argmax()
                 self.names[level] = self.rows.names[row]
         self.n_blocks = 0
+
+    @cached_property
+    def of_cell(self) -> NDArray:
+        """Each cell's level, or -1 if it is fixed."""
+        of_fixed_cells = np.full(len(self.parameter.constants), -1)
+        return np.append(self.parameter.level_of_cell, of_fixed_cells)[self.parameter.index]
 
     def named_by(self, key: str) -> NDArray:
         """Which levels a label names. They must not be shared with cells that it does not name."""
