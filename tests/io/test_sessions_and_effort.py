@@ -96,9 +96,10 @@ def test_density_is_the_same_by_day_by_week_and_after_saving(tmp_path):
     """With counts and a hazard, the likelihood depends only on each camera's total days in use."""
     rng = np.random.default_rng(1)
     x, y = np.meshgrid(np.arange(5) * 300.0, np.arange(5) * 300.0)
-    first = np.datetime64("2024-03-04") + rng.integers(10, size=25)
+    first = np.datetime64("2024-03-04") + rng.integers(10, size=25).astype("timedelta64[D]")
     days = rng.integers(8, 30, size=25)
-    cameras = pd.DataFrame({"trap": range(25), "x": x.ravel(), "y": y.ravel(), "start": first, "end": first + days - 1})
+    last = first + (days - 1).astype("timedelta64[D]")
+    cameras = pd.DataFrame({"trap": range(25), "x": x.ravel(), "y": y.ravel(), "start": first, "end": last})
     rows = []
     for animal, centre in enumerate(rng.uniform(-700, 1900, (60, 2))):
         rate = 0.1 * np.exp(-((cameras.x - centre[0]) ** 2 + (cameras.y - centre[1]) ** 2) / (2 * 200**2))

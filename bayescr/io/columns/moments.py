@@ -81,7 +81,7 @@ def _from_parts(table: Table, columns: DateColumns, year: Column) -> Dated:
     at = first_day.astype("datetime64[D]") + (days - 1)
     span = "datetime64[M]" if columns.month else "datetime64[Y]"
     sound = (years > 1000) & (months >= 1) & (months <= 12) & (at.astype(span) == first_day.astype(span))
-    at[~sound] = np.datetime64("NaT")
+    at[~sound] = np.datetime64("NaT", "s")
 
     written = Column.joined(parts, ", ")
     names = ", ".join(columns.of_day)

@@ -75,7 +75,7 @@ def dated_rows(table: Table, columns: DateColumns, options: Options, caught: NDA
         table.notes.append(
             f"Dropped {np.sum(unreadable & caught):,} undated rows ({table.places(unreadable & caught)})."
         )
-    moments.at[unreadable] = np.datetime64("NaT")
+    moments.at[unreadable] = np.datetime64("NaT", "s")
     if unreadable[caught].all():
         raise DataError(f"{table.source} has no capture with a date in {', '.join(columns.of_day)}.")
 

@@ -18,6 +18,7 @@ from bayescr.io.surveys.sessions import Session, per_session
 from bayescr.io.surveys.spells import ONE_DAY, Span, covers, merged
 
 LONG_PAUSE = 60 * ONE_DAY  # with no detector out for this long, a study is likely to be two surveys
+ONE_YEAR = np.timedelta64(1, "Y")
 
 
 def _blocks(layout: Layout) -> list[Span]:
@@ -38,7 +39,7 @@ def _within(layout: Layout, span: Span) -> Layout:
 
 def _year(year: np.datetime64, options: SpatialOptions) -> Span:
     shift = start_of_day(options.day_starts)
-    return year.astype("datetime64[s]") + shift, (year + 1).astype("datetime64[s]") + shift
+    return year.astype("datetime64[s]") + shift, (year + ONE_YEAR).astype("datetime64[s]") + shift
 
 
 def _years_out(layout: Layout, options: SpatialOptions) -> dict[str, Span]:
@@ -46,7 +47,7 @@ def _years_out(layout: Layout, options: SpatialOptions) -> dict[str, Span]:
     years = set()
     for start, end in _blocks(layout):
         last = end - np.timedelta64(1, "s")
-        years |= set(np.arange(start.astype("datetime64[Y]"), last.astype("datetime64[Y]") + 1))
+        years |= set(np.arange(start.astype("datetime64[Y]"), last.astype("datetime64[Y]") + ONE_YEAR, ONE_YEAR))
     return {str(year): _year(year, options) for year in sorted(years)}
 
 
