@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
-from bayescr.twin.optimise import Function, gradients_at, information
+from bayescr.twin.optimise import Function, curvature_along, gradients_at, information
 
 STEP = 1e-3  # wide enough that differences of differences stay clear of rounding
 FLAT = 5e-3  # a smaller curvature cannot be told from 0 with that step
@@ -55,11 +55,10 @@ class Laplace:
 
     def _curvature(self, x: NDArray) -> NDArray:
         """-∂²h/∂z∂x, with a row for each effect."""
-        shifts = STEP * np.eye(len(x))[self.latent]
-        values, gradients = gradients_at(self.function, np.vstack([x + shifts, x - shifts]))
-        ahead, behind = np.split(gradients, 2)
-        is_finite = np.isfinite(values).reshape(2, -1).all(axis=0)
-        return np.where(is_finite[:, None], (behind - ahead) / (2 * STEP) + shifts / STEP, 0)
+        directions = np.eye(len(x))[self.latent]
+        rows, is_finite = curvature_along(self.function, x, directions, STEP)
+        rows[is_finite] += directions[is_finite]  # the curvature of the effects' own density
+        return rows
 
     def _information(self, curvature: NDArray) -> NDArray:
         """H, the part of the curvature that is among the effects."""

@@ -61,14 +61,20 @@ def gradients_at(function: Function, xs: NDArray) -> tuple[NDArray, NDArray]:
     return np.array([value for value, _ in found]), np.reshape([gradient for _, gradient in found], xs.shape)
 
 
-def information(function: Function, x: NDArray, step: float = STEP) -> NDArray:
-    """The negative Hessian, from differences of the exact gradient."""
-    shifts = step * np.eye(len(x))
+def curvature_along(function: Function, x: NDArray, directions: NDArray, step: float) -> tuple[NDArray, NDArray]:
+    """How fast the gradient falls along each direction, and whether that could be found. If not, its row is 0."""
+    shifts = step * directions
     values, gradients = gradients_at(function, np.vstack([x + shifts, x - shifts]))
     ahead, behind = np.split(gradients, 2)
-    is_finite = np.isfinite(values).reshape(2, len(x)).all(axis=0)
-    rows = np.zeros((len(x), len(x)))
+    is_finite = np.isfinite(values).reshape(2, len(directions)).all(axis=0)
+    rows = np.zeros(directions.shape)
     rows[is_finite] = (behind[is_finite] - ahead[is_finite]) / (2 * step)
+    return rows, is_finite
+
+
+def information(function: Function, x: NDArray, step: float = STEP) -> NDArray:
+    """The negative Hessian, from differences of the exact gradient."""
+    rows, _ = curvature_along(function, x, np.eye(len(x)), step)
     return (rows + rows.T) / 2
 
 
