@@ -107,10 +107,6 @@ class Column:
         """Whether each row's text is one of these words, which are in lower case."""
         return self.where(lambda text: text.casefold() in words)
 
-    def first_row(self, code: int) -> int:
-        """The first row that has the text with this code."""
-        return int((self.codes == code).argmax())
-
     @overload
     def __getitem__(self, rows: int | np.integer) -> str: ...
 

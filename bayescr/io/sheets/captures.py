@@ -137,12 +137,13 @@ def doubt_species(table: Table, options: Options, groups: list[str]) -> None:
     """Note several species that are read as one population."""
     if options.species is not None or any(table.heading(name) in headings.SPECIES for name in groups):
         return
-    for name in table.having(headings.SPECIES)[:1]:
-        present = {key(text): text for text in table.columns[name].texts if not is_missing(text)}
-        if len(present) > 1:
-            table.doubt(
-                "species", f"Every {name} is read together ({listing(present.values())}). For one, give species=."
-            )
+    species_columns = table.having(headings.SPECIES)
+    if not species_columns:
+        return
+    name = species_columns[0]
+    present = {key(text): text for text in table.columns[name].texts if not is_missing(text)}
+    if len(present) > 1:
+        table.doubt("species", f"Every {name} is read together ({listing(present.values())}). For one, give species=.")
 
 
 def outcomes(table: Table, options: Options, state: str | None = None) -> Outcomes:
