@@ -178,7 +178,7 @@ def evaluate(op: NDArray, a: NDArray, b: NDArray, v: NDArray, xs: NDArray, nodes
 
 
 @jit()
-def _find(op: NDArray, a: NDArray, b: NDArray, table: NDArray, code: Integer, j: Integer, k: Integer) -> Integer:
+def find(op: NDArray, a: NDArray, b: NDArray, table: NDArray, code: Integer, j: Integer, k: Integer) -> Integer:
     """The place in the hash table that holds this operation, or the empty one where it belongs."""
     mixed = (j * 0x1E3779B97F4A7C15 + k * 0x42B2AE3D27D4EB4F + code * 0x165667B19E3779F9) >> 17
     place = (mixed ^ (mixed >> 21)) & (len(table) - 1)
@@ -192,7 +192,7 @@ def rehash(op: NDArray, a: NDArray, b: NDArray, table: NDArray, size: int) -> No
     """Enter the first `size` nodes in an empty table."""
     for i in range(2, size):
         if op[i] != GIVEN:
-            table[_find(op, a, b, table, np.int64(op[i]), np.int64(a[i]), np.int64(b[i]))] = i
+            table[find(op, a, b, table, np.int64(op[i]), np.int64(a[i]), np.int64(b[i]))] = i
 
 
 @jit()
@@ -243,7 +243,7 @@ def emit(
                 continue
             bits = np.float64(value).view(np.int64)  # a constant is looked up by the two halves of its bits
             j, k = np.int64(np.int32(bits >> 32)), np.int64(np.int32(bits))
-        place = _find(op, a, b, table, code, j, k)
+        place = find(op, a, b, table, code, j, k)
         if table[place] == 0:
             op[size] = code
             a[size], b[size] = j, k

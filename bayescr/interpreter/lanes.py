@@ -1,9 +1,9 @@
 """Run a long tape in runs of like operations, with vector exponentials and logarithms.
 
-Animals that differ only in their data need the same operations. Sorting a tape by depth, and then by operation, puts
-those side by side. Each run is then a loop with no branch, and its exponentials and logarithms are taken a block at a
-time, with their derivatives. A block with any number out of the usual range is left to the scalar kernel, so that
-infinities and NaN behave as they do there. Blocks are plain LLVM vectors, which any processor can run.
+Sorting a tape by depth, and then by operation, puts like operations side by side, wherever their operands are. Each run
+is then a loop with no branch, and its exponentials and logarithms are taken a block at a time, with their derivatives.
+A stretch with any number out of the usual range is left to the scalar kernel, so that infinities and NaN behave as they
+do there.
 """
 
 import math
@@ -11,110 +11,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bayescr.interpreter import simd
+from bayescr.interpreter import elementary, simd
 from bayescr.interpreter.jit import jit
-from bayescr.interpreter.kernels import (
-    ADD,
-    CONST,
-    EXP,
-    LOG,
-    LOG1MEXP,
-    MAX,
-    MUL,
-    SIGMOID,
-    SOFTPLUS,
-    SUB,
-    TOP,
-    forward,
-    reverse,
-)
+from bayescr.interpreter.kernels import ADD, CONST, MAX, MUL, SUB, TOP, forward, reverse
 
 # The kinds of run, beside the operations: c · x, c + x and c - x for a constant c; and one that is taken in blocks.
 SCALE, SHIFT, FROM_CONSTANT, IN_BLOCKS = range(32, 36)
 SHORTEST = 4  # a shorter run of exponentials or logarithms is quicker one by one
-LARGEST = 700.0  # the exponential of this, or of its negative, is still a normal number
-_LOG_2_HIGH, _LOG_2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10  # a multiple of the first is exact
-_EXPM1 = [1 / math.factorial(n + 1) for n in range(13)]
-_ATANH = [2 / n for n in range(1, 25, 2)]
-
-
-def _reduced(x: simd.Block) -> tuple[simd.Block, simd.Block]:
-    """exp(r) - 1 and 2^k, where x = r + k log 2 and r is as small as can be."""
-    shift = 1.5 * 2**52 + 1023  # adding this leaves the biased exponent in the lowest bits
-    rounded = x * math.log2(math.e) + shift
-    k = rounded - shift
-    r = (x - k * _LOG_2_HIGH) - k * _LOG_2_LOW
-    return r * r.series(_EXPM1), rounded.bits("shl", 52)
-
-
-@simd.formula
-def _exp(x: simd.Block) -> simd.Block:
-    rest, power = _reduced(x)
-    return rest * power + power
-
-
-@simd.formula
-def _expm1(x: simd.Block) -> simd.Block:
-    rest, power = _reduced(x)
-    return rest * power + (power - 1)
-
-
-@simd.formula
-def _log_of_sum(x: simd.Block, small: simd.Block) -> simd.Block:
-    """log(x + small), which keeps the digits of `small` where x is 1."""
-    total = x + small
-    moved = total.bits("add", 0x00095F619980C433)  # so that the mantissa lies between 1/√2 and √2
-    mantissa = moved.bits("and_", 0x000FFFFFFFFFFFFF).bits("add", 0x3FE6A09E667F3BCD)
-    exponent = moved.bits("lshr", 52).bits("or_", 0x4330000000000000) - (2**52 + 1023)
-    above_one = (exponent * exponent).if_below(0.5, (x - 1) + small, mantissa - 1)
-    s = above_one / (above_one + 2)
-    return s * (s * s).series(_ATANH) + exponent * math.log(2)
-
-
-@simd.formula
-def _where_negative(x: simd.Block, then: simd.Block, otherwise: simd.Block) -> simd.Block:
-    return x.if_below(0, then, otherwise)
-
-
-@simd.formula
-def _outside(x: simd.Block, low: simd.Block, high: simd.Block) -> simd.Block:
-    """1 for a number that is not between these limits, or is NaN, and otherwise 0."""
-    return low.if_below(x, x.if_below(high, 0, 1), 1)
-
-
-@jit(_nrt=False, no_cfunc_wrapper=True)
-def _block(code: int, v: NDArray, slope: NDArray, i: int) -> bool:
-    """Replace the block of arguments at v[i] by its values, and keep their slopes; unless one is out of range."""
-    x = simd.load(v, i)
-    low, high = -LARGEST, LARGEST
-    if code == LOG:
-        low, high = 1e-305, 1e305
-    elif code == LOG1MEXP:
-        high = -1e-305
-    if simd.highest(_outside(x, low, high)) > 0:
-        return False
-
-    if code == EXP:
-        value = _exp(x)
-        derivative = value
-    elif code == LOG:
-        value = _log_of_sum(x, 0.0)
-        derivative = 1.0 / x
-    elif code == LOG1MEXP:
-        p, complement = _exp(x), 0.0 - _expm1(x)
-        value = _log_of_sum(_where_negative(x + 0.7, 1.0, complement), _where_negative(x + 0.7, 0.0 - p, 0.0))
-        derivative = (0.0 - p) / complement
-    else:
-        odds = _exp(_where_negative(x, x, 0.0 - x))  # of the less likely outcome
-        likelier = 1.0 / (1.0 + odds)
-        value = _where_negative(x, odds * likelier, likelier)
-        derivative = odds * likelier * likelier
-        if code == SOFTPLUS:
-            derivative = value
-            value = _where_negative(x, 0.0, x) + _log_of_sum(1.0, odds)
-    simd.store(v, i, value)
-    simd.store(slope, i, derivative)
-    return True
+STRETCH = 64  # elements whose functions are taken together
 
 
 @jit(_nrt=False, no_cfunc_wrapper=True)
@@ -136,13 +40,13 @@ def _forward(op: NDArray, a: NDArray, b: NDArray, v: NDArray, slope: NDArray, ru
                 x, y = v[a[i]], v[b[i]]
                 v[i] = x if x >= y or math.isnan(x) else y
         elif kind == IN_BLOCKS:
-            code = op[start]
             for i in range(start, stop):
                 v[i] = v[a[i]]
-            simd.store(v, runs[run, 2], simd.full(0.5 if code == LOG else -0.5))
-            for first in range(runs[run, 1], runs[run, 2], simd.WIDTH):
-                if not _block(code, v, slope, first):
-                    forward(op, a, b, v, first, min(first + simd.WIDTH, runs[run, 2]))
+            simd.store(v, runs[run, 2], simd.narrow(v[start]))
+            for first in range(runs[run, 1], runs[run, 2], STRETCH):
+                last = min(first + STRETCH, runs[run, 2])
+                if not elementary.apply(np.int64(op[start]), v, first, first, slope, first, last - first):
+                    forward(op, a, b, v, first, last)
                     slope[first] = np.nan  # so that the way back is scalar too
         else:
             forward(op, a, b, v, runs[run, 1], runs[run, 2])
@@ -180,8 +84,8 @@ def _reverse(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, slope:
                 g[a[i]] += w
                 g[b[i]] -= w
         elif kind == IN_BLOCKS:
-            for first in range(runs[run, 1], runs[run, 2], simd.WIDTH):
-                last = min(first + simd.WIDTH, runs[run, 2])
+            for first in range(runs[run, 1], runs[run, 2], STRETCH):
+                last = min(first + STRETCH, runs[run, 2])
                 if math.isnan(slope[first]):
                     reverse(op, a, b, v, g, first, last)
                     continue
@@ -233,5 +137,5 @@ def in_runs(op: NDArray, a: NDArray, b: NDArray) -> tuple[NDArray, NDArray, NDAr
     starts = np.flatnonzero(np.diff(key[order], prepend=0))
     stops = np.append(starts[1:], len(op))
     kinds = kind[order[starts]]
-    in_blocks = np.isin(kinds, [EXP, LOG, LOG1MEXP, SIGMOID, SOFTPLUS]) & (stops - starts >= SHORTEST)
+    in_blocks = np.isin(kinds, elementary.FUNCTIONS) & (stops - starts >= SHORTEST)
     return order, a, b, np.column_stack([np.where(in_blocks, IN_BLOCKS, kinds), starts, stops])

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 from joblib import cpu_count
 from numpy.typing import NDArray
 
 from bayescr.interpreter import kernels, lanes, simd
+from bayescr.interpreter.bundles.choice import in_bundles
+from bayescr.interpreter.bundles.machine import Machine
 
 Shape = tuple[int, ...]
 Pullback = Callable[[NDArray], NDArray]  # from the derivatives of flat outputs to those of flat inputs
@@ -59,10 +61,11 @@ class Tape:
     shapes: list[Shape]
     calls: list[Call]
     runs: NDArray | None = None  # of like operations, if the tape is sorted into them
+    machine: Machine | None = None  # for the first output and its gradient, if its terms are in bundles
     g: NDArray = field(init=False)
 
     def __post_init__(self) -> None:
-        self.g = np.zeros_like(self.v)
+        self.g = np.zeros(len(self.v))
         if self.runs is not None:  # with a block to spare, which is no part of the tape
             self._padded = np.append(self.v, np.zeros(2 * simd.WIDTH))
             self._slope = np.zeros_like(self._padded)
@@ -74,12 +77,17 @@ class Tape:
 
     def copy(self) -> "Tape":
         """The same tape with its own working memory, for another thread."""
+        if self.machine is not None:
+            return replace(self, v=self.v.copy(), machine=self.machine.copy())
         return replace(self, v=self.v.copy())
 
-    def sorted_into_runs(self) -> "Tape":
-        """The same tape with like operations side by side, if it is long and that makes its gradient quicker."""
+    def quickened(self) -> "Tape":
+        """The same tape in bundles or in runs, if it is long and that makes its gradient quicker."""
         if self.calls or len(self) < WORTH_SORTING:
             return self
+        machine = in_bundles(self.op, self.a, self.b, self.v, self.n_inputs, self._first)
+        if machine is not None:
+            return replace(self, machine=machine)
         order, a, b, runs = lanes.in_runs(self.op, self.a, self.b)
         if len(self) < SHORTEST_MEAN_RUN * len(runs):
             return self
@@ -92,7 +100,7 @@ class Tape:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Pickle only the fields, since a copy of `v` would no longer be a view of the padded values."""
-        return Tape, (self.op, self.a, self.b, self.v, self.n_inputs, self.outputs, self.shapes, self.calls, self.runs)
+        return Tape, tuple(getattr(self, field.name) for field in fields(self) if field.init)
 
     def _forward(self, x: NDArray) -> list[Pullback]:
         self.v[2 : 2 + self.n_inputs] = x
@@ -123,6 +131,8 @@ class Tape:
 
     def __call__(self, x: NDArray) -> tuple[float, NDArray]:
         """The first output and its gradient. The value is -inf where either is not finite."""
+        if self.machine is not None:
+            return self.machine(x)
         if self.runs is not None:
             arrays = (self.op, self.a, self.b, self._padded, self.g, self._slope, self.runs)
             return lanes.value_and_gradient(*arrays, x, self._first), self.g[2 : 2 + self.n_inputs].copy()

@@ -264,7 +264,7 @@ def record(
         results = tracer.run([pt.as_tensor(output) for output in outputs], known)
         nodes = [tracer.nodes(result) for result in results]
         if total:
-            return recorder.finish([recorder.flattened(nodes[0])]).sorted_into_runs()
+            return recorder.finish([recorder.flattened(nodes[0])]).quickened()
         return recorder.finish(nodes)
     except MemoryError:
         raise ModelError(f"This model needs more memory than is free. {SIMPLIFY}") from None

@@ -25,6 +25,9 @@ from bayescr.encounters.animals import Animals
 from bayescr.likelihood.contract import Predictors
 from bayescr.likelihood.maths import log_complement, log_shares, log_sigmoid, refined
 
+# Products with exactly 0 or 1 are simplified away, and such a point of a grid would then be worked out on its own.
+OFF_CENTRE = 1e-15
+
 
 def _class_labels(classes: int) -> list[str]:
     return [f"class {k + 1}" for k in range(classes)]
@@ -176,7 +179,7 @@ class Mixing:
             return
         reach = 6 if len(parameters) == 1 else 5
         points = 49 if len(parameters) == 1 else 21
-        z = np.linspace(-reach, reach, refined(points, self.fineness, len(parameters)))
+        z = np.linspace(-reach, reach, refined(points, self.fineness, len(parameters))) + OFF_CENTRE
         columns = [f"individual {name}" for name in parameters]
         for column in columns:
             self._repeat(column, z)

@@ -14,7 +14,7 @@ from bayescr.interpreter.callback import along_axes
 from bayescr.posterior.axes import along
 
 Start = Callable[[int], NDArray]  # from a chain's seed to its first point
-LONGEST_WITHOUT_PYTHON = 50_000  # operations; a longer tape gains more from keeping its memory between calls
+SPARE_THREADS = 2  # nutpie has some beside those that run chains
 
 
 def _through_python(tape: Tape, origin: NDArray, axes: NDArray, start: Start) -> CompiledModel:
@@ -29,16 +29,17 @@ def _through_python(tape: Tape, origin: NDArray, axes: NDArray, start: Start) ->
     )
 
 
-def _without_python(tape: Tape, origin: NDArray, axes: NDArray, start: Start) -> CompiledModel:
+def _without_python(tape: Tape, origin: NDArray, axes: NDArray, start: Start, cores: int) -> CompiledModel:
     """As nutpie takes a compiled PyMC model: two C functions and their data. It needs none of the other fields."""
-    callback = along_axes(tape, origin, axes)
+    callback = along_axes(tape, origin, axes, cores + SPARE_THREADS)
     size = len(origin)
     unused = {field.name: None for field in fields(CompiledPyMCModel) if field.default is MISSING}
     used = {
         "compiled_logp_func": callback.density,
         "compiled_expand_func": callback.copy,
         "initial_point_func": start,
-        "user_data": callback.buffer,
+        "user_data": callback.directory,
+        "logp_func": callback,  # which keeps the arrays of the directory alive
         "n_expanded": size,
         "shape_info": (["z"], [slice(0, size)], [(size,)]),
         "dims": {},
@@ -49,8 +50,8 @@ def _without_python(tape: Tape, origin: NDArray, axes: NDArray, start: Start) ->
     return CompiledPyMCModel(**(unused | used))
 
 
-def for_nutpie(tape: Tape, origin: NDArray, axes: NDArray, start: Start) -> CompiledModel:
+def for_nutpie(tape: Tape, origin: NDArray, axes: NDArray, start: Start, cores: int) -> CompiledModel:
     """The density of z, where the tape's inputs are origin + axes · z."""
-    if tape.calls or len(tape) > LONGEST_WITHOUT_PYTHON:
+    if tape.calls:
         return _through_python(tape, origin, axes, start)
-    return _without_python(tape, origin, axes, start)
+    return _without_python(tape, origin, axes, start, cores)

@@ -175,7 +175,8 @@ class Sampler:
         def start(chain_seed: int) -> NDArray:
             return spread * np.random.default_rng(chain_seed).uniform(-1, 1, self.size)
 
-        compiled = for_nutpie(self.density, mode, axes, start)
+        cores = min(settings.chains, cpu_count())
+        compiled = for_nutpie(self.density, mode, axes, start, cores)
         running = nutpie.sample(
             compiled,
             draws=settings.draws,
@@ -184,7 +185,7 @@ class Sampler:
             seed=seed,
             blocking=False,
             target_accept=settings.target_accept,
-            cores=min(settings.chains, cpu_count()),
+            cores=cores,
             save_warmup=False,
             progress_bar=False,
         )

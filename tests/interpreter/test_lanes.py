@@ -82,12 +82,12 @@ def test_the_c_function_follows_its_axes(diagonal):
     origin, z = rng.normal(size=(2, 7))
     axes = np.diag(rng.normal(size=7)) if diagonal else rng.normal(0, 0.3, (7, 7))
     for tape in both(likelihood(), 7):
-        callback = along_axes(tape, origin, axes)
+        callback = along_axes(tape, origin, axes, 1)
         value, gradient = np.empty(1), np.empty(7)
 
         def call(z, callback=callback, value=value, gradient=gradient):
             pointers = [array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in (z, gradient, value)]
-            return callback.density.ctypes(7, *pointers, callback.buffer.ctypes.data)
+            return callback.density.ctypes(7, *pointers, callback.directory.ctypes.data)
 
         right, slope = tape(origin + axes @ z)
         assert call(z) == DONE and value[0] == pytest.approx(right) and gradient == pytest.approx(slope @ axes)
