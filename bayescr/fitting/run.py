@@ -6,8 +6,9 @@ import numpy as np
 
 from bayescr.errors import ModelError, choose
 from bayescr.fitting.estimates import Estimates
-from bayescr.fitting.quadrature import posterior_is_settled, twin_is_settled
+from bayescr.fitting.quadrature import Grids
 from bayescr.fitting.setup import Setup
+from bayescr.posterior.draws import Posterior
 from bayescr.posterior.sampling import sample
 from bayescr.posterior.settings import Chosen
 from bayescr.progress import announce
@@ -43,22 +44,22 @@ class Request:
         return {"method": self.method, "seed": self.seed, "M": self.M, **given}
 
 
-def maximise(setup: Setup) -> tuple[Twin, Maximum, bool]:
-    """The twin, its maximum, and whether its numerical integrals have settled."""
+def maximise(setup: Setup) -> tuple[Twin, Maximum, Grids]:
+    """The twin, its maximum, and what is needed to check its numerical integrals."""
     with announce("maximising the likelihood"):
         twin = setup.twin()
-        maximum = fit_twin(twin)
+        function = twin.function()
+        maximum = fit_twin(twin, function=function)
         if setup.spec.sticks:
             maximum.warnings.append(
                 f"The nonparametric MLE has {twin.likelihood.spec.classes} classes. "
                 "Its standard errors take that number as known."
             )
-        return twin, maximum, twin_is_settled(twin, maximum)
+        return twin, maximum, Grids.of_twin(twin, function)
 
 
-def add_posterior(estimates: Estimates, request: Request, test_integrals: bool) -> bool:
-    """Sample the posterior into the estimates. Returns whether its integrals were tested and have settled."""
-    likelihood = estimates.setup.posterior_likelihood
+def add_posterior(estimates: Estimates, request: Request) -> Posterior:
+    """Sample the posterior into the estimates."""
     with announce("preparing the posterior"):
-        estimates.posterior = sample(likelihood, request.seed, request.M, request.sampler)
-        return test_integrals and posterior_is_settled(likelihood, estimates.posterior)
+        estimates.posterior = sample(estimates.setup.posterior_likelihood, request.seed, request.M, request.sampler)
+        return estimates.posterior

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayescr.design.keys import Key
 from bayescr.errors import ModelError
-from bayescr.posterior.draws import FEWEST_EFFECTIVE, HIGHEST_R_HAT, Posterior, describe
+from bayescr.posterior.draws import FEWEST_EFFECTIVE, HIGHEST_R_HAT, Posterior, describe, diagnose
 from bayescr.twin.maximum import Maximum
 from bayescr.twin.verdict import wald
 
@@ -70,8 +70,10 @@ def side_by_side(
         notes = dict(zip(table.index, table["note"]))
     if posterior:
         layout = posterior.layout
-        table = pd.concat([describe(posterior.values, layout.keys, level), posterior.diagnostics], axis=1)
-        table = table.assign(note=layout.notes)[layout.roles == role]
+        values, keys = posterior.with_role(role)
+        diagnostics = posterior.judged if role == "estimate" else diagnose(values, keys)
+        table = pd.concat([describe(values, keys, level), diagnostics], axis=1)
+        table["note"] = np.array(layout.notes, object)[layout.roles == role]
         for key, ess, r_hat, note in table[["ess", "r_hat", "note"]].itertuples():
             remarks = [notes.get(key) or note, *_doubts(posterior, key, ess, r_hat)]
             notes[key] = "; ".join(filter(None, remarks))

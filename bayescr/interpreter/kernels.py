@@ -234,8 +234,8 @@ def emit(
             if code == KEEP and op[j] == CONST:
                 out[i] = k
                 continue
-            value = _apply(np.int8(code), v[j], v[k])
             if op[j] == CONST and op[k] == CONST:
+                value = _apply(np.int8(code), v[j], v[k])
                 code = CONST
         if code == CONST:
             if value == 0 or value == 1:
@@ -247,7 +247,7 @@ def emit(
         if table[place] == 0:
             op[size] = code
             a[size], b[size] = j, k
-            v[size] = value
+            v[size] = value if code == CONST else _apply(np.int8(code), v[j], v[k])
             table[place] = size
             size += 1
         out[i] = table[place]

@@ -15,9 +15,10 @@ from bayescr.interpreter import elementary, simd
 from bayescr.interpreter.jit import jit
 from bayescr.interpreter.kernels import ADD, CONST, MAX, MUL, SUB, TOP, forward, reverse
 
-# The kinds of run, beside the operations: c · x, c + x and c - x for a constant c; and one that is taken in blocks.
-SCALE, SHIFT, FROM_CONSTANT, IN_BLOCKS = range(32, 36)
-SHORTEST = 4  # a shorter run of exponentials or logarithms is quicker one by one
+# The kinds of run, beside the operations: c · x, c + x and c - x for a constant c; one that is taken in blocks; and
+# short runs joined together, which are left to the scalar kernel.
+SCALE, SHIFT, FROM_CONSTANT, IN_BLOCKS, MIXED = range(32, 37)
+SHORTEST = 3  # a shorter run is quicker one by one
 STRETCH = 64  # elements whose functions are taken together
 
 
@@ -137,5 +138,9 @@ def in_runs(op: NDArray, a: NDArray, b: NDArray) -> tuple[NDArray, NDArray, NDAr
     starts = np.flatnonzero(np.diff(key[order], prepend=0))
     stops = np.append(starts[1:], len(op))
     kinds = kind[order[starts]]
-    in_blocks = np.isin(kinds, elementary.FUNCTIONS) & (stops - starts >= SHORTEST)
-    return order, a, b, np.column_stack([np.where(in_blocks, IN_BLOCKS, kinds), starts, stops])
+    kinds[np.isin(kinds, elementary.FUNCTIONS)] = IN_BLOCKS
+    is_short = stops - starts < SHORTEST
+    kinds[is_short] = MIXED
+    begins = ~(is_short & np.append(False, is_short[:-1]))
+    kinds, starts = kinds[begins], starts[begins]
+    return order, a, b, np.column_stack([kinds, starts, np.append(starts[1:], len(op))])

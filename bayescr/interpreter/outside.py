@@ -27,6 +27,11 @@ class Nodes:
 
     at: NDArray
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The array's shape."""
+        return self.at.shape
+
 
 # What a variable holds while a graph is recorded: nodes, or a plain value that is known already.
 Value: TypeAlias = Nodes | NDArray

@@ -4,20 +4,20 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 
 import numpy as np
 from joblib import cpu_count
 from numpy.typing import NDArray
 
-from bayescr.interpreter import kernels, lanes, simd
+from bayescr.interpreter import kernels, lanes, points, simd
 from bayescr.interpreter.bundles.choice import in_bundles
 from bayescr.interpreter.bundles.machine import Machine
 
 Shape = tuple[int, ...]
 Pullback = Callable[[NDArray], NDArray]  # from the derivatives of flat outputs to those of flat inputs
 LONG = 200_000  # operations in a tape that is worth sharing between threads
-WORTH_SORTING = 5000  # operations; a shorter tape would not repay compiling the vector kernels
-SHORTEST_MEAN_RUN = 4
+WORTH_SORTING = 4000  # operations; a shorter tape would not repay compiling the vector kernels
 MEMORY = 150_000_000  # bytes of values in all its copies, at most
 
 
@@ -89,8 +89,6 @@ class Tape:
         if machine is not None:
             return replace(self, machine=machine)
         order, a, b, runs = lanes.in_runs(self.op, self.a, self.b)
-        if len(self) < SHORTEST_MEAN_RUN * len(runs):
-            return self
         place = np.empty(len(order), np.uint32)
         place[order] = np.arange(len(order))
         a, b = place[a[order]], place[b[order]]
@@ -146,8 +144,18 @@ class Tape:
                 value = -np.inf
         return value, gradient
 
+    @cached_property
+    def _values_at_many(self) -> points.ManyPoints:
+        return points.ManyPoints(self.op, self.a, self.b, self.v, self.n_inputs)
+
+    @cached_property
+    def _gradients_at_many(self) -> points.ManyPoints:
+        return points.ManyPoints(self.op, self.a, self.b, self.v, self.n_inputs, self._first)
+
     def gradients(self, xs: NDArray) -> tuple[NDArray, NDArray]:
         """The first output and its gradient at each row of inputs."""
+        if not self.calls and self.machine is None and points.is_worthwhile(len(self), len(xs)):
+            return self._gradients_at_many.gradients(xs, self._first)
         values = np.empty(len(xs))
         gradients = np.empty(xs.shape)
 
@@ -194,6 +202,8 @@ class Tape:
 
     def evaluate(self, xs: NDArray) -> list[NDArray]:
         """Each output at each row of inputs, with the rows as the first axis."""
+        if not self.calls and points.is_worthwhile(len(self), len(xs)):
+            return split(self._values_at_many.read(np.asarray(xs), self.outputs), self.shapes)
         out = np.empty((len(xs), len(self.outputs)))
 
         def fill(tape: Tape, row: int) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -17,7 +18,7 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.elemwise import Elemwise
 
 from bayescr.errors import ModelError
-from bayescr.interpreter import operations
+from bayescr.interpreter import operations, repeats
 from bayescr.interpreter.kernels import ADD, FROZEN, MUL
 from bayescr.interpreter.operations import Refusal, name_of
 from bayescr.interpreter.outside import Nodes, SelfDifferentiating, Value, Work, by_itself, by_pytensor, perform
@@ -40,6 +41,10 @@ def _flat(arrays: Sequence[NDArray]) -> NDArray:
 def _array(value: Value) -> NDArray:
     """An array with the value's shape: its nodes, or the value itself."""
     return value.at if isinstance(value, Nodes) else value
+
+
+def _shape(value: Value) -> Shape:
+    return getattr(value, "shape", ())  # a slice or a generator has none
 
 
 def _varies(values: Sequence[Value]) -> bool:
@@ -72,10 +77,10 @@ def _broadcast_size(shapes: Sequence[Shape]) -> int:
 def _numbers_needed(op: Op, values: Sequence[Value]) -> int:
     """The size of the largest array that an operation makes, if that can be far larger than its inputs."""
     if isinstance(op, Elemwise):
-        return _broadcast_size([np.shape(_array(value)) for value in values])
+        return _broadcast_size([_shape(value) for value in values])
     name = name_of(op)
     if name == "Dot":
-        left, right = (np.shape(_array(value)) for value in values)
+        left, right = (_shape(value) for value in values)
         return _broadcast_size([left[:-2], right[:-2]]) * math.prod(left[-2:]) * right[-1]
     if name == "Alloc":
         return math.prod(int(length) for length in values[1:] if not isinstance(length, Nodes))
@@ -125,7 +130,7 @@ class _Tracer:
             check_limit("numbers held while a model is prepared", self.held + needed, SIMPLIFY, ModelError)
             for variable, result in zip(node.outputs, self.apply(node, values)):
                 known[variable] = result
-                sizes[variable] = getattr(_array(result), "size", 0)  # a slice or a generator has none
+                sizes[variable] = math.prod(_shape(result))
                 self.held += sizes[variable]
             for variable in node.inputs:
                 uses[variable] -= 1
@@ -152,6 +157,9 @@ class _Tracer:
             return values
         if _is_complex(node):
             raise Refusal.COMPLEX.of(op)
+        by_rows = self.by_rows(node, name, values)
+        if by_rows is not None:
+            return [by_rows]
         results = self.inside(node, name, values)
         if results is None:
             results = self.outside(node, values)
@@ -173,6 +181,18 @@ class _Tracer:
             otherwise = self.recorder.constant(-np.inf if of_parameters else np.nan)
             result = Nodes(operations.switch(self.recorder, self.nodes(condition), self.nodes(result), otherwise))
         return result
+
+    def by_rows(self, node: Apply, name: str | None, values: list[Value]) -> Nodes | None:
+        """Record an operation on the distinct rows of a large array, or give None."""
+        first = values[0]
+        if name in operations.ELEMENTWISE and repeats.is_large(np.broadcast_shapes(*map(_shape, values))):
+            if operations.same_in_floats(name, node):
+                rule = partial(operations.ELEMENTWISE[name], self.recorder)
+                return repeats.elementwise(rule, self.recorder.constant, values)
+        elif name in operations.REDUCTIONS and isinstance(first, repeats.Repeats):
+            if node.op.axis == (first.which.ndim,) and operations.same_in_floats(name, node):
+                return Nodes(self.recorder.reduce(operations.REDUCTIONS[name], first.rows)[first.which])
+        return None
 
     def inside(self, node: Apply, name: str | None, values: list[Value]) -> list[NDArray] | None:
         """Record an operation that the interpreter can do, or give None."""

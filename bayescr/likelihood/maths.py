@@ -1,5 +1,6 @@
 """Probability arithmetic that stays finite near 0 and 1."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from bayescr.design.tensors import Tensor
 
 TINY = 1e-300
+LONG_STUDY = 35  # intervals
 
 
 def log(x: Tensor) -> Tensor:
@@ -76,12 +78,35 @@ def refined(points: int, fineness: int, dimensions: int = 1) -> int:
     return round((points - 1) * growth**fineness) + 1
 
 
-def never_again(gone: Tensor, missed: Tensor, steps: int) -> Tensor:
-    """χ[:, t] = gone[:, t] + missed[:, t] · χ[:, t + 1], with χ = 1 after the last step."""
+def _steps_back(gone: Tensor, missed: Tensor, steps: int) -> Tensor:
     chi = [pt.ones_like(gone[:, 0])]
     for t in reversed(range(steps)):
         chi.append(gone[:, t] + missed[:, t] * chi[-1])
     return pt.stack(chi[::-1], axis=1)
+
+
+def never_again(gone: Tensor, missed: Tensor, steps: int) -> Tensor:
+    """χ[:, t] = gone[:, t] + missed[:, t] · χ[:, t + 1], with χ = 1 after the last step.
+
+    A long study is cut into stretches, which keeps its graph small. Within one, χ is the chance of going before its end,
+    plus that of being missed all the way to its end times χ there.
+    """
+    if steps <= LONG_STUDY:
+        return _steps_back(gone, missed, steps)
+    length = math.isqrt(steps)
+    n_stretches = steps // length + 1
+    padding = pt.zeros((gone.shape[0], n_stretches * length - steps))  # steps that change nothing
+    gone = pt.concatenate([gone[:, :steps], padding], axis=1).reshape((-1, n_stretches, length))
+    missed = pt.concatenate([missed[:, :steps], padding + 1], axis=1).reshape((-1, n_stretches, length))
+
+    gone_by_end, missed_to_end = [gone[..., -1]], [missed[..., -1]]
+    for t in reversed(range(length - 1)):
+        missed_now = missed[..., t]
+        gone_by_end.append(gone[..., t] + missed_now * gone_by_end[-1])
+        missed_to_end.append(missed_now * missed_to_end[-1])
+    at_end = _steps_back(gone_by_end[-1], missed_to_end[-1], n_stretches)[:, 1:, None]
+    chi = pt.stack(gone_by_end[::-1], axis=2) + pt.stack(missed_to_end[::-1], axis=2) * at_end
+    return chi.reshape((-1, n_stretches * length))[:, : steps + 1]
 
 
 def choice(rng: np.random.Generator, weights: NDArray) -> NDArray:

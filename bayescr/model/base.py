@@ -12,7 +12,7 @@ from bayescr.design.tensors import Tensor
 from bayescr.encounters.animals import Animals
 from bayescr.errors import ModelError, choose
 from bayescr.fitting.estimates import Estimates
-from bayescr.fitting.quadrature import MOST_REFINEMENTS
+from bayescr.fitting.quadrature import MOST_REFINEMENTS, posterior_is_settled, twin_is_settled
 from bayescr.fitting.run import Request, add_posterior, maximise
 from bayescr.fitting.setup import Conventions
 from bayescr.interpreter.untraced import untraced
@@ -64,7 +64,7 @@ class Model(Definition):
         """Fit both twins, or with `method` "mle" or "bayes" one of them.
 
         The same `seed` gives the same draws. `M` is the size of the augmented population, chosen for you
-        unless given. The sampler runs 4 chains of 1,000 draws (500 for SECR and other costly models).
+        unless given. The sampler runs 4 chains of 1,000 draws (600 for SECR and other costly models).
         If no setting was given, a run that is a little short is doubled, and a poor one is repeated for longer
         and with smaller steps.
         """
@@ -144,16 +144,17 @@ def _finer(model: SomeModel) -> SomeModel | None:
 
 def _fit_until_settled(model: SomeModel, request: Request) -> Fit[SomeModel]:
     """Fit, and start again on finer grids if a numerical integral has not settled."""
-    twin = maximum = None
+    twin = maximum = grids = None
     settled = True
     if request.method != "bayes":
-        twin, maximum, settled = maximise(model.setup)
+        twin, maximum, grids = maximise(model.setup)
+        settled = twin_is_settled(grids, maximum)
     estimates = Estimates(model.setup, maximum, None, request.seed, twin)
     finer = None if settled else _finer(model)
     if finer is None and request.method != "mle":
-        was_settled = settled
-        settled = add_posterior(estimates, request, test_integrals=was_settled)
-        if was_settled and not settled:
+        posterior = add_posterior(estimates, request)
+        if settled and not posterior_is_settled(model.setup.posterior_likelihood, posterior, grids):
+            settled = False
             finer = _finer(model)
     if finer is not None:
         return _fit_until_settled(finer, request)

@@ -1,14 +1,19 @@
 """The axes along which to sample. NUTS adapts to scales but not to correlations, so these remove what they can."""
 
 import math
+from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bayescr.twin.optimise import Function, climb, information
+from bayescr.twin.optimise import Function, climb, gradients_at, information
 
 REACH = 12  # how far one climb of the density may move any element
-LEAST_FALL, MOST_FALL = 1.5, 2.8  # two standard deviations from its mode, a normal log-density has fallen by 2
+NORMAL_FALL = 2  # of a normal log-density, two standard deviations from its mode
+LEAST_FALL, MOST_FALL = 1.5, 2.8
+LEAST_BENT_FALL, MOST_BENT_FALL = 1, 8
+NARROW = 6  # correlations are strong if they make the density this many times as long as it is wide
 
 # Floors on a curvature, which keep an axis of finite length where the density is flat.
 FLOOR_OF_ELEMENT = 0.01
@@ -19,6 +24,22 @@ FLOOR_ON_RIDGE = 1e-3
 SHORT_CLIMB = 0.1
 LEAST_CURVATURE, MOST_CURVATURE = 0.5, 2
 MOST_CLIMBS = 12
+
+
+class Form(Enum):
+    """How close to normal a density is."""
+
+    NORMAL = "normal"
+    BENT = "a little bent"
+    OTHER = "other"
+
+
+class Axes(NamedTuple):
+    """Axes as the columns of a matrix. A density that is bent has `unturned` ones too, which are slower but safer."""
+
+    matrix: NDArray
+    form: Form
+    unturned: NDArray | None = None
 
 
 def along(density: Function, origin: NDArray, axes: NDArray) -> Function:
@@ -33,30 +54,32 @@ def along(density: Function, origin: NDArray, axes: NDArray) -> Function:
     return function
 
 
-def _close_to_normal(density: Function, mode: NDArray, principal: NDArray) -> bool:
-    """Whether the log-density falls as a normal one would, both ways along each principal axis."""
+def _falls(density: Function, mode: NDArray, principal: NDArray) -> NDArray:
+    """How far the log-density falls in two standard deviations, both ways along each principal axis."""
     top, _ = density(mode)
-    for axis in principal.T:
-        for distance in (-2, 2):
-            value, _ = density(mode + distance * axis)
-            if not LEAST_FALL < top - value < MOST_FALL:
-                return False
-    return True
+    values, _ = gradients_at(density, mode + 2 * np.vstack([principal.T, -principal.T]))
+    return top - values.reshape(2, -1)
 
 
-def sampling_axes(density: Function, mode: NDArray) -> NDArray:
-    """The axes (columns), each one standard deviation long.
+def sampling_axes(density: Function, mode: NDArray) -> Axes:
+    """Axes that are each one standard deviation long.
 
-    Correlations are removed if the density is close to normal. Otherwise the curvature at the mode
-    misleads about the tails, and the original axes do better.
+    Correlations are removed if the density is close to normal, or if they are strong and it is only a little bent.
+    Otherwise the curvature at the mode misleads about the tails, and the original axes do better.
     """
     curvature = information(density, mode)
     scale = np.maximum(np.diag(curvature), FLOOR_OF_ELEMENT) ** -0.5
     sizes, directions = np.linalg.eigh(scale[:, None] * curvature * scale)
-    principal = scale[:, None] * directions / np.sqrt(sizes.clip(FLOOR_OF_CORRELATION))
-    if _close_to_normal(density, mode, principal):
-        return principal @ directions.T
-    return np.diag(scale)
+    sizes = sizes.clip(FLOOR_OF_CORRELATION)
+    principal = scale[:, None] * directions / np.sqrt(sizes)
+    falls = _falls(density, mode, principal)
+    if np.all((falls > LEAST_FALL) & (falls < MOST_FALL)):
+        return Axes(principal @ directions.T, Form.NORMAL)
+    is_narrow = np.sqrt(sizes.max() / sizes.min()) > NARROW
+    if is_narrow and np.all((falls > LEAST_BENT_FALL) & (falls < MOST_BENT_FALL)):
+        shortened = principal * np.minimum(1, NORMAL_FALL / falls.max(axis=0))  # a full step would leave the bend
+        return Axes(shortened @ directions.T, Form.BENT, unturned=np.diag(scale))
+    return Axes(np.diag(scale), Form.OTHER)
 
 
 def follow_ridge(density: Function, x: NDArray, axes: NDArray) -> tuple[NDArray, NDArray]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from bayescr.design.keys import Key
 from bayescr.design.quantity import Quantity
 from bayescr.errors import listing
+from bayescr.posterior.convergence import effective_draws_and_r_hat
 from bayescr.posterior.layout import Layout
 
 HIGHEST_R_HAT = 1.01
@@ -56,34 +57,32 @@ class Posterior:
         """The same draws, reporting other quantities."""
         return replace(self, layout=Layout.of(quantities), values=values.reshape(*self.theta.shape[:2], -1))
 
-    @cached_property
-    def diagnostics(self) -> pd.DataFrame:
-        """Effective draws and R-hat for each row."""
-        return diagnose(self.values, self.layout.keys)
+    def with_role(self, role: str) -> tuple[NDArray, list[Key]]:
+        """The draws and the keys of the rows that have one role."""
+        chosen = np.flatnonzero(self.layout.roles == role)
+        keys = self.layout.keys
+        return self.values[..., chosen], [keys[row] for row in chosen]
 
-    @property
+    @cached_property
     def judged(self) -> pd.DataFrame:
         """The diagnostics by which convergence is judged: those of the rows in the summary."""
-        return self.diagnostics[self.layout.roles == "estimate"]
+        return diagnose(*self.with_role("estimate"))
 
 
 def diagnose(values: NDArray, keys: list[Key]) -> pd.DataFrame:
     """Bulk effective draws and rank-normalised R-hat. A constant has neither."""
-    from arviz_stats.base import array_stats  # noqa: PLC0415 (slow to import)
-
     table = pd.DataFrame(np.nan, keys, ["ess", "r_hat"])
     spread = np.ptp(np.nan_to_num(values, posinf=0, neginf=0), axis=(0, 1))
     varies = np.isfinite(values).all((0, 1)) & (spread > TINY)
     if varies.any():
-        by_row = np.moveaxis(values[..., varies], 2, 0)
-        with np.errstate(all="ignore"):
-            table.iloc[varies] = np.column_stack([array_stats.ess(by_row), array_stats.rhat(by_row)])
+        table.iloc[varies] = effective_draws_and_r_hat(np.moveaxis(values, 2, 0)[varies])
     return table
 
 
 def describe(values: NDArray, keys: list[Key], level: float) -> pd.DataFrame:
     """Means, standard deviations and equal-tailed limits."""
-    flat = values.reshape(-1, len(keys))
+    chains, draws, rows = values.shape
+    flat = values.reshape(chains * draws, rows)
     with np.errstate(all="ignore"):
         lower, upper = np.quantile(flat, [(1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
         table = np.column_stack([flat.mean(0), flat.std(0, ddof=1), lower, upper])

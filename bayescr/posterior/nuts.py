@@ -15,7 +15,7 @@ from bayescr.design.tensors import Tensor
 from bayescr.errors import ModelError
 from bayescr.interpreter import Tape, record
 from bayescr.likelihood.relabel import has_unlike_peaks
-from bayescr.posterior.axes import REACH, follow_ridge, sampling_axes
+from bayescr.posterior.axes import REACH, Axes, Form, follow_ridge, sampling_axes
 from bayescr.posterior.compat import ArviZData
 from bayescr.posterior.density import for_nutpie
 from bayescr.posterior.pymc_model import Augmented
@@ -31,7 +31,7 @@ STATS = {
     "step_size": "step_size",
     "n_steps": "n_steps",
 }
-COSTLY_TAPE = 50_000  # operations; a longer tape gets shorter runs
+COSTLY_TAPE = 25_000  # operations; a longer tape gets shorter runs
 LONGEST_SILENCE = 30  # seconds between reports of progress
 LEAST_SCALE, GREATEST_SCALE = 0.1, 10  # priors make a ridge if a singular value of their matrix is beyond these
 WIDEST_START = 2  # a chain starts within this many standard deviations of the mode, and within 1 on PyMC's scale
@@ -162,14 +162,16 @@ class Sampler:
         return self._mode_and_axes[0]
 
     @cached_property
-    def axes(self) -> NDArray:
+    def axes(self) -> Axes:
         """The axes along which to sample."""
         mode, axes = self._mode_and_axes
-        return sampling_axes(self.density, mode) if axes is None else axes
+        return sampling_axes(self.density, mode) if axes is None else Axes(axes, Form.OTHER)
 
     def run(self, settings: Settings, seed: int) -> tuple[NDArray, dict[str, NDArray]]:
         """Draws (chains, draws, size) and the sampler's statistics."""
-        mode, axes = self.mode, self.axes
+        mode, axes = self.mode, self.axes.matrix
+        if self.axes.unturned is not None and not settings.bold:
+            axes = self.axes.unturned
         spread = 1.0 if self.has_ridge else np.minimum(WIDEST_START, 1 / np.linalg.norm(axes, axis=0))
 
         def start(chain_seed: int) -> NDArray:
@@ -185,6 +187,7 @@ class Sampler:
             seed=seed,
             blocking=False,
             target_accept=settings.target_accept,
+            maxdepth=settings.deepest_tree,
             cores=cores,
             save_warmup=False,
             progress_bar=False,

@@ -20,9 +20,10 @@ from bayescr.errors import listing
 from bayescr.interpreter.untraced import untraced
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.relabel import named_by_priors
+from bayescr.posterior.axes import Form
 from bayescr.posterior.ceiling import check_m, first_m, may_raise_m
 from bayescr.posterior.draws import Posterior, only_short, troubles
-from bayescr.posterior.settings import CHEAP, COSTLY, Chosen
+from bayescr.posterior.settings import Chosen, careful_run, usual_run
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -94,21 +95,28 @@ def _sample_until_settled(
     run = _prepare(likelihood, M)
     raises_left = RAISES if adjustable else 0
     near = NEAR_CHOSEN_M if adjustable else NEAR_FIXED_M
-    usual, careful = COSTLY if run.sampler.costly else CHEAP
-    settings = chosen.applied_to(usual)
+    is_second_try = False
     while True:
         while raises_left and run.crowded():
             run = _prepare(likelihood, run.M * FACTOR)
             raises_left -= 1
+        sampler = run.sampler
+        if chosen != Chosen():  # there will be no second try, so nothing is risked for speed
+            settings = chosen.applied_to(usual_run(sampler.costly, Form.OTHER, sampler.size))
+        elif is_second_try:
+            settings = careful_run(sampler.costly)
+        else:
+            settings = usual_run(sampler.costly, sampler.axes.form, sampler.size)
+        may_try_again = chosen == Chosen() and not is_second_try
         posterior = run.draw(settings, seed)
-        if chosen == Chosen() and settings != careful and only_short(posterior):
+        if may_try_again and only_short(posterior):
             posterior = run.draw_more(settings, seed)
         posterior.unbounded = likelihood.family.abundance and _binds(posterior, likelihood.n, near * run.M)
         if raises_left and posterior.unbounded:
             run = _prepare(likelihood, run.M * FACTOR)
             raises_left -= 1
-        elif chosen == Chosen() and settings != careful and troubles(posterior):
-            settings = careful
+        elif may_try_again and troubles(posterior):
+            is_second_try = True
         else:
             return run, posterior
 

@@ -2,20 +2,25 @@
 
 from dataclasses import asdict, dataclass, replace
 from numbers import Integral, Real
-from typing import NamedTuple
 
 from bayescr.errors import ModelError
 from bayescr.limits import check_limit
+from bayescr.posterior.axes import Form
+
+DEEPEST_TREE = 10
+MOST_FOR_THREE_STEPS = 50  # elements; with more, three steps of NUTS fall well short of a quarter of an orbit
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The length and care of a run."""
+    """The length and care of a run. A `bold` one takes the correlations out of a density that is a little bent."""
 
     draws: int = 1000
     tune: int = 500
     chains: int = 4
     target_accept: float = 0.85
+    deepest_tree: int = DEEPEST_TREE
+    bold: bool = False
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 10), ("tune", 10), ("chains", 1)):
@@ -45,13 +50,21 @@ class Chosen:
         return replace(usual, **given)
 
 
-class Attempts(NamedTuple):
-    """The usual run, and the one that replaces it if it is poor."""
+def usual_run(costly: bool, form: Form, size: int) -> Settings:
+    """The first run, for a density of this form and size whose gradients are costly or cheap.
 
-    usual: Settings
-    careful: Settings
+    Along the axes of a normal density, a quarter of an orbit gives a draw that is nearly independent. NUTS would go on
+    for half, which takes twice as long and leaves the distance from the centre much as it was.
+    """
+    if costly and form is Form.NORMAL and size <= MOST_FOR_THREE_STEPS:
+        return Settings(max(600, 20 * size), 100, target_accept=0.75, deepest_tree=2)
+    if form is Form.BENT:
+        return Settings(600 if costly else 1000, 200, target_accept=0.8, bold=True)
+    if costly:
+        return Settings(600, 200, target_accept=0.8)
+    return Settings(tune=200) if form is Form.NORMAL else Settings()
 
 
-# For cheap gradients, and for costly ones.
-CHEAP = Attempts(Settings(), Settings(draws=2500, tune=1000, target_accept=0.95))
-COSTLY = Attempts(Settings(draws=500, tune=200, target_accept=0.8), Settings(draws=1200, tune=400, target_accept=0.9))
+def careful_run(costly: bool) -> Settings:
+    """The run that replaces a poor one."""
+    return Settings(1200, 400, target_accept=0.9) if costly else Settings(2500, 1000, target_accept=0.95)

@@ -15,6 +15,7 @@ from bayescr.twin.collapse import collapse_warnings
 from bayescr.twin.maximum import Twin
 from bayescr.twin.narrow import narrow_limits
 from bayescr.twin.result import Maximum
+from bayescr.twin.optimise import Function
 from bayescr.twin.ridges import count_ridges, cross_examine, find_tangles
 from bayescr.twin.search import affordable
 
@@ -126,9 +127,9 @@ def _n_estimable(twin: Twin, table: pd.DataFrame, flat: NDArray) -> int:
     return n_parameters - count_ridges(flat)
 
 
-def fit_twin(twin: Twin, starts: list[NDArray] | None = None) -> Maximum:
-    """Maximise, and fill in the table, the number of estimable parameters and the warnings."""
-    function = twin.function()
+def fit_twin(twin: Twin, starts: list[NDArray] | None = None, function: Function | None = None) -> Maximum:
+    """Maximise the twin's function, and fill in the table, the number of estimable parameters and the warnings."""
+    function = function or twin.function()
     maximum = twin.maximum_of(function, starts)
     maximum.rivals = twin.rivals(function, maximum)
     maximum.covariance = twin.covariance(maximum)

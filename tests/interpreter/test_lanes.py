@@ -29,7 +29,6 @@ FUNCTIONS = {
 @pytest.fixture(autouse=True)
 def sort_every_tape(monkeypatch):
     monkeypatch.setattr(run, "WORTH_SORTING", 0)
-    monkeypatch.setattr(run, "SHORTEST_MEAN_RUN", 0)
 
 
 def both(output, size):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from bayescr.interpreter import elementary, kernels, simd
 from bayescr.interpreter.jit import jit
-from bayescr.interpreter.kernels import ADD, DIV, EQ, GIVEN, MAX, MUL, SUB, TOP
+from bayescr.interpreter.kernels import ADD, DIV, EQ, GIVEN, KEEP, LE, LT, MAX, MUL, SUB, TOP
 
 KIND, COUNT, TARGET, LEFT, RIGHT, EXTRA = range(6)  # the columns of an instruction
 
@@ -72,6 +72,11 @@ def _largest(x: simd.Block) -> simd.Block:
 @simd.formula
 def _equal(x: simd.Block, y: simd.Block) -> simd.Block:
     return x.if_equal(y, 1, 0)
+
+
+@simd.formula
+def _below(x: simd.Block, y: simd.Block) -> simd.Block:
+    return x.if_below(y, 1, 0)
 
 
 @simd.formula
@@ -149,13 +154,16 @@ def _run(program: Program, memory: NDArray, g: NDArray, spare: tuple) -> None:
         elif kind == SEND:
             for i in range(count):
                 g[places[np.uint64(target + i)]] += memory[np.uint64(~left if left < 0 else left + i)]
-        elif kind == DIV or kind == MAX or kind == TOP:
+        elif kind == DIV or kind == KEEP or kind == MAX or kind == TOP:
             padded = -(-count // simd.NARROW) * simd.NARROW
             for i in range(0, count, simd.NARROW):
                 x, y = _operand(memory, left, i), _operand(memory, right, i)
                 if kind == DIV:
                     value = x / y
                     by_left, by_right = 1.0 / y, (0.0 - value) / y
+                elif kind == KEEP:
+                    by_left, by_right = simd.narrow(0.0), 1.0 - _equal(x, 0.0)
+                    value = _product(by_right, y)
                 else:
                     value = _larger(x, y)
                     by_left = _equal(x, value)
@@ -163,11 +171,20 @@ def _run(program: Program, memory: NDArray, g: NDArray, spare: tuple) -> None:
                 simd.store(memory, target + i, value)
                 simd.store(memory, extra + i, by_left)
                 simd.store(memory, extra + padded + i, by_right)
-        elif kind == EQ:
+        elif kind == EQ or kind == LT or kind == LE:
+            if_below, if_equal = (0.0 if kind == EQ else 1.0), (0.0 if kind == LT else 1.0)
             for i in range(0, count, simd.NARROW):
-                simd.store(memory, target + i, _equal(_operand(memory, left, i), _operand(memory, right, i)))
+                x, y = _operand(memory, left, i), _operand(memory, right, i)
+                simd.store(memory, target + i, if_below * _below(x, y) + if_equal * _equal(x, y))
         else:
             _one_by_one(np.int64(kind), count, target, left, right, extra, memory, spare)
+
+
+@jit()
+def run(program: Program, memory: NDArray) -> None:
+    """Carry out every instruction."""
+    spare = (np.full(3, GIVEN, np.int8), np.zeros(3, np.uint32), np.zeros(3, np.uint32), np.empty(3), np.empty(3))
+    _run(program, memory, memory[program.half :], spare)
 
 
 @jit()
@@ -175,12 +192,10 @@ def value_and_gradient(program: Program, memory: NDArray, x: NDArray) -> float:
     """The sum at the inputs x. Its gradient is left among the derivatives; one that is not finite gives -inf."""
     for i in range(len(x)):
         memory[2 + i] = x[i]
-    g = memory[program.half :]
-    spare = (np.full(3, GIVEN, np.int8), np.zeros(3, np.uint32), np.zeros(3, np.uint32), np.empty(3), np.empty(3))
-    _run(program, memory, g, spare)
+    run(program, memory)
     check = memory[program.total]
     for i in range(len(x)):
-        check += g[2 + i]
+        check += memory[program.half + 2 + i]
     return memory[program.total] if math.isfinite(check) else -np.inf
 
 

@@ -151,7 +151,7 @@ class Writer:
             where.slopes = len(self.places)
             self.places += [self.address[node] for node in _pad(bundle.nodes).tolist()]
             self._write(FETCH, _padded(count), where.value, where.slopes)
-        elif code in (ADD, SUB, MUL, EQ):
+        elif code in (ADD, SUB, MUL, LT, LE, EQ):
             self._write(code, count, where.value, *operands)
         elif code == FROZEN:
             self._write(COPY, count, where.value, *operands)
