@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from numba import carray, types
 from numba.core.ccallback import CFunc
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from bayescr.interpreter import kernels, lanes, simd
 from bayescr.interpreter.bundles import machine
@@ -120,6 +120,7 @@ class Callback:
 def along_axes(tape: Tape, origin: NDArray, axes: NDArray, threads: int) -> Callback:
     """The first output of a tape with no calls, as a function of z, where its inputs are origin + axes · z."""
     nothing = np.zeros(0)
+    code: list[ArrayLike]
     if tape.machine is not None:
         function, program, values = _in_bundles, tape.machine.program, tape.machine.memory
         code = [program.op, program.a, program.b, program.instructions, program.places, [program.total, program.half]]

@@ -98,7 +98,7 @@ def apply(code: int, v: NDArray, source: int, target: int, slopes: NDArray, at: 
         if code == EXP:
             value = _exp(x)
             slope = value
-        elif code == SIGMOID or code == SOFTPLUS:
+        elif code in (SIGMOID, SOFTPLUS):
             odds = simd.load(slopes, at + i)  # of the less likely outcome
             likelier = 1.0 / (1.0 + odds)
             value = _where_negative(x, odds * likelier, likelier)

@@ -3,13 +3,14 @@
 import contextlib
 import hashlib
 import sys
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import ParamSpec, TypeVar
+from typing import ParamSpec, SupportsInt, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
@@ -21,6 +22,8 @@ from bayescr.progress import say
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+# In a kernel, any integer as one of 64 bits, so that a function that it calls is compiled only once.
+whole = cast(Callable[[SupportsInt], int], np.int64)
 
 
 @cache
@@ -33,15 +36,25 @@ def _digest(module: str) -> str:
     return hashlib.sha256(Path(sys.modules[module].__file__ or "").read_bytes()).hexdigest()
 
 
-def modules_used(function: Callable) -> list[str]:
-    """The modules of bayescr that a function's file imports, or takes a function or a class from."""
+def _imported_by(namespace: Mapping[str, object]) -> set[str]:
     names = set()
-    for value in function.__globals__.values():
+    for value in namespace.values():
         if isinstance(value, ModuleType):
             names.add(value.__name__)
         else:
             names.add(getattr(value, "__module__", None) or "")
-    return sorted(name for name in names if name.startswith("bayescr."))
+    return {name for name in names if name.startswith("bayescr.")}
+
+
+def modules_used(function: Callable) -> list[str]:
+    """The modules of bayescr that a function's file imports or takes a function or a class from, and theirs in turn."""
+    found = _imported_by(function.__globals__)
+    waiting = list(found)
+    while waiting:
+        further = _imported_by(vars(sys.modules[waiting.pop()])) - found
+        found |= further
+        waiting += further
+    return sorted(found)
 
 
 class _ForgivingCache(FunctionCache):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayescr.interpreter import elementary, simd
-from bayescr.interpreter.jit import jit
+from bayescr.interpreter.jit import jit, whole
 from bayescr.interpreter.kernels import ADD, CONST, MAX, MUL, SUB, TOP, forward, reverse
 
 # The kinds of run, beside the operations: c · x, c + x and c - x for a constant c; one that is taken in blocks; and
@@ -46,7 +46,7 @@ def _forward(op: NDArray, a: NDArray, b: NDArray, v: NDArray, slope: NDArray, ru
             simd.store(v, runs[run, 2], simd.narrow(v[start]))
             for first in range(runs[run, 1], runs[run, 2], STRETCH):
                 last = min(first + STRETCH, runs[run, 2])
-                if not elementary.apply(np.int64(op[start]), v, first, first, slope, first, last - first):
+                if not elementary.apply(whole(op[start]), v, first, first, slope, first, last - first):
                     forward(op, a, b, v, first, last)
                     slope[first] = np.nan  # so that the way back is scalar too
         else:

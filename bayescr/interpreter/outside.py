@@ -48,6 +48,14 @@ class SelfDifferentiating(Protocol):
     value_and_pullback: Work
 
 
+@runtime_checkable
+class Divisible(Protocol):
+    """A self-differentiating operation that has less to do when some of its outputs are not used."""
+
+    def for_outputs(self, used: Sequence[bool]) -> SelfDifferentiating:
+        """What gives the outputs that are used. The others need only have their shapes."""
+
+
 # Unlike the plain Python linker, this one can run an operation that is lazy, such as ifelse.
 _UNCOMPILED = Mode(VMLinker(use_cloop=False, c_thunks=False), optimizer="None")
 # Operations with inputs whose values set the shape of the result, and the first such input.

@@ -21,7 +21,16 @@ from bayescr.errors import ModelError
 from bayescr.interpreter import operations, repeats
 from bayescr.interpreter.kernels import ADD, FROZEN, MUL
 from bayescr.interpreter.operations import Refusal, name_of
-from bayescr.interpreter.outside import Nodes, SelfDifferentiating, Value, Work, by_itself, by_pytensor, perform
+from bayescr.interpreter.outside import (
+    Divisible,
+    Nodes,
+    SelfDifferentiating,
+    Value,
+    Work,
+    by_itself,
+    by_pytensor,
+    perform,
+)
 from bayescr.interpreter.recorder import SIMPLIFY, Recorder
 from bayescr.interpreter.run import Pullback, Shape, Tape, split
 from bayescr.limits import check_limit
@@ -63,6 +72,10 @@ def _value_of(variable: Variable, known: Mapping[Variable, Value]) -> Value:
 
 def _has_own_gradient(op: Op) -> bool:
     return isinstance(op, SelfDifferentiating) or any(getattr(op, word, None) for word in _OWN_GRADIENT)
+
+
+def _is_divisible(node: Apply | None) -> bool:
+    return node is not None and hasattr(node.op, "for_outputs")
 
 
 def _is_complex(node: Apply) -> bool:
@@ -112,6 +125,7 @@ class _Tracer:
     def __init__(self, recorder: Recorder) -> None:
         self.recorder = recorder
         self.called: dict[Hashable, list[NDArray]] = {}  # the results of each distinct `value_and_pullback`
+        self.used: set[tuple[Op, int | None]] = set()  # the outputs of operations that anything uses
         self.held = 0  # numbers in the results that are still needed
 
     def nodes(self, value: Value) -> NDArray:
@@ -122,6 +136,7 @@ class _Tracer:
         order = io_toposort(list(known), outputs)
         uses = Counter(outputs)
         uses.update(variable for node in order for variable in node.inputs)
+        self.used.update((variable.owner.op, variable.index) for variable in uses if _is_divisible(variable.owner))
         sizes: dict[Variable, int] = {}
         for node in order:
             values = [_value_of(variable, known) for variable in node.inputs]
@@ -184,14 +199,14 @@ class _Tracer:
 
     def by_rows(self, node: Apply, name: str | None, values: list[Value]) -> Nodes | None:
         """Record an operation on the distinct rows of a large array, or give None."""
-        first = values[0]
+        if name is None or not operations.same_in_floats(name, node):
+            return None
         if name in operations.ELEMENTWISE and repeats.is_large(np.broadcast_shapes(*map(_shape, values))):
-            if operations.same_in_floats(name, node):
-                rule = partial(operations.ELEMENTWISE[name], self.recorder)
-                return repeats.elementwise(rule, self.recorder.constant, values)
-        elif name in operations.REDUCTIONS and isinstance(first, repeats.Repeats):
-            if node.op.axis == (first.which.ndim,) and operations.same_in_floats(name, node):
-                return Nodes(self.recorder.reduce(operations.REDUCTIONS[name], first.rows)[first.which])
+            rule = partial(operations.ELEMENTWISE[name], self.recorder)
+            return repeats.elementwise(rule, self.recorder.constant, values)
+        first = values[0]
+        if name in operations.REDUCTIONS and isinstance(first, repeats.Repeats) and node.op.axis == (first.which.ndim,):
+            return Nodes(self.recorder.reduce(operations.REDUCTIONS[name], first.rows)[first.which])
         return None
 
     def inside(self, node: Apply, name: str | None, values: list[Value]) -> list[NDArray] | None:
@@ -250,9 +265,12 @@ class _Tracer:
         if not isinstance(op, SelfDifferentiating):
             return self.call(op, by_pytensor(node, values), values)
         arguments = [self.nodes(value) for value in values]
-        key = (node.op, tuple(argument.shape for argument in arguments), _flat(arguments).tobytes())
+        worker: SelfDifferentiating = op
+        if isinstance(op, Divisible):
+            worker = op.for_outputs([(op, index) in self.used for index in range(len(node.outputs))])
+        key = (node.op, worker is op, tuple(argument.shape for argument in arguments), _flat(arguments).tobytes())
         if key not in self.called:
-            self.called[key] = self.call(node.op, by_itself(op, values), values)
+            self.called[key] = self.call(node.op, by_itself(worker, values), values)
         return self.called[key]
 
     def call(self, op: Op, work: Work, values: list[Value]) -> list[NDArray]:

@@ -88,8 +88,8 @@ def _steps_back(gone: Tensor, missed: Tensor, steps: int) -> Tensor:
 def never_again(gone: Tensor, missed: Tensor, steps: int) -> Tensor:
     """χ[:, t] = gone[:, t] + missed[:, t] · χ[:, t + 1], with χ = 1 after the last step.
 
-    A long study is cut into stretches, which keeps its graph small. Within one, χ is the chance of going before its end,
-    plus that of being missed all the way to its end times χ there.
+    A long study is cut into stretches, which keeps its graph small. Within one, χ is the chance of going before its
+    end, plus that of being missed all the way to its end times χ there.
     """
     if steps <= LONG_STUDY:
         return _steps_back(gone, missed, steps)

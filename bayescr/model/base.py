@@ -64,7 +64,7 @@ class Model(Definition):
         """Fit both twins, or with `method` "mle" or "bayes" one of them.
 
         The same `seed` gives the same draws. `M` is the size of the augmented population, chosen for you
-        unless given. The sampler runs 4 chains of 1,000 draws (600 for SECR and other costly models).
+        unless given. The sampler runs 4 chains of 1,000 draws (500 or more for SECR and other costly models).
         If no setting was given, a run that is a little short is doubled, and a poor one is repeated for longer
         and with smaller steps.
         """

@@ -1,5 +1,6 @@
 """The draws of a posterior, their summary, and whether the chains can be trusted."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -81,8 +82,7 @@ def diagnose(values: NDArray, keys: list[Key]) -> pd.DataFrame:
 
 def describe(values: NDArray, keys: list[Key], level: float) -> pd.DataFrame:
     """Means, standard deviations and equal-tailed limits."""
-    chains, draws, rows = values.shape
-    flat = values.reshape(chains * draws, rows)
+    flat = values.reshape(math.prod(values.shape[:-1]), len(keys))
     with np.errstate(all="ignore"):
         lower, upper = np.quantile(flat, [(1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
         table = np.column_stack([flat.mean(0), flat.std(0, ddof=1), lower, upper])

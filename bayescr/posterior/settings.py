@@ -57,11 +57,11 @@ def usual_run(costly: bool, form: Form, size: int) -> Settings:
     for half, which takes twice as long and leaves the distance from the centre much as it was.
     """
     if costly and form is Form.NORMAL and size <= MOST_FOR_THREE_STEPS:
-        return Settings(max(600, 20 * size), 100, target_accept=0.75, deepest_tree=2)
+        return Settings(max(500, 20 * size), 60, target_accept=0.75, deepest_tree=2)
     if form is Form.BENT:
         return Settings(600 if costly else 1000, 200, target_accept=0.8, bold=True)
     if costly:
-        return Settings(600, 200, target_accept=0.8)
+        return Settings(500, 200, target_accept=0.8)
     return Settings(tune=200) if form is Form.NORMAL else Settings()
 
 

@@ -14,8 +14,8 @@ from bayescr.likelihood.assembly import Likelihood
 from bayescr.twin.collapse import collapse_warnings
 from bayescr.twin.maximum import Twin
 from bayescr.twin.narrow import narrow_limits
-from bayescr.twin.result import Maximum
 from bayescr.twin.optimise import Function
+from bayescr.twin.result import Maximum
 from bayescr.twin.ridges import count_ridges, cross_examine, find_tangles
 from bayescr.twin.search import affordable
 

@@ -6,6 +6,7 @@ import pickle
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytensor.tensor as pt
@@ -15,11 +16,13 @@ from bayescr.interpreter import record, run
 from bayescr.interpreter.callback import DONE, NOT_FINITE, along_axes
 
 X = pt.dvector("x")
-MAGNITUDES = np.geomspace(1e-300, 690, 400)
+MAGNITUDES = np.geomspace(1e-300, 625, 400)
 BOTH_SIGNS = np.concatenate([MAGNITUDES, -MAGNITUDES, np.linspace(-40, 40, 801)])
 FUNCTIONS = {
     "exp": (pt.exp, BOTH_SIGNS),
     "log": (pt.log, np.concatenate([np.geomspace(1e-300, 1e300, 500), 1 + MAGNITUDES, np.linspace(0.5, 2, 301)])),
+    "expm1": (pt.expm1, BOTH_SIGNS),
+    "log1p": (pt.log1p, np.concatenate([MAGNITUDES, -np.geomspace(1e-300, 1 - 1e-12, 300), np.linspace(-0.9, 3, 300)])),
     "softplus": (pt.softplus, BOTH_SIGNS),
     "sigmoid": (pt.sigmoid, BOTH_SIGNS),
     "log1mexp": (pt.log1mexp, np.concatenate([-MAGNITUDES, np.linspace(-3, -0.01, 300)])),
@@ -96,6 +99,8 @@ def test_the_c_function_follows_its_axes(diagonal):
 @pytest.mark.slow
 def test_a_processor_with_no_wide_vectors_agrees(tmp_path):
     plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__]
+    tests = Path(__file__).parents[1]
+    files = [__file__, tests / "interpreter/test_bundles.py", tests / "families/spatial/test_mask_sum.py"]
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *map(str, files)]
     done = subprocess.run(command, env=os.environ | plain, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-2000:]

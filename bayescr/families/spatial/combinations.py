@@ -1,8 +1,10 @@
 """The distinct combinations of detection parameters, and which applies to each animal at each detector."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr.extend import Predictor, SpatialCaptures, distinct_rows
@@ -10,10 +12,42 @@ from bayescr.extend import Predictor, SpatialCaptures, distinct_rows
 NAIVE, ELSEWHERE, HERE = range(3)  # at a detector: never caught, caught before only at others, caught before at this
 
 
-def _own_cells(index: NDArray, records: NDArray, visits: slice) -> NDArray:
-    """One session's part of an array that broadcasts to records by visits by experience."""
+class Visits(NamedTuple):
+    """A visit is one detector on one occasion. Those that no formula could tell apart are of one kind.
+
+    Attributes
+    ----------
+    detector, occasion, active
+        For each kind: a detector that has it, among those of all the sessions in turn; its occasion; and whether it
+        has any effort.
+    kinds
+        For each session, the kind at each detector and occasion.
+    """
+
+    detector: NDArray
+    occasion: NDArray
+    active: NDArray
+    kinds: list[NDArray]
+
+    @classmethod
+    def of(cls, data: SpatialCaptures) -> "Visits":
+        """The visits of every session."""
+        effort = [of_detector for survey in data.surveys for of_detector in survey.effort]
+        detector = np.repeat(np.arange(len(effort)), [len(of_detector) for of_detector in effort])
+        occasion = np.concatenate([np.arange(len(of_detector)) for of_detector in effort])
+        active = np.concatenate(effort) > 0
+        covariates = pd.concat([survey.covariates for survey in data.surveys], ignore_index=True)
+        _, like = distinct_rows([pd.factorize(column)[0] for _, column in covariates.items()], len(effort))
+        first, kind = distinct_rows([like[detector], occasion, active], len(detector))
+        by_session = np.split(kind, np.cumsum([survey.effort.size for survey in data.surveys[:-1]], dtype=int))
+        kinds = [own.reshape(survey.effort.shape) for own, survey in zip(by_session, data.surveys)]
+        return cls(detector[first], occasion[first], active[first], kinds)
+
+
+def _own_cells(index: NDArray, records: NDArray, kinds: NDArray) -> NDArray:
+    """One session's part of an array that broadcasts to records by kinds of visit by experience."""
     if index.shape[1] > 1:
-        index = index[:, visits]
+        index = index[:, kinds]
     return index[records] if len(index) > 1 else index
 
 
@@ -32,8 +66,9 @@ class Combinations:
     ----------
     positions
         For each parameter, where each combination's value is among its predictor's `values`.
-    by_session
-        For each session, the combination of each of its records, and each detector, occasion and experience.
+    by_session, kinds
+        For each session, the combination of each of its records, kinds of visit and experiences; and the kind at
+        each detector and occasion.
     place
         Each record's place among those of its session.
     """
@@ -43,30 +78,29 @@ class Combinations:
         self.place = np.zeros(len(data.session), int)
         members = [np.flatnonzero(data.session == session) for session in range(len(data.surveys))]
         found = []  # for each session: its own combinations, and which of them each cell has
-        start = 0
-        for records, survey in zip(members, data.surveys):
+        self.kinds = []
+        for records, kinds in zip(members, Visits.of(data).kinds):
             self.place[records] = np.arange(len(records))
-            visits = slice(start, start + survey.effort.size)
-            found.append(_distinct([_own_cells(predictor.index, records, visits) for predictor in predictors]))
-            start = visits.stop
+            own_kinds, which = np.unique(kinds, return_inverse=True)
+            self.kinds.append(which.reshape(kinds.shape))
+            found.append(_distinct([_own_cells(predictor.index, records, own_kinds) for predictor in predictors]))
 
         of_all = np.vstack([own for own, _ in found])
         distinct, number = np.unique(of_all, axis=0, return_inverse=True)
         self.positions = list(distinct.T)
         self.by_session = []
         start = 0
-        for records, survey, (own, of_cell) in zip(members, data.surveys, found):
+        for records, kinds, (own, of_cell) in zip(members, self.kinds, found):
             combination = number.ravel()[start + of_cell]
-            combination = np.broadcast_to(combination, (len(records), survey.effort.size, 3))
-            self.by_session.append(combination.reshape(len(records), *survey.effort.shape, 3))
+            self.by_session.append(np.broadcast_to(combination, (len(records), kinds.max() + 1, 3)))
             start += len(own)
 
     def of_record(self, record: int) -> tuple[NDArray, NDArray]:
         """By detector and occasion: the combination that the animal met, and that of one like it never caught."""
-        combination = self.by_session[self.data.session[record]][self.place[record]]
-        experience = np.full(combination.shape[:2], NAIVE)
+        session = self.data.session[record]
+        combination, kinds = self.by_session[session][self.place[record]], self.kinds[session]
+        experience = np.full(kinds.shape, NAIVE)
         for t, detector, _ in self.data.by_record[record]:
             experience[:, t + 1 :] = np.maximum(experience[:, t + 1 :], ELSEWHERE)
             experience[detector, t + 1 :] = HERE
-        own = np.take_along_axis(combination, experience[..., None], 2)[..., 0]
-        return own, combination[..., NAIVE]
+        return combination[kinds, experience], combination[kinds, NAIVE]

@@ -11,7 +11,7 @@ give h itself, with λ0 in place of g0.
 import numpy as np
 from numpy.typing import NDArray
 
-from bayescr.families.spatial.kernel import EXPONENTIAL, HALFNORMAL, HAZARD_RATE
+from bayescr.families.spatial.hazards import EXPONENTIAL, HALFNORMAL, HAZARD_RATE
 
 # Each detection function's shape, and whether it gives the hazard rather than the probability.
 DETECTION = {

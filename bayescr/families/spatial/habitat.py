@@ -4,7 +4,7 @@ import numpy as np
 
 from bayescr.extend import Mask, ModelError, SpatialCaptures, Survey, neighbour_spacing
 from bayescr.families.spatial.detection import DETECTION
-from bayescr.families.spatial.kernel import EXPONENTIAL, HALFNORMAL, HAZARD_RATE
+from bayescr.families.spatial.hazards import EXPONENTIAL, HALFNORMAL, HAZARD_RATE
 
 REACH = {HALFNORMAL: 4, EXPONENTIAL: 6, HAZARD_RATE: 8}  # the default buffer, in first values of sigma
 

@@ -43,7 +43,7 @@ from bayescr.families.spatial.spaces import density_space, detection_spaces
 
 
 class SECRLikelihood(Family):
-    """Detection parameters have axes for record, detector-occasion (all sessions in turn) and experience.
+    """Detection parameters have axes for record, kind of visit and experience.
 
     `guess` is a plausible σ. Without `density`, D only shapes π, and its rows follow from N.
 

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,12 @@ from numpy.typing import NDArray
 from pytensor.graph import Apply, Op, Variable
 
 from bayescr.extend import simd
-from bayescr.families.spatial import kernel
+from bayescr.families.spatial import gradient, kernel
+from bayescr.families.spatial.hazards import HAZARD_RATE
 from bayescr.families.spatial.plan import Plan
 from bayescr.families.spatial.stages import Centres, Exposures, Hazards, Pending
+
+KEPT = 8_000_000  # bytes of hazards, for the way back; more are as quick to work out again as to fetch from memory
 
 
 class _Work:
@@ -22,85 +26,71 @@ class _Work:
         self.plan = plan
         self.tables = plan.tables()
         n_blocks = len(plan.base)
-        n_pairs = len(plan.pairs)
-        n_exposures = len(plan.sums)
-        n_outputs = len(plan.records) + len(plan.strata)
+        n_pairs, n_exposures, n_sightings = len(plan.pairs), len(plan.sums), len(plan.sightings)
+        n_records, n_strata = len(plan.records), len(plan.strata)
+        is_hazard_rate = plan.shape == HAZARD_RATE
+        slots = n_blocks if is_hazard_rate or 8 * simd.WIDTH * n_blocks * n_pairs <= KEPT else 1
         self.hazards = Hazards(
-            on=np.zeros((n_blocks, n_pairs), bool),
-            h=simd.aligned(n_blocks, n_pairs),
-            rest=simd.aligned(n_blocks, plan.pairs["slot"].max(initial=0) + 1),
-            slope=simd.aligned(n_blocks, 0 if plan.on_rate else n_pairs),
-            bend=simd.aligned(n_blocks, n_pairs if plan.shape == kernel.HAZARD_RATE else 0),
+            on=np.zeros((slots, n_pairs), bool),
+            h=simd.aligned(slots, n_pairs),
+            rest=simd.aligned(1, plan.pairs["slot"].max(initial=0) + 1),
+            slope=simd.aligned(slots, 0 if plan.on_rate else n_pairs),
+            bend=simd.aligned(slots, n_pairs if is_hazard_rate else 0),
         )
         self.exposures = Exposures(
-            on=np.zeros((n_blocks, n_exposures), bool),
-            x=simd.aligned(n_blocks, n_exposures),
-            caught=simd.aligned(n_blocks, n_exposures),
-            slope=simd.aligned(n_blocks, n_exposures),
+            on=np.zeros((slots, n_exposures), bool),
+            x=simd.aligned(1, n_exposures),
+            caught=simd.aligned(1, n_exposures),
+            slope=simd.aligned(slots, n_exposures),
         )
         self.centres = Centres(
-            on=np.zeros((len(plan.records), n_blocks), bool),
-            terms=simd.aligned(n_blocks, n_outputs),
-            total=np.zeros(n_outputs),
+            on=np.zeros((n_blocks, n_records), bool),
+            terms=simd.aligned(1, plan.n_blocks * n_records),
+            seen=simd.aligned(n_blocks, n_strata),
+            missed=simd.aligned(n_blocks, n_strata),
+            reference=np.zeros(n_records),
+            top=np.zeros(n_records),
+            total=np.zeros(n_records + n_strata),
+            bound=np.zeros(n_blocks),
         )
+        self.centres.on[plan.trial, np.arange(n_records)] = True
         self.pending = Pending(
+            log_sighting=simd.aligned(1, n_sightings),
+            sighting=simd.aligned(1, n_sightings),
+            sighted=np.zeros(n_sightings, bool),
             exposure=simd.aligned(1, n_exposures),
             pair=simd.aligned(n_pairs, 2),
             detected=np.zeros(n_pairs, bool),
             moments=simd.aligned(plan.pairs["combination"].max() + 1, 3),
         )
         self.log_weight = simd.aligned(1, n_blocks)
-        self.log_weight[...] = -1e5  # the cells that pad the last block weigh nothing
         self.weighed = b""  # the weights that were last laid out
         self.d_weight = simd.aligned(1, n_blocks)
-        self.bound = np.zeros(n_blocks)
         self.passes = 0  # how many times `forward` has filled this memory
 
     def forward(self, detection: NDArray, log_weight: NDArray) -> NDArray:
         """Each record's log-probability without its constant, and then each stratum's log p*."""
-        plan = self.plan
-        hazards = self.hazards
         self.passes += 1
         weighed = log_weight.tobytes()
         if weighed != self.weighed:
             self.weighed = weighed
-            self.log_weight.reshape(-1)[: len(log_weight)] = log_weight[plan.order]
+            laid_out = self.log_weight.reshape(-1)
+            laid_out[:] = log_weight[self.plan.order]
+            laid_out[len(log_weight) : self.plan.n_blocks * simd.WIDTH] = -1e300  # the copies weigh nothing
             self.heaviest = self.log_weight[0].max(1)
-        values = np.empty((len(detection), 5))
-        values[:, :3] = detection
-        self.values = values
+        self.values = np.empty((len(detection), 5))
+        self.values[:, :3] = detection
         result = np.empty(len(self.centres.total))
-        kernel.hazards(self.tables, values, hazards)
-        kernel.exposures(plan.sums, plan.terms, hazards.on, hazards.h, self.exposures)
-        kernel.histories(
-            self.tables,
-            values,
-            self.log_weight,
-            self.heaviest,
-            hazards.on,
-            hazards.rest,
-            self.exposures,
-            self.bound,
-            self.centres,
-            result,
-        )
+        stages = (self.hazards, self.exposures, self.pending, self.centres)
+        kernel.forward(self.tables, self.values, self.log_weight, self.heaviest, *stages, result)
         return result
 
     def backward(self, seed: NDArray) -> list[NDArray]:
         """The derivatives of Σ seed · result, for the latest `forward`."""
         d_detection = np.zeros((len(self.values), 3))
-        kernel.backward(
-            self.tables,
-            self.values,
-            self.log_weight,
-            self.hazards,
-            self.exposures,
-            self.centres,
-            seed / self.centres.total,
-            self.pending,
-            d_detection,
-            self.d_weight,
-        )
+        shares = seed / self.centres.total
+        stages = (self.hazards, self.exposures, self.centres)
+        gradient.backward(self.tables, self.values, *stages, shares, self.pending, d_detection, self.d_weight)
         return [d_detection, self.d_weight.take(self.plan.place)]
 
 
@@ -149,20 +139,28 @@ class MaskSum(Op):
         log_seen = np.minimum(result[n_records:][plan.stratum], -1e-15)
         return [log_history, log_seen], pullback
 
+    def for_outputs(self, used: Sequence[bool]) -> "MaskSum | _OnlySeen":
+        """The same operation, or a quicker one if only log p* is used."""
+        uses_histories, _ = used
+        return self if uses_histories else self._only_seen
+
+    @cached_property
+    def _only_seen(self) -> "_OnlySeen":
+        return _OnlySeen(self.plan)
+
     def surfaces(self, detection: NDArray, log_weight: NDArray) -> tuple[NDArray, NDArray]:
         """For each record, the distribution of its activity centre, and that of an animal like it never seen."""
         plan = self.plan
         n_records = len(plan.records)
         work = self._work()
         work.forward(detection, log_weight)
-        on, terms, total = work.centres
-        own = np.where(on[..., None], terms[:, :n_records].swapaxes(0, 1), 0)
-        own = own.reshape(n_records, -1)[:, plan.place]
-        exposure = work.exposures.x[:, plan.strata].swapaxes(0, 1)
-        exposure = exposure.reshape(len(plan.strata), -1)[:, plan.place]
-        missed = np.exp(log_weight - exposure) + 1e-300
+        on = work.centres.on[: plan.n_blocks]
+        own = np.zeros((*on.shape, simd.WIDTH))
+        own[on] = work.centres.terms[0, : on.sum()]
+        own = own.swapaxes(0, 1).reshape(n_records, -1)[:, plan.place]
+        missed = work.centres.missed.swapaxes(0, 1).reshape(len(plan.strata), -1)[:, plan.place] + 1e-300
         missed /= missed.sum(1, keepdims=True)
-        return own / total[:n_records, None], missed[plan.stratum]
+        return own / work.centres.total[:n_records, None], missed[plan.stratum]
 
     def make_node(self, *inputs: Variable) -> Apply:
         detection, log_weight = inputs
@@ -183,6 +181,25 @@ class MaskSum(Op):
 
     if not hasattr(Op, "pullback"):  # its name before PyTensor 3
         L_op = pullback
+
+
+class _OnlySeen:
+    """A `MaskSum` that leaves out the histories, and gives zeros for them."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.stratum = plan.stratum
+        self.of_strata = MaskSum(plan.without_histories())
+
+    def value_and_pullback(
+        self, detection: NDArray, log_weight: NDArray
+    ) -> tuple[list[NDArray], Callable[..., list[NDArray]]]:
+        """As `MaskSum` has it."""
+        (_, log_seen), of_strata = self.of_strata.value_and_pullback(detection, log_weight)
+
+        def pullback(_: NDArray, d_seen: NDArray) -> list[NDArray]:
+            return of_strata(np.zeros(len(log_seen)), np.bincount(self.stratum, d_seen))
+
+        return [np.zeros(len(self.stratum)), log_seen[self.stratum]], pullback
 
 
 class _Gradient(Op):

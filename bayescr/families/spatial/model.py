@@ -24,8 +24,8 @@ from bayescr.extend import (
 )
 from bayescr.families.spatial.detection import DETECTION
 from bayescr.families.spatial.habitat import choose_mask, first_sigma
+from bayescr.families.spatial.hazards import HAZARD_RATE
 from bayescr.families.spatial.inverse_prediction import inverse_prediction
-from bayescr.families.spatial.kernel import HAZARD_RATE
 from bayescr.families.spatial.likelihood import SECRLikelihood
 from bayescr.families.spatial.results.fit import SpatialFit
 

@@ -84,7 +84,8 @@ def simulate_captures(
         like = combinations.place[rows[animals, None]]
         for t in range(survey.effort.shape[1]):
             active = np.flatnonzero(survey.effort[:, t])
-            combination = combinations.by_session[session][like, active, t, experience[:, active]]
+            kinds = combinations.kinds[session][active, t]
+            combination = combinations.by_session[session][like, kinds, experience[:, active]]
             log_g0, log_sigma, z = _parameters(arrays["detection"], combination)
             h = hazard(detection, d[:, active], log_g0, log_sigma, z)
             caught, among_active, count = detect(data.detector, survey.effort[active, t] * h, rng)

@@ -25,8 +25,9 @@ from bayescr.extend import (
     spread,
     time_words,
 )
+from bayescr.families.spatial.combinations import Visits
 from bayescr.families.spatial.detection import DETECTION
-from bayescr.families.spatial.kernel import HAZARD_RATE
+from bayescr.families.spatial.hazards import HAZARD_RATE
 
 
 def _table_words(tables: Sequence[pd.DataFrame], what: str) -> Words:
@@ -73,36 +74,30 @@ def density_space(data: SpatialCaptures, masks: Sequence[Mask], reported: bool) 
 
 
 def _detection_cells(data: SpatialCaptures, animals: Words, time_covariates: TimeCovariates) -> Space:
-    """Records by visits by experience. A visit is one detector on one occasion, and the sessions come in turn.
+    """Records by kinds of visit by experience.
 
     A learned response is `b` (caught before) or `b_trap` (caught before at this detector; secr's `bk`).
     """
-    surveys = data.surveys
-    effort = [of_detector for survey in surveys for of_detector in survey.effort]
-    detector = np.repeat(np.arange(len(effort)), [len(of_detector) for of_detector in effort])
-    occasion = np.concatenate([np.arange(len(of_detector)) for of_detector in effort])
-    session = np.repeat(np.arange(len(surveys)), [survey.effort.size for survey in surveys])
-
+    visits = Visits.of(data)
     labels = [str(t + 1) for t in range(data.n_occasions)]
     times = np.arange(data.n_occasions, dtype=float)
     of_occasions = time_words(labels, times, slice(None), time_covariates or {})
-    of_detectors = _table_words([survey.covariates for survey in surveys], "detectors")
+    of_detectors = _table_words([survey.covariates for survey in data.surveys], "detectors")
     caught_before = Variable(place([0.0, 1, 1], 2, 3))
     caught_here = Variable(place([0.0, 0, 1], 2, 3))
     words = join_words(
-        spread(_at(of_detectors, detector), 1, 3),
-        spread(_at(of_occasions, occasion), 1, 3),
+        spread(_at(of_detectors, visits.detector), 1, 3),
+        spread(_at(of_occasions, visits.occasion), 1, 3),
         spread(animals, 0, 3),
         {"b": caught_before, "b_trap": caught_here, "bk": caught_here},
     )
 
-    active = np.concatenate(effort) > 0
-    reachable = occasion[:, None] >= [0, 1, 1]  # the first occasion on which each experience is possible
-    possible = active[None, :, None] & reachable
-    if len(surveys) > 1:
-        in_own_session = data.session[:, None] == session
-        possible = possible & in_own_session[..., None]
-    return Space((len(data.counts), len(occasion), 3), words, possible=possible)
+    reachable = visits.occasion[:, None] >= [0, 1, 1]  # the first occasion on which each experience is possible
+    in_session = np.array([np.isin(np.arange(len(visits.occasion)), kinds) for kinds in visits.kinds])
+    possible = (in_session & visits.active)[..., None] & reachable
+    sessions_are_alike = np.all(possible == possible[0])
+    possible = possible[:1] if sessions_are_alike else possible[data.session]
+    return Space((len(data.counts), len(visits.occasion), 3), words, possible=possible)
 
 
 def _plausible_rate(data: SpatialCaptures, masks: Sequence[Mask], effort: NDArray, sigma: float) -> float:

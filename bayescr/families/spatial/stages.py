@@ -1,6 +1,6 @@
 """The arrays that the kernels read, and those that each stage of the sum over the mask leaves for the next.
 
-An array of blocks has a row for each block of cells. `on` says which blocks were worked out.
+The stages take one block of cells at a time. `on` says which of their rows were worked out for it.
 """
 
 from typing import NamedTuple
@@ -13,18 +13,20 @@ class Tables(NamedTuple):
 
     shape: int
     on_rate: bool
+    n_blocks: int
     base: NDArray
     nearest: NDArray
     pairs: NDArray
     sums: NDArray
     terms: NDArray
+    sightings: NDArray
     records: NDArray
     detections: NDArray
     strata: NDArray
 
 
 class Hazards(NamedTuple):
-    """By block and pair."""
+    """By pair. All but `rest` have a slot for every block, if they are kept for the way back, and otherwise one."""
 
     on: NDArray
     h: NDArray
@@ -34,7 +36,7 @@ class Hazards(NamedTuple):
 
 
 class Exposures(NamedTuple):
-    """By block and exposure."""
+    """By exposure. `on` and `slope` have slots as the hazards do."""
 
     on: NDArray
     x: NDArray
@@ -43,17 +45,25 @@ class Exposures(NamedTuple):
 
 
 class Centres(NamedTuple):
-    """Each cell's term in the sum for each history and then each stratum, up to a factor, and their totals."""
+    """Each cell's term in the sum for each history and each stratum, and their totals."""
 
-    on: NDArray
-    terms: NDArray
+    on: NDArray  # by block and history
+    terms: NDArray  # of those that are on, one after another, each divided by the exponential of its `reference`
+    seen: NDArray  # by block and stratum: w · (1 - exp(-x))
+    missed: NDArray  # and w · exp(-x)
+    reference: NDArray
+    top: NDArray  # the logarithm of each history's largest term
     total: NDArray
+    bound: NDArray  # by block, for one history at a time
 
 
 class Pending(NamedTuple):
-    """Derivatives not yet passed back. They are zero between calls."""
+    """Work in hand for one block. Between blocks, the derivatives are zero and nothing is marked."""
 
+    log_sighting: NDArray  # a sighting's factor in a history's probability, without g0
+    sighting: NDArray  # the derivative with respect to that
+    sighted: NDArray  # whether a history has needed the sighting
     exposure: NDArray
     pair: NDArray  # with respect to h, and then log h
     detected: NDArray  # whether a pair has any with respect to log h
-    moments: NDArray  # by combination
+    moments: NDArray  # by combination, over all the blocks

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayescr.interpreter import elementary, kernels, simd
-from bayescr.interpreter.jit import jit
+from bayescr.interpreter.jit import jit, whole
 from bayescr.interpreter.kernels import ADD, DIV, EQ, GIVEN, KEEP, LE, LT, MAX, MUL, SUB, TOP
 
 KIND, COUNT, TARGET, LEFT, RIGHT, EXTRA = range(6)  # the columns of an instruction
@@ -98,8 +98,8 @@ def _one_by_one(
         v[0] = memory[~left if left < 0 else left + i]
         v[1] = memory[~right if right < 0 else right + i]
         g[0], g[1], g[2] = 0.0, 0.0, 1.0
-        kernels.forward(op, a, b, v, np.int64(2), np.int64(3))
-        kernels.reverse(op, a, b, v, g, np.int64(2), np.int64(3))
+        kernels.forward(op, a, b, v, whole(2), whole(3))
+        kernels.reverse(op, a, b, v, g, whole(2), whole(3))
         memory[slopes + i] = g[0]
         if code < kernels.EXP:
             memory[slopes + padded + i] = g[1]
@@ -110,9 +110,9 @@ def _one_by_one(
 def _run(program: Program, memory: NDArray, g: NDArray, spare: tuple) -> None:
     instructions, places, op, a, b, _, _ = program
     for row in range(len(instructions)):
-        kind, count = instructions[row, KIND], np.int64(instructions[row, COUNT])
-        target, extra = np.int64(instructions[row, TARGET]), np.int64(instructions[row, EXTRA])
-        left, right = np.int64(instructions[row, LEFT]), np.int64(instructions[row, RIGHT])
+        kind, count = whole(instructions[row, KIND]), whole(instructions[row, COUNT])
+        target, extra = whole(instructions[row, TARGET]), whole(instructions[row, EXTRA])
+        left, right = whole(instructions[row, LEFT]), whole(instructions[row, RIGHT])
         if kind == PRODUCT:
             for i in range(0, count, simd.NARROW):
                 product = _product(_operand(memory, left, i), _operand(memory, right, i))
@@ -154,7 +154,7 @@ def _run(program: Program, memory: NDArray, g: NDArray, spare: tuple) -> None:
         elif kind == SEND:
             for i in range(count):
                 g[places[np.uint64(target + i)]] += memory[np.uint64(~left if left < 0 else left + i)]
-        elif kind == DIV or kind == KEEP or kind == MAX or kind == TOP:
+        elif kind in (DIV, KEEP, MAX, TOP):
             padded = -(-count // simd.NARROW) * simd.NARROW
             for i in range(0, count, simd.NARROW):
                 x, y = _operand(memory, left, i), _operand(memory, right, i)
@@ -171,13 +171,13 @@ def _run(program: Program, memory: NDArray, g: NDArray, spare: tuple) -> None:
                 simd.store(memory, target + i, value)
                 simd.store(memory, extra + i, by_left)
                 simd.store(memory, extra + padded + i, by_right)
-        elif kind == EQ or kind == LT or kind == LE:
+        elif kind in (EQ, LT, LE):
             if_below, if_equal = (0.0 if kind == EQ else 1.0), (0.0 if kind == LT else 1.0)
             for i in range(0, count, simd.NARROW):
                 x, y = _operand(memory, left, i), _operand(memory, right, i)
                 simd.store(memory, target + i, if_below * _below(x, y) + if_equal * _equal(x, y))
         else:
-            _one_by_one(np.int64(kind), count, target, left, right, extra, memory, spare)
+            _one_by_one(kind, count, target, left, right, extra, memory, spare)
 
 
 @jit()

@@ -24,7 +24,7 @@ def _number_shapes(op: NDArray, a: NDArray, b: NDArray, shape: NDArray, known: N
             shape[i] = n_shapes
             n_shapes += 1
             continue
-        if (code == ADD or code == MUL or code == TOP) and shape[b[i]] < shape[a[i]]:
+        if (code in (ADD, MUL, TOP)) and shape[b[i]] < shape[a[i]]:
             a[i], b[i] = b[i], a[i]
         left, right = np.int64(shape[a[i]]), np.int64(shape[b[i]])
         place = kernels.find(known[0], known[1], known[2], table, code, left, right)
@@ -36,7 +36,9 @@ def _number_shapes(op: NDArray, a: NDArray, b: NDArray, shape: NDArray, known: N
 
 
 @jit()
-def _measure(op: NDArray, a: NDArray, b: NDArray, uses: NDArray, alike: NDArray, leaves: NDArray, cost: NDArray) -> None:
+def _measure(
+    op: NDArray, a: NDArray, b: NDArray, uses: NDArray, alike: NDArray, leaves: NDArray, cost: NDArray
+) -> None:
     """Count each node's leaves, and the cost of working it out again from nodes that are alone of their shape."""
     for i in range(len(op)):
         if op[i] <= CONST:

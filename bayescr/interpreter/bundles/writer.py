@@ -11,7 +11,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayescr.interpreter import elementary, simd
-from bayescr.interpreter.bundles.machine import BACK, COPY, DOT, FETCH, FORWARD, FUNCTION, HIGHEST, PRODUCT, SEND, SET, Machine, Program
+from bayescr.interpreter.bundles.machine import (
+    BACK,
+    COPY,
+    DOT,
+    FETCH,
+    FORWARD,
+    FUNCTION,
+    HIGHEST,
+    PRODUCT,
+    SEND,
+    SET,
+    Machine,
+    Program,
+)
 from bayescr.interpreter.bundles.search import SHARED, Bundle, Search, Single
 from bayescr.interpreter.kernels import ADD, CONST, EQ, EXP, FROZEN, GIVEN, LE, LT, MUL, ONE, SUB, ZERO
 

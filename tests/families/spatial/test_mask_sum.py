@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
+from bayescr.families.spatial import mask_sum
 from bayescr.families.spatial.detection import DETECTION
 from bayescr.families.spatial.mask_sum import MaskSum
 from bayescr.families.spatial.plan import Animal, Plan
@@ -48,6 +49,35 @@ def test_values_and_gradients_hold_at_every_scale(detection, detector):
         changes = [dense(detection, detector, *x + e) - dense(detection, detector, *x - e) for e in 1e-5 * np.eye(3)]
         gradient = pullback(np.ones(3), np.array([1.0, 0, 0]))[0][0]
         assert_allclose(gradient, np.sum(changes, axis=1) / 2e-5, rtol=1e-6, atol=1e-5)
+
+
+@pytest.mark.parametrize("detection", ["halfnormal", "hazard-exponential"])
+@pytest.mark.parametrize("log_g0", [-3.0, -0.01, 6.0])
+def test_hazards_that_are_not_kept_and_a_poor_trial_cell_change_nothing(detection, log_g0, monkeypatch):
+    """With λ0 = 400, a centre near the detections is very unlikely: it would have been detected far more often."""
+    log_g0 = log_g0 if DETECTION[detection][1] else min(log_g0, -0.001)
+    plain = np.zeros(EFFORT.shape, int)
+    plan = Plan(*DETECTION[detection], "count", TRAPS, CELLS, [Animal(EFFORT, plain, plain, 3, seen) for seen in SEEN])
+    x = np.array([[log_g0, np.log(15), 0]])
+    found = []
+    for kept in (0, np.inf):
+        monkeypatch.setattr(mask_sum, "KEPT", kept)
+        (histories, seen), pullback = MaskSum(plan).value_and_pullback(x, LOG_WEIGHT)
+        assert_allclose([*histories, seen[0]], dense(detection, "count", *x[0]), rtol=0, atol=1e-4)
+        found.append(np.concatenate([np.ravel(part) for part in pullback(np.ones(3), np.ones(3))]))
+    assert_allclose(*found, rtol=1e-12)
+
+
+def test_the_chance_of_being_seen_is_the_same_without_the_histories():
+    combination = [np.full(EFFORT.shape, k) for k in (0, 1, 0)]
+    animals = [Animal(EFFORT, own, own, 3, seen) for own, seen in zip(combination, SEEN)]
+    total = MaskSum(Plan(*DETECTION["halfnormal"], "multi", TRAPS, CELLS, animals))
+    x, weights = pt.dmatrix("x"), pt.dvector("weights")
+    histories, seen = total(x, weights)
+    inputs, point = {x: (2, 3), weights: LOG_WEIGHT.shape}, np.append([-2.0, 3, 0, -1, 3.5, 0], LOG_WEIGHT)
+    alone, together = record(inputs, [seen]).jacobian(point), record(inputs, [seen, histories]).jacobian(point)
+    for ours, theirs in zip(alone, together):
+        assert_allclose(ours, theirs[:3], rtol=1e-12, atol=1e-15)
 
 
 def test_one_sum_used_twice_in_a_graph_has_the_right_gradient():

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayescr as bcr
+from bayescr.families.spatial.combinations import Visits
 
 SHAPES = {
     "halfnormal": lambda r: np.exp(-r * r / 2),
@@ -106,13 +107,12 @@ def test_sessions_that_share_a_layout_keep_their_own_probabilities(detector, for
     ]
     log_history, log_seen, logit_g0, log_sigma, log_D = readout.record(wanted).at(state)
     data = family.data
-    first_visit = np.cumsum([0] + [survey.effort.size for survey in data.surveys])
     first_cell = np.cumsum([0] + [len(mask.points) for mask in family.masks])
     for record, session in enumerate(data.session):
         survey, cells = data.surveys[session], family.masks[session].points
         weight = np.exp(log_D[first_cell[session] : first_cell[session + 1]])
         squared = ((survey.xy[:, None] - cells) ** 2).sum(2)
-        visits = first_visit[session] + np.arange(survey.effort.size).reshape(survey.effort.shape)
+        visits = Visits.of(data).kinds[session]
         seen, unseen = weight / weight.sum(), weight / weight.sum()
         experience = np.zeros(4, int)
         for t in range(survey.effort.shape[1]):

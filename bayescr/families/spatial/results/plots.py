@@ -22,7 +22,7 @@ from bayescr.extend import (
     style,
 )
 from bayescr.families.spatial.detection import DETECTION
-from bayescr.families.spatial.kernel import HALFNORMAL, HAZARD_RATE
+from bayescr.families.spatial.hazards import HALFNORMAL, HAZARD_RATE
 from bayescr.families.spatial.results.centres import family_of, graph_of
 
 if TYPE_CHECKING:
