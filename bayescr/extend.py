@@ -44,6 +44,7 @@ from bayescr.likelihood.drawn import Drawn, Kinds
 from bayescr.likelihood.graph import Graph
 from bayescr.likelihood.maths import (
     TINY,
+    carried_on,
     choice,
     largest,
     log,

@@ -10,7 +10,7 @@ from bayescr.interpreter.kernels import ADD, CONST, EQ, EXP, FROZEN, LE, LT, MUL
 
 LANES = 16
 LONGEST_TAPE = 100_000  # operations; a longer one would spend its time waiting for memory
-LEAST_WORK = 3_000_000  # operations times points; less would not repay writing the program, or compiling the machine
+LEAST_WORK = 700_000  # operations times points; less would not repay writing the program, or compiling the machine
 
 
 def is_worthwhile(operations: int, points: int) -> bool:

@@ -109,6 +109,13 @@ def never_again(gone: Tensor, missed: Tensor, steps: int) -> Tensor:
     return chi.reshape((-1, n_stretches * length))[:, : steps + 1]
 
 
+def carried_on(added: Tensor, kept: Tensor, occasions: int) -> Tensor:
+    """x[:, t + 1] = x[:, t] · kept[:, t] + added[:, t + 1], from x[:, 0] = added[:, 0]: χ with time turned round."""
+    none_before = pt.zeros_like(added[:, :1])
+    backwards = never_again(added[:, ::-1], pt.concatenate([kept[:, ::-1], none_before], axis=1), occasions)
+    return backwards[:, -2::-1]
+
+
 def choice(rng: np.random.Generator, weights: NDArray) -> NDArray:
     """One position along the last axis, in proportion to the weights."""
     cumulative = weights.cumsum(-1)

@@ -39,6 +39,8 @@ def random_tape(seed):
         x, y = (arrays[-min(len(arrays), rng.geometric(0.25))] for _ in range(2))
         if rng.random() < 0.25:
             axis, code = rng.integers(2), rng.choice([kernels.ADD, kernels.ADD, kernels.TOP])
+            if code == kernels.TOP:  # with no ties, which rounding could break
+                x = emit(kernels.ADD, x, constant(rng.normal(size=x.shape)))
             arrays.append(np.expand_dims(recorder.reduce(code, np.moveaxis(x, axis, 1)), axis))
             continue
         code = rng.integers(kernels.ADD, kernels.FROZEN + 1) if rng.random() < 0.6 else rng.choice([2, 3, 4])
@@ -135,6 +137,11 @@ def test_animals_that_differ_in_a_covariate_need_little_memory_and_survive_copyi
     x = np.array([0.5, -1, 0, 1])
     for tape in (quick, quick.copy(), pickle.loads(pickle.dumps(quick))):
         assert_same(tape(x), scalar(x))
+
+
+def test_a_tape_that_looks_for_ties_is_not_bundled():
+    eta = pt.softplus(X[0] * COVARIATE)
+    assert record({X: (4,)}, [survival() + pt.eq(eta, eta.max()).sum()], total=True).machine is None
 
 
 @pytest.mark.parametrize("total", [False, True])

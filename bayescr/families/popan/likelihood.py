@@ -31,6 +31,7 @@ from bayescr.extend import (
     Tensor,
     Terms,
     TimeCovariates,
+    carried_on,
     choice,
     log,
     log_complement,
@@ -76,12 +77,9 @@ class POPANLikelihood(HistoryFamily):
         log_phi, phi, death = survival(predictors["phi"].eta, self.data.intervals)
         pent = entry_shares(predictors, self.entry, self.data.intervals)
         missed = pt.sigmoid(-predictors["p"].eta)  # 1 - p
-        stays_uncaught = missed[:, FROM] * phi
-        u = [pent[:, 0]]
-        for t in range(self.T - 1):
-            u.append(u[t] * stays_uncaught[:, t] + pent[:, t + 1])
+        u = carried_on(pent, missed[:, FROM] * phi, self.T)
         chi = never_again(death, phi * missed[:, TO], self.T - 1)
-        return {"log_phi": log_phi, "phi": phi, "missed": missed, "pent": pent, "u": pt.stack(u, axis=1), "chi": chi}
+        return {"log_phi": log_phi, "phi": phi, "missed": missed, "pent": pent, "u": u, "chi": chi}
 
     def terms(self, predictors: Predictors) -> Terms:
         arrays = self.arrays(predictors)
@@ -98,8 +96,9 @@ class POPANLikelihood(HistoryFamily):
 
     def numbers(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> tuple[Tensor, Tensor]:
         """The animals expected to be present, and to be new, by group and occasion."""
-        arrays = self.arrays(predictors)
-        present, entries = expected_numbers(self.data, arrays["pent"], arrays["phi"], seen, unseen)
+        pent = entry_shares(predictors, self.entry, self.data.intervals)
+        phi = survival(predictors["phi"].eta, self.data.intervals).phi
+        present, entries = expected_numbers(self.data, pent, phi, seen, unseen)
         return self.total(present), self.total(entries)
 
     def derived(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:

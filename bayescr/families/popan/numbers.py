@@ -11,7 +11,7 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayescr.extend import TINY, Drawn, Histories, Kinds, Tensor, multinomial
+from bayescr.extend import TINY, Drawn, Histories, Kinds, Tensor, carried_on, multinomial
 
 RATES = ("phi", "missed", "pent", "u", "chi")  # the arrays on which the real numbers depend
 
@@ -29,10 +29,8 @@ def expected_numbers(data: Histories, pent: Tensor, phi: Tensor, seen: Tensor, u
     entries = pent * N[:, None]
     lost_on = data.lost[:, None] & (np.arange(T) == data.last[:, None])
     losses = seen[:, None] * lost_on
-    N_t = [entries[:, 0]]
-    for t in range(T - 1):
-        N_t.append((N_t[t] - losses[:, t]) * phi[:, t] + entries[:, t + 1])
-    return pt.stack(N_t, axis=1), entries
+    gains = pt.concatenate([entries[:, :1], entries[:, 1:] - losses[:, :-1] * phi], axis=1)
+    return carried_on(gains, phi, T), entries
 
 
 def realised_numbers(
