@@ -15,31 +15,27 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayescr.interpreter import kernels, lanes, simd
 from bayescr.interpreter.bundles import machine
-from bayescr.interpreter.jit import c_function, jit
-from bayescr.interpreter.pointers import ADDRESS, LENGTH, directory, own_memory, pointer
+from bayescr.interpreter.jit import c_function, inner, jit
+from bayescr.interpreter.pointers import directory, entry, own_part
 from bayescr.interpreter.run import Tape
 
 # The rows of the directory. STEPS are a tape's runs or a program's instructions.
-ORIGIN, AXES, TURNED, OWNERS, MEMORIES, VALUES, OP, A, B, STEPS, PLACES, NUMBERS, N_ROWS = range(13)
+ORIGIN, ZEROS, AXES, TURNED, OWNERS, MEMORIES, VALUES, OP, A, B, STEPS, PLACES, NUMBERS = range(13)
 OUT, HALF = range(2)  # among the numbers
-DONE, NOT_FINITE = 0, 4  # what nutpie expects in return
+DONE, NOT_FINITE, FAILED = 0, 4, -1  # what nutpie expects in return
 _VECTOR = types.CPointer(types.double)
 _DENSITY = types.int64(types.uint64, _VECTOR, _VECTOR, _VECTOR, types.voidptr)
 _COPY = types.int64(types.uint64, types.uint64, _VECTOR, _VECTOR, types.voidptr)
 
 
-@jit()
-def _array(rows: NDArray, row: int, dtype: type) -> NDArray:
-    return carray(pointer(rows[row, ADDRESS]), rows[row, LENGTH], dtype)
-
-
-@jit()
-def _add_rows(total: NDArray, weights: NDArray, matrix: NDArray) -> None:
-    """total += weights · matrix, for a square matrix that is stored flat, or as its diagonal."""
+@inner
+def _turn(total: NDArray, start: NDArray, weights: NDArray, matrix: NDArray) -> None:
+    """total = start + weights · matrix, for a square matrix that is stored flat, or as its diagonal."""
     size = np.uint64(len(total))
-    if len(matrix) == size:
-        for i in range(size):
-            total[i] += weights[i] * matrix[i]
+    is_diagonal = len(matrix) == size
+    for i in range(size):
+        total[i] = start[i] + (weights[i] * matrix[i] if is_diagonal else 0.0)
+    if is_diagonal:
         return
     for i in range(size):
         weight = weights[i]
@@ -47,53 +43,53 @@ def _add_rows(total: NDArray, weights: NDArray, matrix: NDArray) -> None:
             total[j] += weight * matrix[i * size + j]
 
 
-@jit()
-def _laid_out(data: int, z: NDArray) -> tuple[NDArray, NDArray, NDArray, NDArray, NDArray, NDArray, NDArray]:
-    """The directory and its numbers; the tape's op, a and b; this thread's memory; and x, at the end of that."""
-    rows = carray(data, (N_ROWS, 2), np.int64)
-    owners, memories = _array(rows, OWNERS, np.int64), _array(rows, MEMORIES, np.float64)
-    memory = own_memory(owners, memories, _array(rows, VALUES, np.float64))
-    x, origin = memory[len(memory) - len(z) :], _array(rows, ORIGIN, np.float64)
-    for i in range(len(x)):
-        x[i] = origin[i]
-    _add_rows(x, z, _array(rows, TURNED, np.float64))
-    op, a, b = _array(rows, OP, np.int8), _array(rows, A, np.uint32), _array(rows, B, np.uint32)
-    return rows, _array(rows, NUMBERS, np.int64), op, a, b, memory, x
-
-
-@jit()
-def _along_axes(rows: NDArray, value: float, by_input: NDArray, gradient: NDArray) -> int:
-    """Turn the gradient to the axes, and say whether the point is possible."""
-    for i in range(len(gradient)):
-        gradient[i] = 0.0
-    if not np.isfinite(value):
-        return NOT_FINITE
-    _add_rows(gradient, by_input, _array(rows, AXES, np.float64))
-    return DONE
+@jit(inline="always")
+def _memory_and_x(data: int, z: NDArray) -> tuple[NDArray, NDArray]:
+    """This thread's memory, which is empty if there are too many threads, and x at its end."""
+    owners, memories = entry(data, OWNERS, np.int64), entry(data, MEMORIES, np.float64)
+    start = own_part(owners, memories, entry(data, VALUES, np.float64))
+    stop = start + len(memories) // len(owners) if start >= 0 else 0
+    memory = memories[max(start, 0) : stop]
+    x = memory[-len(z) :]
+    _turn(x, entry(data, ORIGIN, np.float64), z, entry(data, TURNED, np.float64))
+    return memory, x
 
 
 def _one_by_one(size: int, z: NDArray, gradient: NDArray, value: NDArray, data: int) -> int:
-    rows, numbers, op, a, b, memory, x = _laid_out(data, carray(z, size))
+    memory, x = _memory_and_x(data, carray(z, size))
+    if not len(memory):
+        return FAILED
+    op, a, b = entry(data, OP, np.int8), entry(data, A, np.uint32), entry(data, B, np.uint32)
     v, g = memory[: len(op)], memory[len(op) : 2 * len(op)]
-    value[0] = kernels.value_and_gradient(op, a, b, v, g, x, numbers[OUT])
-    return _along_axes(rows, value[0], g[2:], carray(gradient, size))
+    value[0] = kernels.value_and_gradient(op, a, b, v, g, x, entry(data, NUMBERS, np.int64)[OUT])
+    _turn(carray(gradient, size), entry(data, ZEROS, np.float64), g[2:], entry(data, AXES, np.float64))
+    return DONE if value[0] > -np.inf else NOT_FINITE
 
 
 def _in_runs(size: int, z: NDArray, gradient: NDArray, value: NDArray, data: int) -> int:
-    rows, numbers, op, a, b, memory, x = _laid_out(data, carray(z, size))
-    runs = carray(pointer(rows[STEPS, ADDRESS]), (rows[STEPS, LENGTH] // 3, 3), np.int64)
+    memory, x = _memory_and_x(data, carray(z, size))
+    if not len(memory):
+        return FAILED
+    op, a, b = entry(data, OP, np.int8), entry(data, A, np.uint32), entry(data, B, np.uint32)
+    runs = entry(data, STEPS, np.int64).reshape(-1, 3)
     padded = len(op) + simd.WIDTH
     v, slope, g = memory[:padded], memory[padded : 2 * padded], memory[2 * padded : 2 * padded + len(op)]
-    value[0] = lanes.value_and_gradient(op, a, b, v, g, slope, runs, x, numbers[OUT])
-    return _along_axes(rows, value[0], g[2:], carray(gradient, size))
+    value[0] = lanes.value_and_gradient(op, a, b, v, g, slope, runs, x, entry(data, NUMBERS, np.int64)[OUT])
+    _turn(carray(gradient, size), entry(data, ZEROS, np.float64), g[2:], entry(data, AXES, np.float64))
+    return DONE if value[0] > -np.inf else NOT_FINITE
 
 
 def _in_bundles(size: int, z: NDArray, gradient: NDArray, value: NDArray, data: int) -> int:
-    rows, numbers, op, a, b, memory, x = _laid_out(data, carray(z, size))
-    instructions = carray(pointer(rows[STEPS, ADDRESS]), (rows[STEPS, LENGTH] // 6, 6), np.int32)
-    program = machine.Program(instructions, _array(rows, PLACES, np.uint32), op, a, b, numbers[HALF], numbers[OUT])
+    memory, x = _memory_and_x(data, carray(z, size))
+    if not len(memory):
+        return FAILED
+    op, a, b = entry(data, OP, np.int8), entry(data, A, np.uint32), entry(data, B, np.uint32)
+    instructions, numbers = entry(data, STEPS, np.int32).reshape(-1, 6), entry(data, NUMBERS, np.int64)
+    program = machine.Program(instructions, entry(data, PLACES, np.uint32), op, a, b, numbers[HALF], numbers[OUT])
     value[0] = machine.value_and_gradient(program, memory, x)
-    return _along_axes(rows, value[0], memory[numbers[HALF] + 2 :], carray(gradient, size))
+    g = memory[numbers[HALF] :]
+    _turn(carray(gradient, size), entry(data, ZEROS, np.float64), g[2:], entry(data, AXES, np.float64))
+    return DONE if value[0] > -np.inf else NOT_FINITE
 
 
 def _copy(size: int, _: int, z: NDArray, out: NDArray, data: int) -> int:
@@ -118,7 +114,10 @@ class Callback:
 
 
 def along_axes(tape: Tape, origin: NDArray, axes: NDArray, threads: int) -> Callback:
-    """The first output of a tape with no calls, as a function of z, where its inputs are origin + axes · z."""
+    """The first output of a tape with no calls, as a function of z, where its inputs are origin + axes · z.
+
+    It fails if more than this number of threads call it.
+    """
     nothing = np.zeros(0)
     code: list[ArrayLike]
     if tape.machine is not None:
@@ -132,5 +131,6 @@ def along_axes(tape: Tape, origin: NDArray, axes: NDArray, threads: int) -> Call
     memories = simd.aligned(threads, (needed + len(origin)) // simd.WIDTH + 1)
     if np.count_nonzero(axes) == np.count_nonzero(axes.diagonal()):
         axes = axes.diagonal()
-    arrays = [np.ravel(array) for array in (origin, axes, axes.T, np.zeros(threads, np.int64), memories, values, *code)]
+    zeros, owners = np.zeros(len(origin)), np.zeros(threads, np.int64)
+    arrays = [np.ravel(array) for array in (origin, zeros, axes, axes.T, owners, memories, values, *code)]
     return Callback(_compiled(function), _compiled(_copy), directory(arrays), arrays)

@@ -8,7 +8,7 @@ import math
 from numpy.typing import NDArray
 
 from bayescr.interpreter import simd
-from bayescr.interpreter.jit import jit
+from bayescr.interpreter.jit import inner
 from bayescr.interpreter.kernels import EXP, EXPM1, LOG, LOG1MEXP, LOG1P, SIGMOID, SOFTPLUS
 
 FUNCTIONS = (EXP, EXPM1, LOG, LOG1P, LOG1MEXP, SIGMOID, SOFTPLUS)
@@ -71,7 +71,7 @@ def _note_outside(noted: simd.Block, x: simd.Block, low: simd.Block, high: simd.
     return low.if_below(x, x.if_below(high, noted, 1), 1)
 
 
-@jit(_nrt=False, no_cfunc_wrapper=True)
+@inner
 def apply(code: int, v: NDArray, source: int, target: int, slopes: NDArray, at: int, count: int) -> bool:
     """Put a function of `count` numbers from v[source] at v[target], and its slopes at slopes[at].
 

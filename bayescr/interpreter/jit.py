@@ -85,12 +85,16 @@ def jit(**options: bool | str) -> Callable[[Callable[Arguments, Result]], Callab
     """Compile a function that releases the GIL and divides by zero as NumPy does. The options are Numba's."""
 
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-        compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
         with contextlib.suppress(RuntimeError):  # no writable folder
             compiled._cache = _ForgivingCache(function)  # noqa: SLF001 (Numba has no public way to choose a cache)
         return compiled
 
     return decorate
+
+
+# For a function that only other compiled functions call, and that allocates nothing. It compiles in half the time.
+inner = jit(_nrt=False, no_cpython_wrapper=True)
 
 
 def c_function(function: Callable[..., int], signature: Signature) -> CFunc:

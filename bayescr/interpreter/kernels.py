@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bayescr.interpreter.jit import jit
+from bayescr.interpreter.jit import inner, jit
 
 GIVEN, CONST, ADD, SUB, MUL, DIV, KEEP, MAX, TOP, POW, LT, LE, EQ = range(13)
 EXP, LOG, LOG1P, EXPM1, SOFTPLUS, SIGMOID, LOG1MEXP, LGAMMA, ERF, ERFC, SQRT, ABS, FROZEN = range(13, 26)
@@ -18,7 +18,7 @@ ZERO, ONE = 0, 1  # the nodes that hold these constants
 Integer = int | np.int64
 
 
-@jit()
+@inner
 def _apply(op: int | np.int8, x: float, y: float) -> float:
     if op == ADD:
         return x + y
@@ -63,7 +63,7 @@ def _apply(op: int | np.int8, x: float, y: float) -> float:
     return 1.0 if (x < y and op != EQ) or (x == y and op != LT) else 0.0
 
 
-@jit()
+@inner
 def _digamma(x: float) -> float:
     total = 0.0
     if not x > 0:
@@ -79,7 +79,7 @@ def _digamma(x: float) -> float:
     return total + math.log(x) - 0.5 / x - series
 
 
-@jit()
+@jit(_nrt=False)
 def forward(op: NDArray, a: NDArray, b: NDArray, v: NDArray, start: int, stop: int) -> None:
     """Fill v[start:stop]."""
     for i in range(np.uint64(start), np.uint64(stop)):
@@ -92,7 +92,7 @@ def forward(op: NDArray, a: NDArray, b: NDArray, v: NDArray, start: int, stop: i
             v[i] = _apply(code, v[a[i]], v[b[i]])
 
 
-@jit()
+@jit(_nrt=False)
 def reverse(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, start: int, stop: int) -> None:
     """Pass the derivatives g[start:stop] back to their operands."""
     for step in range(stop - 1, start - 1, -1):
@@ -150,7 +150,7 @@ def reverse(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, start: 
             g[j] += w * np.sign(v[j])
 
 
-@jit()
+@jit(_nrt=False)
 def value_and_gradient(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, x: NDArray, out: int) -> float:
     """Node `out` at the inputs x. Its gradient is left in g; a gradient that is not finite gives -inf."""
     for i in range(len(x)):
@@ -166,7 +166,7 @@ def value_and_gradient(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArr
     return v[out] if math.isfinite(total) else -np.inf
 
 
-@jit()
+@jit(_nrt=False)
 def evaluate(op: NDArray, a: NDArray, b: NDArray, v: NDArray, xs: NDArray, nodes: NDArray, out: NDArray) -> None:
     """The chosen nodes at each row of inputs."""
     for row in range(xs.shape[0]):
@@ -177,7 +177,7 @@ def evaluate(op: NDArray, a: NDArray, b: NDArray, v: NDArray, xs: NDArray, nodes
             out[row, i] = v[nodes[i]]
 
 
-@jit()
+@inner
 def find(op: NDArray, a: NDArray, b: NDArray, table: NDArray, code: Integer, j: Integer, k: Integer) -> Integer:
     """The place in the hash table that holds this operation, or the empty one where it belongs."""
     mixed = (j * 0x1E3779B97F4A7C15 + k * 0x42B2AE3D27D4EB4F + code * 0x165667B19E3779F9) >> 17
@@ -187,7 +187,7 @@ def find(op: NDArray, a: NDArray, b: NDArray, table: NDArray, code: Integer, j: 
     return place
 
 
-@jit()
+@jit(_nrt=False)
 def rehash(op: NDArray, a: NDArray, b: NDArray, table: NDArray, size: int) -> None:
     """Enter the first `size` nodes in an empty table."""
     for i in range(2, size):
@@ -195,7 +195,7 @@ def rehash(op: NDArray, a: NDArray, b: NDArray, table: NDArray, size: int) -> No
             table[find(op, a, b, table, np.int64(op[i]), np.int64(a[i]), np.int64(b[i]))] = i
 
 
-@jit()
+@jit(_nrt=False)
 def emit(
     op: NDArray,
     a: NDArray,
@@ -254,7 +254,7 @@ def emit(
     return size, len(x)
 
 
-@jit()
+@jit(_nrt=False)
 def flatten_sum(op: NDArray, a: NDArray, b: NDArray, v: NDArray, weight: NDArray) -> None:
     """Push weights down through sums and constant multiples, until they rest on other nodes.
 
@@ -279,7 +279,7 @@ def flatten_sum(op: NDArray, a: NDArray, b: NDArray, v: NDArray, weight: NDArray
         weight[i] = 0
 
 
-@jit()
+@jit(_nrt=False)
 def mark(op: NDArray, a: NDArray, b: NDArray, live: NDArray, start: int, stop: int) -> None:
     """Mark the operands of the live nodes in [start, stop) as live."""
     for i in range(stop - 1, start - 1, -1):

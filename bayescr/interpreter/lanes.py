@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayescr.interpreter import elementary, simd
-from bayescr.interpreter.jit import jit, whole
+from bayescr.interpreter.jit import inner, jit, whole
 from bayescr.interpreter.kernels import ADD, CONST, MAX, MUL, SUB, TOP, forward, reverse
 
 # The kinds of run, beside the operations: c · x, c + x and c - x for a constant c; one that is taken in blocks; and
@@ -22,7 +22,7 @@ SHORTEST = 3  # a shorter run is quicker one by one
 STRETCH = 64  # elements whose functions are taken together
 
 
-@jit(_nrt=False, no_cfunc_wrapper=True)
+@inner
 def _forward(op: NDArray, a: NDArray, b: NDArray, v: NDArray, slope: NDArray, runs: NDArray) -> None:
     """Fill v. A block may write past the end of its run, where the values are yet to come."""
     for run in range(len(runs)):
@@ -53,7 +53,7 @@ def _forward(op: NDArray, a: NDArray, b: NDArray, v: NDArray, slope: NDArray, ru
             forward(op, a, b, v, runs[run, 1], runs[run, 2])
 
 
-@jit(_nrt=False, no_cfunc_wrapper=True)
+@inner
 def _reverse(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, slope: NDArray, runs: NDArray) -> None:
     """Pass the derivatives back. As in the scalar kernel, a derivative of 0 passes nothing on, not even NaN."""
     for run in range(len(runs) - 1, -1, -1):
@@ -96,7 +96,7 @@ def _reverse(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, slope:
             reverse(op, a, b, v, g, runs[run, 1], runs[run, 2])
 
 
-@jit()
+@jit(_nrt=False)
 def value_and_gradient(
     op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, slope: NDArray, runs: NDArray, x: NDArray, out: int
 ) -> float:
@@ -114,7 +114,7 @@ def value_and_gradient(
     return v[out] if math.isfinite(total) else -np.inf
 
 
-@jit()
+@jit(_nrt=False)
 def _depths(op: NDArray, a: NDArray, b: NDArray, depth: NDArray) -> None:
     """How many operations, at most, lie between each node and the inputs."""
     for i in range(len(op)):

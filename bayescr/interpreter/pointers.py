@@ -10,26 +10,35 @@ from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from bayescr.interpreter.jit import jit
+from bayescr.interpreter.jit import inner
 from bayescr.interpreter.simd import Lowering
 
-ADDRESS, LENGTH = range(2)  # the columns of a directory
 _this_thread = types.ExternalFunction("PyThread_get_thread_ident", types.ulong())  # which needs no lock on Python
 
 
 def directory(arrays: Sequence[NDArray]) -> NDArray:
-    """A row for each flat array, which must outlive it."""
+    """The address and the length of each flat array, which must outlive them."""
     return np.array([(array.ctypes.data, array.size) for array in arrays], np.int64)
 
 
 @intrinsic
-def pointer(_: Context, address: types.Integer) -> tuple[Signature, Lowering]:
-    """An address as `numba.carray` takes it."""
+def entry(
+    _: Context, data: types.RawPointer, row: types.Integer, dtype: types.NumberClass
+) -> tuple[Signature, Lowering]:
+    """The array in one row of the directory at `data`."""
+    kind = types.Array(dtype.instance_type, 1, "C")
 
     def lower(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]) -> ir.Value:
-        return builder.inttoptr(args[0], context.get_value_type(types.voidptr))
+        word = ir.IntType(64)
+        own_row = builder.gep(builder.bitcast(args[0], word.as_pointer()), [builder.mul(args[1], word(2))])
+        address, length = builder.load(own_row), builder.load(builder.gep(own_row, [word(1)]))
+        array = context.make_array(kind)(context, builder)
+        size = word(dtype.instance_type.bitwidth // 8)
+        start = builder.inttoptr(address, array.data.type)
+        context.populate_array(array, data=start, shape=[length], strides=[size], itemsize=size, meminfo=None)
+        return array._getvalue()  # noqa: SLF001 (Numba's way to finish a structure)
 
-    return types.voidptr(types.int64), lower
+    return kind(types.voidptr, types.int64, dtype), lower
 
 
 @intrinsic
@@ -45,22 +54,16 @@ def _take_if_free(
     return types.none(owners, types.intp, types.int64), lower
 
 
-@jit()
-def own_memory(owners: NDArray, memories: NDArray, first_values: NDArray) -> NDArray:
-    """This thread's equal part of the memories, which starts with the first values. With none left, it is new."""
+@inner
+def own_part(owners: NDArray, memories: NDArray, first_values: NDArray) -> int:
+    """Where this thread's equal part of the memories starts, or -1 if none is left. It is given the first values."""
     thread = np.int64(_this_thread())
     size = len(memories) // len(owners)
-    memory = memories[:0]
     for place in range(len(owners)):
-        if owners[place] == thread:
-            return memories[place * size : (place + 1) * size]
         if owners[place] == 0:
             _take_if_free(owners, place, thread)
+            for i in range(len(first_values) if owners[place] == thread else 0):
+                memories[place * size + i] = first_values[i]
         if owners[place] == thread:
-            memory = memories[place * size : (place + 1) * size]
-            break
-    if len(memory) == 0:
-        memory = np.empty(size)
-    for i in range(len(first_values)):
-        memory[i] = first_values[i]
-    return memory
+            return place * size
+    return -1

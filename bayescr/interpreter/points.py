@@ -9,13 +9,14 @@ from bayescr.interpreter.bundles.machine import COPY, FUNCTION, PRODUCT, Program
 from bayescr.interpreter.kernels import ADD, CONST, EQ, EXP, FROZEN, LE, LT, MUL, ONE, SUB, ZERO
 
 LANES = 16
-LONGEST_TAPE = 100_000  # operations; a longer one would spend its time waiting for memory
-LEAST_WORK = 700_000  # operations times points; less would not repay writing the program, or compiling the machine
+# Operations. A shorter tape would not repay compiling the machine, and a longer one would wait for memory.
+SHORTEST_TAPE, LONGEST_TAPE = 4000, 100_000
+FEWEST_POINTS = 100
 
 
 def is_worthwhile(operations: int, points: int) -> bool:
     """Whether a tape is quicker this way."""
-    return operations <= LONGEST_TAPE and points >= 4 * LANES and operations * points >= LEAST_WORK
+    return SHORTEST_TAPE <= operations <= LONGEST_TAPE and points >= FEWEST_POINTS
 
 
 def _rows(*columns: NDArray | int) -> NDArray:

@@ -10,7 +10,7 @@ from bayescr.interpreter.kernels import value_and_gradient
 from bayescr.interpreter.run import Tape
 
 
-@jit()
+@jit(_nrt=False)
 def _bfgs(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, x: NDArray, out: int, work: NDArray) -> float:
     """Move x uphill in steps of at most 1, and give the value reached.
 

@@ -14,7 +14,7 @@ from bayescr.interpreter.callback import along_axes
 from bayescr.posterior.axes import along
 
 Start = Callable[[int], NDArray]  # from a chain's seed to its first point
-SPARE_THREADS = 2  # nutpie has some beside those that run chains
+SPARE_THREADS = 4  # nutpie has one more than it has cores; memory that no thread takes is never touched
 
 
 def _through_python(tape: Tape, origin: NDArray, axes: NDArray, start: Start) -> CompiledModel:

@@ -16,7 +16,7 @@ from bayescr.interpreter.bundles.machine import FETCH, HIGHEST, KIND
 from bayescr.interpreter.bundles.search import Search
 from bayescr.interpreter.bundles.shapes import Shapes
 from bayescr.interpreter.bundles.writer import Writer
-from bayescr.interpreter.callback import DONE, along_axes
+from bayescr.interpreter.callback import DONE, FAILED, along_axes
 from bayescr.interpreter.points import ManyPoints
 from bayescr.interpreter.recorder import Recorder
 
@@ -145,20 +145,24 @@ def test_a_tape_that_looks_for_ties_is_not_bundled():
 
 
 @pytest.mark.parametrize("total", [False, True])
-def test_threads_can_share_the_c_function_however_many_there_are(total):
+def test_threads_can_share_the_c_function_and_one_too_many_is_refused(total):
     tape = record({X: (4,)}, [survival()], total=total)
-    callback = along_axes(tape, np.zeros(4), np.eye(4), threads=2)
+    callback = along_axes(tape, np.zeros(4), np.eye(4), threads=4)
     zs = np.random.default_rng(1).normal(size=(200, 4))
 
-    def call(z):
+    def call(z, expected=DONE):
         value, gradient = np.empty(1), np.empty(4)
         pointers = [array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in (z, gradient, value)]
-        assert callback.density.ctypes(4, *pointers, callback.directory.ctypes.data) == DONE
+        assert callback.density.ctypes(4, *pointers, callback.directory.ctypes.data) == expected
         return value[0], gradient
 
     with ThreadPoolExecutor(4) as pool:
         for z, found in zip(zs, pool.map(call, zs)):
             assert_same(found, tape(z))
+    callback = along_axes(tape, np.zeros(4), np.eye(4), threads=1)
+    call(zs[0])
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(call, zs[0], FAILED).result()
 
 
 def test_finding_repeated_rows_leaves_the_tape_as_it_was(monkeypatch):

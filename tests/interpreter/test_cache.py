@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-from bayescr.families.spatial import gradient
+from bayescr.families.spatial import kernel
 from bayescr.interpreter.jit import modules_used
 
 # The folder's __init__.py is not run, since importing PyTensor would take most of each process's time.
@@ -68,7 +68,7 @@ def test_a_kernel_is_compiled_again_when_a_module_that_it_uses_changes(tmp_path)
 
 def test_the_spatial_kernels_watch_every_module_that_is_compiled_into_them():
     compiled_in = {"bayescr.interpreter.simd", "bayescr.families.spatial.series", "bayescr.families.spatial.stages"}
-    assert compiled_in <= set(modules_used(gradient.backward.py_func))
+    assert compiled_in <= set(modules_used(kernel.sweep.py_func))
 
 
 def test_no_c_compiler_is_needed(tmp_path):

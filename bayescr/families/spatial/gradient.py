@@ -10,8 +10,6 @@ from bayescr.families.spatial.hazards import (
     LOG_SIGMA,
     SCALE,
     Z,
-    exposures,
-    hazards,
     kernel,
 )
 from bayescr.families.spatial.stages import Centres, Exposures, Hazards, Pending, Tables
@@ -40,10 +38,6 @@ def backward(
     zero = simd.full(0.0)
     done = 0
     for b in range(n_blocks):
-        if len(hazard.on) == 1:
-            hazards(plan, values, b, hazard)
-            exposures(sums, terms, hazard.on, hazard.h, b, exposure)
-        slot = b % len(hazard.on)
         weight = zero
         for r in range(R):
             if not centres.on[b, r]:
@@ -52,7 +46,7 @@ def backward(
             w = shares[r] * simd.get(centres.terms, 0, done)
             done += 1
             weight += w
-            if exposure.on[slot, own.exposure]:
+            if exposure.on[b, own.exposure]:
                 simd.add(d, 0, own.exposure, zero - w)
             for i in range(own.start, own.stop):
                 simd.add(d_sighting, 0, detections[i].sighting, detections[i].times * w)
@@ -66,41 +60,41 @@ def backward(
             sighted[k] = False
             simd.add(d_pair, seen.pair, 1, w)
             touched[seen.pair] = True
-            if seen.exposure >= 0 and exposure.on[slot, seen.exposure]:
-                simd.add(d, 0, seen.exposure, w * simd.get(exposure.slope, slot, seen.exposure))
+            if seen.exposure >= 0 and exposure.on[b, seen.exposure]:
+                simd.add(d, 0, seen.exposure, w * simd.get(exposure.slope, b, seen.exposure))
         for s in range(len(strata)):
             weight += shares[R + s] * simd.get(centres.seen, b, s)
-            if exposure.on[slot, strata[s]]:
+            if exposure.on[b, strata[s]]:
                 simd.add(d, 0, strata[s], shares[R + s] * simd.get(centres.missed, b, s))
         simd.put(d_weight, 0, b, weight)
         for e in range(len(sums) - 1, -1, -1):
-            if not exposure.on[slot, e]:
+            if not exposure.on[b, e]:
                 continue
             part = sums[e]
             w = simd.get(d, 0, e)
             simd.put(d, 0, e, zero)
-            if part.parent >= 0 and exposure.on[slot, part.parent]:
+            if part.parent >= 0 and exposure.on[b, part.parent]:
                 simd.add(d, 0, part.parent, w)
             for i in range(part.start, part.stop):
-                if hazard.on[slot, terms[i].pair]:
+                if hazard.on[b, terms[i].pair]:
                     simd.add(d_pair, terms[i].pair, 0, terms[i].effort * w)
         for j in range(len(pairs)):
-            if not (hazard.on[slot, j] or touched[j]):
+            if not (hazard.on[b, j] or touched[j]):
                 continue
             a = zero
             if touched[j]:
                 a = simd.get(d_pair, j, 1)
                 touched[j] = False
                 simd.put(d_pair, j, 1, zero)
-            if hazard.on[slot, j]:
-                a += simd.get(d_pair, j, 0) * simd.get(hazard.h, slot, j)
+            if hazard.on[b, j]:
+                a += simd.get(d_pair, j, 0) * simd.get(hazard.h, b, j)
                 simd.put(d_pair, j, 0, zero)
                 if not on_rate:
-                    a *= simd.get(hazard.slope, slot, j)
+                    a *= simd.get(hazard.slope, b, j)
             c = pairs[j].combination
             simd.add(moments, c, 0, a)
             if shape == HAZARD_RATE:
-                a *= simd.get(hazard.bend, slot, j)
+                a *= simd.get(hazard.bend, b, j)
                 simd.add(moments, c, 2, a)
             simd.add(moments, c, 1, a * simd.get(base, b, pairs[j].trap))
     for c in range(len(moments)):

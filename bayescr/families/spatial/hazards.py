@@ -10,21 +10,20 @@ from bayescr.families.spatial.stages import Exposures, Hazards, Tables
 HALFNORMAL, EXPONENTIAL, HAZARD_RATE = range(3)
 LOG_G0, LOG_SIGMA, Z, SCALE, G0 = range(5)  # the columns of `values`, which has a row for each combination
 FAINT = np.log(1e-8)
-kernel = jit(_nrt=False, no_cfunc_wrapper=True)  # nothing is allocated, so arrays need no reference counts
-stage = jit(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)  # only other kernels call it
+kernel = jit(_nrt=False)  # nothing is allocated, so arrays need no reference counts
+stage = jit(_nrt=False, no_cpython_wrapper=True)  # only other kernels call it
 
 
 @stage
 def hazards(plan: Tables, values: NDArray, b: int, out: Hazards) -> None:
     """Each pair's hazard h, d log h / d log g in `slope`, and in `rest` the part of log h with no closed form."""
     shape, on_rate, base, nearest, pairs = plan.shape, plan.on_rate, plan.base, plan.nearest, plan.pairs
-    slot = b % len(out.on)
     for j in range(len(pairs)):
         pair = pairs[j]
         c = pairs[j].combination
         log_g0 = values[c, LOG_G0]
         peak = nearest[pair.trap, b] * values[c, SCALE]
-        out.on[slot, j] = peak > FAINT
+        out.on[b, j] = peak > FAINT
         if peak <= FAINT:
             continue
         rest = simd.full(0.0)
@@ -40,46 +39,45 @@ def hazards(plan: Tables, values: NDArray, b: int, out: Hazards) -> None:
                 rest = log_x + simd.log(caught)
                 bend = simd.exp(0.0 - x) / caught
             g = values[c, G0] * x * caught
-            simd.put(out.bend, slot, j, bend)
+            simd.put(out.bend, b, j, bend)
         else:
             g = simd.exp(log_g0 + simd.get(base, b, pair.trap) * values[c, SCALE])
         most = 0.0 if on_rate else simd.highest(g)
         if not on_rate and most < series.FAR:
-            simd.put(out.slope, slot, j, series.far_slope(g))
+            simd.put(out.slope, b, j, series.far_slope(g))
             if pair.slot >= 0:
                 simd.put(out.rest, 0, pair.slot, rest + series.far_log_ratio(g))
             g *= series.far_ratio(g)
         elif not on_rate:
             g = series.at_most(g, 1 - 1e-12)
             ratio = series.small_ratio(g) if most < 0.1 else series.ratio(g)
-            simd.put(out.slope, slot, j, 1.0 / ((1.0 - g) * ratio))
+            simd.put(out.slope, b, j, 1.0 / ((1.0 - g) * ratio))
             if pair.slot >= 0:
                 simd.put(out.rest, 0, pair.slot, rest + simd.log(ratio))
             g *= ratio
-        simd.put(out.h, slot, j, g)
+        simd.put(out.h, b, j, g)
 
 
 @stage
 def exposures(sums: NDArray, terms: NDArray, pair_on: NDArray, h: NDArray, b: int, out: Exposures) -> None:
     """Each exposure x and, where a capture depends on it, log((exp(x) - 1) / x) and its derivative."""
-    slot = b % len(out.on)
     for e in range(len(sums)):
         own = sums[e]
-        on = own.parent >= 0 and out.on[slot, own.parent]
+        on = own.parent >= 0 and out.on[b, own.parent]
         x = simd.get(out.x, 0, own.parent) if on else simd.full(0.0)
         for i in range(own.start, own.stop):
-            if pair_on[slot, terms[i].pair]:
+            if pair_on[b, terms[i].pair]:
                 on = True
-                x = x + terms[i].effort * simd.get(h, slot, terms[i].pair)
+                x = x + terms[i].effort * simd.get(h, b, terms[i].pair)
         if on or own.is_total:
             simd.put(out.x, 0, e, x)
-        out.on[slot, e] = on
+        out.on[b, e] = on
         if not (on and own.caught):
             continue
         if simd.highest(x) < 0.25:
             simd.put(out.caught, 0, e, series.small_log(x))
-            simd.put(out.slope, slot, e, series.small_slope(x))
+            simd.put(out.slope, b, e, series.small_slope(x))
         else:
             caught = series.caught(x)
             simd.put(out.caught, 0, e, x + simd.log(caught))
-            simd.put(out.slope, slot, e, series.slope(x, caught))
+            simd.put(out.slope, b, e, series.slope(x, caught))

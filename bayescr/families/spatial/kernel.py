@@ -34,17 +34,15 @@ from bayescr.families.spatial.hazards import (
     exposures,
     hazards,
     kernel,
-    stage,
 )
 from bayescr.families.spatial.stages import Centres, Exposures, Hazards, Pending, Tables
 
 UNLIKELY = np.log(1e-10)
-FAR_OFF = 200  # a history's terms are summed again if its largest is this far from its reference, on the log scale
 
 
-@stage
-def _choose_blocks(plan: Tables, values: NDArray, heaviest: NDArray, out: Centres) -> None:
-    """Turn each history on in the blocks where its terms may matter, beside its reference."""
+@kernel
+def choose_blocks(plan: Tables, values: NDArray, heaviest: NDArray, out: Centres) -> None:
+    """Turn each history on in the blocks where its terms may matter. Its largest so far becomes its reference."""
     nearest, bound = plan.nearest, out.bound
     for r in range(len(plan.records)):
         own = plan.records[r]
@@ -61,13 +59,14 @@ def _choose_blocks(plan: Tables, values: NDArray, heaviest: NDArray, out: Centre
             times, trap, scale = plan.detections[i].times, seen.trap, values[seen.combination, SCALE]
             for b in range(plan.n_blocks):
                 bound[b] += times * (nearest[trap, b] * scale + slack)
+        out.reference[r] = out.top[r]
         least = min(out.reference[r], bound[own.home]) + UNLIKELY
         for b in range(plan.n_blocks):
             out.on[b, r] = bound[b] >= least
 
 
-@stage
-def _sweep(
+@kernel
+def sweep(
     plan: Tables,
     values: NDArray,
     log_weight: NDArray,
@@ -77,8 +76,18 @@ def _sweep(
     exposure: Exposures,
     pending: Pending,
     out: Centres,
+    result: NDArray,
 ) -> None:
-    """Work out the terms of the blocks from `first` up to `last`, with each history's largest and their totals."""
+    """Work out the terms of the blocks from `first` up to `last`, with each history's largest and their totals.
+
+    `result` gets log Σ_m weight · P(history | m) for each history, and then log p* for each stratum.
+    """
+    power = 2 if plan.shape == HALFNORMAL else 1
+    for c in range(len(values)):  # log g(d) is log g0 + scale · base, except for the hazard-rate
+        log_sigma = min(max(values[c, LOG_SIGMA], -99.0), 99.0)
+        values[c, SCALE] = 0.0 if plan.shape == HAZARD_RATE else np.exp(-power * log_sigma)
+        values[c, G0] = np.exp(values[c, LOG_G0])
+
     records, detections, strata, sighted = plan.records, plan.detections, plan.strata, pending.sighted
     R = len(records)
     for r in range(R + len(strata)):
@@ -89,7 +98,6 @@ def _sweep(
     for b in range(first, last):
         hazards(plan, values, b, hazard)
         exposures(plan.sums, plan.terms, hazard.on, hazard.h, b, exposure)
-        slot = b % len(hazard.on)
         for r in range(R):
             if not out.on[b, r]:
                 continue
@@ -100,9 +108,9 @@ def _sweep(
                 if not sighted[k]:
                     seen = plan.sightings[k]
                     factor = values[seen.combination, SCALE] * simd.get(plan.base, b, seen.trap)
-                    if not plan.on_rate and hazard.on[slot, seen.pair]:
+                    if not plan.on_rate and hazard.on[b, seen.pair]:
                         factor += simd.get(hazard.rest, 0, seen.slot)
-                    if seen.exposure >= 0 and exposure.on[slot, seen.exposure]:
+                    if seen.exposure >= 0 and exposure.on[b, seen.exposure]:
                         factor += simd.get(exposure.caught, 0, seen.exposure)
                     simd.put(pending.log_sighting, 0, k, factor)
                     sighted[k] = True
@@ -122,45 +130,6 @@ def _sweep(
             simd.put(out.seen, b, s, row)
             simd.put(out.missed, b, s, weight * simd.exp(0.0 - x))
             out.total[R + s] += simd.total(row)
-
-
-@kernel
-def forward(
-    plan: Tables,
-    values: NDArray,
-    log_weight: NDArray,
-    heaviest: NDArray,
-    hazard: Hazards,
-    exposure: Exposures,
-    pending: Pending,
-    out: Centres,
-    result: NDArray,
-) -> None:
-    """`result` gets log Σ_m weight · P(history | m) for each history, and then log p* for each stratum.
-
-    The blocks of trial cells come first, and give each history a reference. If that proves to be far from its largest
-    term, the mask is swept a second time.
-    """
-    R = len(plan.records)
-    power = 2 if plan.shape == HALFNORMAL else 1
-    for c in range(len(values)):  # log g(d) is log g0 + scale · base, except for the hazard-rate
-        log_sigma = min(max(values[c, LOG_SIGMA], -99.0), 99.0)
-        values[c, SCALE] = 0.0 if plan.shape == HAZARD_RATE else np.exp(-power * log_sigma)
-        values[c, G0] = np.exp(values[c, LOG_G0])
-
-    first, last = plan.n_blocks, len(plan.base)
-    for sweep in range(3):
-        _sweep(plan, values, log_weight, first, last, hazard, exposure, pending, out)
-        farthest = 0.0
-        for r in range(R):
-            farthest = max(farthest, abs(out.top[r] - out.reference[r]))
-        if sweep == 2 or (sweep == 1 and farthest < FAR_OFF):
-            break
-        for r in range(R):
-            out.reference[r] = out.top[r]
-        if sweep == 0:
-            _choose_blocks(plan, values, heaviest, out)
-        first, last = 0, plan.n_blocks
 
     for r in range(R):
         result[r] = out.reference[r] + np.log(out.total[r])

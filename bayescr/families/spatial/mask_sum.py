@@ -16,7 +16,7 @@ from bayescr.families.spatial.hazards import HAZARD_RATE
 from bayescr.families.spatial.plan import Plan
 from bayescr.families.spatial.stages import Centres, Exposures, Hazards, Pending
 
-KEPT = 8_000_000  # bytes of hazards, for the way back; more are as quick to work out again as to fetch from memory
+FAR_OFF = 200  # the terms are summed again if a history's largest is this far from its reference, on the log scale
 
 
 class _Work:
@@ -29,19 +29,18 @@ class _Work:
         n_pairs, n_exposures, n_sightings = len(plan.pairs), len(plan.sums), len(plan.sightings)
         n_records, n_strata = len(plan.records), len(plan.strata)
         is_hazard_rate = plan.shape == HAZARD_RATE
-        slots = n_blocks if is_hazard_rate or 8 * simd.WIDTH * n_blocks * n_pairs <= KEPT else 1
         self.hazards = Hazards(
-            on=np.zeros((slots, n_pairs), bool),
-            h=simd.aligned(slots, n_pairs),
+            on=np.zeros((n_blocks, n_pairs), bool),
+            h=simd.aligned(n_blocks, n_pairs),
             rest=simd.aligned(1, plan.pairs["slot"].max(initial=0) + 1),
-            slope=simd.aligned(slots, 0 if plan.on_rate else n_pairs),
-            bend=simd.aligned(slots, n_pairs if is_hazard_rate else 0),
+            slope=simd.aligned(n_blocks, 0 if plan.on_rate else n_pairs),
+            bend=simd.aligned(n_blocks, n_pairs if is_hazard_rate else 0),
         )
         self.exposures = Exposures(
-            on=np.zeros((slots, n_exposures), bool),
+            on=np.zeros((n_blocks, n_exposures), bool),
             x=simd.aligned(1, n_exposures),
             caught=simd.aligned(1, n_exposures),
-            slope=simd.aligned(slots, n_exposures),
+            slope=simd.aligned(n_blocks, n_exposures),
         )
         self.centres = Centres(
             on=np.zeros((n_blocks, n_records), bool),
@@ -80,9 +79,19 @@ class _Work:
             self.heaviest = self.log_weight[0].max(1)
         self.values = np.empty((len(detection), 5))
         self.values[:, :3] = detection
+        centres, n_blocks = self.centres, self.plan.n_blocks
+        self._sweep(n_blocks, len(self.plan.base))  # the trial cells give each history a reference
+        kernel.choose_blocks(self.tables, self.values, self.heaviest, centres)
+        result = self._sweep(0, n_blocks)
+        if np.abs(centres.top - centres.reference).max() > FAR_OFF:
+            centres.reference[:] = centres.top
+            result = self._sweep(0, n_blocks)
+        return result
+
+    def _sweep(self, first: int, last: int) -> NDArray:
         result = np.empty(len(self.centres.total))
         stages = (self.hazards, self.exposures, self.pending, self.centres)
-        kernel.forward(self.tables, self.values, self.log_weight, self.heaviest, *stages, result)
+        kernel.sweep(self.tables, self.values, self.log_weight, first, last, *stages, result)
         return result
 
     def backward(self, seed: NDArray) -> list[NDArray]:

@@ -26,7 +26,7 @@ class Tables(NamedTuple):
 
 
 class Hazards(NamedTuple):
-    """By pair. All but `rest` have a slot for every block, if they are kept for the way back, and otherwise one."""
+    """By block and pair. `rest` is not needed on the way back, and is kept only for the block in hand."""
 
     on: NDArray
     h: NDArray
@@ -36,7 +36,7 @@ class Hazards(NamedTuple):
 
 
 class Exposures(NamedTuple):
-    """By exposure. `on` and `slope` have slots as the hazards do."""
+    """By block and exposure. `x` and `caught` are kept only for the block in hand."""
 
     on: NDArray
     x: NDArray

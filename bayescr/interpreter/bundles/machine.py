@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayescr.interpreter import elementary, kernels, simd
-from bayescr.interpreter.jit import jit, whole
+from bayescr.interpreter.jit import inner, jit, whole
 from bayescr.interpreter.kernels import ADD, DIV, EQ, GIVEN, KEEP, LE, LT, MAX, MUL, SUB, TOP
 
 KIND, COUNT, TARGET, LEFT, RIGHT, EXTRA = range(6)  # the columns of an instruction
@@ -45,7 +45,7 @@ class Program(NamedTuple):
     total: int
 
 
-@jit(_nrt=False, no_cfunc_wrapper=True, inline="always")
+@jit(_nrt=False, inline="always")
 def _operand(memory: NDArray, address: int, i: int) -> simd.Block:
     if address < 0:
         return simd.narrow(memory[np.uint64(~address)])
@@ -85,7 +85,7 @@ def _first(n: simd.Block, x: simd.Block) -> simd.Block:
     return x.places().if_below(n, x, 0)
 
 
-@jit(_nrt=False, no_cfunc_wrapper=True)
+@inner
 def _one_by_one(
     code: int, count: int, target: int, left: int, right: int, slopes: int, memory: NDArray, spare: tuple
 ) -> None:
@@ -106,7 +106,7 @@ def _one_by_one(
         memory[target + i] = v[2]
 
 
-@jit(_nrt=False, no_cfunc_wrapper=True)
+@inner
 def _run(program: Program, memory: NDArray, g: NDArray, spare: tuple) -> None:
     instructions, places, op, a, b, _, _ = program
     for row in range(len(instructions)):

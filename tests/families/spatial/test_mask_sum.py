@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
-from bayescr.families.spatial import mask_sum
 from bayescr.families.spatial.detection import DETECTION
 from bayescr.families.spatial.mask_sum import MaskSum
 from bayescr.families.spatial.plan import Animal, Plan
@@ -53,19 +52,18 @@ def test_values_and_gradients_hold_at_every_scale(detection, detector):
 
 @pytest.mark.parametrize("detection", ["halfnormal", "hazard-exponential"])
 @pytest.mark.parametrize("log_g0", [-3.0, -0.01, 6.0])
-def test_hazards_that_are_not_kept_and_a_poor_trial_cell_change_nothing(detection, log_g0, monkeypatch):
+def test_a_poor_trial_cell_changes_nothing(detection, log_g0):
     """With λ0 = 400, a centre near the detections is very unlikely: it would have been detected far more often."""
     log_g0 = log_g0 if DETECTION[detection][1] else min(log_g0, -0.001)
     plain = np.zeros(EFFORT.shape, int)
     plan = Plan(*DETECTION[detection], "count", TRAPS, CELLS, [Animal(EFFORT, plain, plain, 3, seen) for seen in SEEN])
     x = np.array([[log_g0, np.log(15), 0]])
-    found = []
-    for kept in (0, np.inf):
-        monkeypatch.setattr(mask_sum, "KEPT", kept)
-        (histories, seen), pullback = MaskSum(plan).value_and_pullback(x, LOG_WEIGHT)
-        assert_allclose([*histories, seen[0]], dense(detection, "count", *x[0]), rtol=0, atol=1e-4)
-        found.append(np.concatenate([np.ravel(part) for part in pullback(np.ones(3), np.ones(3))]))
-    assert_allclose(*found, rtol=1e-12)
+    (histories, seen), pullback = MaskSum(plan).value_and_pullback(x, LOG_WEIGHT)
+    assert_allclose([*histories, seen[0]], dense(detection, "count", *x[0]), rtol=0, atol=1e-4)
+    steps = 1e-6 * np.eye(3)
+    changes = [dense(detection, "count", *x[0] + step) - dense(detection, "count", *x[0] - step) for step in steps]
+    gradient = pullback(np.ones(3), np.array([1.0, 0, 0]))[0][0]
+    assert_allclose(gradient, np.sum(changes, axis=1) / 2e-6, rtol=1e-4, atol=1e-4)
 
 
 def test_the_chance_of_being_seen_is_the_same_without_the_histories():
