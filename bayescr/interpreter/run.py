@@ -156,6 +156,7 @@ class Tape:
         """The first output and its gradient at each row of inputs."""
         if not self.calls and self.machine is None and points.is_worthwhile(len(self), len(xs)):
             return self._gradients_at_many.gradients(xs, self._first)
+        xs = np.ascontiguousarray(xs)  # or the kernels would be compiled again for its rows
         values = np.empty(len(xs))
         gradients = np.empty(xs.shape)
 
