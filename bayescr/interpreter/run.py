@@ -115,15 +115,15 @@ class Tape:
     def _reverse(self, node: int, pullbacks: list[Pullback]) -> NDArray:
         self.g[:] = 0
         self.g[node] = 1
-        return self._sweep_back(pullbacks)
+        return self._sweep_back(pullbacks, int(node) + 1)
 
-    def _sweep_back(self, pullbacks: list[Pullback]) -> NDArray:
-        done = len(self)
+    def _sweep_back(self, pullbacks: list[Pullback], done: int) -> NDArray:
+        """Pass back the derivatives of the nodes before `done`."""
         for call, pullback in zip(self.calls[::-1], pullbacks[::-1]):
             kernels.reverse(self.op, self.a, self.b, self.v, self.g, call.stop, done)
             if self.g[call.start : call.stop].any():
                 np.add.at(self.g, call.inputs, pullback(self.g[call.start : call.stop]))
-            done = call.start
+            done = min(done, call.start)
         kernels.reverse(self.op, self.a, self.b, self.v, self.g, 2, done)
         return self.g[2 : 2 + self.n_inputs].copy()
 
@@ -182,7 +182,7 @@ class Tape:
         pullbacks = self._forward(x)
         self.g[:] = 0
         np.add.at(self.g, self.outputs, weights)
-        return self._sweep_back(pullbacks)
+        return self._sweep_back(pullbacks, len(self))
 
     def share(self, work: Callable[["Tape", int], None], n: int) -> None:
         """Do work(tape, i) for i below n, on several cores if that pays. The kernels release the GIL."""

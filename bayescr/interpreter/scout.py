@@ -5,9 +5,19 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from bayescr.interpreter.jit import jit
+from bayescr.interpreter.jit import inner, jit
 from bayescr.interpreter.kernels import value_and_gradient
 from bayescr.interpreter.run import Tape
+
+
+@inner
+def _times(symmetric: NDArray, vector: NDArray, product: NDArray) -> None:
+    for j in range(len(vector)):
+        product[j] = 0.0
+    for i in range(len(vector)):
+        weight = vector[i]
+        for j in range(len(vector)):
+            product[j] += weight * symmetric[i, j]
 
 
 @jit(_nrt=False)
@@ -26,9 +36,8 @@ def _bfgs(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, x: NDArra
         rise = 0.0
         for i in range(n):
             slope[i] = g[2 + i]
-            step[i] = 0.0
-            for j in range(n):
-                step[i] += work[i, j] * g[2 + j]
+        _times(work, slope, step)
+        for i in range(n):
             longest = max(longest, abs(step[i]))
             rise += step[i] * slope[i]
 
@@ -52,16 +61,15 @@ def _bfgs(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, x: NDArra
             slope[i] -= g[2 + i]
             curve += step[i] * slope[i]
         total = 0.0
+        _times(work, slope, bent)
         for i in range(n):
-            bent[i] = 0.0
-            for j in range(n):
-                bent[i] += work[i, j] * slope[j]
             total += bent[i] * slope[i]
         if not curve > 1e-14:
             continue
         for i in range(n):
+            along_step, along_bent = ((1 + total / curve) * step[i] - bent[i]) / curve, step[i] / curve
             for j in range(n):
-                work[i, j] += ((1 + total / curve) * step[i] * step[j] - bent[i] * step[j] - step[i] * bent[j]) / curve
+                work[i, j] += along_step * step[j] - along_bent * bent[j]
     return value
 
 

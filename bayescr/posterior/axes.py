@@ -54,11 +54,15 @@ def along(density: Function, origin: NDArray, axes: NDArray) -> Function:
     return function
 
 
-def _falls(density: Function, mode: NDArray, principal: NDArray) -> NDArray:
-    """How far the log-density falls in two standard deviations, both ways along each principal axis."""
+def _falls(density: Function, mode: NDArray, axes: NDArray) -> NDArray:
+    """How far the log-density falls in two standard deviations, both ways along each axis."""
     top, _ = density(mode)
-    values, _ = gradients_at(density, mode + 2 * np.vstack([principal.T, -principal.T]))
+    values, _ = gradients_at(density, mode + 2 * np.vstack([axes.T, -axes.T]))
     return top - values.reshape(2, -1)
+
+
+def _are_normal(falls: NDArray) -> bool:
+    return bool(np.all((falls > LEAST_FALL) & (falls < MOST_FALL)))
 
 
 def sampling_axes(density: Function, mode: NDArray) -> Axes:
@@ -73,8 +77,11 @@ def sampling_axes(density: Function, mode: NDArray) -> Axes:
     sizes = sizes.clip(FLOOR_OF_CORRELATION)
     principal = scale[:, None] * directions / np.sqrt(sizes)
     falls = _falls(density, mode, principal)
-    if np.all((falls > LEAST_FALL) & (falls < MOST_FALL)):
-        return Axes(principal @ directions.T, Form.NORMAL)
+    if _are_normal(falls):
+        # One element's long tail, as that of a small sd, shows best when it moves and the others follow.
+        covariance = principal @ principal.T
+        falls = _falls(density, mode, covariance / np.sqrt(np.diag(covariance)))
+        return Axes(principal @ directions.T, Form.NORMAL if _are_normal(falls) else Form.OTHER)
     is_narrow = np.sqrt(sizes.max() / sizes.min()) > NARROW
     if is_narrow and np.all((falls > LEAST_BENT_FALL) & (falls < MOST_BENT_FALL)):
         shortened = principal * np.minimum(1, NORMAL_FALL / falls.max(axis=0))  # a full step would leave the bend
