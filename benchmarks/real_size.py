@@ -42,9 +42,7 @@ def measure(code, name, seed, times=1):
 
 def first_release(folder):
     """The code of the first release, with its kernels compiled."""
-    archive = subprocess.run(
-        ["git", "archive", FIRST_RELEASE, "bayescr"], cwd=HERE.parent, capture_output=True, check=True
-    )
+    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=HERE.parent, capture_output=True, check=True)
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     subprocess.run([sys.executable, "-c", WARM_UP], cwd=folder, check=True)
     return folder
