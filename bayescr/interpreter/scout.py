@@ -9,6 +9,8 @@ from bayescr.interpreter.jit import inner, jit
 from bayescr.interpreter.kernels import value_and_gradient
 from bayescr.interpreter.run import Tape
 
+SHORT_TAPE = 30_000  # operations; a longer one takes more time than SciPy's own work on a step
+
 
 @inner
 def _times(symmetric: NDArray, vector: NDArray, product: NDArray) -> None:
@@ -20,14 +22,30 @@ def _times(symmetric: NDArray, vector: NDArray, product: NDArray) -> None:
             product[j] += weight * symmetric[i, j]
 
 
+@inner
+def _penalty(x: NDArray, towards: NDArray, strength: float, g: NDArray) -> float:
+    """The cost of being away from a point. Its slope is taken off the tape's gradient."""
+    cost = 0.0
+    for i in range(len(x)):
+        force = strength * (x[i] - towards[i])
+        cost += force * (x[i] - towards[i]) / 2
+        g[2 + i] -= force
+    return cost
+
+
 @jit(_nrt=False)
-def _bfgs(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, x: NDArray, out: int, work: NDArray) -> float:
+def _bfgs(
+    op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, x: NDArray, out: int, work: NDArray, pull: float
+) -> float:
     """Move x uphill in steps of at most 1, and give the value reached.
 
-    `work` starts as the identity, which becomes the inverse Hessian, above four rows for vectors.
+    `work` starts as the identity, which becomes the inverse Hessian; an element with 0 on its diagonal never moves.
+    Below are four rows for vectors, and then the point towards which x is pulled.
     """
     n = len(x)
+    towards = work[n + 4]
     value = value_and_gradient(op, a, b, v, g, x, out)
+    value -= _penalty(x, towards, pull, g)
     if not value > -np.inf:
         return value
     slope, step, trial, bent = work[n], work[n + 1], work[n + 2], work[n + 3]
@@ -51,6 +69,7 @@ def _bfgs(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, x: NDArra
             for i in range(n):
                 trial[i] = x[i] + length * step[i]
             found = value_and_gradient(op, a, b, v, g, trial, out)
+            found -= _penalty(trial, towards, pull, g)
         value = found
 
         # Take it, and update the inverse Hessian from the change in the slope.
@@ -73,11 +92,30 @@ def _bfgs(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, x: NDArra
     return value
 
 
-def _scout(tape: Tape, start: NDArray) -> tuple[float, NDArray]:
+def _scout(
+    tape: Tape, start: NDArray, held: int | None = None, towards: NDArray | float = 0.0, pull: float = 0.0
+) -> tuple[float, NDArray]:
     x = start.copy()
-    work = np.eye(len(start) + 4, len(start))
-    value = _bfgs(tape.op, tape.a, tape.b, tape.v, tape.g, x, int(tape.outputs[0]), work)
+    work = np.eye(len(start) + 5, len(start))
+    work[-1] = towards
+    if held is not None:
+        work[held, held] = 0
+    value = _bfgs(tape.op, tape.a, tape.b, tape.v, tape.g, x, int(tape.outputs[0]), work, pull)
     return value, x
+
+
+def head_start(
+    function: Callable[[NDArray], tuple[float, NDArray]],
+    start: NDArray,
+    held: int | None = None,
+    towards: NDArray | float = 0.0,
+    pull: float = 0.0,
+) -> NDArray:
+    """A point near a maximum, with one element held or with a quadratic pull. A long tape gets the start back."""
+    if not isinstance(function, Tape) or function.calls or len(function) > SHORT_TAPE:
+        return start
+    _, x = _scout(function, start, held, towards, pull)
+    return x
 
 
 def shortlist(function: Callable[[NDArray], tuple[float, NDArray]], starts: list[NDArray]) -> list[NDArray]:

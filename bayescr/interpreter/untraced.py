@@ -5,11 +5,19 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 
 import pytensor
+import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be found)
+from threadpoolctl import ThreadpoolController
 
 # PyTensor changes these itself for a moment, and restores the wrong value if two threads do so at once.
 _FLAGS = ("traceback__limit", "mode", "compute_test_value", "warn_float64", "optdb__max_use_ratio", "cxx")
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 class _Settings:
@@ -29,6 +37,8 @@ class _Settings:
                 if self.thresholds[0]:  # 0 means that the user has turned collection off
                     gc.set_threshold(max(50_000, self.thresholds[0]))
                 pytensor.config.traceback__limit = 0
+                # On matrices this small, BLAS's threads only take the cores from the chains.
+                self.blas = _libraries().limit(limits=1, user_api="blas")
             self.inside += 1
             self.threads.add(threading.get_ident())
 
@@ -37,6 +47,7 @@ class _Settings:
             self.inside -= 1
             if self.inside:
                 return
+            self.blas.restore_original_limits()
             gc.set_threshold(*self.thresholds)
             for name, value in self.flags.items():
                 if getattr(pytensor.config, name) != value:

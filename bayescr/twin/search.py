@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayescr.interpreter import Tape
-from bayescr.interpreter.scout import shortlist
+from bayescr.interpreter.scout import head_start, shortlist
 from bayescr.twin.optimise import AS_HIGH, FAR, WITHIN_REACH, Function, Optimum, climb, maximise, polish, pulled_inside
 
 HIGHER = 1e-5  # a maximum must be this much higher to replace another
@@ -92,6 +92,7 @@ def innermost(function: Function, best: Optimum, plausible: NDArray) -> Optimum:
         return best
     x = pulled_inside(best.x, plausible, FAR)
     for strength in PULLS:
+        x = head_start(function, x, towards=plausible, pull=strength)
         x = climb(_pulled(function, plausible, strength), x).x
     found = polish(function, climb(function, x).x)
     if found.value > best.value + HIGHER:
@@ -110,7 +111,7 @@ def _held_inside(function: Function, inside: NDArray, element: int, top: float) 
         value, gradient = function(np.where(held, inside, x))
         return value, np.where(held, 0, gradient)
 
-    value, x = climb(holding, inside)
+    value, x = climb(holding, head_start(function, inside, held=element))
     if value > top - WITHIN_REACH:
         x = polish(holding, x).x
     return np.where(held, inside, x)
