@@ -28,6 +28,7 @@ from .io.write_secr import write_secr as write_secr
 from .loading import load as load
 from .results.comparison import compare as compare
 from .results.fit import Fit as Fit
+from .studies.candidates import fit_all as fit_all
 from .studies.closed_models import closed_models as closed_models
 from .studies.study import power as power
 from .studies.study import study as study

@@ -5,7 +5,7 @@ docs/extending.md builds one, step by step.
 
 from bayescr import style
 from bayescr.design.formula import FormulaOrNumber as Formula
-from bayescr.design.formula import crossed, factors_in, with_terms, words_in
+from bayescr.design.formula import crossed, factors_in, terms_in, with_terms, words_in
 from bayescr.design.keys import Key
 from bayescr.design.labels import owner
 from bayescr.design.links import IDENTITY, LOG, LOGIT
@@ -16,6 +16,7 @@ from bayescr.design.space import (
     GROUP,
     STATE,
     TIME,
+    Gaps,
     Space,
     Variable,
     Words,
@@ -23,8 +24,10 @@ from bayescr.design.space import (
     from_column,
     join_words,
     place,
+    session_words,
     spread,
     time_words,
+    words_at,
 )
 from bayescr.design.tensors import BIG, Tensor, log_sum_exp, pick, share_logits
 from bayescr.encounters.animals import Animals, distinct_rows
@@ -44,6 +47,7 @@ from bayescr.likelihood.drawn import Drawn, Kinds
 from bayescr.likelihood.graph import Graph
 from bayescr.likelihood.maths import (
     TINY,
+    Survival,
     carried_on,
     choice,
     largest,
@@ -51,6 +55,7 @@ from bayescr.likelihood.maths import (
     log_add,
     log_bernoulli,
     log_complement,
+    log_falling,
     log_normal_density,
     log_shares,
     log_sigmoid,
@@ -60,6 +65,8 @@ from bayescr.likelihood.maths import (
     survival,
 )
 from bayescr.likelihood.mixing import class_word, share_space
+from bayescr.likelihood.profiles import differing_in_groups
+from bayescr.likelihood.record_words import age_words, varying_words
 from bayescr.likelihood.schedule import hide_states
 from bayescr.likelihood.simulate import Seed
 from bayescr.likelihood.specification import Specification, check_classes

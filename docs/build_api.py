@@ -20,7 +20,7 @@ DATA = [bcr.read, bcr.read_spatial, bcr.Histories, bcr.SpatialCaptures, bcr.writ
 
 # Members that serve the engine or a family's author. docs/extending.md and their own docstrings describe them.
 ENGINE = {"build", "covariates_among", "fingerprint", "grouping", "merged", "parts", "overdispersed"}
-ENGINE |= {"diagnose", "plots", "pictures", "prepare", "specify", "for_twin"}
+ENGINE |= {"diagnose", "plots", "pictures", "prepare", "specify", "for_twin", "columns_of_animals"}
 
 
 def call(thing: object, method: bool = False) -> str:

@@ -60,6 +60,18 @@ CASES = {
     "LogLinear": lambda k: (bcr.LogLinear(plan(3), ["1:2"]), {"N": 200 * k, "p": [0.3, 0.4, 0.5], "interaction": 0.7}),
     "CJS": lambda k: (bcr.CJS(released(k, intervals=GAPS), p="~ last"), {"phi": 0.75, "p": [0.4, 0.6]}),
     "CJS individual": lambda k: (bcr.CJS(released(k, 7), p="~ (1 | individual)"), {"phi": 0.85, "p": 0.5, "p_sd": 1.0}),
+    "CJS link": lambda k: (
+        bcr.CJS(released(k), phi="~ trend", links={"phi": "identity"}),
+        {"phi:Intercept": 0.55, "phi:trend": 0.06, "p": 0.6},
+    ),
+    "CJS spline": lambda k: (
+        bcr.CJS(released(k, 7), p="~ cr(trend, df=2)"),
+        {"phi": 0.75, "p[2]": 0.4, "p[4]": 0.65, "p[7]": 0.5},
+    ),
+    "CJS mixture": lambda k: (
+        bcr.CJS(released(2 * k, 9), p="~ mixture"),
+        {"phi": 0.85, "p": [0.25, 0.8], "pi": [0.6, 0.4]},
+    ),
     "outside": lambda k: (outside.Transients(released(2 * k, intervals=GAPS)), {"phi": 0.8, "p": 0.6, "tau": 0.3}),
     "POPAN": lambda k: (
         bcr.POPAN(plan(5, intervals=GAPS), pent="~ 1"),
@@ -74,6 +86,10 @@ CASES = {
         {"N": 200 * k, "phi": 0.7, "p": 0.5, "pent": [0.4, 0.2, 0.2, 0.2]},
     ),
     "Pradel": lambda k: (bcr.Pradel(released(k), recruitment="~ 1"), {"phi": 0.7, "p": 0.5, "recruitment": 0.3}),
+    "robust Pradel": lambda k: (
+        bcr.Pradel(released(k, 12, intervals=PERIODS), recruitment="~ 1"),
+        {"phi": 0.7, "p": 0.35, "recruitment": 0.3},
+    ),
     "RobustDesign": lambda k: (
         bcr.RobustDesign(released(k, 12, intervals=PERIODS), emigration="markovian"),
         {"phi": 0.85, "p": 0.45, "emigration": 0.25, "stay_away": 0.45},
@@ -91,6 +107,14 @@ CASES = {
     "SECR multi": lambda k: (
         bcr.SECR(layout("multi"), "hazard-halfnormal", buffer=80, spacing=12, lambda0="~ b_trap"),
         {"D": 10 * k, "lambda0": [0.2, 0.4], "sigma": 20},
+    ),
+    "SECR transient": lambda k: (
+        bcr.SECR(layout("multi"), "hazard-hazard-rate", buffer=80, spacing=12, lambda0="~ last_trap"),
+        {"D": 10 * k, "lambda0": [0.2, 0.5], "sigma": 20, "z": 4},
+    ),
+    "SECR surface": lambda k: (
+        bcr.SECR(layout("proximity"), "hazard-variable-power", buffer=80, spacing=8, sigma="~ x"),
+        {"D": 10 * k, "lambda0": 0.3, "sigma": 24, "sigma:x": 0.002, "z": 1.7},
     ),
     "SECR count": lambda k: (
         bcr.SECR(layout("count"), "hazard-exponential", buffer=90, spacing=8),

@@ -28,7 +28,7 @@ class Assumptions(NamedTuple):
 def _traits(setup: Setup) -> list[Trait]:
     likelihood = setup.likelihood
     group_sizes = None if setup.kind == "conditional" else sorted(likelihood.n)
-    modelled = sorted(likelihood.covariates) if likelihood.modelled else []
+    modelled = sorted([*likelihood.covariates, *likelihood.varying]) if likelihood.modelled else []
     return [
         Trait(setup.data.fingerprint(), "are fitted to different data", "Fit them to the same data"),
         Trait(

@@ -41,13 +41,13 @@ def leave_one_out(estimates: Estimates) -> LeftOut:
     return LeftOut(elpd[history_of_record], pareto_k[history_of_record])
 
 
-def _order(data: Animals, shared: Sequence[str]) -> NDArray:
+def _order(data: Animals, shared: Sequence[str], with_all_columns: bool) -> NDArray:
     """The records in an order that does not depend on that of the file."""
     if isinstance(data, SpatialCaptures):
         columns = [data.session, pd.Series([detections.tobytes() for detections in data.by_record])]
     else:
         assert isinstance(data, Histories)
-        columns = [*data.y.T, data.lost]
+        columns = [*data.y.T, data.lost, *(data.columns_of_animals() if with_all_columns else [])]
     columns += [data.covariates[name] for name in shared]
     _, rank = distinct_rows(columns, len(data.counts))
     return np.argsort(rank, kind="stable")
@@ -59,7 +59,8 @@ def paired_records(studies: Sequence[Animals]) -> tuple[list[NDArray], NDArray]:
     The copies hold the same animals, but may list them in another order, or count together what others list singly.
     """
     shared = [name for name in studies[0].covariates if all(name in data.covariates for data in studies)]
-    orders = [_order(data, shared) for data in studies]
+    n_further = {len(data.columns_of_animals()) for data in studies if isinstance(data, Histories)}
+    orders = [_order(data, shared, with_all_columns=len(n_further) == 1) for data in studies]
     ends = [data.counts[order].cumsum().round(6) for data, order in zip(studies, orders)]
     edges = np.unique(np.concatenate([[0], *ends]))
     middles = (edges[:-1] + edges[1:]) / 2

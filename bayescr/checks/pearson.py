@@ -33,6 +33,7 @@ def _starts(likelihood: Likelihood) -> NDArray:
     records = likelihood.mixing.history_members[:, 0]
     schedule = unsampled_cells(family.data, family.sampled)[records]
     columns = [family.origin[records], *(covariates[name] for name in covariates), *schedule.T]
+    columns += [column[records] for column in family.data.columns_of_animals()]
     _, start = distinct_rows(columns, len(records))
     return start
 

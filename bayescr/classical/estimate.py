@@ -39,7 +39,9 @@ def on_occasions(data: Histories, kept: NDArray) -> Histories:
         return data
     times = np.append(0, data.intervals.cumsum())
     labels = tuple(label for label, keep in zip(data.occasions, kept) if keep)
-    return replace(data, y=data.y[:, kept], intervals=np.diff(times[kept]), occasions=labels, measurements={})
+    return replace(
+        data, y=data.y[:, kept], intervals=np.diff(times[kept]), occasions=labels, measurements={}, varying={}
+    )
 
 
 def usable(data: Histories, occasions: int = 2, losses: bool = True, counts: bool = False) -> Histories:

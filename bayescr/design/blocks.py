@@ -24,7 +24,7 @@ NEGLIGIBLE = 1e-10  # in a linear function of θ that has been scaled to length 
 
 @dataclass(frozen=True)
 class Block:
-    """Draws with a common prior, such that link(draws) = matrix · θ.
+    """Draws with a common prior, such that link(draws) = matrix · θ + at_zero.
 
     For shares w, the first of which takes the rest, log(w[1:] / w[0]) - offset = matrix · θ. They are a flat
     Dirichlet, or else the one at `share` has the prior and a flat Dirichlet divides the remainder.
@@ -52,6 +52,12 @@ class Block:
     share: int | None = None
     term: str | None = None
     value: Tensor | None = None
+    at_zero: NDArray | float = 0.0
+
+    @property
+    def is_of_rows(self) -> bool:
+        """Whether its draws are values of a probability or a positive parameter, to which a chosen link applies."""
+        return self.link is not IDENTITY or self.offset is not None
 
     @property
     def size(self) -> int:
@@ -111,9 +117,12 @@ def coefficient_block(parameter: Parameter, key: str, prior: Prior) -> Block:
         raise ModelError(
             f"{key} cannot have a prior: it is aliased with {listing(design.aliased[term])}. Leave one term out."
         )
+    if parameter.tied_shares is not None:
+        raise ModelError(f"{key} cannot have a prior, since same= ties shares of {name}. Give it to a row instead.")
     column = design.names.index(term)
+    at_zero = parameter.coefficients_at_zero[column]
     matrix = parameter.to_coefficients[[column]]
-    return Block(f"{name}_coefficient_{column + 1}", key, prior.on(IDENTITY, key), matrix, term=term)
+    return Block(f"{name}_coefficient_{column + 1}", key, prior.on(IDENTITY, key), matrix, term=term, at_zero=at_zero)
 
 
 def coefficient_blocks(parameter: Parameter, priors: Mapping[str, Prior]) -> list[Block]:

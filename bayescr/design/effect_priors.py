@@ -42,7 +42,8 @@ def _named_rows(rows: Rows, matrix: NDArray, owner: NDArray, priors: Mapping[str
         about = f"average {key}" if named.sum() > 1 else rows.names[named.argmax()]
         title = f"{parameter.name}_average" if number == 1 else f"{parameter.name}_average_{number}"
         average = matrix[named].mean(0, keepdims=True)
-        found.append(Block(title, about + _at_mean(rows), priors[key].on(link, key), average, link))
+        prior = priors[key].on(link, key)
+        found.append(Block(title, about + _at_mean(rows), prior, average, link, at_zero=rows.at_zero()[named].mean()))
     return found
 
 
@@ -66,6 +67,7 @@ def _other_rows(rows: Rows, matrix: NDArray, owner: NDArray, stated: list[Block]
         parameter.space.link,
         labels,
         over_interval=parameter.space.interval != 1,
+        at_zero=rows.at_zero()[left],
     )
     return [block]
 
@@ -134,9 +136,12 @@ def effect_blocks(parameter: Parameter, on_rows: Mapping[str, Prior], on_coeffic
     found = _on_rows(parameter, on_rows, on_coefficients) + on_coefficients
 
     # `standardise` turns θ into the average and the effects, and `settled` gives the stated priors in terms of those.
-    if parameter.saturated:
+    if parameter.saturated or parameter.anchored:
         basis, roles = parameter.design.basis()
-        standardise = np.linalg.solve(basis * parameter.scale, parameter.basis)
+        if len(parameter.design.ties):
+            standardise = np.linalg.lstsq(basis * parameter.scale, parameter.basis)[0]
+        else:
+            standardise = np.linalg.solve(basis * parameter.scale, parameter.basis)
     else:
         roles = parameter.roles
         standardise = np.eye(parameter.size)

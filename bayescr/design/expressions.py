@@ -66,8 +66,8 @@ def _is_allowed(node: ast.AST) -> bool:
     return type(node) in _OPERATORS or isinstance(node, _OTHER_FORMS)
 
 
-def read_expression(text: str) -> tuple[ast.expr, tuple[str, ...]]:
-    """An expression's tree, and the words in it."""
+def read_tree(text: str) -> ast.expr:
+    """An expression's tree, in which a word that was in backticks is a name like any other."""
     quoted: dict[str, str] = {}  # Python cannot read a word in backticks, so a plain name stands in for it
 
     def stand_in(match: re.Match[str]) -> str:
@@ -76,17 +76,24 @@ def read_expression(text: str) -> tuple[ast.expr, tuple[str, ...]]:
         return name
 
     tree = ast.parse(re.sub(r"`([^`]*)`", stand_in, text), mode="eval").body
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = quoted.get(node.id, node.id)
+    return tree
+
+
+def words_of(tree: ast.expr, text: str) -> tuple[str, ...]:
+    """The words in a tree, which must have only the allowed forms. `text` is the term that it is part of."""
     nodes = list(ast.walk(tree))
     functions = [node.func for node in nodes if isinstance(node, ast.Call)]
     names = [node for node in nodes if isinstance(node, ast.Name) and node not in functions]
     if not all(map(_is_allowed, nodes)) or not names:
         raise ModelError(
             f"{text!r} is not allowed in a formula. Use the data's words with arithmetic, comparisons, I(), C(), "
-            f"{', '.join(_FUNCTIONS)}. Covariates need no scaling, and a square is I(x**2)."
+            f"{', '.join(_FUNCTIONS)}; or, around the whole, one of cut, bs, cr, poly, s and offset. "
+            "Covariates need no scaling, and a square is I(x**2)."
         )
-    for name in names:
-        name.id = quoted.get(name.id, name.id)
-    return tree, tuple(name.id for name in names)
+    return tuple(name.id for name in names)
 
 
 def makes_factor(tree: ast.expr) -> bool:
@@ -101,7 +108,7 @@ def _operand(node: ast.expr, values: Mapping[str, NDArray]) -> NDArray:
 
 
 def evaluate(node: ast.expr, values: Mapping[str, NDArray]) -> NDArray:
-    """The values of a tree from `read_expression`, given each word's numbers or labels."""
+    """The values of an allowed tree, given each word's numbers or labels."""
     match node:
         case ast.Name(word):
             return values[word]

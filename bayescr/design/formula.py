@@ -9,7 +9,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from bayescr.design.expressions import evaluate, makes_factor, read_expression
+from bayescr.design.calls import Call, read_call
+from bayescr.design.expressions import evaluate, makes_factor, read_tree, words_of
 from bayescr.errors import ModelError
 
 FormulaOrNumber = str | float  # a number fixes the parameter
@@ -20,12 +21,18 @@ MOST_CROSSINGS = 12  # each * can double the number of terms
 
 @dataclass(frozen=True)
 class Atom:
-    """A word or an expression in a term."""
+    """A word or an expression in a term. `call` is the function around it, if that takes options."""
 
     text: str
     tree: ast.expr = field(compare=False)
     words: tuple[str, ...]
     as_factor: bool
+    call: Call | None = field(default=None, compare=False)
+
+    @property
+    def function(self) -> str:
+        """The name of its `call`, or ""."""
+        return self.call.function if self.call else ""
 
     @property
     def is_word(self) -> bool:
@@ -42,11 +49,28 @@ class Atom:
         """How it is written in a formula."""
         return quote(self.text) if self.is_word else self.text
 
+    def inputs(self, values: Mapping[str, NDArray]) -> NDArray:
+        """The numbers (cells, covariates) to which its `call` is applied."""
+        assert self.call is not None
+        columns = [self._values_of(tree, values) for tree in self.call.inputs]
+        if any(column.dtype.kind == "U" for column in columns):
+            raise ModelError(f"{self.text} needs numbers, but has text. Use a factor as a term of its own.")
+        return np.column_stack(columns).astype(float)
+
     def evaluate(self, values: Mapping[str, NDArray]) -> NDArray:
-        """The expression's values, given each word's numbers or labels."""
+        """The expression's values, given each word's numbers or labels.
+
+        Those of `cut` are its classes, with anything lower in the first. A curve gives what it is a curve of.
+        """
+        if self.call is None:
+            return self._values_of(self.tree, values)
+        numbers = self.inputs(values).sum(1)
+        return self.call.classes(numbers).clip(0) if self.function == "cut" else numbers
+
+    def _values_of(self, tree: ast.expr, values: Mapping[str, NDArray]) -> NDArray:
         try:
             with np.errstate(all="ignore"):
-                return np.asarray(evaluate(self.tree, values))
+                return np.asarray(evaluate(tree, values))
         except TypeError:
             raise ModelError(
                 f"{self.text!r} mixes text and numbers. Compare a text column with a quoted label, as in "
@@ -56,12 +80,13 @@ class Atom:
 
 @dataclass(frozen=True)
 class Formula:
-    """Terms (each a product of atoms), an intercept, and the words that have random effects."""
+    """Terms (each a product of atoms), an intercept, the words that have random effects, and offsets."""
 
     text: str
     terms: tuple[tuple[Atom, ...], ...]
     intercept: bool
     random: tuple[str, ...]
+    offsets: tuple[Atom, ...] = ()
 
     @property
     def words(self) -> tuple[str, ...]:
@@ -71,15 +96,15 @@ class Formula:
 
     @property
     def atoms(self) -> list[Atom]:
-        """The atoms of its fixed terms."""
-        by_text = {atom.text: atom for term in self.terms for atom in term}
+        """The atoms of its fixed terms and offsets."""
+        by_text = {atom.text: atom for term in (*self.terms, self.offsets) for atom in term}
         return list(by_text.values())
 
     @property
     def factors(self) -> set[str]:
-        """The words whose every value it makes a level, as C(size) does and C(size > 2) does not."""
-        plain = [atom for atom in self.atoms if atom.as_factor and not atom.compares]
-        return {word for atom in plain for word in atom.words}
+        """The words whose every value it makes a level, as C(size) and (1 | size) do and C(size > 2) does not."""
+        plain = [atom for atom in self.atoms if atom.as_factor and not atom.compares and not atom.call]
+        return {word for atom in plain for word in atom.words} | set(self.random) - {"individual"}
 
 
 def quote(word: str) -> str:
@@ -90,8 +115,12 @@ def quote(word: str) -> str:
 def _atom(text: str, is_word: bool) -> Atom:
     if is_word:
         return Atom(text, ast.Name(text), (text,), as_factor=False)
-    tree, words = read_expression(text)
-    return Atom(text, tree, words, makes_factor(tree))
+    tree = read_tree(text)
+    call = read_call(tree, text)
+    if call is None:
+        return Atom(text, tree, words_of(tree, text), makes_factor(tree))
+    words = tuple(word for inner in call.inputs for word in words_of(inner, text))
+    return Atom(text, tree, words, call.function == "cut", call)
 
 
 def _is_too_long(text: str) -> bool:
@@ -109,8 +138,9 @@ def crossed(spec: FormulaOrNumber, word: str) -> FormulaOrNumber:
     terms = [":".join(atom.source for atom in term) for term in formula.terms]
     products = [f"{word}:{term}" for term in terms]
     random = [f"(1 | {quote(name)})" for name in formula.random]
+    offsets = [atom.source for atom in formula.offsets]
     intercepts = word if formula.intercept else "0"
-    return "~ " + " + ".join([intercepts, *terms, *products, *random])
+    return "~ " + " + ".join([intercepts, *terms, *products, *offsets, *random])
 
 
 def words_in(spec: FormulaOrNumber | None) -> tuple[str, ...]:
@@ -121,6 +151,15 @@ def words_in(spec: FormulaOrNumber | None) -> tuple[str, ...]:
 def factors_in(spec: FormulaOrNumber) -> set[str]:
     """The words whose every value a formula makes a level, as C(size) does."""
     return parse(spec).factors if isinstance(spec, str) else set()
+
+
+def terms_in(spec: FormulaOrNumber) -> list[set[str]]:
+    """The words in each fixed term and offset of a formula."""
+    if not isinstance(spec, str):
+        return []
+    formula = parse(spec)
+    terms = [*formula.terms, *((atom,) for atom in formula.offsets)]
+    return [{word for atom in term for word in atom.words} for term in terms]
 
 
 def with_terms(spec: FormulaOrNumber, terms: list[str], parameter: str = "p") -> FormulaOrNumber:
@@ -149,8 +188,17 @@ def parse(text: str) -> Formula:
             raise SyntaxError("it has too many terms")
         fixed, random = expand(right_side)
         terms = []
+        offsets: list[Atom] = []
         for factors in fixed:
-            terms.append(tuple(_atom(factor.expr, factor.eval_method.name == "LOOKUP") for factor in factors))
+            term = tuple(_atom(factor.expr, factor.eval_method.name == "LOOKUP") for factor in factors)
+            if not any(atom.function == "offset" for atom in term):
+                terms.append(term)
+            elif len(term) == 1:
+                offsets += term
+            else:
+                raise SyntaxError("an offset can be added, but cannot be part of an interaction")
+        if re.search(r"-\s*offset\s*\(", right_side):
+            raise SyntaxError("an offset cannot be subtracted; put the minus inside it")
     except ModelError:
         raise
     except Exception as error:  # formulaic's errors have no common parent
@@ -161,4 +209,4 @@ def parse(text: str) -> Formula:
     if not terms:
         fix = "A random effect needs an intercept to vary around" if random else "To fix a parameter, give a number"
         raise ModelError(f"The formula {text!r} has no fixed terms. {fix}.")
-    return Formula(text, tuple(term for term in terms if term), intercept=() in terms, random=tuple(random))
+    return Formula(text, tuple(term for term in terms if term), () in terms, tuple(random), tuple(offsets))

@@ -46,13 +46,18 @@ class GivenRows:
     def predictor(self, own: Predictor, theta: Tensor, effects: Effects) -> Predictor:
         """The formula's predictor, with the given rows in place of its own."""
         index, place = np.broadcast_arrays(own.index, self._place_of_cell())
+        parameter = self.rows.parameter
         if self.rows.held:
             chosen_among_free = np.flatnonzero(self.chosen[self.rows.free])
-            shift = self.eta - self.rows.free_predictors(theta, effects)[chosen_among_free]
+            shift = parameter.to_chosen_link(self.eta) - self.rows.free_predictors(theta, effects)[chosen_among_free]
         else:
             shift = self.eta
             index = np.where(place < 0, index, -1)  # a cell that is given takes nothing from the formula
         first, number = distinct_rows([index.ravel(), place.ravel()], index.size)
         formula_part = _pick_or_zero(own.values, index.ravel()[first])
         given_part = _pick_or_zero(shift, place.ravel()[first])
-        return replace(own, values=formula_part + given_part, index=number.reshape(index.shape))
+        values = formula_part + given_part
+        if self.rows.held and parameter.link is not None:
+            moved = parameter.to_own_link(parameter.to_chosen_link(formula_part) + given_part)
+            values = pt.switch(place.ravel()[first] < 0, formula_part, moved)
+        return replace(own, values=values, index=number.reshape(index.shape))

@@ -21,6 +21,7 @@ from bayescr.design.blocks import (
 from bayescr.design.parameter import Parameter
 from bayescr.design.priors import Prior
 from bayescr.design.rows import Rows
+from bayescr.errors import ModelError
 
 
 class _Levels:
@@ -37,6 +38,7 @@ class _Levels:
                 level = np.abs(matrix[row]).argmax()
                 self.names[level] = self.rows.names[row]
         self.n_blocks = 0
+        self.tied = [] if parameter.tied_shares is None else parameter.tied_shares.levels
 
     @cached_property
     def of_cell(self) -> NDArray:
@@ -45,12 +47,20 @@ class _Levels:
         return np.append(self.parameter.level_of_cell, of_fixed_cells)[self.parameter.index]
 
     def named_by(self, key: str) -> NDArray:
-        """Which levels a label names. They must not be shared with cells that it does not name."""
+        """Which levels a label names. They must not be shared with cells that it does not name.
+
+        One row may speak for the others that `same` or a class of `cut` gives its value to.
+        """
         level_of_cell, chosen = np.broadcast_arrays(self.of_cell, self.parameter.select(key).cells)
         levels = np.arange(self.parameter.size)
         inside = np.isin(levels, level_of_cell[chosen])
         outside = np.isin(levels, level_of_cell[~chosen])
-        if not inside.any() or np.any(inside & outside):
+        parameter = self.parameter
+        in_classes = {word for atom in parameter.formula.atoms if atom.function == "cut" for word in atom.words}
+        named_words = set(parameter.select(key).words)
+        are_dimensions = named_words <= set(self.rows.dims)
+        speaks_for_others = are_dimensions and (parameter.tied_words or named_words & in_classes)
+        if not inside.any() or (np.any(inside & outside) and not speaks_for_others):
             raise no_value_of_its_own(self.parameter, key)
         return inside
 
@@ -89,7 +99,8 @@ class _Levels:
         n_shares = space.shape[-1]
         of_cell = np.broadcast_to(self.of_cell, (*self.of_cell.shape[:-1], n_shares))
         sets = np.unique(of_cell.reshape(-1, n_shares), axis=0)
-        if np.sum(sets >= 0) != self.parameter.size:
+        sets[np.isin(sets, self.tied)] = -1
+        if np.sum(sets >= 0) != self.parameter.size - len(self.tied):
             return []
         offset = np.broadcast_to(space.offset, space.shape).reshape(-1, n_shares)[0]
         return [(levels[levels >= 0], offset[levels >= 0]) for levels in sets if np.any(levels >= 0)]
@@ -106,13 +117,28 @@ class _Levels:
             named = np.flatnonzero(owner == key)
             _, distinct = np.unique(matrix[named], axis=0, return_index=True)
             at = named[np.sort(distinct)]
-            if rows.linear[at].all():
+            if self.is_a_tied_value(key, at) or rows.linear[at].all():
                 found.append(self.block([rows.names[row] for row in at], matrix[at], prior, f"each {key}"))
             else:
                 found += [self.one_share(key, row, matrix[row], prior) for row in at.tolist()]
             if not independent(np.vstack([block.matrix for block in found])):
                 raise share_needs_others(parameter, key)
         return found
+
+    def is_a_tied_value(self, key: str, at: NDArray) -> bool:
+        """Whether these rows are shares that `same` ties. Others in their sets cannot have a prior."""
+        tied = self.parameter.tied_shares
+        if tied is None:
+            return False
+        tie_of_row = self.rows.of(tied.tie_of_cell)
+        if not np.isin(self.rows.set_of_row[at], self.rows.set_of_row[tie_of_row >= 0]).any():
+            return False
+        if not all(tie >= 0 and tied.has_all_the_room(tie) for tie in tie_of_row[at]):
+            raise ModelError(
+                f"{key} cannot have a prior: it has to fit beside shares that same= ties. Leave the prior out, or give "
+                "it to the first of the tied shares."
+            )
+        return True
 
     def one_share(self, key: str, row: int, loadings: NDArray, prior: Prior) -> Block:
         """A prior on one of several shares."""
@@ -150,11 +176,15 @@ class _Levels:
             if set(levels) <= set(left) and (space.shape[-1] > 2 or not stated):
                 title = f"{name}_shares_{number}" if len(sets) > 1 else f"{name}_shares"
                 about = f"other {name}" if stated else name
-                found.append(Block(title, about, DIRICHLET, self.unit[levels], offset=offset))
+                prior = space.prior if space.prior and space.prior.name == DIRICHLET.name else DIRICHLET
+                found.append(Block(title, about, prior, self.unit[levels], offset=offset))
                 left = [level for level in left if level not in levels]
         if left:
             labels = [self.names[level] for level in left]
-            if space.reference is not None and space.shape[-1] > 2:
+            if set(left) <= set(self.tied):
+                labels = [f"{label}, as a part of the room that it has" for label in labels]
+                every = f"each tied {name}, as a part of the room that it has"
+            elif space.reference is not None and space.shape[-1] > 2:
                 labels = [f"the inverse logit of the predictor of {label}" for label in labels]
                 every = f"the inverse logit of the predictor of {every}"
             found.append(self.block(labels, self.unit[left], default_prior(parameter), every, space.interval != 1))

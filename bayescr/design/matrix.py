@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 
 from bayescr.design import polynomial
 from bayescr.design.columns import (
@@ -13,10 +14,14 @@ from bayescr.design.columns import (
     atom_values,
     candidate_columns,
     column_name,
+    finite_values,
+    fit_curves,
     is_text,
+    refuse_uncovered,
     term_name,
     word_meanings,
 )
+from bayescr.design.curves import State
 from bayescr.design.formula import Atom, Formula
 from bayescr.design.space import Variable
 from bayescr.encounters.animals import distinct_rows
@@ -30,7 +35,7 @@ class Design:
     """Treatment-coded columns. Columns that repeat earlier ones are left out.
 
     `weights` says how much each cell counts when columns are centred and scaled. `middles` are the values to centre on,
-    by default the means.
+    by default the means; and `curves` the knots of a saved fit.
 
     Attributes
     ----------
@@ -41,6 +46,8 @@ class Design:
         The terms that have no column left.
     aliased
         For each coefficient that stands for other terms as well as its own, those terms.
+    ties
+        Linear functions of the centred columns' coefficients that must be 0, because rows share a value.
     """
 
     def __init__(
@@ -50,10 +57,15 @@ class Design:
         cells: Cells,
         weights: NDArray,
         middles: Mapping[str, float] | None = None,
+        curves: Mapping[str, State] | None = None,
     ) -> None:
+        self.formula = formula
         self.words = words
         self.weights = weights / weights.sum()
-        self.columns, self.term, self.levels = candidate_columns(formula, words, cells, len(weights))
+        data_cells = {word: values[weights == weights.max()] for word, values in cells.items()}
+        refuse_uncovered(formula, words, data_cells)
+        self.curves = fit_curves(formula, words, data_cells, curves or {})
+        self.columns, self.term, self.levels = candidate_columns(formula, words, cells, len(weights), self.curves)
         self.middles = self._middles(cells) if middles is None else middles
         self.aliased: dict[str, list[str]] = {}
         kept = self._fill(cells)
@@ -68,6 +80,7 @@ class Design:
         terms = [term_name(term) for term in formula.terms]
         self.redundant = [term for term in terms if term not in self.term]
         self.names = [column_name(column, words) for column in self.columns]
+        self.ties = np.zeros((0, len(self.columns)))
 
     def _categories(self, cells: Cells) -> dict[Atom, NDArray]:
         """The level of each categorical atom in these cells."""
@@ -81,12 +94,7 @@ class Design:
         """The numbers of which columns are products: each numeric atom, and each word in one."""
         found = {}
         for atom in self._numeric_atoms:
-            values = atom_values(atom, self.words, cells).astype(float)
-            if not np.isfinite(values).all():
-                row = np.argmin(np.isfinite(values))
-                where = listing(f"{word} = {cells[word][row]:g}" for word in atom.words)
-                raise ModelError(f"{atom.text} is not a finite number where {where}. Change the formula.")
-            found[atom.text] = values
+            found[atom.text] = finite_values(atom, self.words, cells)
             for name in atom.words:
                 meanings = word_meanings(self.words[name], cells[name])
                 if not is_text(meanings):
@@ -142,11 +150,22 @@ class Design:
             X[:, j] = self._indicator(column, categories, size) * polynomial.evaluate(self.polynomials[j], symbols)
         return X
 
+    def offset(self, cells: Cells, size: int) -> NDArray:
+        """The sum of the formula's offsets in these cells."""
+        total = np.zeros(size)
+        for atom in self.formula.offsets:
+            total = total + finite_values(atom, self.words, cells)
+        return total
+
     def refuse_new_levels(self, cells: Cells) -> None:
         """A number that the formula uses as a factor has no meaning between its levels."""
+        refuse_uncovered(self.formula, self.words, cells)
         for atom, levels in self.levels.items():
             values = atom_values(atom, self.words, cells)
             unknown = values[~np.isin(values, levels)]
+            if atom.call is not None and len(unknown):
+                label = atom.call.class_label(int(unknown[0]))
+                raise ModelError(f"The data have nothing in the class {label} of {atom.text}, so it has no estimate.")
             if atom.as_factor and len(unknown):
                 raise ModelError(f"{atom.text} has no level {unknown[0]}. The choices are: {listing(levels, 20)}.")
 
@@ -247,7 +266,15 @@ class Design:
         if constant is not None:
             vectors = np.column_stack([constant, vectors])
             roles = ["average", *roles]
-        basis, kept = self.orthonormal(vectors)
+        if not len(self.ties):
+            basis, kept = self.orthonormal(vectors)
+            return basis, [roles[j] for j in kept]
+        sizes = np.linalg.norm(self.R, axis=0)
+        allowed, _ = self.orthonormal(linalg.null_space(self.ties / sizes, NOTHING_NEW) / sizes[:, None])
+        shares = (self.R @ allowed).T @ (self.R @ vectors)  # the nearest to each vector that keeps the ties
+        shares[:, np.linalg.norm(shares, axis=0) < NO_PART * np.linalg.norm(self.R @ vectors, axis=0)] = 0
+        basis, kept = self.orthonormal(allowed @ shares)
+        basis[np.abs(basis) * sizes[:, None] < NOTHING_NEW] = 0
         return basis, [roles[j] for j in kept]
 
     def _rank(self, j: int) -> tuple[int, int, int, list[str], int]:

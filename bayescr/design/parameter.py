@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from bayescr.design.basis import Basis
 from bayescr.design.broadcasting import common_shape, gather, reduce_to
+from bayescr.design.chosen_link import ChosenLink
 from bayescr.design.columns import Cells
 from bayescr.design.fixed import Pin, fixed_predictors, on_link
 from bayescr.design.formula import FormulaOrNumber, parse
@@ -18,6 +19,7 @@ from bayescr.design.labels import Selection, select
 from bayescr.design.matrix import Design
 from bayescr.design.space import Space, Variable, Words
 from bayescr.design.tensors import BIG, Tensor, pick
+from bayescr.design.tied_shares import TiedShares
 from bayescr.design.units import effect_size
 from bayescr.encounters.animals import distinct_rows
 from bayescr.errors import ModelError, listing
@@ -61,6 +63,7 @@ class Parameter:
 
     `spec` is a formula or a fixed value; `pins` fixes chosen cells by label; `real` marks the records that are
     animals rather than grid points. `stored` is the basis of a saved fit, which is used in place of a new one.
+    `link` is the one on which the formula's effects add, if it is not the space's own.
 
     Attributes
     ----------
@@ -68,8 +71,13 @@ class Parameter:
         Each cell's place among the `n_cells` distinct free cells, which the fixed predictors follow.
     saturated, level_of_cell
         Whether the formula gives each distinct cell a θ of its own, and which. Otherwise θ is an average and effects.
-    basis, scale
-        The centred columns' coefficients are basis · θ. One unit of θ changes the predictor by about `scale`.
+    basis, origin, scale
+        The centred columns' coefficients are basis · θ + origin, which is 0 unless there is an offset. One unit of θ
+        changes the predictor by about `scale`.
+    has_data
+        Whether each distinct cell is one of the data, and not only a point of a grid.
+    tied_words, tied_shares
+        The words by which rows that share a value were named; and how, if they are shares. See same.py.
     """
 
     remarks_on_rows = True
@@ -83,12 +91,15 @@ class Parameter:
         pins: Mapping[str, float] | None = None,
         real: NDArray | bool = True,
         stored: Basis | None = None,
+        link: ChosenLink | None = None,
     ) -> None:
         check_limit("cells in a parameter", np.prod(space.shape, dtype=float), f"Simplify {name}.", ModelError)
         if not isinstance(spec, str | int | float | np.number) or isinstance(spec, bool):
             raise ModelError(f"{name}={spec!r} must be a formula such as '~ time', or a number to fix it.")
         if stored is None:
             self.scale = space.scale * effect_size(space.link, space.interval, recruits=space.adds_to is not None)
+            if link is not None:
+                self.scale *= link.stretch(space)
         else:
             self.scale = stored.scale
             space = replace(space, interval=stored.interval, words=_held_at(space.words, stored.held))
@@ -97,18 +108,31 @@ class Parameter:
         self.spec = spec
         self.real = real
         self.stored = stored
+        self.link = link
+        self.tied_words: set[str] = set()
+        self.tied_shares: TiedShares | None = None
         self.formula = parse(spec if isinstance(spec, str) else "~ 1")
         self.words = {word: self.look_up(word) for word in self.formula.words}
         self.pins = self.read_pins(pins or {})
         self.constant = fixed_predictors(name, space, spec, self.pins)
+        self._refuse_gaps()
 
         weights = self._number_cells()
+        self.has_data = weights == weights.max(initial=0)
+        self.origin: NDArray | None = None
         self.size = 0
         self.saturated = False
         self.roles: list[str] = []
         self.level_of_cell = np.zeros(self.n_cells, int)
         if self.n_cells:
             self.parametrise(weights)
+
+    def _refuse_gaps(self) -> None:
+        for word in self.words.values():
+            if word.gaps is not None:
+                needed = np.argwhere(word.gaps.cells & np.isnan(self.constant))
+                if len(needed):
+                    raise ModelError(f"The formula for {self.name} needs {word.gaps.explain(tuple(needed[0]))}")
 
     def _number_cells(self) -> NDArray:
         """Find the free cells that the formula's words tell apart, and return the weight of each in the design."""
@@ -198,14 +222,25 @@ class Parameter:
 
     def parametrise(self, weights: NDArray) -> None:
         """Choose θ: the predictor of each distinct cell if the formula gives each its own, else a scaled basis."""
-        middles = None if self.stored is None else self.stored.centring
-        self.design = Design(self.formula, self.words, self.cells, weights, middles)
-        self.size = len(self.design.names)
-        if self.stored is not None:
-            self.adopt(self.stored)
-        elif not self.one_for_each_level():
-            basis, self.roles = self.design.basis()
-            self.basis = basis * self.scale
+        stored = self.stored
+        if stored is not None:
+            self.design = Design(self.formula, self.words, self.cells, weights, stored.centring, stored.curves)
+            self.adopt(stored)
+            return
+        self.design = design = Design(self.formula, self.words, self.cells, weights)
+        self.size = len(design.names)
+        if self.formula.offsets or not self.one_for_each_level():
+            self.take_average_and_effects()
+        if self.formula.offsets and design.constant is not None:  # so that the average is that of the whole predictor
+            self.origin = -design.constant * (design.weights @ design.offset(self.cells, self.n_cells))
+
+    def take_average_and_effects(self) -> None:
+        """Let θ be the average predictor and standardised effects."""
+        basis, self.roles = self.design.basis()
+        self.basis = basis * self.scale
+        self.size = len(self.roles)
+        self.saturated = False
+        self.level_of_cell = np.zeros(self.n_cells, int)
 
     def adopt(self, stored: Basis) -> None:
         """Give θ the meaning that it had in a saved fit."""
@@ -216,8 +251,10 @@ class Parameter:
             )
         self.basis = stored.matrix[[stored.columns.index(column) for column in self.design.names]]
         self.roles = list(stored.roles)
+        self.size = len(self.roles)
+        self.origin = stored.origin
         self.saturated = set(self.roles) == {"level"}
-        if self.saturated:
+        if self.saturated or self.anchored:
             self.level_of_cell = np.abs(self.design.X @ self.basis).argmax(1)
 
     def to_store(self) -> Basis:
@@ -227,7 +264,10 @@ class Parameter:
             return Basis((), {}, held, np.zeros((0, 0)), (), self.scale, self.space.interval)
         columns = tuple(self.design.names)
         roles = tuple(self.roles)
-        return Basis(columns, self.design.middles, held, self.basis, roles, self.scale, self.space.interval)
+        curves = {term: curve.state for term, curve in self.design.curves.items()}
+        return Basis(
+            columns, self.design.middles, held, self.basis, roles, self.scale, self.space.interval, curves, self.origin
+        )
 
     def one_for_each_level(self) -> bool:
         """Give each distinct row of the design a θ of its own, if there are just enough."""
@@ -242,9 +282,22 @@ class Parameter:
         return self.saturated
 
     @property
+    def anchored(self) -> bool:
+        """Whether θ is the predictor in some of the cells, from which the others follow. See anchors.py."""
+        return set(self.roles) == {"anchor"} and self.link is not None
+
+    @property
     def n_levels(self) -> int:
-        """How many of the first elements of θ are values of the predictor (levels, or the average) and not effects."""
-        return self.roles.count("level") + self.roles.count("average")
+        """How many of the first elements of θ are values of the predictor, and not effects."""
+        return self.size if self.anchored else self.roles.count("level") + self.roles.count("average")
+
+    def to_own_link(self, eta: Tensor) -> Tensor:
+        """The formula's predictor, as the family receives it."""
+        return eta if self.link is None else self.link.to_own(eta)
+
+    def to_chosen_link(self, eta: Tensor) -> Tensor:
+        """The reverse of `to_own_link`."""
+        return eta if self.link is None else self.link.from_own(eta)
 
     @property
     def start(self) -> NDArray:
@@ -258,9 +311,23 @@ class Parameter:
         """The matrix that turns θ into the coefficients of the formula's own columns."""
         return self.design.to_coefficients @ self.basis
 
+    @property
+    def coefficients_at_zero(self) -> NDArray:
+        """The coefficients of the formula's own columns where θ is 0."""
+        return np.zeros(len(self.basis)) if self.origin is None else self.design.to_coefficients @ self.origin
+
     def coefficients(self, theta: Tensor) -> Tensor:
         """The coefficients of the formula's own columns."""
-        return (self.to_coefficients * theta).sum(-1)
+        if self.tied_shares is not None:
+            in_cells = pick(self.predictor(theta, {}).values, self.tied_shares.place_of_cell)
+            return (self.design.to_coefficients @ np.linalg.pinv(self.design.X).round(13) * in_cells).sum(-1)
+        moved = (self.to_coefficients * theta).sum(-1)
+        return moved if self.origin is None else moved + self.coefficients_at_zero
+
+    def at_zero(self, cells: Cells, size: int) -> NDArray:
+        """The predictor in these cells where θ is 0."""
+        offset = self.design.offset(cells, size)
+        return offset if self.origin is None else offset + self.design.matrix(cells, size) @ self.origin
 
     def to_cells(self, cells: Cells, size: int) -> NDArray:
         """The matrix that turns θ into the predictor in these cells, apart from random effects.
@@ -276,12 +343,14 @@ class Parameter:
         return levels if self.scale == 1 else levels * self.scale
 
     def linear(self, theta: Tensor, effects: Effects, cells: Cells | None = None, size: int = 0) -> Tensor:
-        """The predictor in the parameter's own distinct cells, or in `size` other cells."""
+        """The predictor in the parameter's own distinct cells, or in `size` other cells, on the chosen link."""
         if cells is None:
-            cells = self.cells
+            cells, size = self.cells, self.n_cells
             eta = self._formula_in_own_cells(theta)
         else:
             eta = (self.to_cells(cells, size) * theta).sum(-1)
+        if self.formula.offsets:
+            eta = eta + self.at_zero(cells, size)
         for word, effect in effects.items():
             # For `individual` the effect is an sd, and the cells hold standard normal values.
             in_cells = effect * cells[word] if word == "individual" else pick(effect, cells[word].astype(int))
@@ -292,6 +361,9 @@ class Parameter:
         """The parameter as a family receives it."""
         constants = pt.as_tensor(self.constants)
         if self.fixed_nodes.any():
-            constants += effects["individual"] * self.fixed_nodes
-        values = pt.concatenate([self.linear(theta, effects), constants]) if self.size else constants
+            moved = self.to_own_link(self.to_chosen_link(constants) + effects["individual"] * self.fixed_nodes)
+            constants = moved if self.link is None else pt.switch(self.fixed_nodes == 0, constants, moved)
+        values = pt.concatenate([self.to_own_link(self.linear(theta, effects)), constants]) if self.size else constants
+        if self.tied_shares is not None:
+            return Predictor(self.tied_shares.by_set(values, theta), self.tied_shares.index, self.space, self.constant)
         return Predictor(values, self.index, self.space, self.constant)

@@ -5,7 +5,6 @@ import re
 
 import numpy as np
 
-from bayescr.design.links import LOGIT
 from bayescr.design.parameter import Parameter
 from bayescr.design.rows import Rows
 from bayescr.design.tensors import BIG
@@ -76,11 +75,13 @@ def _unit_of_time(parameter: Parameter) -> list[str]:
     space = parameter.space
     is_about_one_unit = 1 / NEAR_ONE_UNIT <= space.interval <= NEAR_ONE_UNIT
     adds_effects = not parameter.saturated or parameter.formula.random
-    unit_matters = space.link is LOGIT or space.adds_to
+    link = (parameter.link or space.link).name
+    is_invariant = link in ("log", "loglog") or (link == "identity" and parameter.link is None)
+    unit_matters = not is_invariant or space.adds_to
     if is_about_one_unit or not adds_effects or not unit_matters:
         return []
     return [
-        f"The effects in the formula for {parameter.name} add to the {space.link.name} of its value per unit of time, "
+        f"The effects in the formula for {parameter.name} add to its value per unit of time on the {link} link, "
         f"and the typical interval is {space.interval:.3g} units. In another unit they would make a different model."
     ]
 
@@ -123,12 +124,29 @@ def _taken_out_of_formula(parameter: Parameter) -> list[str]:
     ]
 
 
+def _empty_classes(parameter: Parameter) -> list[str]:
+    found = []
+    for atom, levels in parameter.design.levels.items():
+        if atom.call is not None:
+            empty = [atom.call.class_label(k) for k in range(len(atom.call.marks)) if k not in levels]
+            if empty:
+                found.append(f"No {parameter.name} in this study is in the class {listing(empty)} of {atom.text}.")
+    return found
+
+
+def _idle_link(parameter: Parameter) -> list[str]:
+    if parameter.link is None or parameter.size or parameter.fixed_nodes.any():
+        return []
+    return [f"links= has no effect on {parameter.name}, which is fixed."]
+
+
 def remarks(parameter: Parameter) -> list[str]:
     """Sentences on anything in a parameter that is not as its reader might expect."""
     if not parameter.remarks_on_rows:
         return _redundant(parameter) if parameter.size else []
-    found = _clashes(parameter) + _powers(parameter)
+    found = _clashes(parameter) + _powers(parameter) + _idle_link(parameter)
     found += _pinned_cells(parameter) + _idle_formula(parameter) + _taken_out_of_formula(parameter)
     if parameter.size:
         found += _redundant(parameter) + _aliased(parameter) + _extrapolated(parameter) + _unit_of_time(parameter)
+        found += _empty_classes(parameter)
     return found

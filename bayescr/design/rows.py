@@ -103,6 +103,11 @@ class Rows:
         """For each row, the position in `new` that it answers."""
         return np.repeat(self.source, self.constant.shape[1])[self.shown]
 
+    @property
+    def set_of_row(self) -> NDArray:
+        """For shares, the set that each row belongs to."""
+        return self.shown // self.constant.shape[1]
+
     @cached_property
     def keys(self) -> list[Key]:
         """The rows. Those in which the space's alias word is 1 go under the alias, as c does for p."""
@@ -150,6 +155,8 @@ class Rows:
         offset = self._at(self.parameter.space.offset)
         no_offset = np.isclose((np.exp(offset) * free).sum(1, keepdims=True), 1)
         against_one = ~free | (free.sum(1, keepdims=True) == 1)
+        if self.parameter.formula.offsets:
+            against_one = free.sum(1, keepdims=True) == 1
         return (one_predictor & no_offset & against_one).ravel()[self.shown] & self.estimated
 
     @property
@@ -179,8 +186,25 @@ class Rows:
             found[word] = values[free.ravel()]
         return found
 
+    def cells_of(self, rows: NDArray) -> dict[str, NDArray]:
+        """The value of each of the formula's words, in some free rows."""
+        place_among_free = np.cumsum(np.isnan(self.constant)) - 1
+        return {word: values[place_among_free[self.shown[rows]]] for word, values in self._words().items()}
+
+    def at_zero(self) -> NDArray:
+        """Each row's predictor where θ is 0, which is to be added to `matrix` times θ."""
+        free = np.isnan(self.constant)
+        found = np.zeros(free.shape)
+        if self.parameter.formula.offsets:
+            found[free] = self.parameter.at_zero(self._words(), free.sum())
+        if self.parameter.space.reference is not None:
+            found -= (
+                found.sum(1, keepdims=True) / free.sum(1).clip(1)[:, None] * self._at(self.parameter.space.reference)
+            )
+        return found.ravel()[self.shown]
+
     def free_predictors(self, theta: Tensor, effects: Effects) -> Tensor:
-        """The formula's predictor in each free row."""
+        """The formula's predictor in each free row, on the chosen link."""
         return self.parameter.linear(theta, effects, self._words(), int(np.isnan(self.constant).sum()))
 
     def row_of_cell(self) -> NDArray:
@@ -251,16 +275,19 @@ class Rows:
         return found
 
     def eta(self, theta: Tensor, effects: Effects) -> Tensor:
-        """Each row on its link scale."""
+        """Each row on its own link scale."""
+        parameter = self.parameter
         free = np.isnan(self.constant)
-        known = np.nan_to_num(self.constant) + self._at(self.parameter.space.offset)
+        known = np.nan_to_num(self.constant) + self._at(parameter.space.offset)
         if free.all() and free.any() and not known.any():
-            return self.free_predictors(theta, effects)
+            return parameter.to_own_link(self.free_predictors(theta, effects))
         if free.any():
             place_among_free = np.cumsum(free).reshape(free.shape) - 1
-            eta = known + self.free_predictors(theta, effects)[place_among_free] * free
+            eta = known + parameter.to_own_link(self.free_predictors(theta, effects))[place_among_free] * free
         else:
             eta = pt.as_tensor(known)
+        if parameter.tied_shares is not None:
+            eta = parameter.tied_shares.applied(eta, self._at(parameter.tied_shares.tie_of_cell), theta)
         if self.shares:
             eta = share_logits(eta, free.shape[1])
         return eta.ravel()[self.shown]

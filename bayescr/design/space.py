@@ -1,8 +1,8 @@
 """What a family tells the design about a parameter: its cells, and the words that describe them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypedDict, Unpack
+from typing import NamedTuple, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from bayescr.design.links import LOGIT, Link
 from bayescr.design.priors import Prior
 from bayescr.encounters.animals import Animals, is_factor
-from bayescr.errors import ModelError, suggest
+from bayescr.errors import ModelError, listing, suggest
 
 GROUP, COVARIATE, STATE, OTHER, TIME = range(5)  # the order of the dimensions in a label
 BUILT_IN = "a word of the formulas"
@@ -24,6 +24,13 @@ def number_label(value: float) -> str:
     return f"{value:.0f}" if is_long_whole_number else f"{value:g}"
 
 
+class Gaps(NamedTuple):
+    """The cells in which a word is not known, and a function that says so, given the position of one."""
+
+    cells: NDArray
+    explain: Callable[[tuple[int, ...]], str]
+
+
 @dataclass(frozen=True)
 class Variable:
     """A formula's word, as an array that broadcasts against the parameter's cells.
@@ -32,7 +39,7 @@ class Variable:
     arithmetic. A report shows the variable by the dimensions `along`, or else holds it at `typical`,
     or else treats it as a dimension of its own. `observed` marks the values that are data, if others are
     points of a grid. `origin` says where the user's own words come from, and `hides` is
-    the origin of another word of the same name.
+    the origin of another word of the same name. A formula is refused if it estimates a cell in one of the `gaps`.
     """
 
     values: NDArray
@@ -45,6 +52,7 @@ class Variable:
     observed: NDArray | None = None
     origin: str = BUILT_IN
     hides: str = ""
+    gaps: Gaps | None = None
 
     def label(self, name: str, value: float) -> str:
         """How one of its values appears in the name of a row."""
@@ -125,6 +133,15 @@ def from_column(column: pd.Series, weights: NDArray | None = None, **options: Un
     return Variable(values, typical=np.average(values, weights=weights), **options)
 
 
+def as_factor(word: Variable) -> Variable:
+    """A number as a factor, with a level for each of its values."""
+    numbers, codes = np.unique(word.values, return_inverse=True)
+    levels = tuple(number_label(number) for number in numbers)
+    if len(set(levels)) < len(levels):
+        levels = tuple(repr(number) for number in numbers.tolist())
+    return replace(word, values=codes.reshape(word.values.shape), levels=levels, numbers=numbers, typical=None)
+
+
 def animal_words(data: Animals) -> Words:
     """The data's own columns, one cell per record."""
     words = {}
@@ -168,6 +185,40 @@ def time_words(
     for name, values in covariates.items():
         words[name] = _occasion_covariate(name, values, labels, span)
     return words
+
+
+def session_words(
+    data: Animals, labels: Sequence[str], covariates: Mapping[str, Sequence[float | str]] | None
+) -> Words:
+    """The covariates of the sessions, one cell each."""
+    words: Words = {}
+    for name, values in (covariates or {}).items():
+        if isinstance(values, Mapping):
+            by_label = {str(label): value for label, value in values.items()}
+            values = [by_label.get(label, np.nan) for label in labels]
+        if name in ("time", "trend", "session", "x", "y", *data.covariates, *getattr(data, "varying", ())):
+            raise ModelError(f"session_covariates[{name!r}] has the name of a column or of a word. Choose another.")
+        if np.ndim(values) != 1 or len(values) != len(labels):
+            raise ModelError(
+                f"session_covariates[{name!r}] needs one value for each of the {len(labels)} sessions "
+                f"({listing(labels)}), not {values!r}."
+            )
+        column = pd.Series(list(values))
+        if column.isna().any():
+            raise ModelError(f"session_covariates[{name!r}] is missing for session {labels[column.isna().argmax()]}.")
+        if not pd.api.types.is_numeric_dtype(column):
+            column = column.astype("category")
+        words[name] = replace(from_column(column), along=("session",), typical=None, origin="a session's covariate")
+    return words
+
+
+def words_at(words: Mapping[str, Variable | str], positions: NDArray | slice) -> Words:
+    """The same words, with the cells at these positions."""
+    chosen = dict(words)
+    for name, word in words.items():
+        if isinstance(word, Variable):
+            chosen[name] = replace(word, values=word.values[positions])
+    return chosen
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayescr.encounters import published, schnabel, summaries
 from bayescr.encounters.animals import Animals, Description, distinct_rows
+from bayescr.encounters.varying import Varying
 from bayescr.errors import DataError
 from bayescr.limits import check_limit
 
@@ -47,6 +48,10 @@ class Histories(Animals):
         One row per record. `groups` names the columns that divide the population.
     measurements : dict of arrays, records by occasions
         Covariates that change and are known only at capture.
+    varying : dict
+        Covariates that change and are known whether or not the animal was caught. Each has `values` and `levels`.
+    initial_age : array or None
+        Each record's age at its first capture.
     occasions, intervals, states
         Labels of the occasions, the time between them, and labels of the states.
     notes : tuple of str
@@ -62,6 +67,8 @@ class Histories(Animals):
     states: tuple[str, ...] = ("1",)
     measurements: Mapping[str, NDArray] = field(default_factory=dict)
     only_live: bool = False
+    varying: Mapping[str, Varying] = field(default_factory=dict)
+    initial_age: NDArray | None = None
 
     @classmethod
     def build(
@@ -253,7 +260,18 @@ class Histories(Animals):
     def to_frame(self) -> pd.DataFrame:
         """The records as RMark keeps them: `ch`, `freq` (negative for losses) and the covariates."""
         records = pd.DataFrame({"ch": self.strings(), "freq": np.where(self.lost, -self.counts, self.counts)})
-        return pd.concat([records, self.covariates], axis=1)
+        added = {} if self.initial_age is None else {"initial_age": self.initial_age}
+        for name, covariate in self.varying.items():
+            added |= covariate.columns(name)
+        new = pd.DataFrame({name: values for name, values in added.items() if name not in self.covariates})
+        return pd.concat([records, self.covariates, new], axis=1)
+
+    def columns_of_animals(self) -> list[NDArray]:
+        """What is known of each record besides its history and `covariates`, as columns."""
+        columns = [] if self.initial_age is None else [self.initial_age]
+        for covariate in self.varying.values():
+            columns.extend(covariate.values.T)
+        return columns
 
     def without_states(self) -> Self:
         """The same histories with every state read as plain capture."""
@@ -268,7 +286,14 @@ class Histories(Animals):
         """The chosen records, by position or by a mask."""
         rows = np.arange(len(self.y))[rows]
         measurements = {name: values[rows] for name, values in self.measurements.items()}
-        return replace(self._take(rows), y=self.y[rows], lost=self.lost[rows], measurements=measurements)
+        return replace(
+            self._take(rows),
+            y=self.y[rows],
+            lost=self.lost[rows],
+            measurements=measurements,
+            varying={name: covariate.take(rows) for name, covariate in self.varying.items()},
+            initial_age=None if self.initial_age is None else self.initial_age[rows],
+        )
 
     def merged(self, keep: Sequence[str]) -> tuple[Self, NDArray]:
         measurements = {name: values for name, values in self.measurements.items() if name in keep}
@@ -276,8 +301,15 @@ class Histories(Animals):
         columns = [covariates[name] for name in covariates]
         for values in measurements.values():
             columns.extend(values.T)
-        rows, inverse = distinct_rows([*columns, *self.y.T, self.lost], len(self.y))
-        merged = replace(self, covariates=covariates, measurements=measurements).take(rows)
+        kept = replace(
+            self,
+            covariates=covariates,
+            measurements=measurements,
+            varying={name: covariate for name, covariate in self.varying.items() if name in keep},
+            initial_age=self.initial_age if "true_age" in keep else None,
+        )
+        rows, inverse = distinct_rows([*columns, *kept.columns_of_animals(), *self.y.T, self.lost], len(self.y))
+        merged = kept.take(rows)
         return replace(merged, counts=np.bincount(inverse, self.counts)), inverse
 
     def fingerprint(self) -> str:
@@ -299,4 +331,8 @@ class Histories(Animals):
             facts.append(f"{summaries.whole(self.counts[self.lost].sum())} lost on capture")
         if self.measurements:
             facts.append(f"measured at capture: {', '.join(self.measurements)}")
+        if self.varying:
+            facts.append(f"varying: {', '.join(self.varying)}")
+        if self.initial_age is not None and len(self.initial_age):
+            facts.append(f"first caught at ages {self.initial_age.min():g} to {self.initial_age.max():g}")
         return facts

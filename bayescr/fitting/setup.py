@@ -11,9 +11,11 @@ from bayescr.encounters.animals import Animals
 from bayescr.encounters.mask import Mask
 from bayescr.errors import ModelError, choose
 from bayescr.likelihood.assembly import Likelihood
+from bayescr.likelihood.contract import CountsItsCatch
 from bayescr.likelihood.simulate import Simulator
 from bayescr.likelihood.specification import Parametrisation, Specification
 from bayescr.posterior.augmentation import SizePriors
+from bayescr.twin.ends import anchored
 from bayescr.twin.maximum import Twin
 from bayescr.twin.verdict import refuse_impossible
 
@@ -87,9 +89,11 @@ class Setup:
 
         # A Dirichlet process has a twin of another shape, which `twin` builds.
         stored = None if spec.sticks else conventions.twin
-        twin_spec = replace(twin_spec, model_covariates=spec.likelihood in ("full", "poisson"), stored=stored)
+        has_unseen = self.estimates_n and spec.likelihood in ("full", "poisson")
+        twin_spec = replace(twin_spec, model_covariates=has_unseen, stored=stored)
         self.likelihood = Likelihood(twin_spec, prepared)
-        usual_kind = "full" if self.estimates_n and not self.likelihood.covariates else "conditional"
+        self._animals_differ = bool(self.likelihood.covariates or self.likelihood.varying)
+        usual_kind = "full" if self.estimates_n and not self._animals_differ else "conditional"
         self.kind = spec.likelihood or usual_kind
         self._model_notes = notes
 
@@ -133,7 +137,7 @@ class Setup:
     def posterior_likelihood(self) -> Likelihood:
         """The posterior of N needs a distribution for the covariates of unseen animals, which the twin may not have."""
         own, stored = self.likelihood, self.conventions.posterior
-        lacks_distribution = self.estimates_n and bool(own.covariates) and not own.modelled
+        lacks_distribution = self.estimates_n and self._animals_differ and not own.modelled
         if self._twin_has_all_parameters and not lacks_distribution and stored is None:
             return own
         return Likelihood(replace(self.spec, model_covariates=self.estimates_n, stored=stored), self.prepared)
@@ -141,7 +145,8 @@ class Setup:
     @cached_property
     def simulator(self) -> Simulator:
         """The simulator for values that a user chooses."""
-        return Simulator(self.posterior_likelihood if self.spec.sticks else self.likelihood)
+        twin_has_others = self.spec.sticks or isinstance(self.likelihood.family, CountsItsCatch)
+        return Simulator(self.posterior_likelihood if twin_has_others else self.likelihood)
 
     def _with_classes(self, classes: int, stored: Parametrisation | None = None) -> Twin:
         """The finite mixture that stands in for a Dirichlet process in the twin."""
@@ -171,9 +176,15 @@ class Setup:
             best_loglik = loglik
         return twins[-1]
 
+    @cached_property
+    def _anchored(self) -> Twin:
+        return anchored(Twin(self.likelihood, self.kind))
+
     def twin(self) -> Twin:
         """The maximum-likelihood twin."""
-        return self._nonparametric if self.spec.sticks else Twin(self.likelihood, self.kind)
+        if self.spec.sticks:
+            return self._nonparametric
+        return self._anchored if self.spec.links else Twin(self.likelihood, self.kind)
 
     def on_the_same_ground(self, data: Animals) -> "Setup":
         """The model for new data. A mask that was chosen from the real captures is kept, so that N is for one area."""

@@ -41,7 +41,7 @@ def labelled(table: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(pd.Index([str(key) for key in table.index], dtype=str))
 
 
-def _doubts(posterior: Posterior, key: Key, ess: float, r_hat: float) -> list[str]:
+def doubts(posterior: Posterior, key: Key, ess: float, r_hat: float) -> list[str]:
     """Why one row of the posterior should not be trusted."""
     found = []
     if posterior.unbounded and key.name in ("N", "D") and key.term is None:
@@ -75,7 +75,7 @@ def side_by_side(
         table = pd.concat([describe(values, keys, level), diagnostics], axis=1)
         table["note"] = np.array(layout.notes, object)[layout.roles == role]
         for key, ess, r_hat, note in table[["ess", "r_hat", "note"]].itertuples():
-            remarks = [notes.get(key) or note, *_doubts(posterior, key, ess, r_hat)]
+            remarks = [notes.get(key) or note, *doubts(posterior, key, ess, r_hat)]
             notes[key] = "; ".join(filter(None, remarks))
         parts.append(table.drop(columns="note"))
     joined = pd.concat(parts, axis=1).reindex(columns=COLUMNS)

@@ -13,9 +13,23 @@ from bayescr.interpreter.jit import inner, jit
 
 GIVEN, CONST, ADD, SUB, MUL, DIV, KEEP, MAX, TOP, POW, LT, LE, EQ = range(13)
 EXP, LOG, LOG1P, EXPM1, SOFTPLUS, SIGMOID, LOG1MEXP, LGAMMA, ERF, ERFC, SQRT, ABS, FROZEN = range(13, 26)
+SIN, ARCTAN, ERFCINV = range(26, 29)
 ZERO, ONE = 0, 1  # the nodes that hold these constants
 
 Integer = int | np.int64
+
+
+@inner
+def _erfcinv(x: float) -> float:
+    """By Newton's method on log erfc, which is concave, so that the steps close in from one side."""
+    tail = min(x, 2 - x)
+    if not tail > 0:
+        return math.copysign(np.inf, 1 - x) if tail == 0 else np.nan
+    y = min(np.sqrt(-math.log(tail)), 26.5)
+    for _ in range(7):
+        at_y = math.erfc(y)
+        y += math.log(at_y / tail) * at_y * math.exp(y * y) * math.sqrt(math.pi) / 2
+    return y if x <= 1 else -y
 
 
 @inner
@@ -60,6 +74,12 @@ def _apply(op: int | np.int8, x: float, y: float) -> float:
         return abs(x)
     if op == FROZEN:
         return x
+    if op == SIN:
+        return np.sin(x)
+    if op == ARCTAN:
+        return math.atan(x)
+    if op == ERFCINV:
+        return _erfcinv(x)
     return 1.0 if (x < y and op != EQ) or (x == y and op != LT) else 0.0
 
 
@@ -148,6 +168,12 @@ def reverse(op: NDArray, a: NDArray, b: NDArray, v: NDArray, g: NDArray, start: 
             g[j] += w / (2 * v[i])
         elif code == ABS:
             g[j] += w * np.sign(v[j])
+        elif code == SIN:
+            g[j] += w * np.cos(v[j])
+        elif code == ARCTAN:
+            g[j] += w / (1 + v[j] * v[j])
+        elif code == ERFCINV:
+            g[j] -= w * math.sqrt(math.pi) / 2 * math.exp(v[i] * v[i])
 
 
 @jit(_nrt=False)

@@ -39,6 +39,7 @@ TimeOfDay: TypeAlias = str | float | datetime.time | None
 Groups: TypeAlias = Names | int | Mapping[str, Sequence[str]]
 Occasions: TypeAlias = int | Sequence[object] | None
 Measurements: TypeAlias = Names | Mapping[str, Sequence[str]]
+InitialAge: TypeAlias = str | float | Mapping[str, Mapping[object, float]] | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,6 +120,8 @@ class ReadOptions(Options):
     captures: str | None
     groups: Groups
     measurements: Measurements
+    varying: Mapping[str, Sequence[str]] | None
+    initial_age: InitialAge
     occasions: Occasions
     primary: Names
     unknown: str | None
@@ -133,6 +136,25 @@ class ReadOptions(Options):
             value = getattr(self, name)
             if isinstance(value, np.integer):
                 object.__setattr__(self, name, int(value))
+        if self.varying is not None:
+            is_by_name = isinstance(self.varying, Mapping)
+            if not is_by_name or not all(np.ndim(columns) == 1 for columns in self.varying.values()):
+                raise DataError(
+                    f"varying={self.varying!r} must list a column for each occasion or interval, as in "
+                    "{'mass': ['mass1', 'mass2']}. What is known only at capture goes in measurements=."
+                )
+
+    @property
+    def age_column(self) -> str | None:
+        """The column that initial_age= names."""
+        if isinstance(self.initial_age, Mapping) and len(self.initial_age) == 1:
+            return next(iter(self.initial_age))
+        return self.initial_age if isinstance(self.initial_age, str) else None
+
+    @property
+    def varying_columns(self) -> list[str]:
+        """The columns that varying= lists."""
+        return [str(column) for columns in (self.varying or {}).values() for column in columns]
 
     @property
     def occasion_labels(self) -> Sequence[object] | None:

@@ -1,7 +1,7 @@
 """`read`: recognise the kind of source, and hand it to its reader."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -25,6 +25,7 @@ from bayescr.io.options import (
     ColumnsChoice,
     DateChoice,
     Groups,
+    InitialAge,
     Measurements,
     Names,
     ReadOptions,
@@ -38,6 +39,7 @@ from bayescr.io.problems import Problems
 from bayescr.io.records.animal_rows import from_animal_rows
 from bayescr.io.records.capture_rows import from_capture_rows
 from bayescr.io.records.live_dead import read_settled, settle_field_sheet
+from bayescr.io.records.per_animal import with_ages_and_varying
 from bayescr.io.roles import headings
 from bayescr.io.roles.histories import capture_roles
 from bayescr.io.text import FilePath, decode, read_bytes
@@ -86,6 +88,10 @@ def read_options(problems: Problems | None = None, **arguments: object) -> ReadO
 
 def read_histories(source: Source, options: ReadOptions) -> Histories:
     """What `read` does, once its arguments are gathered."""
+    return with_ages_and_varying(_read_records(source, options), options)
+
+
+def _read_records(source: Source, options: ReadOptions) -> Histories:
     notes: list[str] = []
     if isinstance(source, str | os.PathLike):
         table = _table_or_text(source, options, notes)
@@ -133,6 +139,8 @@ def read(
     missed: Codes = None,
     species: Codes = None,
     measurements: Measurements = None,
+    varying: Mapping[str, Sequence[str]] | None = None,
+    initial_age: InitialAge = None,
     unknown: str | None = None,
     blank: str | None = None,
     no_tag: Codes = None,
@@ -188,7 +196,13 @@ def read(
     species
         The species to read, of several in a sheet.
     measurements
-        Covariates that change: columns of a field sheet, or ``{"mass": [one column per occasion]}``.
+        Covariates known only at capture: columns of a field sheet, or ``{"mass": [one column per occasion]}``.
+    varying
+        Covariates, numbers or text, known for each animal whether or not it was caught:
+        ``{"mass": [one column per occasion or interval]}``.
+    initial_age
+        The age at first capture, in the unit of the intervals, for the word `true_age`: a column, one number for all,
+        or ``{"stage": {"chick": 0, "adult": 1}}``.
     no_tag
         Placeholders such as 0 or "UNK", whose rows count as untagged.
     any_tag, tag_separator
@@ -236,6 +250,8 @@ def read(
         missed=missed,
         species=species,
         measurements=measurements,
+        varying=varying,
+        initial_age=initial_age,
         unknown=unknown,
         blank=blank,
         no_tag=no_tag,

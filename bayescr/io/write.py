@@ -8,7 +8,7 @@ from typing import TypedDict
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from bayescr.encounters.animals import is_factor
 from bayescr.encounters.histories import UNKNOWN, Histories
@@ -25,6 +25,8 @@ class InpArguments(TypedDict, total=False):
     intervals: list[float]
     occasions: list[str]
     live_dead: bool
+    varying: dict[str, list[str]]
+    initial_age: str
 
 
 def _comment(text: str) -> str:
@@ -69,6 +71,24 @@ def _as_numbers(data: Histories) -> dict[str, pd.Series]:
     return dict(zip(distinct(names, own)[len(data.groups) :], columns))
 
 
+def _add_ages_and_varying(data: Histories, numbers: dict[str, pd.Series], arguments: InpArguments) -> None:
+    """Put the initial ages and the varying covariates among the numbers, with the arguments that read them back."""
+
+    def added(name: str, values: ArrayLike) -> str:
+        taken = [*data.groups, *numbers]
+        name = distinct([*taken, name], [True] * len(taken) + [False])[-1]
+        numbers[name] = pd.Series(values)
+        return name
+
+    if data.initial_age is not None:
+        arguments["initial_age"] = added("initial_age", data.initial_age)
+    for name, covariate in data.varying.items():
+        if covariate.levels is not None:
+            raise DataError(f"An .inp file holds only numbers, and {name} is text. Use data.to_frame().")
+        columns = [added(title, values) for title, values in covariate.columns(name).items()]
+        arguments.setdefault("varying", {})[name] = columns
+
+
 def _counts_by_group(data: Histories, groups: dict[str, list[str]]) -> NDArray:
     """Each record's count in its group's column, negative for losses on capture, and 0 in the other columns."""
     every_group = list(itertools.product(*groups.values()))
@@ -99,7 +119,9 @@ def write_inp(data: Histories, path: FilePath) -> InpArguments:
     groups = {name: list(data.covariates[name].cat.categories) for name in data.groups}
     counts = _counts_by_group(data, groups)
     numbers = _as_numbers(data)
-    arguments = InpArguments(groups=groups or None, covariates=list(numbers) or None)
+    arguments = InpArguments(groups=groups or None)
+    _add_ages_and_varying(data, numbers, arguments)
+    arguments["covariates"] = list(numbers) or None
     arguments["intervals"] = data.intervals.tolist()
     arguments["occasions"] = list(data.occasions)
 

@@ -23,6 +23,7 @@ from bayescr.likelihood.covariates import model_covariates
 from bayescr.likelihood.family_checks import check_attributes
 from bayescr.likelihood.mixing import Mixing
 from bayescr.likelihood.parameter_table import ParameterTable
+from bayescr.likelihood.profiles import differing_in_groups, model_profiles
 from bayescr.likelihood.specification import Parametrisation, Specification
 
 Part = str | tuple[str, str]  # of θ: a parameter, or the random effects of a parameter and a word
@@ -38,6 +39,8 @@ class Likelihood:
     ----------
     data, place
         The distinct histories, and where each of the user's records is among them.
+    covariates, varying
+        The covariates in which the animals of a group differ: those with one value, and those with one per occasion.
     parameters, owners, random
         See `ParameterTable`.
     at
@@ -59,7 +62,8 @@ class Likelihood:
 
         self.covariates = [name for name in self.data.covariates if name not in data.groups]
         self.missing = [name for name in self.covariates if self.data.covariates[name].isna().any()]
-        self.modelled = bool(self.missing or (self.covariates and spec.model_covariates))
+        self.varying = differing_in_groups(self.data)
+        self.modelled = bool(self.missing or ((self.covariates or self.varying) and spec.model_covariates))
         self.mixing = Mixing(self.data, spec.fineness)
         self.grids = self._model_covariates() if self.modelled else {}
         self._add_heterogeneity()
@@ -96,6 +100,9 @@ class Likelihood:
     def _model_covariates(self) -> Mapping[str, Grid]:
         """Sum out the covariates that are not known, and return the grids of the continuous ones."""
         spec = self.spec
+        if self.varying and spec.family_class.abundance:
+            model_profiles(self.mixing, self.varying, self.missing)
+            return {}
         return model_covariates(
             self.mixing,
             unseen=spec.family_class.abundance,
@@ -145,6 +152,10 @@ class Likelihood:
         for name, parameter in self.parameters.items():
             if not parameter.space.below:
                 continue
+            if parameter.link is not None and np.any(self.ceiling(name) < 1):
+                raise ModelError(
+                    f"links= cannot be given for {name} while {parameter.space.below} is fixed below 1. Leave one out."
+                )
             fixed_values = LOGIT.invert(parameter.constant)
             if np.any(fixed_values > self.ceiling(name) * (1 + ROUNDING)):
                 raise ModelError(
@@ -185,6 +196,10 @@ class Likelihood:
     def with_fineness(self, fineness: int) -> "Likelihood":
         """The same likelihood, with its integrals taken on other grids."""
         return Likelihood(replace(self.spec, fineness=fineness, stored=None), self._given_data)
+
+    def with_anchors(self, anchors: Mapping[str, tuple[int, ...]]) -> "Likelihood":
+        """The same likelihood, with these parameters' θ as their values in some cells. See design/anchors.py."""
+        return Likelihood(replace(self.spec, anchors=anchors, stored=None), self._given_data)
 
     def to_store(self) -> Parametrisation:
         """What θ means, for a saved fit."""

@@ -22,6 +22,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pytensor.tensor as pt
@@ -30,13 +31,14 @@ from numpy.typing import NDArray
 from bayescr.design.links import LOG, Link
 from bayescr.design.parameter import Parameter, Predictor
 from bayescr.design.quantity import Quantity
-from bayescr.design.space import Space, Variable, Words, animal_words, factor, join_words, spread, time_words
+from bayescr.design.space import Space, Variable, Words, animal_words, join_words, spread, time_words
 from bayescr.design.tensors import Tensor
 from bayescr.design.units import typical_interval
 from bayescr.encounters.animals import Animals
 from bayescr.encounters.histories import UNSAMPLED, Histories
 from bayescr.likelihood.drawn import Drawn, Kinds
 from bayescr.likelihood.maths import log
+from bayescr.likelihood.record_words import age_words, varying_words
 from bayescr.likelihood.schedule import after_loss, sampled_cells, unsampled_cells, with_losses
 
 Predictors = Mapping[str, Predictor]
@@ -64,6 +66,14 @@ class Terms:
     log_unseen: Tensor | None = None
     log_seen: Tensor | None = None
     log_expected: Tensor | None = None
+
+
+@runtime_checkable
+class CountsItsCatch(Protocol):
+    """A `conditional` family whose likelihood also has a term for how many animals were caught."""
+
+    def log_catch(self, predictors: Predictors, seen: Tensor) -> Tensor:
+        """That term, given the number of animals (records,) like each record."""
 
 
 class Family(ABC):
@@ -254,24 +264,28 @@ class HistoryFamily(Family):
     def words(self, span: slice, ndim: int, /, **more: Variable | str) -> Words:
         """The words for a parameter with `ndim` axes: the records, the occasions in `span`, and then any others.
 
-        They are `time`, `trend`, the occasion covariates, the data's columns and the family's own words, `more`.
+        They are `time`, `trend`, the occasion covariates, the data's columns (`varying` ones too) and the
+        family's own words, `more`.
         A string in place of a word is the reason that it cannot be used. A column of the data wins over another word
         of its name, except over those that label rows.
         """
         occasions = spread(time_words(self.data.occasions, self.times, span, self.time_covariates), 1, ndim)
-        columns = spread(self.animals, 0, ndim)
+        columns = spread(self.animals, 0, ndim) | self.varying_words(span, ndim)
         labelling = {name: more[name] for name in self.data.groups if name in more and name in ("state", "to", "move")}
         labelling["time"] = occasions["time"]
         return join_words(more, occasions, columns, labelling)
 
+    def varying_words(self, span: slice, ndim: int) -> Words:
+        """The words for covariates known for each animal on every occasion, laid out as in `words`."""
+        may_lack = np.zeros((self.n_records, self.T), bool)
+        if not (self.abundance or self.conditional) and self.data.y.shape[1] == self.T:
+            is_of_intervals = span.stop == -1  # then the loss on an occasion ends the need for that occasion's value
+            may_lack = self.data.lost[:, None] & (self.t + is_of_intervals > self.data.last[:, None])
+        return varying_words(self.data, self.data.occasions, span, ndim, may_lack)
+
     def since_marking(self, span: slice, ndim: int, first: NDArray) -> Words:
-        """The words `cohort` and `age`, laid out as in `words`. `first` (records,) is the occasion of marking."""
-        elapsed = (self.times[span] - self.times[:, None]).round(9).clip(0)  # by cohort and occasion
-        ages, codes = np.unique(elapsed, return_inverse=True)
-        labels = [f"{age:.9g}" for age in ages]
-        age = factor(labels, codes.reshape(self.T, -1)[first], numbers=ages, prefix="age=")
-        cohort = factor(self.data.occasions, first, numbers=self.t + 1.0, prefix="cohort=")
-        return spread({"cohort": cohort, "age": age}, 0, ndim)
+        """`cohort`, `age` and `true_age`, laid out as in `words`. `first` (records,) is the occasion of marking."""
+        return spread(age_words(self.data, self.data.occasions, self.times, span, first), 0, ndim)
 
     @cached_property
     def sampled(self) -> NDArray:

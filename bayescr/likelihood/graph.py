@@ -27,20 +27,12 @@ from bayescr.design.rows import Rows
 from bayescr.design.tensors import Tensor, pick
 from bayescr.errors import listing
 from bayescr.likelihood.assembly import Likelihood
-from bayescr.likelihood.contract import Family, Terms
+from bayescr.likelihood.contract import CountsItsCatch, Family, Terms
 from bayescr.likelihood.family_checks import check_terms, required
-from bayescr.likelihood.maths import log_complement
+from bayescr.likelihood.maths import log_complement, log_falling
 from bayescr.likelihood.rates import Rates
 
-STIRLING_FROM = 1e4  # unseen animals, past which the difference of two log-gamma functions loses digits
 TRACE = 1e-9  # added to a count of animals that is used as a weight, since a group may have none
-
-
-def log_falling(f0: Tensor, n: Tensor) -> Tensor:
-    """log N! / (N - n)! with N = n + f0, by Stirling's series where the gamma functions would cancel."""
-    x = f0 + 1
-    stirling = (x - 0.5) * pt.log1p(n / x) + n * pt.log(x + n) - n + (1 / (x + n) - 1 / x) / 12
-    return pt.switch(x > STIRLING_FROM, stirling, pt.gammaln(x + n) - pt.gammaln(x))
 
 
 def join(tensors: Sequence[Tensor]) -> Tensor:
@@ -180,7 +172,15 @@ class Graph:
     @cached_property
     def conditional(self) -> Tensor:
         """The conditional log-likelihood."""
-        return (self.counts * self.log_given_seen).sum()
+        return (self.counts * self.log_given_seen).sum() + self.log_catch
+
+    @cached_property
+    def log_catch(self) -> Tensor | float:
+        """The log-probability of the numbers caught, in a family without N that has a model for them."""
+        if not isinstance(self.family, CountsItsCatch):
+            return 0.0
+        seen, _ = self.by_record(self.none_unseen)
+        return self.family.log_catch(self.predictors, seen)
 
     def full(self, f0: Tensor) -> Tensor:
         """The full log-likelihood, with f0 animals unseen in each group."""
@@ -248,6 +248,8 @@ class Graph:
             if parameter.size and parameter.space.role == "estimate":
                 columns, aliased = parameter.design.names, parameter.design.aliased
                 notes = [f"aliased with {listing(aliased[column])}" if column in aliased else "" for column in columns]
+                for column in np.flatnonzero(~parameter.to_coefficients.any(1)):  # same= has left it no freedom
+                    notes[column] = "fixed"
                 quantity = Quantity(
                     f"{name}_coefficient",
                     parameter.coefficients(self.theta[name]),

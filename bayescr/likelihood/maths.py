@@ -11,6 +11,7 @@ from bayescr.design.tensors import Tensor
 
 TINY = 1e-300
 LONG_STUDY = 35  # intervals
+STIRLING_FROM = 1e4  # unseen animals, past which the difference of two log-gamma functions loses digits
 
 
 def log(x: Tensor) -> Tensor:
@@ -42,6 +43,13 @@ def log_shares(eta: Tensor) -> Tensor:
     """The logarithms of shares that sum to 1 along the last axis."""
     below_top = eta - eta.max(-1, keepdims=True)  # first, so that the sum is exact however large eta is
     return below_top - pt.log(pt.exp(below_top).sum(-1, keepdims=True))
+
+
+def log_falling(f0: Tensor, n: Tensor) -> Tensor:
+    """log N! / (N - n)! with N = n + f0, by Stirling's series where the gamma functions would cancel."""
+    x = f0 + 1
+    stirling = (x - 0.5) * pt.log1p(n / x) + n * pt.log(x + n) - n + (1 / (x + n) - 1 / x) / 12
+    return pt.switch(x > STIRLING_FROM, stirling, pt.gammaln(x + n) - pt.gammaln(x))
 
 
 def largest(x: Tensor) -> Tensor:

@@ -6,15 +6,18 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from bayescr.design.anchors import anchor, has_ends
+from bayescr.design.chosen_link import chosen_link
 from bayescr.design.format1 import Format1Parameter
-from bayescr.design.formula import FormulaOrNumber, words_in
+from bayescr.design.formula import FormulaOrNumber, parse, words_in
 from bayescr.design.labels import is_coefficient, owner
 from bayescr.design.links import LOG
 from bayescr.design.parameter import Parameter
 from bayescr.design.priors import Prior
-from bayescr.design.space import BUILT_IN, Space, Variable, place
+from bayescr.design.same import share_values
+from bayescr.design.space import BUILT_IN, Space, Variable, as_factor, place
 from bayescr.encounters.animals import Animals
-from bayescr.errors import ModelError, suggest
+from bayescr.errors import ModelError, choose, listing, suggest
 from bayescr.likelihood.contract import Family
 from bayescr.likelihood.mixing import Mixing
 from bayescr.likelihood.specification import Specification
@@ -26,9 +29,24 @@ LOG_SD_START = -0.7  # the search starts with that sd at about half a unit
 def _unusable_columns(data: Animals) -> dict[str, str]:
     """For each column of the user's data, why a parameter that does not have it as a word cannot use it."""
     reasons = dict.fromkeys(data.covariates, "it describes the animals.")
+    reasons.setdefault("true_age", "only a model that follows animals from their first capture knows their ages.")
+    for name in getattr(data, "varying", ()):
+        reasons[name] = "it varies over the occasions, and this parameter does not."
     for name in getattr(data, "measurements", ()):
         reasons[name] = "it changes between captures. Fit to data.averaged() to use each animal's mean."
     return reasons
+
+
+def _with_random_factors(space: Space, text: str) -> Space:
+    """A number that has only a random effect, as a site's number may, is a factor."""
+    formula = parse(text)
+    in_fixed_terms = {word for atom in formula.atoms for word in atom.words}
+    words = dict(space.words)
+    for name in set(formula.random) - in_fixed_terms - {"individual"}:
+        word = words.get(name)
+        if isinstance(word, Variable) and word.levels is None:
+            words[name] = replace(as_factor(word), prefix=f"{name}=")
+    return replace(space, words=words)
 
 
 class ParameterTable:
@@ -59,6 +77,7 @@ class ParameterTable:
                 _, alias = space.alias
                 self.owners[alias] = name
 
+        self._refuse_stray_rows()
         formulas = {**spec.formulas, **mixing.formulas}
         for name, space in spaces.items():
             formula = formulas.get(name, "~ 1")
@@ -91,6 +110,8 @@ class ParameterTable:
         node = space.words.get(f"individual {name}")
         if isinstance(node, Variable):
             space = replace(space, words={**space.words, "individual": replace(node, typical=0.0)})
+        if isinstance(formula, str) and not self._spec.legacy:
+            space = _with_random_factors(space, formula)
         if self._spec.sticks and "mixture" in words_in(formula):
             space = replace(space, role="none")  # the classes have no identity to report
         return space
@@ -109,14 +130,45 @@ class ParameterTable:
         if spec.legacy:
             with_priors = [key.split(":", 1)[1] for key in spec.priors if key.startswith(f"{name}:")]
             self.parameters[name] = Format1Parameter(name, space, formula, pins, real, stored, with_priors)
-        else:
-            self.parameters[name] = Parameter(name, space, formula, pins, real, stored)
+            return
+        link = chosen_link(name, space, spec.links.get(name))
+        parameter = self.parameters[name] = Parameter(name, space, formula, pins, real, stored, link)
+        if link is not None and link.has_ends and parameter.formula.random:
+            raise ModelError(
+                f"links[{name!r}]={link.name!r} has ends, which a normal random effect would always pass. Use a link "
+                f"that has none, such as {space.link.name!r}, or leave out (1 | {parameter.formula.random[0]})."
+            )
+        same = [labels for labels in spec.same if self.owners[owner(labels[0])] == name]
+        if same:
+            share_values(parameter, same)
+        if name in spec.anchors and stored is None and has_ends(parameter):
+            anchor(parameter, spec.anchors[name])
+
+    def _refuse_stray_rows(self) -> None:
+        """Links and shared values must name parameters, and each shared value only one."""
+        for name in self._spec.links:
+            choose("links", name, dict.fromkeys(self.owners.values()))
+        for labels in self._spec.same:
+            for label in labels:
+                if owner(label) not in self.owners or is_coefficient(label):
+                    raise ModelError(
+                        f"same= names {label!r}, which is no row of a parameter. {suggest(owner(label), self.owners)}"
+                    )
+            parameters = dict.fromkeys(self.owners[owner(label)] for label in labels)
+            if len(parameters) > 1:
+                raise ModelError(
+                    f"same={list(labels)!r} joins {listing(parameters)}, but only rows of one parameter can share a "
+                    "value. To tie different parameters, give them one variable of your own with model.observe."
+                )
 
     def _add_sd(self, name: str, word: str) -> None:
         """The standard deviation of a parameter's random effect."""
         parameter = self.parameters[name]
         if word != "individual" and parameter.words[word].levels is None:
-            raise ModelError(f"(1 | {word}) needs a factor, such as time or cohort, or `individual`.")
+            raise ModelError(
+                f"(1 | {word}) needs a factor, but this formula also uses {word} as a number. For a trend with random "
+                "years, write trend + (1 | time); otherwise copy the column under another name."
+            )
         sd_name = f"{name}_sd" if word == "individual" else f"{name}_sd_{word}"
         self._refuse_taken(sd_name, self.owners)
         self.random[name, word] = sd_name

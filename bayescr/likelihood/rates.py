@@ -1,7 +1,7 @@
 """From θ to each parameter's predictor, per unit of time, with growth kept at or above survival.
 
 θ holds the levels of a rate over the study's typical interval (see design/units.py), so that one set of starting
-values and limits serves every unit of time.
+values and limits serves every unit of time. It holds them on the parameter's own link, whichever the user has chosen.
 """
 
 from collections.abc import Mapping
@@ -10,6 +10,7 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
+from bayescr.design.anchors import has_ends, past_the_ends
 from bayescr.design.given import GivenRows
 from bayescr.design.links import LOGIT
 from bayescr.design.parameter import Effects, Parameter, Predictor
@@ -42,26 +43,26 @@ def log_survival(parameter: Parameter, predictors: Mapping[str, Predictor]) -> T
 
 
 def per_unit(parameter: Parameter, theta: Tensor, predictors: Mapping[str, Predictor]) -> Tensor:
-    """A parameter's θ with its levels per unit of time."""
+    """A parameter's θ with its levels per unit of time, and on the chosen link."""
     space = parameter.space
     n_levels = parameter.n_levels
-    if space.interval == 1 or not n_levels:
+    if (space.interval == 1 and parameter.link is None) or not n_levels:
         return theta
     log_phi = log_survival(parameter, predictors)
     if log_phi is not None:
         log_phi = log_phi * space.interval
     eta = compound(theta[:n_levels] * space.scale, space.link, 1 / space.interval, log_phi)
-    return pt.concatenate([eta / parameter.scale, theta[n_levels:]])
+    return pt.concatenate([parameter.to_chosen_link(eta) / parameter.scale, theta[n_levels:]])
 
 
 def over_interval(parameter: Parameter, theta: Tensor, predictors: Mapping[str, Predictor]) -> Tensor:
     """The reverse of `per_unit`."""
     space = parameter.space
     n_levels = parameter.n_levels
-    if space.interval == 1 or not n_levels:
+    if (space.interval == 1 and parameter.link is None) or not n_levels:
         return theta
     log_phi = log_survival(parameter, predictors)
-    eta = compound(theta[:n_levels] * parameter.scale, space.link, space.interval, log_phi)
+    eta = compound(parameter.to_own_link(theta[:n_levels] * parameter.scale), space.link, space.interval, log_phi)
     return pt.concatenate([eta / space.scale, theta[n_levels:]])
 
 
@@ -107,7 +108,7 @@ class Rates:
         if parameter.space.above:
             floor = self.predictors[parameter.space.above]
             own, other = _pairs(parameter, floor.index)
-            self._bend(parameter, own, log_sigmoid(floor.values[other]), direction=1)
+            self._bend(parameter, own, parameter.to_chosen_link(log_sigmoid(floor.values[other])), direction=1)
         if parameter.space.below:
             own, ceiling = _pairs(parameter, self.likelihood.ceiling(parameter.name))
             binds = ceiling < 1
@@ -129,6 +130,15 @@ class Rates:
         places = np.full(parameter.size, len(levels))  # the other elements of θ take the zero
         places[levels] = np.arange(len(levels))
         self.theta[name] += direction * move_or_zero[places]
+
+    @property
+    def past_the_ends(self) -> dict[str, Tensor]:
+        """For each parameter whose link has ends that its formula could pass, how far each cell lies past them."""
+        found = {}
+        for name, parameter in self.likelihood.parameters.items():
+            if has_ends(parameter) and not parameter.saturated and name not in self.given:
+                found[name] = past_the_ends(parameter, self.theta[name])
+        return found
 
     @property
     def log_jacobian(self) -> Tensor:

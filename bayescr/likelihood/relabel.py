@@ -18,8 +18,13 @@ def _prior_tells_apart(parameter: Parameter, key: str) -> bool:
 
 
 def _told_apart(likelihood: Likelihood, parameter: Parameter, posterior: bool) -> bool:
-    """Whether a fixed value, or in the posterior a prior, treats the classes differently."""
-    if "mixture" in parameter.pinned_words:
+    """Whether a fixed or shared value, or in the posterior a prior, treats the classes differently."""
+    if "mixture" in (*parameter.pinned_words, *parameter.tied_words):
+        return True
+    is_lopsided = parameter.formula.offsets or (parameter.link and parameter.link.name in ("log", "cloglog", "loglog"))
+    if parameter.name == "pi" and is_lopsided and not parameter.saturated:  # 1 - pi is then another model
+        return True
+    if parameter.anchored and "mixture" in parameter.words:  # the anchors were chosen with the classes in order
         return True
     if not posterior or "mixture" not in parameter.words:
         return False

@@ -1,6 +1,6 @@
 """A model apart from its data: what a `Model` hands to the engine."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -55,6 +55,9 @@ class Specification:
         meanings are not averaged over models.
     details
         A line for the heading of the printed model.
+    links, same, anchors
+        The engine sets these from the user's arguments: each parameter's link, and lists of rows that share a value.
+        The last is for a link with ends: see design/anchors.py.
     priors, model_covariates, fineness, legacy, stored
         The engine sets these: the user's priors; whether covariates get a distribution even when none is missing; the
         refinements so far; whether θ is laid out by the rules of saved format 1, under which nothing that was accepted
@@ -78,6 +81,9 @@ class Specification:
     fineness: int = 0
     legacy: bool = False
     stored: Parametrisation | None = None
+    links: Mapping[str, str] = field(default_factory=dict)
+    same: Sequence[Sequence[str]] = ()
+    anchors: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
 
     @property
     def words(self) -> list[str]:

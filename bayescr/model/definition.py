@@ -1,9 +1,9 @@
 """The half of a model that a family's author writes: its options, and how they make a specification."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property, partial
-from typing import ClassVar, Self, dataclass_transform
+from typing import TYPE_CHECKING, ClassVar, Self, dataclass_transform
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from bayescr.errors import ModelError, listing
 from bayescr.fitting.setup import Conventions, Recipe, Setup
 from bayescr.interpreter.untraced import untraced
 from bayescr.likelihood.specification import Specification
+from bayescr.model.shared import add_shared_options, checked_links, checked_same, with_classes
 
 HOLDS = {
     "m-array": "only an m-array",
@@ -33,7 +34,11 @@ CONSTANT = "~ 1"
 class FrozenOptions:
     """Every subclass is a frozen dataclass: its annotated names are the arguments of its constructor."""
 
+    shared_options: ClassVar[tuple[str, ...]] = ()  # those that the engine has added, and so attends to
+
     def __init_subclass__(cls) -> None:
+        if "specify" in vars(cls) and cls.__module__ != __name__:
+            cls.shared_options += add_shared_options(cls)
         dataclass(frozen=True, eq=False, repr=False)(cls)
         del cls.__setattr__  # only the options are frozen; users may keep labels of their own on a model
 
@@ -63,6 +68,9 @@ class Definition(FrozenOptions):
     _: KW_ONLY
     priors: Mapping[str, object] | None = None
     fixed: Mapping[str, float] | None = None
+    if TYPE_CHECKING:  # see shared.py
+        links: Mapping[str, str] | None = None
+        same: Sequence[Sequence[str]] | None = None
 
     def prepare(self) -> Animals:
         """The data as the family needs them. By default they are used as they are, and may not have states."""
@@ -137,12 +145,22 @@ class Definition(FrozenOptions):
             raise ModelError(f"{name} cannot be fitted to {data.source}, which holds {holds}.")
 
     def _refuse_options(self) -> None:
-        for name in ("priors", "fixed", "time_covariates"):
+        for name in ("priors", "fixed", "time_covariates", "move_covariates", "session_covariates"):
             value = getattr(self, name, None)
             if not isinstance(value or {}, Mapping):
                 raise ModelError(f"{name} must be a dictionary by name, not {value!r}.")
+        kinds = ("time_covariates", "move_covariates", "session_covariates")
+        names = [name for kind in kinds for name in getattr(self, kind, None) or ()]
+        repeated = [name for name in names if names.count(name) > 1]
+        if repeated:
+            raise ModelError(f"Two covariates are called {repeated[0]!r}. Rename one.")
         for name, values in (getattr(self, "time_covariates", None) or {}).items():
-            if np.ndim(values) != 1 or name in ("time", "trend", *self.data.covariates):
+            if np.ndim(values) != 1 or name in (
+                "time",
+                "trend",
+                *self.data.covariates,
+                *getattr(self.data, "varying", ()),
+            ):
                 raise ModelError(f"time_covariates[{name!r}] must be a list, under a name that is not in use.")
 
     @cached_property
@@ -159,14 +177,26 @@ class Definition(FrozenOptions):
         given = {option.name: getattr(self, option.name) for option in fields(self) if option.name != "data"}
         return given | {"priors": self._read_priors or None}
 
-    def _whole_specification(self) -> Specification:
+    def _shared(self, name: str) -> object:
+        """One of the options that the engine has added; or None if the family has its own of that name."""
+        return getattr(self, name) if name in self.shared_options else None
+
+    def _whole_specification(self, prepared: Animals) -> Specification:
         """The family's own specification, with the options that all families share."""
         spec = self.specify()
-        time_covariates = getattr(self, "time_covariates", None)
-        if time_covariates and not set(time_covariates) & set(spec.words):
-            self.note_unused("time_covariates", f"no formula uses {listing(time_covariates)}")
+        for name in ("time_covariates", "move_covariates", "session_covariates"):
+            covariates = getattr(self, name, None)
+            if covariates and not set(covariates) & set(spec.words):
+                self.note_unused(name, f"no formula uses {listing(covariates)}")
+        if {"classes", "pi"} <= set(self.shared_options):
+            spec = with_classes(spec, prepared, self.arguments["classes"], self.arguments["pi"])  # type: ignore[arg-type]
+            if "pi" not in spec.formulas:
+                for name in ("classes", "pi"):
+                    self.note_unused(name, "no formula has the word `mixture`, as p='~ mixture' does")
         return replace(
             spec,
+            links=checked_links(self._shared("links")),
+            same=checked_same(self._shared("same")),
             likelihood=spec.likelihood or getattr(self, "likelihood", None),
             priors=self._read_priors,
             fixed={**spec.fixed, **(self.fixed or {})},
@@ -198,7 +228,7 @@ class Definition(FrozenOptions):
             recipe = Recipe(name, self.title or name, self.source, self.arguments, build)
             self._note_possible_pairs()
             prepared = self.prepare()
-            spec = self._whole_specification()
+            spec = self._whole_specification(prepared)
             setup = Setup(recipe, self.conventions, self.data, prepared, spec, self.for_twin(spec), self._notes)
         self._note_stray_formulas(spec.formulas, list(setup.likelihood.parameters))
         return setup

@@ -16,6 +16,8 @@ from bayescr.observing.arguments import Arguments
 def _block_of_rows(given: GivenRows) -> Block:
     """As many of the given rows as are free to vary apart under the formula."""
     name = given.rows.parameter.name
+    if given.rows.parameter.tied_shares is not None:
+        raise ModelError(f"same= ties shares of {name}, so give all of its rows or none.")
     matrix = given.rows.matrix()[given.chosen]
     kept: list[int] = []
     for row in range(len(matrix)):
@@ -26,7 +28,15 @@ def _block_of_rows(given: GivenRows) -> Block:
             f"With {name}={given.rows.parameter.spec!r}, the rows given are not free to vary apart, so it is unclear "
             "what the others would be. Give all the rows, or fewer."
         )
-    return Block(name, f"the rows given for {name}", SUPPLIED, matrix[kept], value=given.eta[np.array(kept, int)])
+    return Block(
+        name,
+        f"the rows given for {name}",
+        SUPPLIED,
+        matrix[kept],
+        given.rows.parameter.space.link,
+        value=given.eta[np.array(kept, int)],
+        at_zero=given.rows.at_zero()[given.chosen][kept],
+    )
 
 
 def _refuse_more(name: str, reason: str, likelihood: Likelihood, arguments: Arguments) -> None:

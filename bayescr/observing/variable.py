@@ -15,6 +15,7 @@ from bayescr.design.tensors import Tensor, pick
 from bayescr.errors import ModelError
 from bayescr.fitting.setup import Setup
 from bayescr.interpreter.untraced import untraced
+from bayescr.likelihood.contract import CountsItsCatch
 from bayescr.likelihood.graph import join
 from bayescr.likelihood.rates import Rates
 from bayescr.observing.animals import as_census, as_table, columns, each_animal, new_histories
@@ -124,6 +125,11 @@ def observe(setup: Setup, name: str, values: Mapping[str, Tensor | ArrayLike], M
     model = _open_model(name)
     if setup.data.kind == "plan" or not setup.data.n_animals:
         raise ModelError(f"There are no captures in {setup.data.source}, so there is nothing to observe.")
+    if isinstance(setup.likelihood.family, CountsItsCatch):
+        raise ModelError(
+            "observe gives each animal a term of its own, and this likelihood has none for the catch. "
+            "Build the model with likelihood='conditional'."
+        )
     likelihood = own_likelihood(setup)
     has_n = setup.estimates_n and setup.kind == "full" and not likelihood.sets_size
     _refuse_stray_sizes(setup, values, has_n, M)

@@ -49,6 +49,14 @@ def _within_limits(readout: Readout, theta: NDArray, size: int) -> NDArray:
     return theta
 
 
+def _rows_in_range(past: NDArray) -> NDArray:
+    """The draws in which no parameter passes the ends of its link."""
+    inside = np.flatnonzero(past.max(0) < 0)
+    if not len(inside):
+        raise ModelError("The priors leave almost no chance that a parameter stays within its range. Narrow them.")
+    return inside
+
+
 def _rows_in_order(likelihood: Likelihood, theta: NDArray, order: NDArray) -> NDArray:
     """The draws whose classes rise in this order."""
     by_class = theta @ class_means(likelihood)[order].T
@@ -80,16 +88,20 @@ def prior_draws_with_psi(
     readout = Readout(likelihood)
     limited = bool(readout.graph.rates.overshoot)
     number = size
-    if limited or built.class_order is not None:
+    if limited or built.class_order is not None or built.past_the_ends:
         number = TIMES_WANTED * size + SPARE
 
     outputs = [built.vector, built.psi if built.augmented else built.vector[:0]]
     with np.errstate(divide="ignore"):
-        theta, psi = pm.draw(outputs, number, random_seed=rng, mode=PLAIN)
+        theta, psi, *past = pm.draw(outputs + built.past_the_ends, number, random_seed=rng, mode=PLAIN)
     theta = np.reshape(theta, (number, -1))
     psi = np.reshape(psi, (number, -1))
     if np.isinf(theta).any():
         theta = theta.clip(-EXTREME, EXTREME)
+    if past:
+        kept = _rows_in_range(np.reshape(past, (-1, number)))
+        kept = np.resize(kept, number if limited or built.class_order is not None else size)
+        theta, psi = theta[kept], psi[kept]
     if built.class_order is not None:
         kept = np.resize(_rows_in_order(likelihood, theta, built.class_order), number if limited else size)
         theta, psi = theta[kept], psi[kept]

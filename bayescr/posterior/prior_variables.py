@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
+from bayescr.design.anchors import is_cut_at_the_ends, past_the_ends
 from bayescr.design.blocks import UP_TO_M, Block
 from bayescr.design.given import GivenRows
 from bayescr.design.links import LOG, LOGIT
@@ -16,10 +17,12 @@ from bayescr.design.tensors import Tensor
 from bayescr.design.units import compound, log_stretch
 from bayescr.likelihood.assembly import Likelihood, Part
 from bayescr.likelihood.graph import join
+from bayescr.likelihood.maths import TINY, largest, log_sigmoid
 from bayescr.likelihood.rates import Rates, log_survival, over_interval
 from bayescr.posterior.augmentation import SizePriors
 
 Blocks = Mapping[str, list[Block]]  # by parameter
+SOFTNESS = 0.004  # the width of the cut at the end of a link, in units of θ, which keeps the density smooth
 
 
 def _solve(matrix: NDArray, values: Tensor) -> Tensor:
@@ -31,12 +34,16 @@ def _solve(matrix: NDArray, values: Tensor) -> Tensor:
     return (np.linalg.inv(matrix / sizes[:, None]) / sizes * values).sum(1)
 
 
-def _log_density(block: Block, theta: Tensor, interval: float) -> Tensor:
+def _log_density(block: Block, theta: Tensor, parameter: Parameter) -> Tensor:
     """The log-density of a block's prior on the link scale, at θ per unit of time."""
-    eta = (block.matrix * theta).sum(1)
+    interval = parameter.space.interval
+    eta = (block.matrix * theta).sum(1) + block.at_zero
     log_slope = pt.zeros(())
+    if parameter.link is not None and block.is_of_rows:  # only growth is bent and has a link, the identity
+        eta = parameter.to_own_link(eta)
+        log_slope = -eta
     if block.over_interval:
-        log_slope = pt.as_tensor(log_stretch(eta, block.link, interval))
+        log_slope = log_slope + log_stretch(eta, block.link, interval)
         eta = compound(eta, block.link, interval)
     if block.link is LOGIT:
         log_slope -= pt.softplus(eta) + pt.softplus(-eta)
@@ -54,6 +61,8 @@ class PriorVariables:
         Those that have priors. The standard normals behind random effects are not among them.
     psi_variables
         The names of the variables that make up ψ, and the groups of each.
+    past_the_ends
+        For each parameter whose priors are cut at the ends of its link, how far it lies past them.
     """
 
     def __init__(self, model: pm.Model, likelihood: Likelihood, M: int, prefix: str = "") -> None:
@@ -63,6 +72,7 @@ class PriorVariables:
         self.prefix = prefix
         self.variables: list[Tensor] = []
         self.psi_variables: dict[str, list[int]] = {}
+        self.past_the_ends: dict[str, Tensor] = {}
         self._parts = {part: pt.zeros(place.stop - place.start) for part, place in likelihood.at.items()}
         self._drawn: dict[str, Tensor] = {}  # each parameter's θ per unit of time, before any bend
         self._given: Mapping[str, GivenRows] = {}
@@ -92,10 +102,10 @@ class PriorVariables:
     def keep_within_limits(self, blocks: Blocks, rates: Rates) -> None:
         """Move the prior of a parameter that is bent, as growth is above survival, to its value after the bend."""
         for name in rates.overshoot:
-            interval = self.likelihood.parameters[name].space.interval
+            parameter = self.likelihood.parameters[name]
             for block in blocks[name]:
-                after = _log_density(block, rates.theta[name], interval)
-                before = _log_density(block, self._drawn[name], interval)
+                after = _log_density(block, rates.theta[name], parameter)
+                before = _log_density(block, self._drawn[name], parameter)
                 pm.Potential(f"{self.prefix}{block.name}_constraint", after - before)
         if rates.overshoot:
             pm.Potential(f"{self.prefix}constraint", rates.log_jacobian)
@@ -125,9 +135,10 @@ class PriorVariables:
         """The logarithm of each share in a set against the first."""
         name = self.prefix + block.name
         if block.share is None:
-            shares = pm.Dirichlet(name, np.ones(block.size + 1))
+            (weight,) = block.prior.numbers
+            shares = pm.Dirichlet(name, np.full(block.size + 1, float(weight)))
             self.variables.append(shares)
-            log_shares = pt.log(shares)
+            log_shares = pt.log(shares if weight >= 1 else shares + TINY)  # with less, a draw can round to 0
         else:
             own = self.model.register_rv(block.prior.dist(), name)
             self.variables.append(own)
@@ -163,7 +174,12 @@ class PriorVariables:
                 levels = np.abs(block.matrix[:, : parameter.n_levels]).argmax(1)
                 log_phi_over_interval = None if log_phi is None else log_phi[levels] * space.interval
                 value = compound(value, space.link, 1 / space.interval, log_phi_over_interval)
-            values.append(value)
+            if block.is_of_rows:
+                value = parameter.to_chosen_link(value)
+            values.append(value - block.at_zero if np.any(block.at_zero) else value)
         drawn = _solve(np.vstack([block.matrix for block in blocks]), join(values))
         self._drawn[parameter.name] = drawn
+        if is_cut_at_the_ends(parameter, blocks):
+            self.past_the_ends[parameter.name] = furthest = largest(past_the_ends(parameter, drawn))
+            pm.Potential(f"{self.prefix}{parameter.name}_in_range", log_sigmoid(-furthest / SOFTNESS))
         self._parts[parameter.name] = over_interval(parameter, drawn, predictors)

@@ -26,6 +26,8 @@ class Augmented:
         How N is summed out, if the family has one; and ψ for the groups that are augmented.
     psi_variables
         The names of the variables that make up ψ, and the groups of each.
+    past_the_ends
+        Where any of these is above 0, the priors are cut off.
     class_order
         The mixture classes from lowest to highest, if the model keeps them so.
     """
@@ -37,6 +39,7 @@ class Augmented:
     augmentation: Augmentation | None
     psi: Tensor
     psi_variables: dict[str, list[int]]
+    past_the_ends: list[Tensor]
     class_order: NDArray | None = None
 
     @property
@@ -63,7 +66,8 @@ def build(likelihood: Likelihood, M: int) -> Augmented:
             elif augmentation.groups:
                 psi = variables.draw_psi(augmentation.priors)
             pm.Potential("captures", graph.ell + augmentation.log_probability(graph, psi))
-    return Augmented(model, vector, graph, variables.variables, augmentation, psi, variables.psi_variables)
+    past = list(variables.past_the_ends.values())
+    return Augmented(model, vector, graph, variables.variables, augmentation, psi, variables.psi_variables, past)
 
 
 def for_users(built: Augmented, M: int) -> pm.Model:

@@ -27,10 +27,14 @@ def formulas(setup: Setup) -> pd.DataFrame:
         space = parameter.space
         formula = parameter.spec if isinstance(parameter.spec, str) else f"fixed at {parameter.spec:g}"
         link = space.link.name if space.reference is None else "multinomial logit"
+        if parameter.link is not None:
+            link = parameter.link.name
         is_left_out = space.per_animal and space.role == "none"
         rows[name] = ["from the animals seen and esa", ""] if is_left_out else [formula, link]
     for label, value in setup.spec.fixed.items():
         rows[label] = [f"fixed at {value:g}", ""]
+    for labels in setup.spec.same:
+        rows[" = ".join(labels)] = ["share one value", ""]
     return pd.DataFrame.from_dict(rows, orient="index", columns=["formula", "link"])
 
 

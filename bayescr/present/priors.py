@@ -1,5 +1,6 @@
 """The priors in force, in words."""
 
+from bayescr.design.anchors import is_cut_at_the_ends
 from bayescr.design.blocks import Block
 from bayescr.design.keys import Key
 from bayescr.design.parameter import Parameter
@@ -8,7 +9,7 @@ from bayescr.likelihood.relabel import named_by_priors
 from bayescr.posterior.augmentation import SizePriors
 
 
-def _in_words(parameter: Parameter, block: Block) -> str:
+def _in_words(parameter: Parameter, block: Block, is_cut: bool) -> str:
     space = parameter.space
     text = repr(block.prior)
     if block.share is not None and block.size > 1:
@@ -17,6 +18,8 @@ def _in_words(parameter: Parameter, block: Block) -> str:
         text += f" over the typical interval, {space.interval:.4g}"
     if space.above or space.below:
         text += f", cut so that {space.below or parameter.name} is at least {space.above or parameter.name}"
+    if is_cut:
+        text += f", cut so that {parameter.name} stays within its range"
     return text
 
 
@@ -43,7 +46,8 @@ def describe_priors(likelihood: Likelihood) -> dict[str, str]:
     found = {}
     for name, blocks in likelihood.blocks.items():
         for block in blocks:
-            found[block.about] = _in_words(likelihood.parameters[name], block)
+            parameter = likelihood.parameters[name]
+            found[block.about] = _in_words(parameter, block, is_cut_at_the_ends(parameter, blocks))
     ordered_by = named_by_priors(likelihood)
     if ordered_by:
         found["classes"] = f"kept in order of {ordered_by}, which cuts their priors"

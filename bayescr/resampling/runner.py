@@ -12,6 +12,7 @@ from typing import TypeVar
 import joblib
 import numpy as np
 
+from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError
 from bayescr.fitting.setup import Setup
 from bayescr.interpreter.untraced import untraced
@@ -99,4 +100,6 @@ def identity_of(setup: Setup) -> object:
             options[name] = value.tolist()
     options["priors"] = {key: prior.text() for key, prior in setup.spec.priors.items()}
     covariates = joblib.hash(setup.data.covariates.astype(str).to_numpy().tolist())
+    if isinstance(setup.data, Histories) and setup.data.columns_of_animals():
+        covariates = joblib.hash([covariates, setup.data.columns_of_animals()])
     return setup.recipe.family, options, setup.data.fingerprint(), covariates, setup.data.groups

@@ -27,12 +27,13 @@ def _estimates_of(fits: Mapping[str, Fit]) -> dict[str, Estimates]:
 
 
 class Comparison(tables.Shown, pd.DataFrame):
-    """A table of fits, best first. `fits` holds them by name."""
+    """A table of fits, best first. `fits` holds them by name, and `failures` the reason for any that `fit_all` lost."""
 
-    _metadata = ["fits", "c_hat", "notes"]
+    _metadata = ["fits", "c_hat", "notes", "failures"]
     fits: dict[str, Fit]
     c_hat: float
     notes: list[str]
+    failures: dict[str, str]
 
     def average(self, level: float = 0.95) -> pd.DataFrame:
         """Model-averaged estimates of the rows that every model has, from both twins."""
@@ -180,4 +181,5 @@ def compare(
     result.fits = named
     result.c_hat = c_hat
     result.notes = notes
+    result.failures = {}
     return result

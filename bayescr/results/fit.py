@@ -15,6 +15,7 @@ from bayescr.design.keys import printed_as
 from bayescr.encounters.animals import Animals
 from bayescr.errors import ModelError, choose, listing, suggest
 from bayescr.fitting.estimates import Estimates
+from bayescr.fitting.functions import OfRows, derive
 from bayescr.fitting.predict import NewValues, predict
 from bayescr.fitting.summary import check_c_hat, check_level, labelled
 from bayescr.interpreter.untraced import untraced
@@ -126,6 +127,15 @@ class Fit(tables.Shown, Generic[OwnModel]):
         for each level, and a continuous covariate is held at its mean.
         """
         return predict(self.estimates, new_values, parameter, level, c_hat)
+
+    def derive(self, level: float = 0.95, *, c_hat: float = 1.0, **functions: OfRows) -> pd.DataFrame:
+        """Any functions of the rows, such as ``lifespan=lambda rows: -1 / np.log(rows["phi"])``, from both twins.
+
+        `rows` gives a number for a row or a coefficient, and an array for a name that has several rows. The posterior
+        is worked out draw by draw. The twin uses the delta method, so its interval is symmetric.
+        """
+        with untraced():
+            return derive(self.estimates, functions, level, c_hat)
 
     def _as_arviz(self, everything: bool) -> "ArviZData":
         from bayescr.checks.idata import build_idata  # noqa: PLC0415 (ArviZ is slow to import)

@@ -6,6 +6,7 @@ from bayescr.encounters.animals import Animals
 from bayescr.encounters.histories import Histories
 from bayescr.encounters.mask import Mask
 from bayescr.encounters.spatial import SpatialCaptures, Survey
+from bayescr.encounters.varying import Varying
 from bayescr.errors import ModelError
 from bayescr.saving.values import Document, read_table, write_table
 
@@ -52,6 +53,10 @@ def _read_survey(survey: Document) -> Survey:
     )
 
 
+def _read_varying(covariate: Document) -> Varying:
+    return Varying(covariate["values"], None if covariate["levels"] is None else tuple(covariate["levels"]))
+
+
 def write_data(data: Animals) -> Document:
     """Capture histories or spatial captures."""
     animals = {
@@ -72,6 +77,10 @@ def write_data(data: Animals) -> Document:
             "states": data.states,
             "measurements": [{"name": name, "values": values} for name, values in data.measurements.items()],
             "only_live": data.only_live,
+            "varying": [
+                {"name": name, "values": own.values, "levels": own.levels} for name, own in data.varying.items()
+            ],
+            "initial_age": data.initial_age,
         }
         return animals | {"histories": histories}
     if isinstance(data, SpatialCaptures):
@@ -109,6 +118,8 @@ def read_data(data: Document) -> Animals:
             states=tuple(histories["states"]),
             measurements={measured["name"]: measured["values"] for measured in histories["measurements"]},
             only_live=bool(histories.get("only_live", False)),
+            varying={own["name"]: _read_varying(own) for own in histories.get("varying", [])},
+            initial_age=histories.get("initial_age"),
             **animals,
         )
     spatial = data["spatial"]

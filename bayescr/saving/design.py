@@ -21,6 +21,8 @@ def _write_basis(name: str, basis: Basis) -> Document:
         "roles": basis.roles,
         "scale": basis.scale,
         "interval": basis.interval,
+        "curves": [{"term": term, "state": dict(state)} for term, state in basis.curves.items()],
+        "origin": basis.origin,
     }
 
 
@@ -33,6 +35,8 @@ def _read_basis(parameter: Document) -> Basis:
         roles=tuple(parameter["roles"]),
         scale=parameter["scale"],
         interval=parameter["interval"],
+        curves={curve["term"]: curve["state"] for curve in parameter.get("curves", [])},
+        origin=parameter.get("origin"),
     )
 
 

@@ -93,7 +93,11 @@ def write_argument(value: object, name: str) -> Json:
         return value
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         return value
+    if isinstance(value, pd.DataFrame) and name == "move_covariates":
+        return write_argument(value.rename(index=str, columns=str).to_dict("index"), name)
     if isinstance(value, Mapping):
+        if name == "move_covariates":
+            value = {str(key): item for key, item in value.items()}
         if all(isinstance(key, str) and key != ARRAY for key in value):
             return {key: write_argument(item, name) for key, item in value.items()}
     elif isinstance(value, Iterable) and not isinstance(value, pd.DataFrame):

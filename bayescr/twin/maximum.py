@@ -33,6 +33,7 @@ from bayescr.twin.result import Maximum
 STARTS_PER_CLASS = 5  # of a mixture
 NUDGE = 0.1  # the share of its scatter that the first of several starts gets, so that classes do not start alike
 ROUNDING = 1e-10  # a curvature this small beside the greatest is flat
+STIFFNESS = 20  # for each animal, of the penalty on a cell that passes the end of its link
 SADDLE = -1e-2  # a point with a curvature below this is no maximum
 
 
@@ -75,6 +76,7 @@ class Twin:
         self.graph = graph or Graph(likelihood, pt.dvector("x"), pt.dvector("counts"))
         self.x = self.graph.vector
         self.counts = self.graph.counts
+        self.known_start: NDArray | None = None  # a point near the maximum, from which alone it is searched for
 
     @cached_property
     def f0(self) -> Tensor:
@@ -95,10 +97,14 @@ class Twin:
 
     @cached_property
     def objective(self) -> Tensor:
-        """The log-likelihood."""
+        """The log-likelihood, less a penalty if a link with ends has a cell past them."""
         if self.kind == "conditional":
-            return self.graph.conditional
-        return self.graph.full(self.f0) if self.kind == "full" else self.graph.poisson()
+            loglik = self.graph.conditional
+        else:
+            loglik = self.graph.full(self.f0) if self.kind == "full" else self.graph.poisson()
+        for past in self.graph.rates.past_the_ends.values():
+            loglik = loglik - STIFFNESS * (self.likelihood.n.sum() + 1) * pt.sqr(pt.maximum(past, 0)).sum()
+        return loglik
 
     @cached_property
     def basic(self) -> list[Quantity]:
@@ -152,13 +158,17 @@ class Twin:
 
     def maximum_of(self, function: Function, starts: list[NDArray] | None = None) -> Maximum:
         """Search from each start and beyond, and read the covariance and the flat directions off the Hessian."""
+        is_known = starts is None and self.known_start is not None
+        if starts is None and self.known_start is not None:
+            starts = [self.known_start]
         starts = starts or self.starts()
         if isinstance(function, laplace.Laplace):
             return _marginal_maximum(function, starts)
         best = _first_optimum(function, starts, STEP)
         if not self.likelihood.spec.legacy:  # a saved fit must find the number of classes that it found then
             plausible, *others = self.starts()
-            best = search.highest(function, best, plausible, suspect=bool(others))
+            if not (is_known and self.likelihood.has_classes):  # which would find the classes in another order
+                best = search.highest(function, best, plausible, suspect=bool(others))
             best = search.innermost(function, best, plausible)
         ordered = self._with_classes_in_order(best.x)
         if not np.allclose(ordered, best.x):

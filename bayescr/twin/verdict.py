@@ -12,6 +12,7 @@ from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError, listing
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.twin.collapse import collapse_warnings
+from bayescr.twin.ends import end_warnings, settle_coefficients
 from bayescr.twin.maximum import Twin
 from bayescr.twin.narrow import narrow_limits
 from bayescr.twin.optimise import Function
@@ -136,6 +137,7 @@ def fit_twin(twin: Twin, starts: list[NDArray] | None = None, function: Function
     table, flat = twin.assess(twin.quantities, maximum)
     if twin.free_n:
         flat = cross_examine(twin, maximum, table, flat)
+    settle_coefficients(twin, function, maximum, table)
     if not maximum.converged:
         table.loc[table["status"] == "", ["se", "note"]] = np.nan, "no convergence"
 
@@ -143,6 +145,7 @@ def fit_twin(twin: Twin, starts: list[NDArray] | None = None, function: Function
     tangles = find_tangles(table.index[:n_basic], flat[:n_basic])
     maximum.n_params = _n_estimable(twin, table, flat[:n_basic])
     maximum.warnings = collapse_warnings(twin.basic, table) + _warnings(table, tangles, maximum.converged)
+    maximum.warnings += end_warnings(twin, maximum)
 
     narrow = narrow_limits(twin, function, maximum, table)
     if affordable(function, twin.size) < CLIMBS_IN_A_PROFILE:

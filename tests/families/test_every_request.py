@@ -28,9 +28,11 @@ OTHER_VALUES = {
     "detection": ["exponential"],
     "buffer": [50],
     "spacing": [25],
+    "move_covariates": [{"distance": [[0, 1], [2, 0]]}],
+    "session_covariates": [{"rain": [1.0, 2, 4, 3]}],
     "time_covariates": [{"rain": [1.0, 2, 4]}],
 }
-TESTED_BY_ROW = ("data", "priors", "fixed")
+TESTED_BY_ROW = ("data", "priors", "fixed", "links", "same")  # the last two in test_every_feature.py
 
 
 def signature(model):

@@ -29,7 +29,7 @@ def whole(value, kind="int64"):
 
 
 UNARY = ["exp", "log", "log1p", "expm1", "softplus", "sigmoid", "log1mexp", "gammaln", "erf", "erfc", "sqrt", "abs"]
-UNARY += ["neg", "sqr", "reciprocal", "identity", "isnan", "isinf"]
+UNARY += ["erfcinv", "sin", "arctan", "neg", "sqr", "reciprocal", "identity", "isnan", "isinf"]
 BINARY = ["add", "sub", "mul", "true_div", "pow", "maximum", "minimum", "lt", "le", "gt", "ge", "eq", "neq", "second"]
 ELEMENTWISE = {name: getattr(pt, name)(x) for name in UNARY} | {name: getattr(pt, name)(x, y) for name in BINARY}
 ELEMENTWISE |= {

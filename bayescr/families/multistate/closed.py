@@ -44,6 +44,7 @@ from bayescr.families.multistate.likelihood import (
     state_word,
     transition_words,
 )
+from bayescr.families.multistate.moves import MoveCovariates
 
 
 def _normalised(weights: Tensor) -> Tensor:
@@ -56,7 +57,9 @@ class ClosedMultistateLikelihood(HistoryFamily):
     abundance = True
     explains = "whole histories"
 
-    def __init__(self, data: Histories, time_covariates: TimeCovariates = None) -> None:
+    def __init__(
+        self, data: Histories, time_covariates: TimeCovariates = None, move_covariates: MoveCovariates = None
+    ) -> None:
         super().__init__(data, time_covariates)
         S = len(data.states)
         self.S = S
@@ -70,7 +73,9 @@ class ClosedMultistateLikelihood(HistoryFamily):
             centre=-1,
             alias=("b", "c"),
         )
-        moves = Space((self.n_records, self.T - 1, S, S), self.words(FROM, 4, **transition_words(data)))
+        moves = Space(
+            (self.n_records, self.T - 1, S, S), self.words(FROM, 4, **transition_words(data, move_covariates))
+        )
         self.spaces = {"p": p, "transition": as_transitions(moves), "alpha": initial_space(self)}
 
     def chain(self, predictors: Predictors) -> tuple[Tensor, Tensor]:

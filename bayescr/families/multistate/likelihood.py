@@ -39,6 +39,7 @@ from bayescr.extend import (
     survival,
 )
 from bayescr.families.cjs.likelihood import FROM, TO, Released
+from bayescr.families.multistate.moves import MoveCovariates, move_words
 
 
 def state_word(data: Histories, ndim: int) -> Words:
@@ -46,13 +47,13 @@ def state_word(data: Histories, ndim: int) -> Words:
     return spread({"state": factor(data.states, order=STATE)}, 2, ndim)
 
 
-def transition_words(data: Histories) -> Words:
-    """`state` on the third axis, `to` on the fourth, and `move` for each pair of them."""
+def transition_words(data: Histories, covariates: MoveCovariates = None) -> Words:
+    """`state` on the third axis, `to` on the fourth, and `move` and the covariates for each pair of them."""
     S = len(data.states)
     labels = [f"{r} to {s}" for r, s in product(data.states, data.states)]
     move = factor(labels, np.arange(S * S).reshape(S, S), along=("state", "to"))
     to = factor(data.states, order=STATE)
-    return state_word(data, 4) | spread({"to": to}, 3, 4) | spread({"move": move}, 2, 4)
+    return state_word(data, 4) | spread({"to": to}, 3, 4) | spread({"move": move}, 2, 4) | move_words(data, covariates)
 
 
 def as_transitions(cells: Space) -> Space:
@@ -132,14 +133,16 @@ class MultistateLikelihood(Released):
 
     starts = 3
 
-    def __init__(self, data: Histories, time_covariates: TimeCovariates = None) -> None:
+    def __init__(
+        self, data: Histories, time_covariates: TimeCovariates = None, move_covariates: MoveCovariates = None
+    ) -> None:
         super().__init__(data, time_covariates)
         S = len(data.states)
         self.S = S
         self.spaces = {
             "phi": self.survival_space((S,), state_word(data, 3)),
             "p": self.space(TO, (S,), self.sampled[:, TO], state_word(data, 3)),
-            "transition": as_transitions(self.space(FROM, (S, S), more=transition_words(data))),
+            "transition": as_transitions(self.space(FROM, (S, S), more=transition_words(data, move_covariates))),
         }
         if np.any(self.first_state == UNKNOWN):
             self.spaces["alpha"] = initial_space(self)

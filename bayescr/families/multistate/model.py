@@ -10,6 +10,7 @@ from bayescr.extend import Formula, Histories, Model, Specification, TimeCovaria
 from bayescr.families.closed.model import added_words, named_formula
 from bayescr.families.multistate.closed import ClosedMultistateLikelihood
 from bayescr.families.multistate.likelihood import MultistateLikelihood
+from bayescr.families.multistate.moves import MoveCovariates
 
 BUILT_IN = ("time", "state", "to", "move")
 Moves = Sequence[Sequence[str | int]]  # (from, to) pairs
@@ -27,9 +28,9 @@ def _with_states(model: Model, data: Histories) -> Histories:
     return data
 
 
-def _for_each_move(transition: Formula) -> Formula:
+def _for_each_move(transition: Formula, covariates: MoveCovariates) -> Formula:
     """Each move is estimated separately, unless the formula itself tells moves apart."""
-    if {"state", "to", "move"} & set(words_in(transition)):
+    if {"state", "to", "move", *(covariates or ())} & set(words_in(transition)):
         return transition
     return crossed(transition, "move")
 
@@ -44,7 +45,8 @@ class Multistate(Model):
 
     `phi` and `p` may use `state` besides the words of `CJS`. `transition` is applied to each move
     separately, so the default frees each move and keeps it constant in time. To share values between
-    moves, write it in terms of `state` (from), `to` or `move`. `forbidden` lists (from, to) pairs.
+    moves, write it in terms of `state` (from), `to`, `move` or `move_covariates`, each of which is a matrix
+    from state to state. `forbidden` lists (from, to) pairs.
     """
 
     title = "Multistate"
@@ -57,16 +59,19 @@ class Multistate(Model):
     _: KW_ONLY
     forbidden: Moves = ()
     time_covariates: TimeCovariates = None
+    move_covariates: MoveCovariates = None
 
     def prepare(self) -> Histories:
         return _with_states(self, self.data)
 
     def specify(self) -> Specification:
-        formulas = self.formulas("phi", "p") | {"transition": _for_each_move(self.transition)}
+        formulas = self.formulas("phi", "p") | {"transition": _for_each_move(self.transition, self.move_covariates)}
         first_states = self.data.y[np.arange(len(self.data.y)), self.data.first]
         if np.any(first_states < 0):
             formulas["alpha"] = "~ state"
-        family = partial(MultistateLikelihood, time_covariates=self.time_covariates)
+        family = partial(
+            MultistateLikelihood, time_covariates=self.time_covariates, move_covariates=self.move_covariates
+        )
         return Specification(family, formulas, fixed=_fixed_at_zero(self.forbidden), built_in=BUILT_IN)
 
 
@@ -75,7 +80,7 @@ class ClosedMultistate(Model):
     """A closed population that moves between states, and its numbers in each on each occasion.
 
     `name` is as in `Closed`, with h meaning that capture depends on the state. `alpha` is a formula for
-    the shares in each state at the start. `transition` and `forbidden` are as in `Multistate`.
+    the shares in each state at the start. `transition`, `move_covariates` and `forbidden` are as in `Multistate`.
     """
 
     title = "Closed multistate"
@@ -90,6 +95,7 @@ class ClosedMultistate(Model):
     forbidden: Moves = ()
     likelihood: str | None = None
     time_covariates: TimeCovariates = None
+    move_covariates: MoveCovariates = None
 
     def prepare(self) -> Histories:
         return _with_states(self, self.data)
@@ -97,9 +103,11 @@ class ClosedMultistate(Model):
     def specify(self) -> Specification:
         formulas = {
             "p": named_formula(self.name, self.p, "state"),
-            "transition": _for_each_move(self.transition),
+            "transition": _for_each_move(self.transition, self.move_covariates),
             "alpha": crossed(self.alpha, "state"),
         }
-        family = partial(ClosedMultistateLikelihood, time_covariates=self.time_covariates)
+        family = partial(
+            ClosedMultistateLikelihood, time_covariates=self.time_covariates, move_covariates=self.move_covariates
+        )
         built_in = (*BUILT_IN, *added_words(self.name))
         return Specification(family, formulas, fixed=_fixed_at_zero(self.forbidden), built_in=built_in)

@@ -5,6 +5,10 @@ It is a parameter itself (Schwarz and Arnason 1996), or follows from the growth 
     pent_1 ∝ 1,    pent_{t+1} ∝ Π_{s<t} λ_s^g_s · (λ_t^g_t - φ_t^g_t),
 
 with λ given directly, as φ + recruitment, or as φ / seniority (Pradel 1996).
+
+Seniority is the share of those really present that were present before, so with it the losses on capture count: the
+population after occasion t is also multiplied by the share not removed then, 1 - p_t · (share of the catch lost).
+Growth and recruitment are those of the population left to itself (Link and Barker 2005).
 """
 
 from dataclasses import replace
@@ -63,13 +67,17 @@ def log_growth(predictors: Predictors, entry: str) -> Tensor:
     return log_phi - log_sigmoid(predictors["seniority"].eta)
 
 
-def entry_shares(predictors: Predictors, entry: str, gaps: NDArray) -> Tensor:
-    """pent, by record and occasion. `entry` names the parameter that sets it."""
+def entry_shares(predictors: Predictors, entry: str, gaps: NDArray, log_kept: Tensor | None = None) -> Tensor:
+    """pent, by record and occasion. `entry` names the parameter that sets it.
+
+    `log_kept` is for the share that is not removed at the start of each interval, where that counts.
+    """
     if entry == "pent":
         return pt.exp(log_shares(predictors["pent"].eta))
     log_lambda = log_growth(predictors, entry) * gaps
     log_phi = log_sigmoid(predictors["phi"].eta) * gaps
-    log_size = pt.dot(log_lambda, np.tri(len(gaps)).T)  # log Π_{s≤t} λ_s^g_s
+    log_change = log_lambda if log_kept is None else log_lambda + log_kept
+    log_size = pt.dot(log_change, np.tri(len(gaps)).T)  # log Π_{s≤t} λ_s^g_s
     log_old = log_phi - log_lambda  # the share of them that were there before
     # Only a free λ can fall below φ. No entries can give that, so it is left as NaN.
     log_new = pt.log1mexp(log_old) if entry == "growth" else log_complement(log_old)

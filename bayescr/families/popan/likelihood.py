@@ -1,12 +1,10 @@
-"""Open populations with entry: POPAN (Schwarz and Arnason 1996), POPAN-λ (Carroll et al. 2013) and Pradel (1996).
+"""Open populations with entry: POPAN (Schwarz and Arnason 1996) and POPAN-λ (Carroll et al. 2013).
 
 A share pent_t of the superpopulation is first present on occasion t (see entry.py). With u_t the chance of being
 present and not yet caught, f the first capture, and χ as in CJS,
 
     u_1 = pent_1,    u_{t+1} = u_t (1 - p_t) φ_t + pent_{t+1},
     P(y) = u_f p_f · P_CJS(y),    p* = Σ_t u_t p_t,    q = Σ_t pent_t (1 - p_t) χ_t.
-
-Pradel's likelihood is P(y) / p*.
 """
 
 from dataclasses import replace
@@ -17,32 +15,34 @@ from numpy.typing import NDArray
 
 from bayescr.extend import (
     LOG,
-    LOGIT,
     Arrays,
     Breach,
     Drawn,
     Histories,
     HistoryFamily,
-    NeverCaught,
     Predictors,
     Prior,
     Quantity,
     Space,
+    Survival,
     Tensor,
     Terms,
     TimeCovariates,
     carried_on,
     choice,
     log,
-    log_complement,
     log_sigmoid,
     never_again,
     pick,
     survival,
 )
 from bayescr.families.cjs.likelihood import FROM, TO, after_release
-from bayescr.families.popan.entry import entry_shares, log_growth, pent_space
+from bayescr.families.popan.entry import entry_shares, pent_space
 from bayescr.families.popan.numbers import RATES, expected_numbers, known_alive, realised_numbers
+
+NOT_KNOWN = dict.fromkeys(
+    ("age", "true_age", "cohort", "b", "last"), "it is not known for animals never caught. Use CJS."
+)
 
 
 class POPANLikelihood(HistoryFamily):
@@ -57,12 +57,8 @@ class POPANLikelihood(HistoryFamily):
         super().__init__(data, time_covariates)
         self.entry = entry
         self.sample_size = data.caught.sum(1)
-        refused = dict.fromkeys(("age", "cohort", "b", "last"), "it is not known for animals never caught. Use CJS.")
-        rate = Space((self.n_records, self.T - 1), self.words(FROM, 2, **refused), interval=self.interval)
-        self.spaces = {
-            "phi": rate,
-            "p": Space((self.n_records, self.T), self.words(slice(None), 2, **refused), possible=self.sampled),
-        }
+        rate, capture = self.cells()
+        self.spaces = {"phi": rate, "p": capture}
         if entry == "pent":
             self.spaces[entry] = pent_space(self, role="estimate" if show_entry else "extra")
         elif entry == "growth":
@@ -73,9 +69,18 @@ class POPANLikelihood(HistoryFamily):
         else:
             self.spaces[entry] = rate
 
+    def cells(self) -> tuple[Space, Space]:
+        """Those of a rate over an interval, and those of p."""
+        rate = Space((self.n_records, self.T - 1), self.words(FROM, 2, **NOT_KNOWN), interval=self.interval)
+        return rate, Space((self.n_records, self.T), self.words(slice(None), 2, **NOT_KNOWN), possible=self.sampled)
+
+    def turnover(self, predictors: Predictors) -> tuple[Survival, Tensor]:
+        """Survival by record and interval, and pent by record and occasion."""
+        gaps = self.data.intervals
+        return survival(predictors["phi"].eta, gaps), entry_shares(predictors, self.entry, gaps)
+
     def arrays(self, predictors: Predictors) -> dict[str, Tensor]:
-        log_phi, phi, death = survival(predictors["phi"].eta, self.data.intervals)
-        pent = entry_shares(predictors, self.entry, self.data.intervals)
+        (log_phi, phi, death), pent = self.turnover(predictors)
         missed = pt.sigmoid(-predictors["p"].eta)  # 1 - p
         u = carried_on(pent, missed[:, FROM] * phi, self.T)
         chi = never_again(death, phi * missed[:, TO], self.T - 1)
@@ -96,8 +101,7 @@ class POPANLikelihood(HistoryFamily):
 
     def numbers(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> tuple[Tensor, Tensor]:
         """The animals expected to be present, and to be new, by group and occasion."""
-        pent = entry_shares(predictors, self.entry, self.data.intervals)
-        phi = survival(predictors["phi"].eta, self.data.intervals).phi
+        (_, phi, _), pent = self.turnover(predictors)
         present, entries = expected_numbers(self.data, pent, phi, seen, unseen)
         return self.total(present), self.total(entries)
 
@@ -143,52 +147,3 @@ class POPANLikelihood(HistoryFamily):
 
     def simulate(self, arrays: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
         return self.observed(self.captures(arrays, rows, rng), rows, rng)
-
-
-class PradelLikelihood(POPANLikelihood):
-    """The same histories, conditional on being seen."""
-
-    abundance = False
-    conditional = True
-
-    def derived(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
-        """The two of λ, seniority γ = φ / λ and recruitment λ (1 - γ) that are not parameters.
-
-        They have a row for each group and interval only if they can differ between them.
-        """
-        # Cells with the same index in both parameters have the same rates.
-        shape = (self.n_records, self.T - 1)
-        index = np.stack([np.broadcast_to(predictors[name].index, shape) for name in ("phi", self.entry)], axis=2)
-        first_of_group = self.membership.argmax(1)
-        if np.any(index != index[first_of_group][self.group]):
-            return []  # they differ between the animals of a group
-        by_group = np.any(index != index[:1])
-        by_time = np.any(index != index[:, :1])
-        records = first_of_group if by_group else first_of_group[:1]
-        intervals = self.t[FROM] if by_time else self.t[:1]
-        dims = {"time": self.data.occasions[FROM]} if by_time else {}
-
-        log_lambda = log_growth(predictors, self.entry)[records[:, None], intervals]
-        log_phi = log_sigmoid(predictors["phi"].eta)[records[:, None], intervals]
-        log_gamma = log_phi - log_lambda
-        logit_gamma = log_gamma - log_complement(log_gamma)
-        log_recruitment = log_lambda + log_complement(log_gamma)
-        found = [
-            self.per_group("growth", log_lambda, dims, interval=self.interval),
-            self.per_group("recruitment", log_recruitment, dims, centre=-np.log(max(self.interval, 1))),
-            self.per_group("seniority", logit_gamma, dims, link=LOGIT, interval=self.interval),
-        ]
-        if not by_group:
-            labels: list[tuple[str, ...]] = [(time,) for time in dims["time"]] if by_time else [()]
-            found = [replace(quantity, dims=tuple(dims), labels=labels) for quantity in found]
-        return [quantity for quantity in found if quantity.name != self.entry]
-
-    def simulate(self, arrays: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
-        """Each animal is drawn again until it is caught."""
-        y = np.zeros((len(rows), self.T), bool)
-        for _ in range(10_000):
-            waiting = ~y.any(1)
-            if not waiting.any():
-                return self.observed(y, rows, rng)
-            y[waiting] = self.captures(arrays, rows[waiting], rng)
-        raise NeverCaught

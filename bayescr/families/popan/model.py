@@ -4,7 +4,8 @@ from dataclasses import KW_ONLY
 from functools import partial
 
 from bayescr.extend import Formula, Histories, Model, ModelError, Specification, TimeCovariates, listing, register
-from bayescr.families.popan.likelihood import POPANLikelihood, PradelLikelihood
+from bayescr.families.popan.likelihood import POPANLikelihood
+from bayescr.families.popan.pradel import PradelLikelihood
 
 
 @register
@@ -65,7 +66,9 @@ class JollySeber(Model):
 class Pradel(Model):
     """Survival with one of `growth` (the default), `recruitment` or `seniority`, all per unit of time.
 
-    Growth is that of the population left to itself: losses on capture do not count against it.
+    Growth and recruitment are those of the population left to itself. Seniority is that of the population as it was,
+    after any losses on capture. Intervals of 0 join occasions into closed periods; the formulas are then as in
+    `RobustDesign`, with `session` and `session_covariates`.
     """
 
     title = "Pradel"
@@ -79,11 +82,27 @@ class Pradel(Model):
     recruitment: Formula | None = None
     seniority: Formula | None = None
     time_covariates: TimeCovariates = None
+    session_covariates: TimeCovariates = None
 
     def specify(self) -> Specification:
-        self.require(gaps=True)
+        self.require()
+        is_robust = not self.data.intervals.all()
+        if not self.data.intervals.any():
+            raise ModelError(f"All the intervals of {self.data.source} are 0, so it is one closed period. Use Closed.")
+        if self.session_covariates and not is_robust:
+            raise ModelError(
+                f"session_covariates= is for primary periods, and {self.data.source} has no intervals of 0. "
+                "Use time_covariates=."
+            )
         entry = self.formulas("growth", "recruitment", "seniority") or {"growth": "~ 1"}
         if len(entry) > 1:
             raise ModelError(f"Give only one of {listing(entry)}: with phi, each sets the others.")
-        family = partial(PradelLikelihood, time_covariates=self.time_covariates, entry=next(iter(entry)))
-        return Specification(family, self.formulas("phi", "p") | entry, built_in=("time",))
+        family = partial(
+            PradelLikelihood,
+            time_covariates=self.time_covariates,
+            entry=next(iter(entry)),
+            session_covariates=self.session_covariates,
+        )
+        return Specification(
+            family, self.formulas("phi", "p") | entry, built_in=("time", "trend", "session") if is_robust else ("time",)
+        )

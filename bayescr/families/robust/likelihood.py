@@ -12,7 +12,7 @@ The sum is taken forward. After a period with a capture, here = 1 and away = dea
     away_{k+1} = φ_k (here_k γ″_k + away_k γ′_k),                   dead_{k+1} = dead_k + (here_k + away_k) (1 - φ_k).
 
 Each later period with a capture gives a factor returns_k w_k, and the end of the study gives here + away + dead.
-An animal's mixture class is drawn afresh in each period, as in MARK.
+A mixture class that only capture depends on is drawn afresh in each period, as in MARK.
 """
 
 from dataclasses import replace
@@ -35,6 +35,7 @@ from bayescr.extend import (
     Terms,
     TimeCovariates,
     class_word,
+    join_words,
     log,
     log_bernoulli,
     log_complement,
@@ -54,7 +55,7 @@ from bayescr.families.robust.numbers import (
     tally,
     vouched_for,
 )
-from bayescr.families.robust.periods import Periods, capture_space, period_words
+from bayescr.families.robust.periods import Periods, capture_space, period_words, words_since_marking
 from bayescr.families.robust.simulation import Simulation
 
 
@@ -65,7 +66,12 @@ class RobustDesignLikelihood(HistoryFamily):
     explains = "captures from the first period on"
 
     def __init__(
-        self, data: Histories, time_covariates: TimeCovariates = None, emigration: str = "none", classes: int = 1
+        self,
+        data: Histories,
+        time_covariates: TimeCovariates = None,
+        emigration: str = "none",
+        classes: int = 1,
+        session_covariates: TimeCovariates = None,
     ) -> None:
         super().__init__(data, time_covariates)
         periods = Periods(data)
@@ -74,10 +80,13 @@ class RobustDesignLikelihood(HistoryFamily):
         self.sample_size = data.caught.sum(1)
 
         marked = periods.k[FROM] >= periods.first[:, None]
-        between = Space((self.n_records, periods.K - 1), period_words(self, periods, FROM), possible=marked)
+        words = join_words(
+            words_since_marking(self, periods, FROM), period_words(self, periods, FROM, session_covariates)
+        )
+        between = Space((self.n_records, periods.K - 1), words, possible=marked)
         self.spaces = {
             "phi": replace(between, interval=self.interval),
-            "p": capture_space(self, periods, classes),
+            "p": capture_space(self, periods, classes, session_covariates),
         }
         if emigration != "none":
             self.spaces["emigration"] = replace(between, centre=-1)
@@ -85,7 +94,7 @@ class RobustDesignLikelihood(HistoryFamily):
             may_be_away = periods.k[FROM] > periods.first[:, None]
             self.spaces["stay_away"] = replace(between, possible=may_be_away)
         if classes > 1:
-            words = period_words(self, periods, slice(None))
+            words = period_words(self, periods, slice(None), session_covariates)
             self.spaces["pi"] = share_space(words, (self.n_records, periods.K), "mixture", class_word(classes))
             self.starts = 4 * classes
 

@@ -1,6 +1,6 @@
 """The model that users call for the robust design."""
 
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, replace
 from functools import partial
 
 import numpy as np
@@ -15,11 +15,13 @@ from bayescr.extend import (
     check_classes,
     choose,
     crossed,
+    differing_in_groups,
     listing,
     register,
     with_terms,
     words_in,
 )
+from bayescr.families.robust.full import F0_FORMULA, FullRobustDesign
 from bayescr.families.robust.likelihood import RobustDesignLikelihood
 
 
@@ -38,7 +40,13 @@ class RobustDesign(Model):
         Formulas for the chance of being away after being present (the row `emigration`) and, if
         Markovian, after being away.
     classes, pi
-        The number of mixture classes, and a formula for their shares.
+        The number of mixture classes, and a formula for their shares. If only p has `mixture`, an animal's class is
+        drawn afresh in each period; otherwise it is kept for life.
+    likelihood
+        "conditional" (Huggins's, the default), or "full", in which the number never caught in each period is a
+        parameter of the twin.
+    session_covariates
+        Values by period, such as ``{"rain": [310, 280, 450]}``.
     """
 
     title = "Robust design"
@@ -53,7 +61,9 @@ class RobustDesign(Model):
     stay_away: Formula = "~ 1"
     classes: int | None = None
     pi: Formula = "~ 1"
+    likelihood: str | None = None
     time_covariates: TimeCovariates = None
+    session_covariates: TimeCovariates = None
 
     def specify(self) -> Specification:
         choose("emigration", self.emigration, ["none", "random", "markovian"])
@@ -70,14 +80,44 @@ class RobustDesign(Model):
             raise ModelError(f"stay_away= has no part in a model with emigration={self.emigration!r}.")
 
         formulas = self.formulas("phi", "p", "stay_away") | {"emigration": self.leave}
-        if self.classes is None and "mixture" not in words_in(self.p):
-            classes = 1
-            self.note_unused("pi", "it sets the shares of a mixture, and this model has none")
-        else:
-            classes = 2 if self.classes is None else self.classes
-            check_classes(classes)
+        is_for_life = any("mixture" in words_in(formula) for name, formula in formulas.items() if name != "p")
+        classes = 2 if self.classes is None else self.classes
+        check_classes(classes)
+        by_period = 1  # the classes that are drawn afresh in each
+        if is_for_life:
+            formulas["pi"] = self.pi
+        elif self.classes is not None or "mixture" in words_in(self.p):
+            by_period = classes
             formulas |= {"p": with_terms(self.p, ["mixture"]), "pi": crossed(self.pi, "mixture")}
+        else:
+            self.note_unused("pi", "it sets the shares of a mixture, and this model has none")
         family = partial(
-            RobustDesignLikelihood, time_covariates=self.time_covariates, emigration=self.emigration, classes=classes
+            RobustDesignLikelihood,
+            time_covariates=self.time_covariates,
+            emigration=self.emigration,
+            classes=by_period,
+            session_covariates=self.session_covariates,
         )
-        return Specification(family, formulas, built_in=("time", "trend", "session"))
+        return Specification(
+            family,
+            formulas,
+            classes=classes if is_for_life else 1,
+            built_in=("time", "trend", "session"),
+            details="full likelihood" if self.likelihood == "full" else "",
+        )
+
+    def for_twin(self, spec: Specification) -> Specification:
+        if self.likelihood != "full":
+            return spec
+        of_animals = [name for name in self.data.covariates if name not in (*self.data.groups, *spec.built_in)]
+        of_animals += [*differing_in_groups(self.data), "individual", *(["mixture"] if spec.classes > 1 else [])]
+        of_capture = [*words_in(self.p), *(words_in(self.pi) if spec.classes == 1 else ())]
+        differing = [word for word in of_capture if word in of_animals]
+        if differing:
+            raise ModelError(
+                f"The full likelihood needs the chance of capture of the animals never caught, whose {differing[0]} is "
+                "not known. Use likelihood='conditional', or make it one of the groups."
+            )
+        assert isinstance(spec.family, partial)
+        family = partial(FullRobustDesign, **spec.family.keywords)
+        return replace(spec, family=family, formulas={**spec.formulas, "f0": F0_FORMULA})

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.extend import Predictor, SpatialCaptures, distinct_rows
-
-NAIVE, ELSEWHERE, HERE = range(3)  # at a detector: never caught, caught before only at others, caught before at this
+from bayescr.extend import SpatialCaptures, distinct_rows
+from bayescr.families.spatial.experience import NAIVE, earliest_occasions, experience
 
 
 class Visits(NamedTuple):
@@ -62,6 +61,8 @@ def _distinct(indices: Sequence[NDArray]) -> tuple[NDArray, NDArray]:
 class Combinations:
     """The combinations of g0, σ and z that the formulas allow. They do not depend on θ.
 
+    `indices` are those of the parameters' predictors. `transient` says whether a formula has such a response.
+
     Attributes
     ----------
     positions
@@ -73,7 +74,8 @@ class Combinations:
         Each record's place among those of its session.
     """
 
-    def __init__(self, data: SpatialCaptures, predictors: Sequence[Predictor]) -> None:
+    def __init__(self, data: SpatialCaptures, indices: Sequence[NDArray], transient: bool) -> None:
+        self.transient = transient
         self.data = data
         self.place = np.zeros(len(data.session), int)
         members = [np.flatnonzero(data.session == session) for session in range(len(data.surveys))]
@@ -83,7 +85,7 @@ class Combinations:
             self.place[records] = np.arange(len(records))
             own_kinds, which = np.unique(kinds, return_inverse=True)
             self.kinds.append(which.reshape(kinds.shape))
-            found.append(_distinct([_own_cells(predictor.index, records, own_kinds) for predictor in predictors]))
+            found.append(_distinct([_own_cells(index, records, own_kinds) for index in indices]))
 
         of_all = np.vstack([own for own, _ in found])
         distinct, number = np.unique(of_all, axis=0, return_inverse=True)
@@ -92,15 +94,18 @@ class Combinations:
         start = 0
         for records, kinds, (own, of_cell) in zip(members, self.kinds, found):
             combination = number.ravel()[start + of_cell]
-            self.by_session.append(np.broadcast_to(combination, (len(records), kinds.max() + 1, 3)))
+            self.by_session.append(
+                np.broadcast_to(combination, (len(records), kinds.max() + 1, len(earliest_occasions(transient))))
+            )
             start += len(own)
 
     def of_record(self, record: int) -> tuple[NDArray, NDArray]:
         """By detector and occasion: the combination that the animal met, and that of one like it never caught."""
         session = self.data.session[record]
         combination, kinds = self.by_session[session][self.place[record]], self.kinds[session]
-        experience = np.full(kinds.shape, NAIVE)
-        for t, detector, _ in self.data.by_record[record]:
-            experience[:, t + 1 :] = np.maximum(experience[:, t + 1 :], ELSEWHERE)
-            experience[detector, t + 1 :] = HERE
-        return combination[kinds, experience], combination[kinds, NAIVE]
+        just_here = np.zeros((kinds.shape[1] + 1, len(kinds)), bool)  # by occasion and detector
+        occasions, detectors, _ = self.data.by_record[record].T
+        just_here[occasions + 1, detectors] = True
+        ever_here = np.logical_or.accumulate(just_here)
+        met = experience(ever_here[:-1], just_here[:-1], self.transient).T
+        return combination[kinds, met], combination[kinds, NAIVE]

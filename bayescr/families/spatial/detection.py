@@ -4,14 +4,14 @@
     exponential:  g(d) = g0 exp(-d / σ)
     hazard-rate:  g(d) = g0 (1 - exp(-(d / σ)^-z))
 
-g is a probability, and its hazard is h = -log(1 - g). The functions named hazard-halfnormal and hazard-exponential
-give h itself, with λ0 in place of g0.
+g is a probability, and its hazard is h = -log(1 - g). The functions named hazard-halfnormal, hazard-exponential and
+hazard-hazard-rate give h itself, with λ0 in place of g0. So does hazard-variable-power: h(d) = λ0 exp(-(d / σ)^z).
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bayescr.families.spatial.hazards import EXPONENTIAL, HALFNORMAL, HAZARD_RATE
+from bayescr.families.spatial.hazards import EXPONENTIAL, HALFNORMAL, HAZARD_RATE, VARIABLE_POWER
 
 # Each detection function's shape, and whether it gives the hazard rather than the probability.
 DETECTION = {
@@ -20,6 +20,8 @@ DETECTION = {
     "hazard-rate": (HAZARD_RATE, False),
     "hazard-halfnormal": (HALFNORMAL, True),
     "hazard-exponential": (EXPONENTIAL, True),
+    "hazard-hazard-rate": (HAZARD_RATE, True),
+    "hazard-variable-power": (VARIABLE_POWER, True),
 }
 
 
@@ -34,6 +36,8 @@ def hazard(
             decline = np.exp(-r * r / 2)
         elif shape == EXPONENTIAL:
             decline = np.exp(-r)
+        elif shape == VARIABLE_POWER:
+            decline = np.exp(-(r**z))
         else:
             decline = -np.expm1(-(r**-z))
         g = np.exp(log_g0) * decline

@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 from bayescr.extend import simd
 from bayescr.families.spatial.hazards import (
     HALFNORMAL,
-    HAZARD_RATE,
     LOG_G0,
     LOG_SIGMA,
     SCALE,
+    WITH_Z,
     Z,
     kernel,
 )
@@ -26,17 +26,20 @@ def backward(
     pending: Pending,
     d_values: NDArray,
     d_weight: NDArray,
+    d_stretch: NDArray,
 ) -> None:
     """The derivatives of Σ seed · result, where `shares` is seed / total.
 
-    With a the derivative with respect to log g, each combination's `moments` get Σ a and Σ a · base. For the
-    hazard-rate they get Σ a, Σ a · bend · base and Σ a · bend.
+    With a the derivative with respect to log g, each combination's `moments` get Σ a and Σ a · base. Where
+    there is a z they get Σ a, Σ a · bend · base and Σ a · bend. `d_stretch` is for each cell's own log σ, unless empty.
     """
     shape, on_rate, n_blocks, base, _, pairs, sums, terms, sightings, records, detections, strata = plan
     _, d_sighting, sighted, d, d_pair, touched, moments = pending
     R = len(records)
     zero = simd.full(0.0)
     done = 0
+    power = 2 if shape == HALFNORMAL else 1
+    stretches = d_stretch.size > 0
     for b in range(n_blocks):
         weight = zero
         for r in range(R):
@@ -78,6 +81,7 @@ def backward(
             for i in range(part.start, part.stop):
                 if hazard.on[b, terms[i].pair]:
                     simd.add(d_pair, terms[i].pair, 0, terms[i].effort * w)
+        stretch = zero
         for j in range(len(pairs)):
             if not (hazard.on[b, j] or touched[j]):
                 continue
@@ -93,20 +97,26 @@ def backward(
                     a *= simd.get(hazard.slope, b, j)
             c = pairs[j].combination
             simd.add(moments, c, 0, a)
-            if shape == HAZARD_RATE:
+            if shape in WITH_Z:
                 a *= simd.get(hazard.bend, b, j)
                 simd.add(moments, c, 2, a)
-            simd.add(moments, c, 1, a * simd.get(base, b, pairs[j].trap))
+            times_base = a * simd.get(base, b, pairs[j].trap)
+            simd.add(moments, c, 1, times_base)
+            if stretches and shape in WITH_Z:
+                stretch += values[c, Z] * a
+            elif stretches:
+                stretch -= power * values[c, SCALE] * times_base
+        if stretches:
+            simd.put(d_stretch, 0, b, stretch)
     for c in range(len(moments)):
         by_g0 = simd.total(simd.get(moments, c, 0))
         by_base = simd.total(simd.get(moments, c, 1))
         by_bend = simd.total(simd.get(moments, c, 2))
         d_values[c, LOG_G0] = by_g0
-        if shape == HAZARD_RATE:
+        if shape in WITH_Z:
             d_values[c, LOG_SIGMA] = by_bend * values[c, Z]
             d_values[c, Z] = by_bend * values[c, LOG_SIGMA] - by_base
         else:
-            power = 2 if shape == HALFNORMAL else 1
             d_values[c, LOG_SIGMA] = -power * values[c, SCALE] * by_base
         for i in range(3):
             simd.put(moments, c, i, zero)

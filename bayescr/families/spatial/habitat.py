@@ -4,9 +4,14 @@ import numpy as np
 
 from bayescr.extend import Mask, ModelError, SpatialCaptures, Survey, neighbour_spacing
 from bayescr.families.spatial.detection import DETECTION
-from bayescr.families.spatial.hazards import EXPONENTIAL, HALFNORMAL, HAZARD_RATE
+from bayescr.families.spatial.hazards import EXPONENTIAL, HALFNORMAL, HAZARD_RATE, VARIABLE_POWER
 
-REACH = {HALFNORMAL: 4, EXPONENTIAL: 6, HAZARD_RATE: 8}  # the default buffer, in first values of sigma
+REACH = {
+    HALFNORMAL: 4,
+    EXPONENTIAL: 6,
+    HAZARD_RATE: 8,
+    VARIABLE_POWER: 6,
+}  # the default buffer, in first values of sigma
 
 
 def first_sigma(data: SpatialCaptures, buffer: float | None, has_prior: bool) -> float:

@@ -7,7 +7,8 @@ from bayescr.extend import jit, simd
 from bayescr.families.spatial import series
 from bayescr.families.spatial.stages import Exposures, Hazards, Tables
 
-HALFNORMAL, EXPONENTIAL, HAZARD_RATE = range(3)
+HALFNORMAL, EXPONENTIAL, HAZARD_RATE, VARIABLE_POWER = range(4)
+WITH_Z = (HAZARD_RATE, VARIABLE_POWER)  # the shapes that have a third parameter, and depend on log d
 LOG_G0, LOG_SIGMA, Z, SCALE, G0 = range(5)  # the columns of `values`, which has a row for each combination
 FAINT = np.log(1e-8)
 kernel = jit(_nrt=False)  # nothing is allocated, so arrays need no reference counts
@@ -40,6 +41,11 @@ def hazards(plan: Tables, values: NDArray, b: int, out: Hazards) -> None:
                 bend = simd.exp(0.0 - x) / caught
             g = values[c, G0] * x * caught
             simd.put(out.bend, b, j, bend)
+        elif shape == VARIABLE_POWER:
+            x = simd.exp(series.at_most(values[c, Z] * (simd.get(base, b, pair.trap) - values[c, LOG_SIGMA]), 20.0))
+            rest = 0.0 - x
+            g = values[c, G0] * simd.exp(rest)
+            simd.put(out.bend, b, j, x)
         else:
             g = simd.exp(log_g0 + simd.get(base, b, pair.trap) * values[c, SCALE])
         most = 0.0 if on_rate else simd.highest(g)
@@ -55,6 +61,8 @@ def hazards(plan: Tables, values: NDArray, b: int, out: Hazards) -> None:
             if pair.slot >= 0:
                 simd.put(out.rest, 0, pair.slot, rest + simd.log(ratio))
             g *= ratio
+        elif shape in WITH_Z and pair.slot >= 0:
+            simd.put(out.rest, 0, pair.slot, rest)
         simd.put(out.h, b, j, g)
 
 

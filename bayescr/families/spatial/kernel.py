@@ -14,7 +14,7 @@ bounds hold for every σ:
 * a history in a block where an upper bound on its probability is below 1e-10 of that in a cell near its detections,
   which changes its probability by a share of less than 1e-10 · cells.
 
-Nothing is skipped for the hazard-rate function, whose tail is long. All the work for a block is done together, while
+Nothing is skipped for a function with z, whose tail may be long. All the work for a block is done together, while
 its numbers are in the processor's cache. Throughout, b is a block, j a pair, c a combination, e an exposure, k a
 sighting and r a history, as plan.py defines them. hazards.py has the first stages, and gradient.py the way back.
 """
@@ -27,10 +27,10 @@ from bayescr.families.spatial import series
 from bayescr.families.spatial.hazards import (
     G0,
     HALFNORMAL,
-    HAZARD_RATE,
     LOG_G0,
     LOG_SIGMA,
     SCALE,
+    WITH_Z,
     exposures,
     hazards,
     kernel,
@@ -38,6 +38,14 @@ from bayescr.families.spatial.hazards import (
 from bayescr.families.spatial.stages import Centres, Exposures, Hazards, Pending, Tables
 
 UNLIKELY = np.log(1e-10)
+
+
+@kernel
+def find_nearest(base: NDArray, nearest: NDArray) -> None:
+    """The highest value of each detector's `base` in each block."""
+    for b in range(base.shape[0]):
+        for trap in range(base.shape[1]):
+            nearest[trap, b] = simd.highest(simd.get(base, b, trap))
 
 
 @kernel
@@ -83,13 +91,14 @@ def sweep(
     `result` gets log Σ_m weight · P(history | m) for each history, and then log p* for each stratum.
     """
     power = 2 if plan.shape == HALFNORMAL else 1
-    for c in range(len(values)):  # log g(d) is log g0 + scale · base, except for the hazard-rate
+    for c in range(len(values)):  # log g(d) is log g0 + scale · base, unless there is a z
         log_sigma = min(max(values[c, LOG_SIGMA], -99.0), 99.0)
-        values[c, SCALE] = 0.0 if plan.shape == HAZARD_RATE else np.exp(-power * log_sigma)
+        values[c, SCALE] = 0.0 if plan.shape in WITH_Z else np.exp(-power * log_sigma)
         values[c, G0] = np.exp(values[c, LOG_G0])
 
     records, detections, strata, sighted = plan.records, plan.detections, plan.strata, pending.sighted
     R = len(records)
+    has_rest = not plan.on_rate or plan.shape in WITH_Z
     for r in range(R + len(strata)):
         out.total[r] = 0.0
     for r in range(R):
@@ -108,7 +117,7 @@ def sweep(
                 if not sighted[k]:
                     seen = plan.sightings[k]
                     factor = values[seen.combination, SCALE] * simd.get(plan.base, b, seen.trap)
-                    if not plan.on_rate and hazard.on[b, seen.pair]:
+                    if has_rest and hazard.on[b, seen.pair]:
                         factor += simd.get(hazard.rest, 0, seen.slot)
                     if seen.exposure >= 0 and exposure.on[b, seen.exposure]:
                         factor += simd.get(exposure.caught, 0, seen.exposure)

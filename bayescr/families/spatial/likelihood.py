@@ -29,23 +29,27 @@ from bayescr.extend import (
     Tensor,
     Terms,
     TimeCovariates,
+    join_words,
     log_complement,
     log_sigmoid,
     log_sum_exp,
     pick,
+    words_at,
 )
 from bayescr.families.spatial.combinations import Combinations
 from bayescr.families.spatial.detection import DETECTION
 from bayescr.families.spatial.mask_sum import MaskSum
 from bayescr.families.spatial.plan import Animal, Plan
+from bayescr.families.spatial.sigma_surface import SigmaSurface
 from bayescr.families.spatial.simulation import simulate_captures
-from bayescr.families.spatial.spaces import density_space, detection_spaces
+from bayescr.families.spatial.spaces import density_space, detection_cells, detection_spaces, habitat_words, of_sessions
 
 
 class SECRLikelihood(Family):
     """Detection parameters have axes for record, kind of visit and experience.
 
     `guess` is a plausible σ. Without `density`, D only shapes π, and its rows follow from N.
+    `transient` says that a formula has such a response. `surface_words` are those of σ, if it differs over the mask.
 
     Attributes
     ----------
@@ -68,6 +72,9 @@ class SECRLikelihood(Family):
         guess: float,
         time_covariates: TimeCovariates,
         density: bool,
+        session_covariates: TimeCovariates = None,
+        transient: bool = False,
+        surface_words: Sequence[str] = (),
     ) -> None:
         super().__init__(data)
         self.detection = detection
@@ -75,9 +82,17 @@ class SECRLikelihood(Family):
         self.masks = masks
         self.areas = np.array([mask.area for mask in masks])
         self.sample_size = np.ones(self.n_records)
-        of_detection = detection_spaces(data, detection, masks, guess, self.animals, time_covariates)
+        self.transient = transient
+        animals = join_words(words_at(of_sessions(data, session_covariates), data.session), self.animals)
+        cells = detection_cells(data, animals, time_covariates, transient)
+        of_detection = detection_spaces(data, detection, masks, guess, cells)
+        habitat = habitat_words(data, masks, session_covariates)
+        self.surface = None
+        if surface_words:
+            self.surface = SigmaSurface(data, masks, of_detection["sigma"], habitat, surface_words)
+            of_detection["sigma"] = self.surface.space
         self.names = list(of_detection)
-        self.spaces = {"D": density_space(data, masks, density)} | of_detection
+        self.spaces = {"D": density_space(data, masks, habitat, density)} | of_detection
         self._combinations: Combinations | None = None
         self._sums: dict[tuple[int, ...], MaskSum] = {}
 
@@ -103,23 +118,30 @@ class SECRLikelihood(Family):
                 last_occasion = data.death[record] if data.death[record] >= 0 else effort.shape[1]
                 animals.append(Animal(effort, own, naive, last_occasion, data.by_record[record]))
             traps, cells = data.surveys[sessions[0]].xy, self.masks[sessions[0]].points
-            plan = Plan(self.shape, self.on_rate, data.detector, traps, cells, animals, len(sessions))
+            plan = Plan(
+                self.shape, self.on_rate, data.detector, traps, cells, animals, len(sessions), self.surface is not None
+            )
             self._sums[sessions] = MaskSum(plan)
         return self._sums[sessions]
 
-    def alike_sessions(self, D: Predictor) -> list[list[int]]:
+    def alike_sessions(self, predictors: Predictors) -> list[list[int]]:
         """The sessions, grouped where they have the same detectors, cells and π, and so can share their hazards."""
         groups: dict[tuple[bytes, ...], list[int]] = {}
         for session, (survey, mask) in enumerate(zip(self.data.surveys, self.masks)):
-            index = self.density_index(D, session)
+            index = self.density_index(predictors["D"], session)
             surface = b"flat" if np.all(index == index[0]) else index.tobytes()
+            if self.surface is not None:
+                surface += self.surface.index_of_cells(predictors["sigma"], session).tobytes()
             groups.setdefault((survey.xy.tobytes(), mask.points.tobytes(), surface), []).append(session)
         return list(groups.values())
 
     def detection_table(self, predictors: Predictors) -> Tensor:
         """A row for each combination: log g0 or log λ0, log σ, and z (0 where there is none)."""
         if self._combinations is None:
-            self._combinations = Combinations(self.data, [predictors[name] for name in self.names])
+            indices = {name: predictors[name].index for name in self.names}
+            if self.surface is not None:
+                indices["sigma"] = self.surface.index_at_reference(predictors["sigma"])
+            self._combinations = Combinations(self.data, list(indices.values()), self.transient)
         eta = {}
         for name, positions in zip(self.names, self.combinations.positions):
             eta[name] = pick(predictors[name].values, positions)
@@ -156,8 +178,10 @@ class SECRLikelihood(Family):
     def arrays(self, predictors: Predictors) -> dict[str, Tensor]:
         arrays = {"detection": self.detection_table(predictors)}
         for session in range(len(self.masks)):
-            log_pi, _ = self.habitat(predictors["D"], session)
-            arrays[f"log_weight {session}"] = log_pi
+            of_cells, _ = self.habitat(predictors["D"], session)  # log π, and then any log stretch of σ
+            if self.surface is not None:
+                of_cells = pt.concatenate([of_cells, self.surface.log_stretch(predictors["sigma"], session)])
+            arrays[f"cells {session}"] = of_cells
         return arrays
 
     def terms(self, predictors: Predictors) -> Terms:
@@ -165,9 +189,9 @@ class SECRLikelihood(Family):
         log_histories = []
         log_p_stars = []
         records = []
-        for sessions in self.alike_sessions(predictors["D"]):
-            log_pi = arrays[f"log_weight {sessions[0]}"]
-            log_history, log_p_star = self.sum_for(*sessions).make_node(arrays["detection"], log_pi).outputs
+        for sessions in self.alike_sessions(predictors):
+            of_cells = arrays[f"cells {sessions[0]}"]
+            log_history, log_p_star = self.sum_for(*sessions).make_node(arrays["detection"], of_cells).outputs
             log_histories.append(log_history)
             log_p_stars.append(log_p_star)
             records.append(self.records_of(sessions))

@@ -12,11 +12,12 @@ from pytensor.graph import Apply, Op, Variable
 
 from bayescr.extend import simd
 from bayescr.families.spatial import gradient, kernel
-from bayescr.families.spatial.hazards import HAZARD_RATE
+from bayescr.families.spatial.hazards import HALFNORMAL, WITH_Z
 from bayescr.families.spatial.plan import Plan
 from bayescr.families.spatial.stages import Centres, Exposures, Hazards, Pending
 
 FAR_OFF = 200  # the terms are summed again if a history's largest is this far from its reference, on the log scale
+FURTHEST_STRETCH = 50
 
 
 class _Work:
@@ -28,13 +29,12 @@ class _Work:
         n_blocks = len(plan.base)
         n_pairs, n_exposures, n_sightings = len(plan.pairs), len(plan.sums), len(plan.sightings)
         n_records, n_strata = len(plan.records), len(plan.strata)
-        is_hazard_rate = plan.shape == HAZARD_RATE
         self.hazards = Hazards(
             on=np.zeros((n_blocks, n_pairs), bool),
             h=simd.aligned(n_blocks, n_pairs),
             rest=simd.aligned(1, plan.pairs["slot"].max(initial=0) + 1),
             slope=simd.aligned(n_blocks, 0 if plan.on_rate else n_pairs),
-            bend=simd.aligned(n_blocks, n_pairs if is_hazard_rate else 0),
+            bend=simd.aligned(n_blocks, n_pairs if plan.shape in WITH_Z else 0),
         )
         self.exposures = Exposures(
             on=np.zeros((n_blocks, n_exposures), bool),
@@ -65,14 +65,30 @@ class _Work:
         self.log_weight = simd.aligned(1, n_blocks)
         self.weighed = b""  # the weights that were last laid out
         self.d_weight = simd.aligned(1, n_blocks)
+        self.d_stretch = simd.aligned(1, n_blocks if plan.stretches else 0)
+        if plan.stretches:
+            self.tables = self.tables._replace(base=simd.aligned(*plan.base.shape[:2]), nearest=plan.nearest.copy())
         self.passes = 0  # how many times `forward` has filled this memory
 
-    def forward(self, detection: NDArray, log_weight: NDArray) -> NDArray:
+    def _stretch(self, log_stretch: NDArray) -> None:
+        """A cell in which σ is twice as large is like one that is half as far from every detector."""
+        plan = self.plan
+        by_block = log_stretch[plan.order].reshape(-1, 1, simd.WIDTH).clip(-FURTHEST_STRETCH, FURTHEST_STRETCH)
+        if plan.shape in WITH_Z:
+            np.subtract(plan.base, by_block, out=self.tables.base)
+        else:
+            np.multiply(plan.base, np.exp(-(2 if plan.shape == HALFNORMAL else 1) * by_block), out=self.tables.base)
+            kernel.find_nearest(self.tables.base, self.tables.nearest)
+
+    def forward(self, detection: NDArray, of_cells: NDArray) -> NDArray:
         """Each record's log-probability without its constant, and then each stratum's log p*."""
         self.passes += 1
-        weighed = log_weight.tobytes()
+        weighed = of_cells.tobytes()
         if weighed != self.weighed:
             self.weighed = weighed
+            log_weight, log_stretch = np.split(of_cells, [len(self.plan.place)])
+            if self.plan.stretches:
+                self._stretch(log_stretch)
             laid_out = self.log_weight.reshape(-1)
             laid_out[:] = log_weight[self.plan.order]
             laid_out[len(log_weight) : self.plan.n_blocks * simd.WIDTH] = -1e300  # the copies weigh nothing
@@ -99,13 +115,18 @@ class _Work:
         d_detection = np.zeros((len(self.values), 3))
         shares = seed / self.centres.total
         stages = (self.hazards, self.exposures, self.centres)
-        gradient.backward(self.tables, self.values, *stages, shares, self.pending, d_detection, self.d_weight)
-        return [d_detection, self.d_weight.take(self.plan.place)]
+        gradient.backward(
+            self.tables, self.values, *stages, shares, self.pending, d_detection, self.d_weight, self.d_stretch
+        )
+        d_cells = self.d_weight.take(self.plan.place)
+        if self.plan.stretches:
+            d_cells = np.append(d_cells, self.d_stretch.take(self.plan.place))
+        return [d_detection, d_cells]
 
 
 class MaskSum(Op):
     """From detection parameters (log g0, log σ, z by combination) and the cells' log-weights, to each record's
-    log-probability and log p*.
+    log-probability and log p*. If the plan `stretches`, what each cell adds to log σ follows the log-weights.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -126,22 +147,22 @@ class MaskSum(Op):
         return work
 
     def value_and_pullback(
-        self, detection: NDArray, log_weight: NDArray
+        self, detection: NDArray, of_cells: NDArray
     ) -> tuple[list[NDArray], Callable[..., list[NDArray]]]:
         """The outputs, and the function that turns derivatives with respect to them into those for the inputs."""
         plan = self.plan
         n_records = len(plan.records)
-        in_range = np.abs(detection[:, 1:]).max() < 1e4 and np.isfinite(detection.sum() + log_weight.sum())
+        in_range = np.abs(detection[:, 1:]).max() < 1e4 and np.isfinite(detection.sum() + of_cells.sum())
         if not in_range:
             unknown = np.full(n_records, np.nan)
-            return [unknown, unknown], lambda *seeds: [np.zeros(detection.shape), np.zeros(log_weight.shape)]
+            return [unknown, unknown], lambda *seeds: [np.zeros(detection.shape), np.zeros(of_cells.shape)]
         work = self._work()
-        result = work.forward(detection, log_weight)
+        result = work.forward(detection, of_cells)
         this_pass = work.passes
 
         def pullback(d_history: NDArray, d_seen: NDArray) -> list[NDArray]:
             if work.passes != this_pass:  # a later call has used the same memory
-                work.forward(detection, log_weight)
+                work.forward(detection, of_cells)
             return work.backward(np.concatenate([d_history, np.bincount(plan.stratum, d_seen)]))
 
         log_history = result[:n_records] + plan.constant
@@ -157,12 +178,12 @@ class MaskSum(Op):
     def _only_seen(self) -> "_OnlySeen":
         return _OnlySeen(self.plan)
 
-    def surfaces(self, detection: NDArray, log_weight: NDArray) -> tuple[NDArray, NDArray]:
+    def surfaces(self, detection: NDArray, of_cells: NDArray) -> tuple[NDArray, NDArray]:
         """For each record, the distribution of its activity centre, and that of an animal like it never seen."""
         plan = self.plan
         n_records = len(plan.records)
         work = self._work()
-        work.forward(detection, log_weight)
+        work.forward(detection, of_cells)
         on = work.centres.on[: plan.n_blocks]
         own = np.zeros((*on.shape, simd.WIDTH))
         own[on] = work.centres.terms[0, : on.sum()]
@@ -172,9 +193,9 @@ class MaskSum(Op):
         return own / work.centres.total[:n_records, None], missed[plan.stratum]
 
     def make_node(self, *inputs: Variable) -> Apply:
-        detection, log_weight = inputs
+        detection, of_cells = inputs
         outputs = [pt.tensor(dtype="float64", shape=(len(self.plan.records),)) for _ in range(2)]
-        return Apply(self, [pt.as_tensor(detection), pt.as_tensor(log_weight)], outputs)
+        return Apply(self, [pt.as_tensor(detection), pt.as_tensor(of_cells)], outputs)
 
     def perform(self, node: Apply, inputs: Sequence[NDArray], output_storage: list[list[NDArray | None]]) -> None:
         outputs, _ = self.value_and_pullback(*inputs)
@@ -200,10 +221,10 @@ class _OnlySeen:
         self.of_strata = MaskSum(plan.without_histories())
 
     def value_and_pullback(
-        self, detection: NDArray, log_weight: NDArray
+        self, detection: NDArray, of_cells: NDArray
     ) -> tuple[list[NDArray], Callable[..., list[NDArray]]]:
         """As `MaskSum` has it."""
-        (_, log_seen), of_strata = self.of_strata.value_and_pullback(detection, log_weight)
+        (_, log_seen), of_strata = self.of_strata.value_and_pullback(detection, of_cells)
 
         def pullback(_: NDArray, d_seen: NDArray) -> list[NDArray]:
             return of_strata(np.zeros(len(log_seen)), np.bincount(self.stratum, d_seen))
@@ -218,11 +239,11 @@ class _Gradient(Op):
         self.of = of
 
     def make_node(self, *inputs: Variable) -> Apply:
-        detection, log_weight = inputs[:2]
-        return Apply(self, [pt.as_tensor(variable) for variable in inputs], [detection.type(), log_weight.type()])
+        detection, of_cells = inputs[:2]
+        return Apply(self, [pt.as_tensor(variable) for variable in inputs], [detection.type(), of_cells.type()])
 
     def perform(self, node: Apply, inputs: Sequence[NDArray], output_storage: list[list[NDArray | None]]) -> None:
-        detection, log_weight, *seeds = inputs
-        _, pullback = self.of.value_and_pullback(detection, log_weight)
+        detection, of_cells, *seeds = inputs
+        _, pullback = self.of.value_and_pullback(detection, of_cells)
         for cell, derivative in zip(output_storage, pullback(*seeds)):
             cell[0] = derivative

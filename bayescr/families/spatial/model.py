@@ -18,13 +18,16 @@ from bayescr.extend import (
     TimeCovariates,
     check_classes,
     choose,
+    listing,
     owner,
     register,
+    terms_in,
     words_in,
 )
 from bayescr.families.spatial.detection import DETECTION
+from bayescr.families.spatial.experience import LASTING, TRANSIENT
 from bayescr.families.spatial.habitat import choose_mask, first_sigma
-from bayescr.families.spatial.hazards import HAZARD_RATE
+from bayescr.families.spatial.hazards import WITH_Z
 from bayescr.families.spatial.inverse_prediction import inverse_prediction
 from bayescr.families.spatial.likelihood import SECRLikelihood
 from bayescr.families.spatial.results.fit import SpatialFit
@@ -41,16 +44,18 @@ class SECR(Model):
     Parameters
     ----------
     detection
-        "halfnormal", "exponential" or "hazard-rate", with `g0`; or "hazard-halfnormal" or
-        "hazard-exponential", with the encounter rate `lambda0`.
+        "halfnormal", "exponential" or "hazard-rate", with `g0`; or "hazard-halfnormal", "hazard-exponential",
+        "hazard-hazard-rate" or "hazard-variable-power", with the encounter rate `lambda0`.
     buffer, spacing
         The mask's reach beyond the detectors and the side of its cells, in metres. The defaults come from
         the data, and both are checked after the fit. A habitat file is used whole unless `buffer` is given.
     D
-        A formula in the habitat's covariates, `x`, `y` and `session`.
+        A formula in the habitat's covariates, `x`, `y`, `session`, `trend` (over the sessions) and
+        `session_covariates`.
     g0, lambda0, sigma, z
-        Formulas in `session`, `time`, covariates of the animals and detectors, `b` (caught before),
-        `b_trap` (caught before at this detector) and `mixture`. z is the hazard-rate's steepness.
+        Formulas in `session`, `session_trend`, `time`, `trend` (over the occasions), covariates of the animals,
+        detectors and sessions, `b` (caught before), `b_trap` or `bk` (at this detector), `last` and `last_trap` (the
+        same, on the previous occasion) and `mixture`. sigma may also use the words of the habitat. z is the steepness.
     classes, pi
         The number of mixture classes, and a formula for their shares.
     likelihood
@@ -76,6 +81,7 @@ class SECR(Model):
     pi: Formula = "~ 1"
     likelihood: str | None = "poisson"
     time_covariates: TimeCovariates = None
+    session_covariates: TimeCovariates = None
 
     @property
     def masks(self) -> list[Mask]:
@@ -86,7 +92,7 @@ class SECR(Model):
         choose("detection", self.detection, DETECTION)
         shape, on_rate = DETECTION[self.detection]
         intercept = "lambda0" if on_rate else "g0"
-        own = [intercept, "z"] if shape == HAZARD_RATE else [intercept]
+        own = [intercept, "z"] if shape in WITH_Z else [intercept]
         for name in self.formulas("g0", "lambda0", "z"):
             if name not in own:
                 raise ModelError(f"detection={self.detection!r} has no {name}. It takes {intercept} and sigma.")
@@ -116,6 +122,24 @@ class SECR(Model):
             )
         return "~ session" if self.data.groups else "~ 1"
 
+    def _surface_words(self, masks: Sequence[Mask]) -> tuple[str, ...]:
+        """The words of sigma, if any is the habitat's. One that also describes animals or detectors means those."""
+        others = {*self.data.covariates, *(self.time_covariates or ()), "time", "trend", *LASTING, *TRANSIENT}
+        others.update(name for survey in self.data.surveys for name in survey.covariates)
+        of_habitat = {"x", "y", *(name for mask in masks for name in mask.covariates)} - others
+        if not of_habitat & set(words_in(self.sigma)):
+            return ()
+        of_sessions = {"session", "session_trend", *(self.session_covariates or ())}
+        for words in terms_in(self.sigma):
+            if words & of_habitat and words - of_habitat - of_sessions:
+                raise ModelError(
+                    f"In sigma, the habitat's effects can only be added to the others, but one term has "
+                    f"{listing(sorted(words))}. Write them as separate terms."
+                )
+        if (self.links or {}).get("sigma", "log") != "log" or any(owner(key) == "sigma" for key in self.fixed or ()):
+            raise ModelError("A sigma that varies over the habitat needs the log link, and cannot have fixed rows.")
+        return words_in(self.sigma)
+
     def _details(self, masks: Sequence[Mask]) -> str:
         cells = sum(len(mask.points) for mask in masks)
         area = sum(mask.area for mask in masks)
@@ -137,6 +161,8 @@ class SECR(Model):
             masks = tuple(
                 choose_mask(survey, self.detection, guess, self.buffer, self.spacing) for survey in self.data.surveys
             )
+        formulas = self.formulas("D", "g0", "lambda0", "sigma", "z", "pi")
+        of_detection = {word for name, formula in formulas.items() if name != "D" for word in words_in(formula)}
         family = partial(
             SECRLikelihood,
             detection=self.detection,
@@ -144,10 +170,13 @@ class SECR(Model):
             guess=guess,
             time_covariates=self.time_covariates,
             density=True,
+            session_covariates=self.session_covariates,
+            transient=bool(of_detection & set(TRANSIENT)),
+            surface_words=self._surface_words(masks),
         )
+        if "trend" in of_detection and len(masks) > 1 and not self.conventions.legacy:
+            self.note("In a formula for detection, trend is over the occasions. Over the sessions it is session_trend.")
 
-        formulas = self.formulas("D", "g0", "lambda0", "sigma", "z", "pi")
-        of_detection = {word for name, formula in formulas.items() if name != "D" for word in words_in(formula)}
         of_habitat = [word for word in words_in(self.D) if word not in of_detection and word != "session"]
         if self.likelihood == "conditional":
             formulas["D"] = self._density_given_the_catch()

@@ -99,7 +99,8 @@ def _filled(members: NDArray) -> NDArray:
 class Plan:
     """The tables that the kernels follow.
 
-    The limit on its size holds for each of the `n_sessions` that share it.
+    The limit on its size holds for each of the `n_sessions` that share it. `stretches` says that σ differs
+    between the cells.
 
     Attributes
     ----------
@@ -125,7 +126,9 @@ class Plan:
         cells: NDArray,
         animals: Sequence[Animal],
         n_sessions: int = 1,
+        stretches: bool = False,
     ) -> None:
+        self.stretches = stretches
         self.shape = shape
         self.on_rate = on_rate
         n_traps = len(traps)

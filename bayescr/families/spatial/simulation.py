@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from bayescr.extend import Arrays, Mask, SpatialCaptures, choice
-from bayescr.families.spatial.combinations import ELSEWHERE, HERE, NAIVE, Combinations
+from bayescr.families.spatial.combinations import Combinations
 from bayescr.families.spatial.detection import hazard
+from bayescr.families.spatial.experience import experience
 
 MANY_ENCOUNTERS = 20_000  # past this, a row of rates for each encounter takes too much memory
 
@@ -51,11 +52,11 @@ def detect(detector: str, rate: NDArray, rng: np.random.Generator) -> tuple[NDAr
     return np.array(list(held), int), np.array(list(held.values()), int), np.ones(len(held), int)
 
 
-def _activity_centres(mask: Mask, log_weight: NDArray, n: int, rng: np.random.Generator) -> NDArray:
-    """Places for n animals: a cell for each by its weight, and then any point of that cell."""
+def _activity_centres(mask: Mask, log_weight: NDArray, n: int, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
+    """For n animals: a cell for each by its weight, and any point of that cell."""
     weight = np.exp(log_weight)
-    middles = mask.points[rng.choice(len(weight), n, p=weight / weight.sum())]
-    return middles + mask.spacing * rng.uniform(-0.5, 0.5, middles.shape)
+    cells = rng.choice(len(weight), n, p=weight / weight.sum())
+    return cells, mask.points[cells] + mask.spacing * rng.uniform(-0.5, 0.5, (n, 2))
 
 
 def _parameters(table: NDArray, combination: NDArray) -> NDArray:
@@ -78,20 +79,26 @@ def simulate_captures(
     found = [np.zeros((0, 4), int)]
     for session, (survey, mask) in enumerate(zip(data.surveys, masks)):
         animals = np.flatnonzero(data.session[rows] == session)
-        centres = _activity_centres(mask, arrays[f"log_weight {session}"], len(animals), rng)
+        log_weight, log_stretch = np.split(arrays[f"cells {session}"], [len(mask.points)])
+        cells, centres = _activity_centres(mask, log_weight, len(animals), rng)
         d = cdist(centres, survey.xy)
-        experience = np.full(d.shape, NAIVE)
+        if len(log_stretch):
+            d /= np.exp(log_stretch[cells, None])
+        ever_here = np.zeros(d.shape, bool)
+        just_here = np.zeros(d.shape, bool)
         like = combinations.place[rows[animals, None]]
         for t in range(survey.effort.shape[1]):
             active = np.flatnonzero(survey.effort[:, t])
             kinds = combinations.kinds[session][active, t]
-            combination = combinations.by_session[session][like, kinds, experience[:, active]]
+            met = experience(ever_here, just_here, combinations.transient)
+            combination = combinations.by_session[session][like, kinds, met[:, active]]
             log_g0, log_sigma, z = _parameters(arrays["detection"], combination)
             h = hazard(detection, d[:, active], log_g0, log_sigma, z)
             caught, among_active, count = detect(data.detector, survey.effort[active, t] * h, rng)
             detectors = active[among_active]
-            experience[caught] = np.maximum(experience[caught], ELSEWHERE)
-            experience[caught, detectors] = HERE
+            just_here[:] = False
+            just_here[caught, detectors] = True
+            ever_here |= just_here
             found.append(np.column_stack([animals[caught], np.full(len(caught), t), detectors, count]))
 
     detections = np.vstack(found)

@@ -22,12 +22,15 @@ from bayescr.extend import (
     from_column,
     join_words,
     place,
+    session_words,
     spread,
     time_words,
+    words_at,
 )
 from bayescr.families.spatial.combinations import Visits
 from bayescr.families.spatial.detection import DETECTION
-from bayescr.families.spatial.hazards import HAZARD_RATE
+from bayescr.families.spatial.experience import LASTING, TRANSIENT, earliest_occasions
+from bayescr.families.spatial.hazards import HAZARD_RATE, WITH_Z
 
 
 def _table_words(tables: Sequence[pd.DataFrame], what: str) -> Words:
@@ -43,28 +46,36 @@ def _table_words(tables: Sequence[pd.DataFrame], what: str) -> Words:
     return words
 
 
-def _at(words: Words, positions: NDArray) -> Words:
-    """The same words, with the cells at these positions."""
-    chosen = dict(words)
-    for name, word in words.items():
-        if isinstance(word, Variable):
-            chosen[name] = replace(word, values=word.values[positions])
-    return chosen
+def of_sessions(data: SpatialCaptures, covariates: TimeCovariates) -> Words:
+    """`session_trend`, the time since the first session, and the sessions' covariates; one cell for each session."""
+    names = [survey.name for survey in data.surveys]
+    if len(names) == 1:
+        return dict.fromkeys(["session_trend", *(covariates or ())], "the data have only one session.")
+    gaps = np.ones(len(names) - 1) if data.intervals is None else data.intervals
+    trend = Variable(np.append(0, gaps.cumsum()), along=("session",))
+    return {"session_trend": trend} | session_words(data, names, covariates)
 
 
-def density_space(data: SpatialCaptures, masks: Sequence[Mask], reported: bool) -> Space:
-    """The mask's cells, all sessions in turn. Their words are the habitat's covariates, `x`, `y` and `session`."""
+def habitat_words(data: SpatialCaptures, masks: Sequence[Mask], session_covariates: TimeCovariates) -> Words:
+    """For the mask's cells, all sessions in turn: the habitat's covariates, `x`, `y` and the words of the sessions."""
     tables = [mask.covariates.assign(x=mask.points[:, 0], y=mask.points[:, 1]) for mask in masks]
-    words = _table_words(tables, "habitat cells")
     session = np.repeat(np.arange(len(masks)), [len(mask.points) for mask in masks])
+    by_session = words_at(of_sessions(data, session_covariates), session)
+    words = join_words(by_session, _table_words(tables, "habitat cells"))
     if len(masks) > 1:
         names = [survey.name for survey in data.surveys]
         words["session"] = factor(names, session, numbers=np.arange(1.0, len(masks) + 1), order=GROUP)
+    return words
+
+
+def density_space(data: SpatialCaptures, masks: Sequence[Mask], words: Words, reported: bool) -> Space:
+    """The mask's cells, with their words. Density has no occasions, so its `trend` is over the sessions."""
+    words = join_words({"trend": words["session_trend"]}, words)
     areas = np.array([mask.area for mask in masks])
     group, _ = data.grouping
     largest_catch = max(np.bincount(group, data.counts).max(), 1)
     return Space(
-        (len(session),),
+        (sum(len(mask.points) for mask in masks),),
         words,
         LOG,
         per_animal=1 / areas.max(),
@@ -73,31 +84,36 @@ def density_space(data: SpatialCaptures, masks: Sequence[Mask], reported: bool) 
     )
 
 
-def _detection_cells(data: SpatialCaptures, animals: Words, time_covariates: TimeCovariates) -> Space:
+def detection_cells(data: SpatialCaptures, animals: Words, time_covariates: TimeCovariates, transient: bool) -> Space:
     """Records by kinds of visit by experience.
 
-    A learned response is `b` (caught before) or `b_trap` (caught before at this detector; secr's `bk`).
+    A learned response is `b` (caught before) or `b_trap` (caught before at this detector; secr's `bk`). A transient
+    one is `last` or `last_trap`, for the previous occasion alone.
     """
     visits = Visits.of(data)
     labels = [str(t + 1) for t in range(data.n_occasions)]
     times = np.arange(data.n_occasions, dtype=float)
     of_occasions = time_words(labels, times, slice(None), time_covariates or {})
     of_detectors = _table_words([survey.covariates for survey in data.surveys], "detectors")
-    caught_before = Variable(place([0.0, 1, 1], 2, 3))
-    caught_here = Variable(place([0.0, 0, 1], 2, 3))
+    earliest = earliest_occasions(transient)
+    lasting = {name: Variable(place(values[: len(earliest)], 2, 3)) for name, values in LASTING.items()}
+    passing: Words = dict.fromkeys(TRANSIENT, "it is not in the formulas for detection.")
+    if transient:
+        passing = {name: Variable(place(values, 2, 3)) for name, values in TRANSIENT.items()}
     words = join_words(
-        spread(_at(of_detectors, visits.detector), 1, 3),
-        spread(_at(of_occasions, visits.occasion), 1, 3),
+        passing,
+        spread(words_at(of_detectors, visits.detector), 1, 3),
+        spread(words_at(of_occasions, visits.occasion), 1, 3),
         spread(animals, 0, 3),
-        {"b": caught_before, "b_trap": caught_here, "bk": caught_here},
+        lasting,
     )
 
-    reachable = visits.occasion[:, None] >= [0, 1, 1]  # the first occasion on which each experience is possible
+    reachable = visits.occasion[:, None] >= earliest
     in_session = np.array([np.isin(np.arange(len(visits.occasion)), kinds) for kinds in visits.kinds])
     possible = (in_session & visits.active)[..., None] & reachable
     sessions_are_alike = np.all(possible == possible[0])
     possible = possible[:1] if sessions_are_alike else possible[data.session]
-    return Space((len(data.counts), len(visits.occasion), 3), words, possible=possible)
+    return Space((len(data.counts), len(visits.occasion), len(earliest)), words, possible=possible)
 
 
 def _plausible_rate(data: SpatialCaptures, masks: Sequence[Mask], effort: NDArray, sigma: float) -> float:
@@ -115,12 +131,10 @@ def detection_spaces(
     detection: str,
     masks: Sequence[Mask],
     guess: float,
-    animals: Words,
-    time_covariates: TimeCovariates,
+    cells: Space,
 ) -> dict[str, Space]:
     """g0 or λ0, then σ, then z if the detection function has one. `guess` is a plausible σ."""
     shape, on_rate = DETECTION[detection]
-    cells = _detection_cells(data, animals, time_covariates)
     effort = np.concatenate([survey.effort[survey.effort > 0] for survey in data.surveys])
     log_rate = np.log(_plausible_rate(data, masks, effort, guess))
     spacing = data.spacing if np.isfinite(data.spacing) else guess
@@ -131,6 +145,7 @@ def detection_spaces(
     else:
         spaces["g0"] = replace(cells, centre=log_rate)
     spaces["sigma"] = replace(cells, link=LOG, prior=Prior("LogNormal", (np.log(spacing), 1.5)), centre=np.log(guess))
-    if shape == HAZARD_RATE:
-        spaces["z"] = replace(cells, link=LOG, prior=Prior("LogNormal", (np.log(4), 0.5)), centre=np.log(4))
+    if shape in WITH_Z:
+        log_z = np.log(4 if shape == HAZARD_RATE else 1.5)
+        spaces["z"] = replace(cells, link=LOG, prior=Prior("LogNormal", (log_z, 0.5)), centre=log_z)
     return spaces

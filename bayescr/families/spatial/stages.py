@@ -32,7 +32,7 @@ class Hazards(NamedTuple):
     h: NDArray
     rest: NDArray  # the part of log h with no closed form, for the pairs that have a detection
     slope: NDArray  # d log h / d log g
-    bend: NDArray  # for the hazard-rate, d log g / d log (σ / d)^z
+    bend: NDArray  # where there is a z, d log g / d log((σ / d)^z)
 
 
 class Exposures(NamedTuple):

@@ -146,7 +146,8 @@ def _doubt_series(table: Table, unused: list[str], n_occasions: int) -> None:
             table.doubt(
                 "covariate",
                 f"{series[0]} to {series[-1]} were read as unrelated covariates. If they are one that changes, list a "
-                f"column for each occasion, as in measurements={{{stem!r}: [{series[0]!r}, {series[1]!r}, ...]}}.",
+                f"column for each occasion, as in measurements={{{stem!r}: [{series[0]!r}, {series[1]!r}, ...]}}; "
+                "or in varying=, if it is known whether or not the animal was caught.",
             )
 
 
@@ -226,7 +227,8 @@ def from_animal_rows(table: Table, options: ReadOptions) -> Histories:
         measurements[name] = _measurement(table, name, columns, captures.y)
         used += [table.name(column) for column in columns]
     covariates, groups = groups_and_covariates(table, options, used)
-    unused = [name for name in table.columns if name not in used]
+    varying = [table.name(column) for column in options.varying_columns]
+    unused = [name for name in table.columns if name not in used and name not in varying]
     if tag:
         doubt_placeholders(table, tag.marks[0], options)
     if not tag and captures.kind == "histories":

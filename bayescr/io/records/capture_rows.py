@@ -15,7 +15,7 @@ from bayescr.io.roles import headings
 from bayescr.io.roles.covariates import groups_and_covariates
 from bayescr.io.roles.histories import CaptureRoles
 from bayescr.io.sheets.captures import doubt_roll_call, doubt_species, says_no
-from bayescr.io.sheets.constants import left_out, sort_covariates
+from bayescr.io.sheets.constants import at_first_capture, left_out, sort_covariates
 from bayescr.io.sheets.deaths import death_column, deaths_at_capture, doubt_deaths, settle_deaths
 from bayescr.io.sheets.reuse import doubt_reuse
 from bayescr.io.sheets.rows import Rows, usable_rows, used_columns, within_occasions
@@ -116,6 +116,11 @@ def _covariates_and_measurements(
     columns, groups = groups_and_covariates(table, options, [*used, *measured.values()])
     columns = {name: values for name, values in columns.items() if name not in measured}
     fixed = {*groups, *names_in(options.covariates, "covariates")}
+    for name, column in columns.items():
+        if options.age_column is not None and table.name(name) == table.name(options.age_column):
+            columns[name] = at_first_capture(sheet, column)
+        elif table.name(name) in map(table.name, options.varying_columns):
+            fixed.add(name)
     found = sort_covariates(sheet, columns, fixed, options.conflicts)
 
     changing = dict(found.changing)

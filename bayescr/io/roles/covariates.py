@@ -34,6 +34,9 @@ def groups_and_covariates(
         others = [name for name in table.columns if name not in taken]
     else:
         others = names_in(options.covariates, "covariates")
+        taken = set(map(table.name, [*others, *groups]))
+        with_roles = [*options.varying_columns, *filter(None, [options.age_column])]
+        others += [name for name in dict.fromkeys(map(table.name, with_roles)) if name not in taken]
     covariates = {name: table.covariate(table.name(name)) for name in others if name not in columns}
     return columns | covariates, tuple(groups)
 

@@ -173,6 +173,8 @@ def occasion_columns(table: Table, options: ReadOptions) -> list[str]:
     if len(candidates) > 1 and isinstance(options.measurements, Mapping):
         measured = {table.name(name) for names in options.measurements.values() for name in names}
         candidates = [names for names in candidates if not measured.intersection(names)]
+    varying = {table.name(name) for name in options.varying_columns}
+    candidates = [names for names in candidates if not varying.intersection(names)]
     if not candidates:
         return []
     if len(candidates) > 1:

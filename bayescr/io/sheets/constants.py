@@ -52,6 +52,13 @@ def by_rule(sheet: FieldSheet, values: NDArray, rule: str) -> NDArray:
     return _last_of(sheet, values, rows)
 
 
+def at_first_capture(sheet: FieldSheet, column: Values) -> Values:
+    """A column in which only each animal's first occasion keeps its values."""
+    first = sheet.first_occasions(np.ones(len(sheet.who), bool))
+    values = np.where(sheet.when == first[sheet.who], _as_numbers(column), np.nan)
+    return _like(column, by_rule(sheet, values, "first")[sheet.who])
+
+
 def _reject_changes(sheet: FieldSheet, name: str, column: Values, values: NDArray) -> None:
     """Refuse the rows that differ from the others of their animal."""
     usual = by_rule(sheet, values, "commonest")

@@ -2,10 +2,14 @@
 
 import itertools
 
+import numpy as np
 import pandas as pd
-from cases import every_history, probabilities
+import pytest
+from cases import every_history, probabilities, simulated
 from common import B, closed, first
 from numpy.testing import assert_allclose
+from scipy.special import gammaln
+from simulators import alive, sheet
 
 import bayescr as bcr
 
@@ -39,3 +43,30 @@ def test_robust_design():
     ours, q = probabilities(model, values)
     assert_allclose(ours, [exact(h) for h in histories])
     assert_allclose(pd.Series(ours).groupby([first(h) // 2 for h in histories]).sum(), 1 - q)
+
+
+def test_the_full_likelihood_is_the_conditional_one_times_the_chance_of_each_catch():
+    data = simulated("RobustDesign", 2).data
+    fit = bcr.RobustDesign(data, p="~ session", emigration="random", likelihood="full").fit("mle")
+    rows = fit.summary()["mle"]
+    p, N = rows.filter(regex=r"^p\[").to_numpy(), rows.filter(like="N_t").to_numpy()
+    conditional = bcr.RobustDesign(data, p="~ session", emigration="random")
+    history, _ = probabilities(conditional, {"phi": rows["phi"], "emigration": rows["emigration"], "p": p})
+    q = (1 - p) ** 3
+    n = data.counts @ data.caught.reshape(-1, 4, 3).any(2)
+    catches = gammaln(N + 1) - gammaln(N - n + 1) + n * np.log(1 - q) + (N - n) * np.log(q)
+    assert fit.loglik == pytest.approx(data.counts @ np.log(history / (1 - q[data.first // 3])) + catches.sum())
+    assert fit.n_params == 10
+    with pytest.raises(bcr.ModelError, match="whose individual is not known"):
+        bcr.RobustDesign(data, p="~ (1 | individual)", likelihood="full")
+
+
+def test_the_full_likelihood_recovers_the_numbers_present():
+    rng = np.random.default_rng(0)
+    present = alive(rng, rng.integers(0, 3, 3000), 3, 0.8)
+    caught = np.repeat(present, 3, axis=1) & (rng.random((3000, 9)) < 0.3)
+    data = bcr.read(sheet(caught), intervals=[0, 0, 1, 0, 0, 1, 0, 0])
+    rain = {"rain": [1, 5, 2]}
+    table = bcr.RobustDesign(data, p="~ rain", likelihood="full", session_covariates=rain).fit("mle").summary()
+    truth = {"phi": 0.8, "p[2]": 0.3} | {f"N_t[{k + 1}]": N for k, N in enumerate(present.sum(0))}
+    assert np.all(np.abs(table["mle"] - pd.Series(truth))[list(truth)] < 4 * table["se"][list(truth)])

@@ -11,27 +11,31 @@ from scipy import stats
 
 import bayescr as bcr
 from bayescr.families.spatial.combinations import Visits
+from bayescr.families.spatial.detection import DETECTION
 
 SHAPES = {
     "halfnormal": lambda r: np.exp(-r * r / 2),
     "exponential": lambda r: np.exp(-r),
     "rate": lambda r: 1 - np.exp(-(r**-3.0)),
+    "power": lambda r: np.exp(-(r**3.0)),
 }
 
 
 @pytest.mark.parametrize("detector", ["multi", "proximity", "count"])
-@pytest.mark.parametrize(
-    "detection", ["halfnormal", "exponential", "hazard-rate", "hazard-halfnormal", "hazard-exponential"]
-)
-def test_secr(detector, detection):
+@pytest.mark.parametrize("detection", DETECTION)
+@pytest.mark.parametrize("sigma", ["~ 1", "~ cover"])
+def test_secr(detector, detection, sigma):
     traps = pd.DataFrame({"id": ["a", "b"], "x": [0, 30], "y": [0, 10], "1": [1, 0.5], "2": [2, 1]})
     cells = pd.DataFrame(itertools.product(range(-200, 230, 20), range(-190, 200, 20)), columns=["x", "y"]).assign(
         cover=lambda c: c.x / 100
     )
-    on_rate = detection in ("hazard-halfnormal", "hazard-exponential")
+    on_rate = detection not in ("halfnormal", "exponential", "hazard-rate")
+    of_sigma = {"sigma": 25} if sigma == "~ 1" else {"sigma:Intercept": np.log(25), "sigma:cover": 0.3}
     distance = np.hypot(*(cells[["x", "y"]].to_numpy()[:, None] - traps[["x", "y"]].to_numpy()).T)
     shape, weight = (
-        SHAPES[detection.split("-")[-1]](distance / 25),
+        SHAPES[detection.split("-")[-1]](
+            distance / 25 / np.exp(of_sigma.get("sigma:cover", 0) * cells.cover.to_numpy())
+        ),
         np.exp(0.5 * cells.cover) / np.exp(0.5 * cells.cover).sum(),
     )
     nights = [(0, 0), (1, 0), (0, 1)] + [(1, 1)] * (detector != "multi") + [(2, 0), (1, 3)] * (detector == "count")
@@ -58,10 +62,9 @@ def test_secr(detector, detection):
         pd.DataFrame(rows, columns=["animal", "occasion", "detector"]), traps, detector=detector, habitat=cells
     )
     name = "lambda0" if on_rate else "g0"
-    values = {"D:Intercept": 0, "D:cover": 0.5, name: [0.3, 0.5], "sigma": 25} | (
-        {"z": 3} if detection == "hazard-rate" else {}
-    )
-    model = bcr.SECR(data, detection, D="~ cover", **{name: "~ b_trap"})
+    values = {"D:Intercept": 0, "D:cover": 0.5, name: [0.3, 0.5]} | of_sigma
+    values |= {"z": 3} if detection.endswith(("rate", "power")) else {}
+    model = bcr.SECR(data, detection, D="~ cover", sigma=sigma, **{name: "~ b_trap"})
     ours, q = probabilities(model, values)
     assert_allclose([q, *ours], [exact(h) for h in histories], rtol=1e-6)
     assert detector == "count" or ours.sum() + q == pytest.approx(1)
@@ -96,7 +99,7 @@ def test_sessions_that_share_a_layout_keep_their_own_probabilities(detector, for
     readout = model.setup.simulator.readout
     graph, likelihood = readout.graph, readout.likelihood
     family = likelihood.family
-    assert family.alike_sessions(graph.predictors["D"]) == groups
+    assert family.alike_sessions(graph.predictors) == groups
 
     state = np.append(model.setup.twin().starts()[0][: likelihood.size], np.zeros(4))
     state[: likelihood.size] += rng.normal(0, 0.3, likelihood.size)
@@ -132,3 +135,62 @@ def test_sessions_that_share_a_layout_keep_their_own_probabilities(detector, for
                 experience[k] = 2
         assert log_history[record] == pytest.approx(np.log(seen.sum()), abs=1e-6)
         assert log_seen[record] == pytest.approx(np.log1p(-unseen.sum()), abs=1e-6)
+
+
+@pytest.mark.parametrize("detector", ["multi", "proximity"])
+def test_transient_responses_beside_a_surface_of_sigma(detector):
+    traps = pd.DataFrame({"id": ["a", "b"], "x": [0, 30], "y": [0, 10]})
+    cells = pd.DataFrame(itertools.product(range(-100, 130, 20), range(-90, 100, 20)), columns=["x", "y"])
+    distance = np.hypot(*(cells.to_numpy()[:, None] - traps[["x", "y"]].to_numpy()).T)
+    nights = [(0, 0), (1, 0), (0, 1)] + [(1, 1)] * (detector != "multi")
+    histories = np.array(list(itertools.product(nights, repeat=3)))
+
+    def exact(y):
+        term = np.full(len(cells), 1 / len(cells))
+        for t in range(3):
+            just = y[t - 1] if t else np.zeros(2)
+            rate = np.exp(-1 + 0.4 * just.any() + 0.5 * just - 0.3 * y[:t].any(0) + 0.2 * y[:t].any())
+            sigma = 25 * np.exp(0.004 * cells["y"].to_numpy() - 0.1 * just.any())
+            h = rate[:, None] * np.exp(-((distance / sigma) ** 2) / 2)
+            if detector == "proximity":
+                term = term * stats.bernoulli(-np.expm1(-h)).pmf(y[t][:, None]).prod(0)
+            else:
+                term = term * (-np.expm1(-h.sum(0)) * (y[t] @ h) / h.sum(0) if y[t].any() else np.exp(-h.sum(0)))
+        return term.sum()
+
+    rows = pd.DataFrame(
+        [(i, t + 1, "ab"[k]) for i, t, k in np.argwhere(histories)], columns=["animal", "occasion", "detector"]
+    )
+    data = bcr.read_spatial(rows, traps, detector=detector, habitat=cells)
+    model = bcr.SECR(data, "hazard-halfnormal", lambda0="~ last + last_trap + bk + b", sigma="~ y + last")
+    effects = {"Intercept": -1, "last": 0.4, "last_trap": 0.5, "bk": -0.3, "b": 0.2}
+    values = {f"lambda0:{term}": effect for term, effect in effects.items()}
+    ours, q = probabilities(
+        model, values | {"D": 1, "sigma:Intercept": np.log(25), "sigma:y": 0.004, "sigma:last": -0.1}
+    )
+    assert_allclose([q, *ours], [exact(y) for y in histories], rtol=1e-6)
+    assert ours.sum() + q == pytest.approx(1)
+    with pytest.raises(bcr.ModelError, match="separate terms"):
+        bcr.SECR(data, sigma="~ y * last")
+
+
+def test_a_trend_and_a_covariate_of_sessions_are_formulas_in_them():
+    rng = np.random.default_rng(0)
+    traps = pd.DataFrame({"id": list("pqrs"), "x": [0, 30, 0, 30], "y": [0, 0, 30, 30]})
+    rows = [
+        (year, f"{year}-{rng.integers(9)}", t + 1, rng.choice(list("pqrs")))
+        for year in (1, 2, 3)
+        for t in range(4)
+        for _ in range(5)
+    ]
+    captures = pd.DataFrame(rows, columns=["session", "animal", "occasion", "detector"]).drop_duplicates()
+    data = bcr.read_spatial(captures, traps, detector="proximity", intervals=[3, 5])
+    square = "~ I(session**2 - 1)"
+    expected = bcr.SECR(data, buffer=100, spacing=15, D=square, g0=square).fit("mle")
+    rain = {"session_covariates": {"rain": [0, 3, 8]}}
+    for options in ({"D": "~ trend", "g0": "~ session_trend"}, {"D": "~ rain", "g0": "~ rain"} | rain):
+        fit = bcr.SECR(data, buffer=100, spacing=15, **options).fit("mle")
+        assert_allclose(fit.coefficients()["mle"], expected.coefficients()["mle"], atol=1e-4)
+        assert list(fit.summary().index) == list(expected.summary().index)
+    with pytest.raises(bcr.ModelError, match="each of the 3 sessions"):
+        bcr.SECR(data, D="~ rain", session_covariates={"rain": [1, 2]})

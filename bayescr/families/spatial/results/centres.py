@@ -73,7 +73,7 @@ def _centres_at(graph: Graph, arrays: Arrays, session: int) -> Centres:
     records = np.flatnonzero(family.data.session == session)
     stands_for = likelihood.mixing.history[records] == animals[:, None]
     weights = np.where(stands_for, arrays["seen"][records], 0.0)
-    if_seen, if_unseen = family.sum_for(session).surfaces(arrays["detection"], arrays[f"log_weight {session}"])
+    if_seen, if_unseen = family.sum_for(session).surfaces(arrays["detection"], arrays[f"cells {session}"])
     return Centres(weights @ if_seen, arrays["unseen"][records] @ if_unseen)
 
 

@@ -22,7 +22,7 @@ from bayescr.extend import (
     style,
 )
 from bayescr.families.spatial.detection import DETECTION
-from bayescr.families.spatial.hazards import HALFNORMAL, HAZARD_RATE
+from bayescr.families.spatial.hazards import HALFNORMAL, HAZARD_RATE, VARIABLE_POWER
 from bayescr.families.spatial.results.centres import family_of, graph_of
 
 if TYPE_CHECKING:
@@ -63,6 +63,8 @@ def _curve(detection: str, d: NDArray, graph: Graph, unseen: Tensor) -> list[Qua
     r = d * pt.exp(-eta["sigma"])  # d / σ
     if shape == HAZARD_RATE:
         log_decline = log_complement(-(r ** -pt.exp(eta["z"])))
+    elif shape == VARIABLE_POWER:
+        log_decline = -(r ** pt.exp(eta["z"]))
     elif shape == HALFNORMAL:
         log_decline = -(r**2) / 2
     else:
