@@ -148,8 +148,10 @@ def fit_all(
     built = {name: _built(family, data, own) for name, own in candidates.items()}
 
     notes = []
-    kinds = {model.setup.kind for model in built.values() if isinstance(model, Model)}
-    if len(kinds) > 1 and "likelihood" not in options:
+    setups = [model.setup for model in built.values() if isinstance(model, Model)]
+    covariates = {frozenset([*setup.likelihood.covariates, *setup.likelihood.varying]) for setup in setups}
+    may_choose = "likelihood" in family.__dataclass_fields__ and options.get("likelihood") is None
+    if may_choose and len(covariates) > 1 and any(setup.kind != "conditional" for setup in setups):
         built = {name: _built(family, data, own | {"likelihood": "conditional"}) for name, own in candidates.items()}
         notes.append("Some models have covariates of the animals, so all use the conditional likelihood.")
     models = {name: model for name, model in built.items() if isinstance(model, Model)}

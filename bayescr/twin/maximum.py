@@ -25,7 +25,7 @@ from bayescr.interpreter import Tape, record
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.graph import Graph
 from bayescr.likelihood.relabel import in_order
-from bayescr.twin import laplace, search
+from bayescr.twin import laplace, search, separation
 from bayescr.twin.assess import Assessment, Assessor
 from bayescr.twin.optimise import FLAT, STEP, Function, Optimum, information, maximise, polish
 from bayescr.twin.result import Maximum
@@ -169,6 +169,9 @@ class Twin:
             plausible, *others = self.starts()
             if not (is_known and self.likelihood.has_classes):  # which would find the classes in another order
                 best = search.highest(function, best, plausible, suspect=bool(others))
+            cells = separation.cells_at_risk(self.graph, best.x, plausible)
+            if cells is not None and isinstance(function, Tape) and not function.calls:
+                best = separation.most_separated(function, self.record([cells]), best)
             best = search.innermost(function, best, plausible)
         ordered = self._with_classes_in_order(best.x)
         if not np.allclose(ordered, best.x):

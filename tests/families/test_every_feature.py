@@ -23,7 +23,8 @@ def subject(model):
 
 def with_formula(model, formula, data=None, **more):
     argument, _ = subject(model)
-    return changed(model, data, **{argument: formula}, **more)
+    unnamed = {"name": None} if "name" in model.arguments else {}  # a name would add terms of its own
+    return changed(model, data, **{argument: formula}, **unnamed, **more)
 
 
 def some_links(model):
@@ -99,8 +100,8 @@ def model_file(model, options, folder):
             "live_dead": model.data.kind == "recoveries",
         }
     else:
-        data = {"file": "captures.txt", "traps": "traps.txt"}
-        data |= bcr.write_secr(model.data, folder / "captures.txt", folder / "traps.txt")
+        data = {"file": "captures.txt", "traps": "traps.txt", "detector": model.data.detector}
+        bcr.write_secr(model.data, folder / "captures.txt", folder / "traps.txt")
     own = {key: value for key, value in model.arguments.items() if value not in (None, ())}
     sections = {
         "format": 1,
@@ -146,5 +147,6 @@ def test_each_feature_runs_from_a_model_file_in_both_twins_and_is_saved(name, fe
 def test_a_candidate_set(name):
     model = study(name)
     argument, _ = subject(model)
-    table = bcr.fit_all(type(model), model.data, method="mle", **model.arguments | {argument: ["~ 1", "~ site"]})
+    options = {key: value for key, value in model.arguments.items() if key != "likelihood"}
+    table = bcr.fit_all(type(model), model.data, method="mle", **options | {argument: ["~ 1", "~ site"]})
     assert sorted(table.index) == [f"{argument} ~ 1", f"{argument} ~ site"] and np.ptp(table["n_params"]) >= 1

@@ -105,7 +105,7 @@ def backward(
             if stretches and shape in WITH_Z:
                 stretch += values[c, Z] * a
             elif stretches:
-                stretch -= power * values[c, SCALE] * times_base
+                stretch += -power * values[c, SCALE] * times_base
         if stretches:
             simd.put(d_stretch, 0, b, stretch)
     for c in range(len(moments)):

@@ -46,10 +46,10 @@ class SigmaSurface:
         self, data: SpatialCaptures, masks: Sequence[Mask], plain: Space, habitat: Words, used: Collection[str]
     ) -> None:
         self.session = data.session
-        of_sessions = [name for name, word in habitat.items() if name == "session" or getattr(word, "along", ())]
+        of_sessions = [name for name, word in habitat.items() if isinstance(word, Variable) and word.along]
         own: Words = {}
         for name in (*used, "individual sigma"):
-            if name in plain.words and name not in (*of_sessions, "group"):
+            if name in plain.words and name not in (*of_sessions, "session", "group"):
                 own[name] = plain.words[name]
         variables = {name: word for name, word in own.items() if isinstance(word, Variable)}
         of_records = {name: word for name, word in variables.items() if len(word.values) > 1}
@@ -61,7 +61,7 @@ class SigmaSurface:
 
         shape = np.broadcast_shapes((1, 1, 1), *(word.values.shape for word in variables.values()))
         unused_axes = tuple(axis for axis in range(3) if axis == 0 or shape[axis] == 1)
-        possible = np.asarray(plain.possible).any(unused_axes, keepdims=True)
+        possible = np.asarray(np.any(plain.possible, unused_axes, keepdims=True))
         self.some_cell = (0, *np.argwhere(possible[0])[0])
         self.starts = np.cumsum([0, *(len(mask.points) for mask in masks)])
         middles = [
