@@ -51,9 +51,12 @@ def is_text(values: NDArray) -> bool:
 
 
 def word_meanings(word: Variable, values: NDArray) -> NDArray:
-    """What a word's values stand for in an expression: its numbers, or its labels if it has none."""
+    """What a word's values stand for in an expression: its numbers, or its labels if it has none.
+
+    An age that is asked for between its levels comes as the number itself, and not as a position.
+    """
     meanings = word.levels if word.numbers is None else word.numbers
-    if meanings is None:
+    if meanings is None or (values.dtype.kind == "f" and word.values.dtype.kind != "f"):
         return values
     return np.asarray(meanings)[values.astype(int)]
 

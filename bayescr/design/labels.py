@@ -102,10 +102,18 @@ def _possible_readings(
     raise ModelError(f"{label!r}: {name} has no {unknown!r}. {suggest(unknown, printed)}")
 
 
-def select(label: str, name: str, space: Space, dims: Sequence[str], guess: bool = False) -> Selection:
+def select(
+    label: str,
+    name: str,
+    space: Space,
+    dims: Sequence[str],
+    guess: bool = False,
+    classes: Mapping[str, NDArray] | None = None,
+) -> Selection:
     """The cells of the parameter `name` that a label names, when its rows vary along `dims`.
 
     A label that could mean two things is refused. With `guess`, the first word that fits each part is taken.
+    `classes` gives, for some factors, the class of each level: a label then names the whole class.
     """
     match = re.fullmatch(r"\s*([^\[]+?)\s*(?:\[(.*)\])?\s*", label)
     if not match:
@@ -131,7 +139,10 @@ def select(label: str, name: str, space: Space, dims: Sequence[str], guess: bool
         raise ModelError(f"The label {label!r} is ambiguous. Write one of {listing(choices)}.")
 
     for word, value in readings[0]:
-        cells = cells & (variables[word].values == value)
+        values = variables[word].values
+        if classes and word in classes:
+            values, value = classes[word][values], classes[word][int(value)]
+        cells = cells & (values == value)
         used += variables[word].along or [word]
     return Selection(cells, tuple(used))
 

@@ -49,17 +49,13 @@ class _Levels:
     def named_by(self, key: str) -> NDArray:
         """Which levels a label names. They must not be shared with cells that it does not name.
 
-        One row may speak for the others that `same` or a class of `cut` gives its value to.
+        One row may speak for the others that `same` gives its value to.
         """
         level_of_cell, chosen = np.broadcast_arrays(self.of_cell, self.parameter.select(key).cells)
         levels = np.arange(self.parameter.size)
         inside = np.isin(levels, level_of_cell[chosen])
         outside = np.isin(levels, level_of_cell[~chosen])
-        parameter = self.parameter
-        in_classes = {word for atom in parameter.formula.atoms if atom.function == "cut" for word in atom.words}
-        named_words = set(parameter.select(key).words)
-        are_dimensions = named_words <= set(self.rows.dims)
-        speaks_for_others = are_dimensions and (parameter.tied_words or named_words & in_classes)
+        speaks_for_others = self.parameter.tied_words and set(self.parameter.select(key).words) <= set(self.rows.dims)
         if not inside.any() or (np.any(inside & outside) and not speaks_for_others):
             raise no_value_of_its_own(self.parameter, key)
         return inside

@@ -90,6 +90,11 @@ class Design:
     def _numeric_atoms(self) -> list[Atom]:
         return list(dict.fromkeys(atom for column in self.columns for atom, level in column if level is None))
 
+    @property
+    def has_slopes(self) -> bool:
+        """Whether any column is a number with more than two values."""
+        return any(len(np.unique(column)) > 2 for column in self.X.T)
+
     def _symbols(self, cells: Cells) -> dict[str, NDArray]:
         """The numbers of which columns are products: each numeric atom, and each word in one."""
         found = {}

@@ -1,5 +1,7 @@
 """Read the table of new values at which a user asks for predictions."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -22,11 +24,21 @@ def _coded(name: str, word: Variable, column: pd.Series) -> NDArray:
     return np.array([word.levels.index(label) for label in labels])
 
 
-def given_words(space: Space, new: pd.DataFrame) -> dict[str, NDArray]:
-    """The columns of `new` that are words of a parameter."""
+def given_words(space: Space, new: pd.DataFrame, ages: Collection[str] = ()) -> dict[str, NDArray]:
+    """The columns of `new` that are words of a parameter.
+
+    A factor's are whole numbers, the positions of its levels. Any of `ages` that has other values is given as floats.
+    """
     found = {}
     for name, column in dict(new.items()).items():
         word = space.words.get(name)
-        if isinstance(word, Variable):
+        if not isinstance(word, Variable):
+            continue
+        if name in ages:
+            numbers = _coded(name, Variable(word.values), column)
+            levels = np.asarray(word.numbers)
+            is_level = np.isin(numbers, levels).all()
+            found[name] = np.searchsorted(levels, numbers) if is_level else numbers
+        else:
             found[name] = _coded(name, word, column)
     return found

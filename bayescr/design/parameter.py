@@ -9,6 +9,7 @@ import pandas as pd
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
+from bayescr.design.ages import age_classes
 from bayescr.design.basis import Basis
 from bayescr.design.broadcasting import common_shape, gather, reduce_to
 from bayescr.design.chosen_link import ChosenLink
@@ -113,6 +114,7 @@ class Parameter:
         self.tied_shares: TiedShares | None = None
         self.formula = parse(spec if isinstance(spec, str) else "~ 1")
         self.words = {word: self.look_up(word) for word in self.formula.words}
+        self.age_classes = age_classes(self.formula, self.words)
         self.pins = self.read_pins(pins or {})
         self.constant = fixed_predictors(name, space, spec, self.pins)
         self._refuse_gaps()
@@ -203,7 +205,7 @@ class Parameter:
 
     def select(self, label: str) -> Selection:
         """The cells that a label such as p[male, 3] or p[time=3] names."""
-        return select(label, self.name, self.space, self.dims(self.pinned_words))
+        return select(label, self.name, self.space, self.dims(self.pinned_words), classes=self.age_classes)
 
     def read_pins(self, pins: Mapping[str, float]) -> dict[str, Pin]:
         """Each label's cells and value. The narrower label comes later, and so prevails."""
@@ -212,7 +214,9 @@ class Parameter:
         alias_word, _ = self.space.alias or ("", "")
         if alias_word in named:  # once c is fixed, a label for p means first captures only
             dims = self.dims((alias_word,))
-        found = {label: Pin(select(label, self.name, self.space, dims), value) for label, value in pins.items()}
+        found = {}
+        for label, value in pins.items():
+            found[label] = Pin(select(label, self.name, self.space, dims, classes=self.age_classes), value)
         widest_first = sorted(found, key=lambda label: len(found[label].selection.words))
         return {label: found[label] for label in widest_first}
 

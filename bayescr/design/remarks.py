@@ -17,6 +17,12 @@ MOST_COMPARED = 50  # fixed labels that are tested against each other for overla
 def _redundant(parameter: Parameter) -> list[str]:
     expected = {"move", *parameter.space.shown, *parameter.pinned_words}  # fixing one of two levels leaves one
     terms = [term for term in parameter.design.redundant if term not in expected]
+    if parameter.space.reference is not None:  # with one free share, its products with the other terms are those terms
+        terms = [
+            term
+            for term in terms
+            if term.partition(":")[0] not in expected or term.partition(":")[2] not in parameter.design.term
+        ]
     return [
         f"The term {term} in the formula for {parameter.name} adds nothing to the terms before it, so it has no "
         "coefficient."

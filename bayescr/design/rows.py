@@ -8,6 +8,7 @@ import pandas as pd
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
+from bayescr.design.ages import ages_as_numbers
 from bayescr.design.blocks import no_value_of_its_own
 from bayescr.design.broadcasting import common_shape, gather, reduce_to
 from bayescr.design.extrapolation import all_to_one_side, groupings_of, range_in_data
@@ -48,11 +49,15 @@ class Rows:
         self.parameter = parameter
         self.shares = parameter.space.reference is not None
         self.n_new = 1 if new is None else len(new)
-        given = {} if new is None else given_words(parameter.space, new)
+        given = (
+            {}
+            if new is None
+            else given_words(parameter.space, new, ages_as_numbers(parameter.formula, parameter.words))
+        )
         self.set: dict[str, NDArray] = {}
         self.held: dict[str, float] = {}
         for word, variable in parameter.words.items():
-            if word in given and (variable.levels is None or variable.along):
+            if word in given and (given[word].dtype.kind == "f" or variable.along):
                 self.set[word] = given[word]
             elif word not in given and variable.typical is not None:
                 self.held[word] = variable.typical
@@ -257,8 +262,10 @@ class Rows:
         found = {}
         for word, values in self.set.items():
             variable = self.parameter.words[word]
-            if variable.levels is None:
+            if values.dtype.kind == "f":
                 low, high = range_in_data(variable, self.parameter.real)
+                if variable.numbers is not None:
+                    low, high = variable.numbers[int(low)], variable.numbers[int(high)]
                 note = f"outside the data's range of {word}, {low:.6g} to {high:.6g}"
                 found[note] = (values[self.new_row] < low) | (values[self.new_row] > high)
         return found

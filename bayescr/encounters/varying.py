@@ -18,6 +18,13 @@ class Varying:
         """The chosen records."""
         return replace(self, values=self.values[rows])
 
+    def filled(self) -> "Varying":
+        """With each gap given the value that all others have then, or else the animal's own nearest one."""
+        table = pd.DataFrame(self.values)
+        if np.all(table.nunique() <= 1):
+            table = table.fillna(table.max())
+        return replace(self, values=table.ffill(axis=1).bfill(axis=1).to_numpy())
+
     def columns(self, name: str) -> dict[str, NDArray | pd.Categorical]:
         """As ordinary covariates: name1, name2 and so on."""
         found: dict[str, NDArray | pd.Categorical] = {}

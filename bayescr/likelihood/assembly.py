@@ -15,6 +15,7 @@ from bayescr.design.links import LOGIT
 from bayescr.design.priors import Prior
 from bayescr.design.quantity import row_keys
 from bayescr.design.remarks import remarks
+from bayescr.design.rows import Rows
 from bayescr.encounters.animals import Animals
 from bayescr.errors import ModelError
 from bayescr.likelihood.contract import Family
@@ -73,6 +74,7 @@ class Likelihood:
         self.parameters = table.parameters
         self.owners = table.owners
         self.random = table.random
+        self._rows: dict[str, Rows] = {}
         self._refuse_crossed_limits()
 
         self.at: dict[Part, slice] = {}
@@ -133,6 +135,12 @@ class Likelihood:
         check_attributes(family)
         family.legacy = spec.legacy
         return family
+
+    def rows(self, name: str) -> Rows:
+        """A parameter's rows in the summary. They are found once, since with many occasions that is slow."""
+        if name not in self._rows:
+            self._rows[name] = Rows(self.parameters[name])
+        return self._rows[name]
 
     def priors_of(self, name: str) -> dict[str, Prior]:
         """The user's priors on a parameter, its rows and its coefficients."""

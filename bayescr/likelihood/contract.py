@@ -304,6 +304,8 @@ class HistoryFamily(Family):
         y, lost = with_losses(y[caught].astype(np.int8), data, rng)
         if y.shape[1] == data.y.shape[1]:
             y[unsampled_cells(data, self.sampled)[rows]] = UNSAMPLED
+        if data.lost.any():  # an animal like one that was lost may go on, and needs its covariates
+            data = replace(data, varying={name: covariate.filled() for name, covariate in data.varying.items()})
         return replace(
             data.take(rows),
             y=y,

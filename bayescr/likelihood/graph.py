@@ -234,7 +234,8 @@ class Graph:
 
     def rows(self, name: str, new: pd.DataFrame | None = None) -> list[Quantity]:
         """A parameter's own quantities."""
-        return Rows(self.likelihood.parameters[name], new).quantities(self.theta[name], self.effects(name))
+        rows = self.likelihood.rows(name) if new is None else Rows(self.likelihood.parameters[name], new)
+        return rows.quantities(self.theta[name], self.effects(name))
 
     def parameters(self) -> list[Quantity]:
         """Every parameter's rows."""

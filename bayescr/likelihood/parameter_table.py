@@ -29,7 +29,7 @@ LOG_SD_START = -0.7  # the search starts with that sd at about half a unit
 def _unusable_columns(data: Animals) -> dict[str, str]:
     """For each column of the user's data, why a parameter that does not have it as a word cannot use it."""
     reasons = dict.fromkeys(data.covariates, "it describes the animals.")
-    reasons.setdefault("true_age", "only a model that follows animals from their first capture knows their ages.")
+    reasons.setdefault("true_age", "only a rate over time, in a model that starts from first capture, has ages.")
     for name in getattr(data, "varying", ()):
         reasons[name] = "it varies over the occasions, and this parameter does not."
     for name in getattr(data, "measurements", ()):
@@ -38,13 +38,13 @@ def _unusable_columns(data: Animals) -> dict[str, str]:
 
 
 def _with_random_factors(space: Space, text: str) -> Space:
-    """A number that has only a random effect, as a site's number may, is a factor."""
+    """A whole number that has only a random effect, as a site's number may, is a factor."""
     formula = parse(text)
     in_fixed_terms = {word for atom in formula.atoms for word in atom.words}
     words = dict(space.words)
     for name in set(formula.random) - in_fixed_terms - {"individual"}:
         word = words.get(name)
-        if isinstance(word, Variable) and word.levels is None:
+        if isinstance(word, Variable) and word.levels is None and np.all(word.values % 1 == 0):
             words[name] = replace(as_factor(word), prefix=f"{name}=")
     return replace(space, words=words)
 
@@ -166,8 +166,8 @@ class ParameterTable:
         parameter = self.parameters[name]
         if word != "individual" and parameter.words[word].levels is None:
             raise ModelError(
-                f"(1 | {word}) needs a factor, but this formula also uses {word} as a number. For a trend with random "
-                "years, write trend + (1 | time); otherwise copy the column under another name."
+                f"(1 | {word}) needs a factor such as time or cohort, `individual`, or whole numbers that are in no "
+                "other term. For a trend with random years, write trend + (1 | time)."
             )
         sd_name = f"{name}_sd" if word == "individual" else f"{name}_sd_{word}"
         self._refuse_taken(sd_name, self.owners)

@@ -13,6 +13,9 @@ REACH = 12  # how far one climb of the density may move any element
 NORMAL_FALL = 2  # of a normal log-density, two standard deviations from its mode
 LEAST_FALL, MOST_FALL = 1.5, 2.8
 LEAST_BENT_FALL, MOST_BENT_FALL = 1, 8
+FAR_OUT, FURTHER_OUT = 4, 6  # standard deviations, at which a normal log-density has fallen by 8 and by 18
+LEAST_FURTHER_FALL = 2.5  # between the two; a tail that falls by less has levelled off
+NO_MASS = 10  # a plateau that lies this far down holds no draws
 NARROW = 6  # correlations are strong if they make the density this many times as long as it is wide
 
 # Floors on a curvature, which keep an axis of finite length where the density is flat.
@@ -31,6 +34,7 @@ class Form(Enum):
 
     NORMAL = "normal"
     BENT = "a little bent"
+    PLATEAU = "with a tail that levels off"
     OTHER = "other"
 
 
@@ -54,10 +58,10 @@ def along(density: Function, origin: NDArray, axes: NDArray) -> Function:
     return function
 
 
-def _falls(density: Function, mode: NDArray, axes: NDArray) -> NDArray:
-    """How far the log-density falls in two standard deviations, both ways along each axis."""
+def _falls(density: Function, mode: NDArray, axes: NDArray, distance: float = 2) -> NDArray:
+    """How far the log-density falls in so many standard deviations, both ways along each axis."""
     top, _ = density(mode)
-    values, _ = gradients_at(density, mode + 2 * np.vstack([axes.T, -axes.T]))
+    values, _ = gradients_at(density, mode + distance * np.vstack([axes.T, -axes.T]))
     return top - values.reshape(2, -1)
 
 
@@ -65,11 +69,18 @@ def _are_normal(falls: NDArray) -> bool:
     return bool(np.all((falls > LEAST_FALL) & (falls < MOST_FALL)))
 
 
-def sampling_axes(density: Function, mode: NDArray) -> Axes:
+def _levels_off(density: Function, mode: NDArray, axes: NDArray) -> bool:
+    """Whether it has a plateau far out, as it does where the data allow a small group's survival to be 1."""
+    far, further = (_falls(density, mode, axes, distance) for distance in (FAR_OUT, FURTHER_OUT))
+    return bool(np.any((further < far + LEAST_FURTHER_FALL) & (further < NO_MASS)))
+
+
+def sampling_axes(density: Function, mode: NDArray, may_level_off: NDArray | None = None) -> Axes:
     """Axes that are each one standard deviation long.
 
     Correlations are removed if the density is close to normal, or if they are strong and it is only a little bent.
     Otherwise the curvature at the mode misleads about the tails, and the original axes do better.
+    `may_level_off` marks the elements whose priors are wide enough to allow a plateau.
     """
     curvature = information(density, mode)
     scale = np.maximum(np.diag(curvature), FLOOR_OF_ELEMENT) ** -0.5
@@ -77,10 +88,13 @@ def sampling_axes(density: Function, mode: NDArray) -> Axes:
     sizes = sizes.clip(FLOOR_OF_CORRELATION)
     principal = scale[:, None] * directions / np.sqrt(sizes)
     falls = _falls(density, mode, principal)
+    # One element's long tail, as that of a small sd, shows best when it moves and the others follow.
+    covariance = principal @ principal.T
+    followed = covariance / np.sqrt(np.diag(covariance))
+    if may_level_off is not None and _levels_off(density, mode, followed[:, may_level_off]):
+        return Axes(np.diag(scale), Form.PLATEAU)
     if _are_normal(falls):
-        # One element's long tail, as that of a small sd, shows best when it moves and the others follow.
-        covariance = principal @ principal.T
-        falls = _falls(density, mode, covariance / np.sqrt(np.diag(covariance)))
+        falls = _falls(density, mode, followed)
         return Axes(principal @ directions.T, Form.NORMAL if _are_normal(falls) else Form.OTHER)
     is_narrow = np.sqrt(sizes.max() / sizes.min()) > NARROW
     if is_narrow and np.all((falls > LEAST_BENT_FALL) & (falls < MOST_BENT_FALL)):

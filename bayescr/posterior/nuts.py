@@ -1,5 +1,6 @@
 """Run nutpie's NUTS on a PyMC model's log-density, recorded as a tape."""
 
+import math
 from functools import cached_property
 from typing import Protocol
 
@@ -161,11 +162,18 @@ class Sampler:
         """A point of high density, from which the chains are scattered."""
         return self._mode_and_axes[0]
 
+    @property
+    def _effects(self) -> NDArray:
+        """Which elements are effects or coefficients. A value's own prior always brings its tails down."""
+        blocks = [block for own in self.built.graph.likelihood.blocks.values() for block in own]
+        names = {block.name for block in blocks if not block.is_of_rows}
+        return np.concatenate([np.full(math.prod(shape), value.name in names) for value, shape in self.shapes.items()])
+
     @cached_property
     def axes(self) -> Axes:
         """The axes along which to sample."""
         mode, axes = self._mode_and_axes
-        return sampling_axes(self.density, mode) if axes is None else Axes(axes, Form.OTHER)
+        return sampling_axes(self.density, mode, self._effects) if axes is None else Axes(axes, Form.OTHER)
 
     def run(self, settings: Settings, seed: int) -> tuple[NDArray, dict[str, NDArray]]:
         """Draws (chains, draws, size) and the sampler's statistics."""

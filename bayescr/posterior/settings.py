@@ -58,6 +58,8 @@ def usual_run(costly: bool, form: Form, size: int) -> Settings:
     """
     if costly and form is Form.NORMAL and size <= MOST_FOR_THREE_STEPS:
         return Settings(max(500, 20 * size), 60, target_accept=0.75, deepest_tree=2)
+    if form is Form.PLATEAU:  # the chains visit it seldom, and stay long
+        return careful_run(costly=False)
     if form is Form.BENT:
         return Settings(600 if costly else 1000, 200, target_accept=0.8, bold=True)
     if costly:

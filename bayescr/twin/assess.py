@@ -5,12 +5,13 @@ variance that is not due to the parameters. Its status is the first of these tha
 
     fixed, aliased      the design says so
     lowest, highest     it lies far out on its link scale, where the likelihood has no curvature
+    pressed             it depends on a slope whose MLE presses on the end of a link, where curvature misleads
     confounded          it changes along a flat direction, or between points that fit equally well
     undefined           η is not finite
     implied             it follows from other rows that lie on a boundary
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from bayescr.design.quantity import Quantity, keys_of
 from bayescr.design.tensors import Tensor
 from bayescr.interpreter import Tape, record
 from bayescr.likelihood.graph import Graph
+from bayescr.twin.laplace import Laplace
 from bayescr.twin.optimise import FAR
 from bayescr.twin.result import Maximum
 
@@ -138,6 +140,7 @@ class Assessor:
             "aliased": np.array([note.startswith("aliased") for note in notes], bool),
             "lowest": bounded & (judged.distance < -FAR),
             "highest": bounded & (judged.distance > FAR),
+            "pressed": self._pressed(judged, maximum, loose),
             "confounded": loose,
             "undefined": ~np.isfinite(linear.eta),
             "implied": (link != "identity") & (judged.se < NO_SE) & has_flat_direction,
@@ -211,6 +214,24 @@ class Assessor:
         disputed = np.where(bounded & (np.abs(judged.distance) > FAR), comes_inside, differs)
         return bounded & ~disputed, loose | disputed
 
+    def _pressed(self, judged: _Judged, maximum: Maximum, loose: NDArray) -> NDArray:
+        """Rows that depend on a formula with a covariate, some value of which is at an end of the formula's link.
+
+        Which value is at the end changes from sample to sample. To take it as known would leave far too small an error.
+        """
+        likelihood = self.graph.likelihood
+        is_far = np.abs(maximum.x - self.plausible) > FAR
+        pressed = np.zeros(len(is_far), bool)
+        for name, parameter in likelihood.parameters.items():
+            has_slope = parameter.anchored and parameter.design.has_slopes
+            pressed[likelihood.at[name]] = has_slope and is_far[likelihood.at[name]].any()
+        if not pressed.any():
+            return np.zeros(len(judged.eta), bool)
+        length = np.linalg.norm(judged.gradient, axis=1)
+        others = ~(pressed & is_far)
+        on_a_ridge = np.linalg.norm(judged.gradient[:, others] @ maximum.null[others], axis=1) > NO_SLOPE * length
+        return (np.linalg.norm(judged.gradient[:, pressed], axis=1) > NO_SLOPE * length) & ~(on_a_ridge & loose)
+
     def _adrift(self, x: NDArray, gradient: NDArray) -> NDArray:
         """Rows that are extreme for no reason: the likelihood is as high with any one of their elements put back."""
         far = np.flatnonzero(np.abs(x - self.plausible) > FAR)
@@ -220,16 +241,25 @@ class Assessor:
         uses = np.abs(gradient[:, far]) > NO_SLOPE
         return uses[:, idle].any(1) & ~uses[:, ~idle].any(1)
 
+    def _loglik(self) -> Callable[[NDArray], float]:
+        """The log-likelihood, with any random effects integrated out. Held at 0, they would make every sd seem idle."""
+        likelihood = self.graph.likelihood
+        tape = self._record([self.objective], total=True)
+        if likelihood.size == likelihood.n_fixed:
+            return lambda x: tape(x)[0]
+        marginal = Laplace(tape, len(self.plausible), slice(likelihood.n_fixed, likelihood.size))
+        return lambda x: marginal(x[marginal.outer])[0]
+
     def _idle(self, x: NDArray, far: NDArray) -> NDArray:
         """Whether each far element of x can be put back to its plausible value at no cost. The last answer is kept."""
         if x.tobytes() not in self._last_idle:
-            loglik = self._record([self.objective], total=True)
+            loglik = self._loglik()
             heights = []
             for element in far:
                 put_back = x.copy()
                 put_back[element] = self.plausible[element]
-                heights.append(loglik(put_back)[0])
-            self._last_idle = {x.tobytes(): np.array(heights) > loglik(x)[0] - NO_LOSS}
+                heights.append(loglik(put_back))
+            self._last_idle = {x.tobytes(): np.array(heights) > loglik(x) - NO_LOSS}
         return self._last_idle[x.tobytes()]
 
     def _at_rivals(self, quantities: list[Quantity], rivals: list[NDArray]) -> NDArray:

@@ -12,6 +12,7 @@ from bayescr.design.anchors import PRESSING, choose_anchors
 from bayescr.design.keys import Key
 from bayescr.design.parameter import Parameter
 from bayescr.design.tensors import Tensor, pick
+from bayescr.errors import ModelError
 from bayescr.likelihood.rates import over_interval
 from bayescr.twin.maximum import Twin
 from bayescr.twin.optimise import FAR, Function, pulled_inside
@@ -19,6 +20,7 @@ from bayescr.twin.result import Maximum
 
 MOST_ROUNDS = 8  # of choosing anchors
 TOO_FAR = 1e-5  # past an end, in units of θ
+IMPOSSIBLE = 0.1  # the penalty lets no cell so far past an end, unless it has to be
 NEAR_END = 12.0  # the logit at which the slope towards a boundary is measured
 NO_SLOPE = 1e-4  # of the log-likelihood against a probability
 NO_LOADING = 1e-9
@@ -69,11 +71,18 @@ def end_warnings(twin: Twin, maximum: Maximum) -> list[str]:
     """A warning for each parameter that no choice of anchors kept within its range."""
     if not twin.graph.rates.past_the_ends:
         return []
+    furthest = {name: past.max() for name, past in _past(twin, maximum.x).items()}
+    impossible = [name for name, past in furthest.items() if past > IMPOSSIBLE]
+    if impossible:
+        raise ModelError(
+            f"No coefficients keep every {impossible[0]} within its range under this link. Check the scale of any "
+            "offset, or use a link that has no ends."
+        )
     return [
         f"At the MLE the formula for {name} presses on the ends of its link in several places, so the estimates are "
         "approximate and their standard errors unreliable. Use a link that has no ends, or a simpler formula."
-        for name, past in _past(twin, maximum.x).items()
-        if past.max() > TOO_FAR
+        for name, past in furthest.items()
+        if past > TOO_FAR
     ]
 
 

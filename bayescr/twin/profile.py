@@ -44,7 +44,7 @@ class _Profile:
         self.eta = twin.record([self.quantity.eta[self.quantity.keys.index(key)]])
         if isinstance(self.loglik, Laplace):
             raise ModelError(
-                "Profile and score intervals are not available with random effects of time. "
+                "Profile and score intervals are not available with random effects other than (1 | individual). "
                 "Use the posterior or a bootstrap."
             )
         self.maximum = maximum

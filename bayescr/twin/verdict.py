@@ -41,6 +41,8 @@ def _in_words(status: str, link: str, floor: float, partners: list[Key]) -> str:
         return "cannot be estimated: the data set no upper limit"
     if status == "confounded":
         return f"confounded with {listing(partners, 3)}" if partners else "confounded: the data do not determine it"
+    if status == "pressed":
+        return "no standard error: the MLE presses on the end of a link"
     if status == "undefined":
         return "cannot be estimated from these data"
     if status == "implied":
@@ -90,6 +92,12 @@ def _warnings(table: pd.DataFrame, tangles: list[list[Key]], converged: bool) ->
         found.append(
             f"The MLE of {listing(shown.index[edge])} is on the boundary of its range, so it has no standard error "
             "and the other standard errors take it as known. Use the posterior, or fit.interval(name, 'profile')."
+        )
+    pressed = shown.index[shown["status"] == "pressed"]
+    if len(pressed):
+        found.append(
+            f"The MLE presses on the end of a link at some value of a covariate, so {listing(pressed, 4)} can have no "
+            "standard error from its curvature. Use the posterior, fit.bootstrap(), or a link that has no ends."
         )
     for tangle in tangles:
         if len(tangle) > 1:

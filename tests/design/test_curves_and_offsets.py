@@ -6,6 +6,7 @@ import pytest
 from common import SHORT, said
 from pytest import approx
 from scipy.spatial.distance import cdist
+from scipy.special import expit
 from simulators import released, sheet
 
 import bayescr as bcr
@@ -109,9 +110,20 @@ def test_a_prior_on_one_age_is_on_its_class_and_an_empty_class_is_named(table):
         ("offset(x):y", "interaction"),
         ("y - offset(x)", "subtracted"),
         ("offset(log(trend))", "not a finite number where trend = 0"),
+        ("(1 | x)", "whole numbers"),
         ("true_age", "initial_age="),
     ],
 )
 def test_mistakes(table, phi, message):
     with pytest.raises(bcr.ModelError, match=message):
         bcr.CJS(bcr.read(table), f"~ {phi}")
+
+
+def test_an_age_names_its_class_and_can_be_asked_for_between_those_of_the_study(table):
+    rows = fitted(table, "~ cut(age, [0, 1, 3])", fixed={"phi[age=1]": 0.5}).summary()["mle"]
+    assert rows["phi[age=2]"] == 0.5 != rows["phi[age=3]"]
+    fit = fitted(table, "~ I(age) + x")
+    between = fit.predict({"age": [0.5, 9], "x": 20})
+    intercept, by_age, by_x, _ = fit.coefficients()["mle"]
+    assert between["mle"].to_numpy() == approx(expit(intercept + by_age * np.array([0.5, 9]) + 20 * by_x))
+    assert between["note"].str.contains("range of age, 0 to 4").tolist() == [False, True]

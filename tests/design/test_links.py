@@ -157,3 +157,14 @@ def test_a_link_must_suit_its_parameter():
         bcr.Counts(data.without_states(), links={"rate": "probit"})
     with pytest.raises(bcr.ModelError, match="add up to 1"):
         bcr.Multistate(data, links={"transition": "sin"})
+
+
+@pytest.mark.parametrize("link", ["sin", "identity"])
+def test_a_curve_that_touches_an_end_gets_no_standard_error_from_the_curvature(link):
+    rng = np.random.default_rng(8)
+    mass = rng.uniform(0, 10, 300).round(1)
+    data = bcr.read(sheet(rng.random((300, 4)) < special.expit(-2.5 + 0.8 * mass)[:, None], mass=mass))
+    fit = bcr.Closed(data, p="~ poly(mass, 2)", links={"p": link}).fit("mle")
+    table = fit.predict({"mass": [1, 5, 8]})
+    assert table["se"].isna().all() and table["note"].str.contains("presses").all() and "presses" in said(fit)
+    assert fit.n_params == 3

@@ -71,6 +71,13 @@ def test_a_gap_is_refused_only_where_it_is_needed(table):
         bcr.Closed(read(gappy), p="~ rain")
 
 
+def test_data_simulated_from_animals_that_were_lost_can_be_fitted(table):
+    ends_early = table["ch"].str.endswith("00")
+    table = table.assign(freq=np.where(ends_early, -1, 1), rain4=table["rain4"].mask(ends_early))
+    fit = bcr.CJS(read(table), "~ rain").fit("mle")
+    assert fit.model.with_data(fit.simulate(0)).fit("mle").n_params == 3
+
+
 def test_the_posterior_of_n_agrees_with_horvitz_and_thompson():
     rng = np.random.default_rng(1)
     rain = rng.normal(size=(200, T))

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit, logit, softmax
+from scipy.stats import binom
 
 import bayescr as bcr
 from bayescr.posterior import axes, nuts
@@ -87,3 +89,15 @@ def test_one_long_tail_rules_out_short_trees():
     plain, skewed = skewed_by(0), skewed_by(0.075 / (mixing[0] @ mixing[0]) ** 1.5)
     assert plain.form is Form.NORMAL and skewed.form is Form.OTHER
     np.testing.assert_allclose(skewed.matrix, plain.matrix, atol=1e-6)
+
+
+def test_a_small_group_whose_survival_may_be_1_keeps_its_long_tail(runs):
+    table = pd.DataFrame({"ch": ["11", "10"] * 2, "freq": [400, 600, 24, 36], "kind": ["common"] * 2 + ["rare"] * 2})
+    priors = {"phi:kind[rare]": "Normal(0, 10)"}
+    fit = bcr.CJS(bcr.read(table), "~ kind", 0.6, priors=priors).fit("bayes", seed=1)
+    phi, effect = np.meshgrid(np.linspace(0.5, 0.85, 200), np.linspace(-5, 50, 1100))
+    common, rare = 0.6 * phi, 0.6 * expit(logit(phi) + effect)
+    log_density = binom.logpmf(400, 1000, common) + binom.logpmf(24, 60, rare) - effect**2 / 200
+    tail = softmax(log_density)[effect > 4].sum()
+    assert runs[0][0] is Form.PLATEAU and tail > 0.03
+    assert np.mean(fit.draws("phi:kind[rare]") > 4) == pytest.approx(tail, rel=0.4)

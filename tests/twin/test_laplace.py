@@ -35,3 +35,12 @@ def test_the_marginal_gradient_is_the_slope_of_the_marginal_value():
     outer = rng.normal(0, 0.5, len(function.outer))
     slopes = [(function(outer + shift)[0] - function(outer - shift)[0]) / 2e-3 for shift in 1e-3 * np.eye(len(outer))]
     assert function(outer)[1] == pytest.approx(slopes, rel=1e-4, abs=1e-4)
+
+
+def test_two_standard_deviations_at_zero_are_each_on_a_boundary():
+    """Every year has exactly the expected recaptures, so nothing is left for either random effect."""
+    releases = [[1000 * 0.4 ** (j - i + 1) for j in range(i, 5)] for i in range(5)]
+    data = bcr.Histories.from_marray(releases, released=[1000] * 5)
+    fit = bcr.CJS(data, phi="~ (1 | time)", p="~ (1 | time)").fit("mle")
+    assert fit.summary().loc[["phi_sd_time", "p_sd_time"], "note"].tolist() == ["MLE on the boundary, at 0"] * 2
+    assert fit.n_params == 4

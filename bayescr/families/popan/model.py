@@ -67,8 +67,8 @@ class Pradel(Model):
     """Survival with one of `growth` (the default), `recruitment` or `seniority`, all per unit of time.
 
     Growth and recruitment are those of the population left to itself. Seniority is that of the population as it was,
-    after any losses on capture. Intervals of 0 join occasions into closed periods; the formulas are then as in
-    `RobustDesign`, with `session` and `session_covariates`.
+    after any losses on capture. Intervals of 0 join occasions into closed periods; the formulas may then
+    use `session` and `session_covariates`, as in `RobustDesign`, but not `b`.
     """
 
     title = "Pradel"

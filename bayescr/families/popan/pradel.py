@@ -70,7 +70,8 @@ class PradelLikelihood(POPANLikelihood):
             return super().cells()
         periods = self.periods
         between = join_words(NOT_KNOWN, period_words(self, periods, FROM, self.session_covariates))
-        within = join_words(NOT_KNOWN, occasion_words(self, periods, 2, self.session_covariates))
+        no_response = {"b": "in this model recapture equals first capture. For a response, use RobustDesign."}
+        within = join_words(NOT_KNOWN | no_response, occasion_words(self, periods, 2, self.session_covariates))
         rate = Space((self.n_records, periods.K - 1), between, interval=self.interval)
         return rate, Space((self.n_records, self.T), within, possible=self.sampled)
 

@@ -17,6 +17,7 @@ from bayescr.extend import (
     crossed,
     differing_in_groups,
     listing,
+    owner,
     register,
     with_terms,
     words_in,
@@ -109,6 +110,8 @@ class RobustDesign(Model):
     def for_twin(self, spec: Specification) -> Specification:
         if self.likelihood != "full":
             return spec
+        if any(owner(label) in ("f0", "N_t") for label in (*spec.fixed, *spec.priors)):
+            raise ModelError("The numbers present in a robust design cannot be fixed, or given priors. Leave them out.")
         of_animals = [name for name in self.data.covariates if name not in (*self.data.groups, *spec.built_in)]
         of_animals += [*differing_in_groups(self.data), "individual", *(["mixture"] if spec.classes > 1 else [])]
         of_capture = [*words_in(self.p), *(words_in(self.pi) if spec.classes == 1 else ())]
@@ -116,7 +119,7 @@ class RobustDesign(Model):
         if differing:
             raise ModelError(
                 f"The full likelihood needs the chance of capture of the animals never caught, whose {differing[0]} is "
-                "not known. Use likelihood='conditional', or make it one of the groups."
+                "not known. Use likelihood='conditional'. A column can also be made one of the groups."
             )
         assert isinstance(spec.family, partial)
         family = partial(FullRobustDesign, **spec.family.keywords)

@@ -111,5 +111,6 @@ def simulate_captures(
         data.covariates.take(rows[seen]),
         np.arange(1, len(seen) + 1),
         detector=data.detector,
+        intervals=data.intervals,
         source="simulated data",
     )

@@ -23,6 +23,7 @@ def dense(detection, detector, log_g0, log_sigma, z):
     """Each history's log-probability, and log p*."""
     r = cdist(TRAPS, CELLS) / np.exp(log_sigma)
     shape = np.exp(-r * r / 2) if "half" in detection else np.exp(-r) if "exp" in detection else -np.expm1(-(r**-z))
+    shape = np.exp(-(r**z)) if "power" in detection else shape
     g = np.exp(log_g0) * shape + 1e-300
     h = EFFORT.T[:, :, None] * (g if DETECTION[detection][1] else -np.log1p(-g))
     found = []

@@ -191,6 +191,7 @@ def test_a_trend_and_a_covariate_of_sessions_are_formulas_in_them():
     for options in ({"D": "~ trend", "g0": "~ session_trend"}, {"D": "~ rain", "g0": "~ rain"} | rain):
         fit = bcr.SECR(data, buffer=100, spacing=15, **options).fit("mle")
         assert_allclose(fit.coefficients()["mle"], expected.coefficients()["mle"], atol=1e-4)
+        assert fit.simulate(0).intervals.tolist() == [3, 5]
         assert list(fit.summary().index) == list(expected.summary().index)
     with pytest.raises(bcr.ModelError, match="each of the 3 sessions"):
         bcr.SECR(data, D="~ rain", session_covariates={"rain": [1, 2]})
