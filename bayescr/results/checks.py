@@ -147,7 +147,9 @@ class GoodnessOfFit(tables.Shown):
 
     @property
     def p_value(self) -> float:
-        """The share of simulations that fit at least as badly."""
+        """The share of simulations that fit at least as badly. There is none if they all failed."""
+        if self.failed == len(self.simulated):
+            return np.nan
         return float((1 + np.sum(self.simulated >= self.statistic)) / (1 + len(self.simulated) - self.failed))
 
     @property
