@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayescr.design.priors import Prior
 from bayescr.design.space import Space, Words, factor, place
@@ -38,6 +39,26 @@ def differing_in_groups(data: Animals) -> list[str]:
     return found
 
 
+def _share_space(sizes: NDArray) -> Space:
+    """Groups by profiles, given the number of profiles in each group. The first of each takes the rest."""
+    positions = np.arange(sizes.max())
+    exists = positions < sizes[:, None]
+    codes = np.where(exists, exists.cumsum().reshape(exists.shape) - 1, 0)
+    words = {
+        "group": factor(range(len(sizes)), place(range(len(sizes)), 1, 3)),
+        "profile": factor(range(1, sizes.sum() + 1), place(codes, 1, 3)),
+    }
+    return Space(
+        (1, *exists.shape),
+        words,
+        prior=Prior("Dirichlet", (min(1.0, PRIOR_ANIMALS / float(sizes.max())),)),
+        possible=place(exists, 1, 3),
+        reference=place(positions == 0, 2, 3),
+        shown=("group", "profile"),
+        role="none",
+    )
+
+
 def model_profiles(mixing: Mixing, varying: Sequence[str], missing: Sequence[str]) -> None:
     """Add a record for each profile, to stand for the whole population, and weigh every record by its share."""
     data = mixing.data
@@ -47,7 +68,7 @@ def model_profiles(mixing: Mixing, varying: Sequence[str], missing: Sequence[str
             f"{listing(missing)} is missing for some animals, and cannot be integrated out beside the varying "
             f"covariate {listing(varying)}. Fill it in, or take it out of the formula."
         )
-    group, labels = data.grouping
+    group, _ = data.grouping
     columns = [group, *(data.covariates[name] for name in data.covariates), *data.columns_of_animals()]
     examples, profile = distinct_rows(columns, len(group))  # numbered group by group
     fix = f"Round {listing(varying)} to fewer values, or fit(method='mle') with the conditional likelihood."
@@ -63,26 +84,9 @@ def model_profiles(mixing: Mixing, varying: Sequence[str], missing: Sequence[str
 
     sizes = np.bincount(group[examples])
     place_in_group = (profile - (sizes.cumsum() - sizes)[group])[source]
-    positions = np.arange(sizes.max())
-    exists = positions < sizes[:, None]
-    codes = np.where(exists, exists.cumsum().reshape(exists.shape) - 1, 0)
-    space = Space(
-        (1, len(labels), sizes.max()),
-        {"profile": factor(range(1, len(examples) + 1), place(codes, 1, 3))},
-        prior=Prior("Dirichlet", (min(1.0, PRIOR_ANIMALS / float(sizes.max())),)),
-        possible=place(exists, 1, 3),
-        reference=place(positions == 0, 2, 3),
-        shown=("profile",),
-        role="none",
-    )
-    if len(labels) > 1:
-        space = replace(
-            space, words={**space.words, "group": factor(range(len(labels)), place(range(len(labels)), 1, 3))}
-        )
-        space = replace(space, shown=("group", "profile"))
 
     def spaces(words: Words, n_records: int) -> dict[str, Space]:
-        return {SHARE: space}
+        return {SHARE: _share_space(sizes)}
 
     def weight(predictors: Predictors) -> Tensor:
         copies = len(mixing.history) // len(source)  # classes and random effects have since repeated each record

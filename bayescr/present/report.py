@@ -53,9 +53,10 @@ def _about_the_model(setup: Setup) -> str:
     formulas = "; ".join(f"{name} {formula}" for name, formula in description.formulas(setup)["formula"].items())
     recipe = setup.recipe
     cited = f"{recipe.title} ({recipe.source})" if recipe.source else recipe.title
+    links = "".join(f" The link for {name} was {link}." for name, link in setup.spec.links.items())
     return (
         f"We analysed {setup.data.n_animals:,} animals with bayescr {__version__}, using this model: "
-        f"{cited}, with {formulas}."
+        f"{cited}, with {formulas}.{links}"
     )
 
 
@@ -83,8 +84,8 @@ def _about_the_posterior(estimates: Estimates) -> list[str]:
 def _about_the_mle(estimates: Estimates) -> list[str]:
     setup = estimates.setup
     likelihood = "likelihood"
-    intervals = "95% Wald intervals on the link scale"
-    if setup.estimates_n:
+    intervals = f"95% Wald intervals on the {'logit or log' if setup.spec.links else 'link'} scale"
+    if setup.estimates_n or setup.kind == "full":
         likelihood = f"{setup.kind} likelihood"
         intervals += " and a lognormal interval on the animals not seen (Chao 1987)"
     sentences = [f"Maximum-likelihood estimates are from the {likelihood}, with {intervals}."]

@@ -187,7 +187,7 @@ class SECR(Model):
             likelihood="full" if self.likelihood == "binomial" else self.likelihood or "poisson",
             built_in=("b", "b_trap", "bk", *of_habitat),
             masks=masks,
-            meanings=dict.fromkeys(("g0", "lambda0", "sigma"), shape),
+            meanings=dict.fromkeys(("g0", "lambda0", "sigma", "z"), shape),
             details=self._details(masks),
         )
         if "mixture" in spec.words:
