@@ -1,6 +1,7 @@
 """one_study.py NAME SEED TIMES FILE: fit a study with whichever bayescr is on the path, and keep what was measured."""
 
 import pickle
+import re
 import resource
 import sys
 import time
@@ -13,7 +14,10 @@ import bayescr as bcr
 
 
 def peak():
-    """In GB."""
+    """In GB. Linux's figure in `resource` starts from that of the parent process, so its own file is preferred."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) / 1e6
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
