@@ -1,4 +1,4 @@
-"""Both twins on the ten simulated studies, beside the first release and the peers. It takes about 40 minutes.
+"""Both twins on the ten simulated studies, beside the first release and the peers. It takes about an hour.
 
 Give the names of some studies to run only those.
 """
