@@ -193,6 +193,8 @@ class Twin:
         graph, likelihood = self.graph, self.likelihood
         if self.kind != "conditional" or maximum.null.size or likelihood.mixing.weights or likelihood.random:
             return maximum.covariance
+        if any(parameter.link and not parameter.saturated for parameter in likelihood.parameters.values()):
+            return maximum.covariance  # the family leaves out terms that are linear in θ only on its own link
         at_maximum = Graph(likelihood, pt.as_tensor(maximum.x))
         expected = graph.family.expected_history(graph.predictors, at_maximum.predictors)
         if expected is None:

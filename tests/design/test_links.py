@@ -47,6 +47,12 @@ def loglik(caught, male, phi, p, gaps=1):
     return (steps * between).sum() + np.log(chi[np.arange(len(last)), last]).sum()
 
 
+def standard_errors(function, x, sizes):
+    steps, corners = np.diag(sizes), [(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]
+    hessian = [[sum(c * function(x + a * u + b * v) for a, b, c in corners) / 4 for u in steps] for v in steps]
+    return sizes * np.sqrt(np.diag(np.linalg.inv(-np.array(hessian))))
+
+
 def read(caught, male, **options):
     return bcr.read(sheet(caught, sex=np.where(male, "m", "f")), **options)
 
@@ -65,9 +71,7 @@ def test_the_coefficients_are_on_the_link_and_maximise_the_likelihood(link, gaps
     assert exact(x) == approx(fit.loglik, abs=1e-6)
     steps = np.diag(se / 50)
     assert [exact(x + step) - exact(x - step) for step in steps] == approx(np.zeros(4), abs=2e-4)
-    corners = [(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]
-    hessian = [[sum(c * exact(x + a * u + b * v) for a, b, c in corners) / 4 for u in steps] for v in steps]
-    assert np.sqrt(np.diag(np.linalg.inv(-np.array(hessian)))) == approx(np.full(4, 50), rel=0.01)
+    assert standard_errors(exact, x, se / 50) == approx(se, rel=0.01)
     assert fit.summary().loc["phi[m, 2]", "mle"] == approx(INVERSES[link](x[0] + x[1] * trend[1] + x[2]))
 
 
@@ -159,12 +163,29 @@ def test_a_link_must_suit_its_parameter():
         bcr.Multistate(data, links={"transition": "sin"})
 
 
-@pytest.mark.parametrize("link", ["sin", "identity"])
-def test_a_curve_that_touches_an_end_gets_no_standard_error_from_the_curvature(link):
+@pytest.fixture(scope="module")
+def heavy_are_caught():
     rng = np.random.default_rng(8)
     mass = rng.uniform(0, 10, 300).round(1)
-    data = bcr.read(sheet(rng.random((300, 4)) < special.expit(-2.5 + 0.8 * mass)[:, None], mass=mass))
-    fit = bcr.Closed(data, p="~ poly(mass, 2)", links={"p": link}).fit("mle")
+    caught = rng.random((300, 4)) < special.expit(-2.5 + 0.8 * mass)[:, None]
+    return bcr.read(sheet(caught, mass=mass)), mass[caught.any(1)], caught.sum(1)[caught.any(1)]
+
+
+def test_a_curve_that_touches_an_end_gets_no_standard_error_from_the_curvature(heavy_are_caught):
+    fit = bcr.Closed(heavy_are_caught[0], p="~ poly(mass, 2)", links={"p": "identity"}).fit("mle")
     table = fit.predict({"mass": [1, 5, 8]})
     assert table["se"].isna().all() and table["note"].str.contains("presses").all() and "presses" in said(fit)
     assert fit.n_params == 3
+
+
+@pytest.mark.parametrize("link", ["sin", "probit", "cloglog"])
+def test_the_conditional_likelihood_has_the_standard_errors_of_its_link(heavy_are_caught, link):
+    data, mass, captures = heavy_are_caught
+    fit = bcr.Closed(data, p="~ mass + I(mass**2)", links={"p": link}).fit("mle")
+    x, se = fit.coefficients()[["mle", "se"]].to_numpy().T
+
+    def exact(x):
+        p = INVERSES[link](np.polyval(x[::-1], mass))
+        return np.sum(captures * np.log(p) + (4 - captures) * np.log1p(-p) - np.log1p(-((1 - p) ** 4)))
+
+    assert exact(x) == approx(fit.loglik) and standard_errors(exact, x, se / 500) == approx(se, rel=0.01)

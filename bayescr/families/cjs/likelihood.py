@@ -94,6 +94,8 @@ class CJSLikelihood(Released):
 
     def __init__(self, data: Histories, time_covariates: TimeCovariates = None) -> None:
         super().__init__(data, time_covariates)
+        if "mixture" in data.covariates:  # MARK's mixture model also counts the captures on the last occasion
+            self.sample_size = self.sample_size + data.caught[:, -1]
         sampled = np.broadcast_to(self.sampled, data.y.shape)
         may_follow_a_miss = self.t[FROM] > data.first[:, None]
         may_follow_a_capture = sampled[:, FROM]
