@@ -90,6 +90,12 @@ def test_the_posterior_of_n_agrees_with_horvitz_and_thompson():
     assert N["mean"] == approx(N["mle"], abs=0.4 * N["se"]) and N["sd"] == approx(N["se"], rel=0.25)
 
 
+@pytest.mark.parametrize("slip", ["inf", "about 2"])
+def test_one_cell_that_is_no_number_does_not_make_a_factor(slip):
+    with pytest.raises(bcr.DataError, match=f"row 1: a is '{slip}'"):
+        bcr.read({"ch": ["11", "10"], "a": [slip, "2"], "b": [1, 3]}, varying={"food": ["a", "b"]})
+
+
 def test_a_field_sheet_gives_the_age_at_first_capture():
     rows = {"tag": list("aabbc"), "occasion": [2, 1, 2, 3, 3], "age": ["adult", "chick", "adult", "adult", "chick"]}
     data = bcr.read(rows, initial_age={"age": {"chick": 0, "adult": 1}})

@@ -111,7 +111,7 @@ def _as_varying(data: Histories, name: str, columns: Sequence[str]) -> Varying:
     if not texts:
         return Varying(table.astype(float).to_numpy())
     cells = table.astype(object).map(as_text, na_action="ignore")
-    is_number = cells.apply(pd.to_numeric, errors="coerce").notna().to_numpy()
+    is_number = np.isfinite(cells.apply(pd.to_numeric, errors="coerce").to_numpy(float))
     is_text = cells.notna().to_numpy() & ~is_number
     if is_number.sum() > is_text.sum() > 0:
         row, column = np.argwhere(is_text)[0]

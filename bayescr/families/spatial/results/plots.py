@@ -92,6 +92,7 @@ def plot_detection(estimates: Estimates, detection: str, sigma: float, ax: "Axes
         ax.fill_between(d, table["lower"], table["upper"], color=look["color"], alpha=0.2, linewidth=0)
     if table["mle"].notna().any():
         look = style.MLE
+        table["ci_upper"] = table["ci_upper"].cummin()  # g never rises with distance, but Wald's limit can in the tail
         ax.plot(d, table["mle"], color=look["color"], linestyle=look["linestyle"], label="MLE")
         ax.plot(d, table[["ci_lower", "ci_upper"]], color=look["color"], linestyle=look["linestyle"], linewidth=0.7)
 
