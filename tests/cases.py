@@ -61,8 +61,8 @@ CASES = {
     "CJS": lambda k: (bcr.CJS(released(k, intervals=GAPS), p="~ last"), {"phi": 0.75, "p": [0.4, 0.6]}),
     "CJS individual": lambda k: (bcr.CJS(released(k, 7), p="~ (1 | individual)"), {"phi": 0.85, "p": 0.5, "p_sd": 1.0}),
     "CJS link": lambda k: (
-        bcr.CJS(released(k), phi="~ trend", links={"phi": "identity"}),
-        {"phi:Intercept": 0.55, "phi:trend": 0.06, "p": 0.6},
+        bcr.CJS(released(k), phi="~ trend", links={"phi": "log"}),
+        {"phi:Intercept": -0.6, "phi:trend": 0.09, "p": 0.6},
     ),
     "CJS spline": lambda k: (
         bcr.CJS(released(k, 7), p="~ cr(trend, df=2)"),
@@ -109,8 +109,8 @@ CASES = {
         {"D": 10 * k, "lambda0": [0.2, 0.4], "sigma": 20},
     ),
     "SECR transient": lambda k: (
-        bcr.SECR(layout("multi"), "hazard-hazard-rate", buffer=80, spacing=12, lambda0="~ last_trap"),
-        {"D": 10 * k, "lambda0": [0.2, 0.5], "sigma": 20, "z": 4},
+        bcr.SECR(layout("multi"), "hazard-hazard-rate", buffer=80, spacing=12, lambda0="~ last_trap", z=4),
+        {"D": 10 * k, "lambda0": [0.2, 0.5], "sigma": 20},
     ),
     "SECR surface": lambda k: (
         bcr.SECR(layout("proximity"), "hazard-variable-power", buffer=80, spacing=8, sigma="~ x"),

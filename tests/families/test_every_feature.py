@@ -48,7 +48,8 @@ def test_each_new_form_equals_an_old_one(name):
     model = study(name)
     _, owner = subject(model)
     by_site = with_formula(model, "~ site")
-    assert_alike(with_formula(model, "~ site", links=some_links(model)[0]), by_site)
+    if by_site.setup.likelihood.parameters[owner].saturated and not by_site.setup.likelihood.random:
+        assert_alike(with_formula(model, "~ site", links=some_links(model)[0]), by_site)
     assert_alike(with_formula(model, "~ site + offset(0.3 * (site == 'east'))"), by_site)
     assert_alike(with_formula(model, "~ bs(size, degree=1)"), with_formula(model, "~ size"))
     tied = with_formula(model, "~ site", same=[[f"{owner}[east]", f"{owner}[west]"]])
@@ -60,7 +61,7 @@ def test_a_varying_covariate_that_all_share_is_a_time_covariate(name):
     model = study(name)
     if "time_covariates" not in model.arguments or not isinstance(model.data, bcr.Histories):
         return pytest.skip("it has no formula over the occasions of histories")
-    n_values = int(np.sum(model.data.intervals > 0)) + 1 if name == "RobustDesign" else model.data.n_occasions
+    n_values = int(np.sum(model.data.intervals > 0)) + 1 if not model.data.intervals.all() else model.data.n_occasions
     rain = np.sin(np.arange(n_values))
     data = replace(model.data, varying={"rain": Varying(np.tile(rain, (len(model.data.counts), 1)))})
     return assert_alike(

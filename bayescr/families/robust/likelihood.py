@@ -108,7 +108,7 @@ class RobustDesignLikelihood(HistoryFamily):
 
     def mixed(self, predictors: Predictors, by_class: Tensor) -> Tensor:
         """Average log-probabilities (records, periods, classes) over the classes."""
-        if "pi" not in predictors:
+        if "pi" not in self.spaces:
             return by_class[:, :, 0]
         return log_sum_exp(by_class + log_shares(predictors["pi"].eta))
 
@@ -170,7 +170,7 @@ class RobustDesignLikelihood(HistoryFamily):
 
         records = np.arange(self.n_records)
         log_q_first = pick(log_q, records, periods.first)
-        if "pi" not in predictors:
+        if "pi" not in self.spaces:
             return Terms(log_history, log_q_first)
         # 1 - q would be lost to rounding where every class has a tiny p.
         log_p_star = self.mixed(predictors, log_complement(self.log_q_by_class(predictors)))
@@ -178,7 +178,7 @@ class RobustDesignLikelihood(HistoryFamily):
 
     def arrays(self, predictors: Predictors) -> dict[str, Tensor]:
         logit_leave, logit_stay = self.emigration_logits(predictors)
-        if "pi" in predictors:
+        if "pi" in self.spaces:
             pi = pt.exp(log_shares(predictors["pi"].eta))
         else:
             pi = pt.ones((self.n_records, self.periods.K, 1))

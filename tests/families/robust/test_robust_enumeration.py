@@ -70,3 +70,12 @@ def test_the_full_likelihood_recovers_the_numbers_present():
     table = bcr.RobustDesign(data, p="~ rain", likelihood="full", session_covariates=rain).fit("mle").summary()
     truth = {"phi": 0.8, "p[2]": 0.3} | {f"N_t[{k + 1}]": N for k, N in enumerate(present.sum(0))}
     assert np.all(np.abs(table["mle"] - pd.Series(truth))[list(truth)] < 4 * table["se"][list(truth)])
+
+
+def test_a_class_that_survival_depends_on_is_kept_for_life():
+    data = bcr.read(every_history(6), intervals=[0, 1, 0, 2, 0])
+    low, q_low = probabilities(bcr.RobustDesign(data), {"phi": 0.5, "p": 0.3})
+    high, q_high = probabilities(bcr.RobustDesign(data), {"phi": 0.9, "p": 0.6})
+    model = bcr.RobustDesign(data, phi="~ mixture", p="~ mixture")
+    ours, q = probabilities(model, {"phi": [0.5, 0.9], "p": [0.3, 0.6], "pi": [0.4, 0.6]})
+    assert_allclose([q, *ours], 0.4 * np.append(q_low, low) + 0.6 * np.append(q_high, high))
