@@ -109,7 +109,7 @@ CASES = {
         {"D": 10 * k, "lambda0": [0.2, 0.4], "sigma": 20},
     ),
     "SECR transient": lambda k: (
-        bcr.SECR(layout("multi"), "hazard-hazard-rate", buffer=80, spacing=12, lambda0="~ last_trap", z=4),
+        bcr.SECR(layout("multi"), "hazard-halfnormal", buffer=80, spacing=12, lambda0="~ last_trap"),
         {"D": 10 * k, "lambda0": [0.2, 0.5], "sigma": 20},
     ),
     "SECR surface": lambda k: (

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from cases import CASES, simulated, weighed
+from cases import CASES, layout, simulated, weighed
 from numpy.testing import assert_allclose
 from sweep import changed, every_case, formula_arguments, study
 
@@ -36,6 +36,12 @@ def assert_recovers(model, values, data):
 @pytest.mark.parametrize("name", CASES)
 def test_recovers_simulated_truth(name):
     model, values = CASES[name](4 if "SECR" in name else 60)
+    assert_recovers(model, values, model.simulate(values, seed=0))
+
+
+def test_the_hazard_hazard_rate_recovers_simulated_truth():
+    model = bcr.SECR(layout("multi"), "hazard-hazard-rate", buffer=80, spacing=12)
+    values = {"D": 40, "lambda0": 0.3, "sigma": 20, "z": 4}
     assert_recovers(model, values, model.simulate(values, seed=0))
 
 
