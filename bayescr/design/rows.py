@@ -202,10 +202,12 @@ class Rows:
         found = np.zeros(free.shape)
         if self.parameter.formula.offsets:
             found[free] = self.parameter.at_zero(self._words(), free.sum())
-        if self.parameter.space.reference is not None:
-            found -= (
-                found.sum(1, keepdims=True) / free.sum(1).clip(1)[:, None] * self._at(self.parameter.space.reference)
-            )
+        reference = self.parameter.space.reference
+        if reference is not None:
+            # The share that takes the rest has the opposite of the mean of the others, as in `matrix`.
+            number_free = np.maximum(free.sum(axis=1, keepdims=True), 1)
+            mean_of_others = found.sum(axis=1, keepdims=True) / number_free
+            found -= mean_of_others * self._at(reference)
         return found.ravel()[self.shown]
 
     def free_predictors(self, theta: Tensor, effects: Effects) -> Tensor:
