@@ -9,9 +9,14 @@ from .errors import ModelError as ModelError
 from .families.cjs.model import CJS as CJS
 from .families.closed.model import Closed as Closed
 from .families.counts.model import Counts as Counts
+from .families.hidden.model import HiddenStates as HiddenStates
+from .families.known_fate.model import KnownFate as KnownFate
+from .families.live_dead.model import LiveDead as LiveDead
 from .families.loglinear.model import LogLinear as LogLinear
 from .families.multistate.model import ClosedMultistate as ClosedMultistate
 from .families.multistate.model import Multistate as Multistate
+from .families.multistate.model import OpenMultistate as OpenMultistate
+from .families.pairs.model import Pairs as Pairs
 from .families.popan.model import POPAN as POPAN
 from .families.popan.model import JollySeber as JollySeber
 from .families.popan.model import Pradel as Pradel
@@ -19,6 +24,7 @@ from .families.recovery.model import Recovery as Recovery
 from .families.residents.model import Residents as Residents
 from .families.robust.model import RobustDesign as RobustDesign
 from .families.spatial.model import SECR as SECR
+from .families.stopover.model import Stopover as Stopover
 from .io.audit import audit as audit
 from .io.camtrap import read_camtrap as read_camtrap
 from .io.read import read as read

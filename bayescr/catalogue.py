@@ -7,13 +7,18 @@ from importlib.metadata import entry_points
 import bayescr.families.cjs.model
 import bayescr.families.closed.model
 import bayescr.families.counts.model
+import bayescr.families.hidden.model
+import bayescr.families.known_fate.model
+import bayescr.families.live_dead.model
 import bayescr.families.loglinear.model
 import bayescr.families.multistate.model
+import bayescr.families.pairs.model
 import bayescr.families.popan.model
 import bayescr.families.recovery.model
 import bayescr.families.residents.model
 import bayescr.families.robust.model
 import bayescr.families.spatial.model
+import bayescr.families.stopover.model
 from bayescr.errors import ModelError, suggest
 from bayescr.model.base import Model
 from bayescr.model.registry import REGISTERED, plain_name

@@ -8,7 +8,7 @@ from bayescr.design.formula import FormulaOrNumber as Formula
 from bayescr.design.formula import crossed, factors_in, terms_in, with_terms, words_in
 from bayescr.design.keys import Key
 from bayescr.design.labels import owner
-from bayescr.design.links import IDENTITY, LOG, LOGIT
+from bayescr.design.links import FISHER_Z, IDENTITY, LOG, LOGIT
 from bayescr.design.parameter import Parameter, Predictor
 from bayescr.design.priors import Prior
 from bayescr.design.quantity import Quantity
@@ -31,18 +31,22 @@ from bayescr.design.space import (
 )
 from bayescr.design.tensors import BIG, Tensor, log_sum_exp, pick, share_logits
 from bayescr.encounters.animals import Animals, distinct_rows
-from bayescr.encounters.histories import UNKNOWN, UNSAMPLED, Histories
+from bayescr.encounters.histories import MAY_BE_PAIRS, UNKNOWN, UNSAMPLED, Histories
 from bayescr.encounters.mask import HECTARE, Mask, inside, neighbour_spacing
 from bayescr.encounters.spatial import SpatialCaptures, Survey
 from bayescr.encounters.summaries import released
 from bayescr.errors import ModelError, NeverCaught, choose, listing, suggest
 from bayescr.fitting.estimates import Estimates
+from bayescr.fitting.states import REMOVED, animal_names
 from bayescr.fitting.summary import labelled
 from bayescr.interpreter import simd
 from bayescr.interpreter.jit import jit
 from bayescr.io import gis
 from bayescr.likelihood.breach import Breach
-from bayescr.likelihood.contract import Arrays, Family, HistoryFamily, Predictors, Terms, TimeCovariates
+from bayescr.likelihood.chain import Cells, Chain, Matrix, along_last
+from bayescr.likelihood.chains.family import ChainFamily
+from bayescr.likelihood.chains.recursion import expected_in_states
+from bayescr.likelihood.contract import Arrays, Family, HistoryFamily, Limits, Predictors, Terms, TimeCovariates
 from bayescr.likelihood.drawn import Drawn, Kinds
 from bayescr.likelihood.graph import Graph
 from bayescr.likelihood.maths import (
@@ -62,17 +66,20 @@ from bayescr.likelihood.maths import (
     multinomial,
     never_again,
     refined,
+    running_total,
     survival,
 )
 from bayescr.likelihood.mixing import class_word, share_space
 from bayescr.likelihood.profiles import differing_in_groups
-from bayescr.likelihood.record_words import age_words, varying_words
+from bayescr.likelihood.record_words import age_word, age_words, varying_words
 from bayescr.likelihood.schedule import hide_states
 from bayescr.likelihood.simulate import Seed
 from bayescr.likelihood.specification import Specification, check_classes
 from bayescr.limits import check_limit
 from bayescr.model.base import Model
 from bayescr.model.registry import register
+from bayescr.present.forest import TWINS
 from bayescr.progress import track
+from bayescr.results.checks import GoodnessOfFit
 from bayescr.results.fit import Fit
 from bayescr.twin.verdict import wald

@@ -17,6 +17,7 @@ LIMITS = {
     "raster values near the traps": 1_000_000_000,
     "occasions": 2_000,
     "states": 50,
+    "hidden states": 500,
     "records times occasions": 200_000_000,
     "mask cells": 500_000,
     "detectors times mask cells": 200_000_000,

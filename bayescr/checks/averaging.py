@@ -45,7 +45,9 @@ def _answer(wanted: Key, keys: Sequence[Key], totals: Collection[str]) -> Key | 
 
 def _shared_rows(keys: Mapping[str, Sequence[Key]], totals: Collection[str]) -> dict[Key, dict[str, Key]]:
     """Each row that every model can speak for, and the row of each model that does so."""
-    candidates = dict.fromkeys(key for own_keys in keys.values() for key in own_keys if key.name != "psi")
+    candidates = dict.fromkeys(key for own_keys in keys.values() for key in own_keys)
+    if any(key.name == "N" for key in candidates):  # then psi depends on M; otherwise it is a name of the user's
+        candidates = {key: None for key in candidates if key.name != "psi"}
     shared = {}
     for wanted in candidates:
         answers = {}

@@ -34,7 +34,7 @@ def _traits(setup: Setup) -> list[Trait]:
         Trait(
             likelihood.family.explains or type(likelihood.family).__name__,
             "give probabilities to different events",
-            "Compare models of one family, that all use a changing covariate or all do not",
+            "Compare models of one family, that all have or all lack a changing covariate, alpha= and recorded=",
         ),
         Trait(setup.kind, "use different likelihoods", "Give them all the same likelihood=, such as 'conditional'"),
         Trait(group_sizes, "divide the population into different groups", "Read the data with the same groups for all"),
@@ -63,7 +63,7 @@ def _assumptions(setup: Setup) -> Assumptions:
     covariates.
     """
     likelihood = setup.posterior_likelihood
-    unjudged = {"N", "psi"}
+    unjudged = {"N", "psi"} - set(likelihood.parameters)
     for covariate in likelihood.covariates:
         unjudged.update([f"{covariate}_share", f"{covariate}_mean", f"{covariate}_sd"])
 

@@ -37,7 +37,7 @@ def truths_of(likelihood: Likelihood, states: NDArray) -> list[TrueValues]:
 
 def tallies(simulated: Animals, observed: dict[str, pd.Series]) -> dict[str, NDArray]:
     """Simulated data's statistics, in the cells of the observed ones. The last cell takes any beyond it."""
-    found = {}
+    found: dict[str, NDArray] = {name: np.zeros(len(cells)) for name, cells in observed.items()}
     for name, counts in simulated.statistics().items():
         if name in observed:
             n_cells = len(observed[name])

@@ -41,8 +41,8 @@ def check_priors(likelihood: Likelihood, data: Animals, draws: int, rng: np.rand
     rows = []
     for theta, N in zip(thetas, sizes):
         parameters = {str(key): value for key, value in simulator.truth(theta, N).items()}
-        rows.append(parameters | _catch(simulator.draw(theta, N, rng)))
+        rows.append(parameters | _catch(simulator.draw(theta, N, rng).by_animal()))
     values = pd.DataFrame(rows)
     table = values.quantile([0.025, 0.5, 0.975]).T.set_axis(["lower", "median", "upper"], axis=1)
-    observed = {} if data.kind == "plan" else _catch(data)
+    observed = {} if data.kind == "plan" else _catch(data.by_animal())
     return Implied(table.assign(observed=pd.Series(observed, dtype=float)), values)

@@ -117,7 +117,7 @@ _OF_PROBABILITIES = [
 _OF_POSITIVE_NUMBERS = [
     ChosenLink("identity", np.asarray, pt.exp, lambda eta: pt.log(pt.maximum(eta, LEAST_POSITIVE)), lowest=0)
 ]
-_BY_OWN_LINK = {"logit": _OF_PROBABILITIES, "log": _OF_POSITIVE_NUMBERS, "identity": []}
+_BY_OWN_LINK = {"logit": _OF_PROBABILITIES, "log": _OF_POSITIVE_NUMBERS, "identity": [], "atanh": []}
 NAMES = ["logit", *(link.name for link in _OF_PROBABILITIES)]
 
 
@@ -127,6 +127,11 @@ def chosen_link(parameter: str, space: Space, name: str | None) -> ChosenLink | 
     if name in (None, space.link.name) or (is_share and name == "mlogit"):
         return None
     choose(f"links[{parameter!r}]", name, NAMES)
+    if space.limit:
+        raise ModelError(
+            f"links[{parameter!r}]={name!r}: {parameter} is cut so that {space.limit}, which only its own link "
+            "allows. Leave the link out."
+        )
     offered = {link.name: link for link in _BY_OWN_LINK[space.link.name]}
     if name not in offered:
         raise ModelError(

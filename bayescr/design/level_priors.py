@@ -67,7 +67,7 @@ class _Levels:
         space = parameter.space
         self.n_blocks += 1
         is_only_row = labels == self.rows.names == [name] and parameter.size == 1
-        is_changed_after = space.above or space.below or parameter.formula.random or over_interval
+        is_changed_after = space.is_bent or parameter.formula.random or over_interval
         if is_only_row and not is_changed_after:
             title = name
         elif self.n_blocks == 1:

@@ -53,7 +53,20 @@ def _logit_graph(p: Tensor) -> Tensor:
     return pt.log(p) - pt.log1p(-p)
 
 
+def _correlation_graph(rho: Tensor) -> Tensor:
+    return (pt.log1p(rho) - pt.log1p(-rho)) / 2
+
+
+def _tanh_graph(eta: Tensor) -> Tensor:
+    return 2 * pt.sigmoid(2 * eta) - 1
+
+
+def _tanh_slope(eta: NDArray | float) -> NDArray:
+    return 4 * _logistic_slope(2 * eta)
+
+
 LOGIT = Link("logit", 0, 1, special.logit, special.expit, _logistic_slope, _logit_graph, pt.sigmoid)
 LOG = Link("log", 0, np.inf, np.log, np.exp, np.exp, pt.log, pt.exp)
 IDENTITY = Link("identity", -np.inf, np.inf, _same, _same, np.ones_like, _same, _same)
-LINKS = {link.name: link for link in (LOGIT, LOG, IDENTITY)}
+FISHER_Z = Link("atanh", -1, 1, np.arctanh, np.tanh, _tanh_slope, _correlation_graph, _tanh_graph)
+LINKS = {link.name: link for link in (LOGIT, LOG, IDENTITY, FISHER_Z)}

@@ -174,6 +174,9 @@ def _solve_between(prior: Prior, link: Link, name: str) -> Prior:
     z = special.ndtri((1 + mass) / 2)
     if link.name == "logit":
         return _beta_between(lower, upper, mass, z)
+    if link.name == "atanh":
+        normal = Prior("Normal", ((lower + upper) / 2, (upper - lower) / (2 * z)))
+        return replace(normal, bounds=(link.lower, link.upper))
     if lower == link.lower:
         return Prior("HalfNormal", kwargs={"sigma": upper / z})
     return Prior("LogNormal" if link.name == "log" else "Normal", _normal_between(lower, upper, link, z))

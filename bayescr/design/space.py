@@ -246,6 +246,8 @@ class Space:
         A probability with the same cells, which this log-linked parameter may not fall below, or is added to.
     below
         The parameter that is `above` this one. Where that is fixed, this one is kept under it.
+    limit
+        Why the family's `limits` hold it within less than its link's range, as words that follow "so that".
     per_animal
         For a density: the value that stands for one animal. Its default prior is then uniform up to M animals.
     role
@@ -269,6 +271,12 @@ class Space:
     adds_to: str | None = None
     per_animal: float | None = None
     role: str = "estimate"
+    limit: str = ""
+
+    @property
+    def is_bent(self) -> bool:
+        """Whether other parameters, or the family, set a limit to it."""
+        return bool(self.above or self.below or self.limit)
 
     def word(self, name: str, parameter: str) -> Variable:
         """Look a word up, or say why it is not there."""

@@ -89,6 +89,10 @@ class Animals(ABC):
                 table[name] = table[name].astype("category").cat.rename_categories("{:.12g}".format)
         return replace(self, covariates=table, groups=names)
 
+    def by_animal(self) -> "Animals":
+        """The data with a record for each animal, as users have them, if a family keeps them in larger units."""
+        return self
+
     def covariates_among(self, names: Sequence[str]) -> pd.DataFrame:
         kept = [name for name in self.covariates if name in names or name in self.groups]
         return self.covariates if len(kept) == self.covariates.shape[1] else self.covariates[kept]

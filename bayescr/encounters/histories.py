@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from bayescr.encounters import published, schnabel, summaries
 from bayescr.encounters.animals import Animals, Description, distinct_rows
 from bayescr.encounters.varying import Varying
-from bayescr.errors import DataError
+from bayescr.errors import DataError, listing
 from bayescr.limits import check_limit
 
 UNSAMPLED = -1
@@ -276,6 +276,15 @@ class Histories(Animals):
     def without_states(self) -> Self:
         """The same histories with every state read as plain capture."""
         return replace(self, y=np.where(self.caught, 1, self.y).astype(np.int8), states=("1",))
+
+    def with_states(self, states: Sequence[str]) -> Self:
+        """The same histories with these states, in this order. They must include every state that has a capture."""
+        labels = tuple(map(str, states))
+        used = [self.states[code - 1] for code in np.unique(self.y[self.y > 0])]
+        if not set(used) <= set(labels) or len(set(labels)) < len(labels):
+            raise DataError(f"{self.source} has the states {listing(used)}. List each once, not {listing(labels)}.")
+        codes = np.array([0, *(labels.index(state) + 1 if state in labels else 0 for state in self.states)])
+        return replace(self, y=np.where(self.y > 0, codes[self.y], self.y).astype(np.int8), states=labels)
 
     def averaged(self) -> Self:
         """The same histories, with each animal's mean of every measurement as an ordinary covariate."""

@@ -204,6 +204,17 @@ def _marray_cells(data: Captures) -> pd.Series:
     return pd.Series(m.to_numpy()[i, j], labels)
 
 
+def _live_recaptures(data: Captures) -> pd.Series:
+    """In live-dead pairs, the animals recaptured alive, by the occasions of that capture and of the one before."""
+    T = data.n_occasions
+    records, columns = np.nonzero(data.caught)
+    following = next_capture(data)[records, columns]
+    is_live = (following % 2 == 0) & (following < 2 * T)
+    m = cross_tabulate(columns[is_live] // 2, following[is_live] // 2, data.counts[records[is_live]], (T, T))
+    i, j = np.triu_indices(T, 1)
+    return pd.Series(m[i, j], [f"{data.occasions[start]} to {data.occasions[end]}" for start, end in zip(i, j)])
+
+
 def _returns(data: Captures) -> pd.Series:
     """The animals released on each occasion, by whether they were new and whether they were seen again."""
     t = np.arange(data.n_occasions)
@@ -242,6 +253,8 @@ def statistics(data: Captures) -> dict[str, pd.Series]:
         found["first captures"] = first_captures(data)
     if "m-array" in held:
         found["m-array"] = _marray_cells(data)
+    if data.kind == "recoveries" and np.any(data.caught[:, ::2].sum(1) > 1):
+        found["live recaptures"] = _live_recaptures(data)
     if data.kind == "schnabel":
         found["captures"] = captures(data)
     if "Jolly-Seber counts" in held and data.n_occasions > 2:

@@ -22,7 +22,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import pytensor.tensor as pt
@@ -36,6 +36,8 @@ from bayescr.design.tensors import Tensor
 from bayescr.design.units import typical_interval
 from bayescr.encounters.animals import Animals
 from bayescr.encounters.histories import UNSAMPLED, Histories
+from bayescr.errors import ModelError
+from bayescr.likelihood.chain import Cells, Chain, Matrix
 from bayescr.likelihood.drawn import Drawn, Kinds
 from bayescr.likelihood.maths import log
 from bayescr.likelihood.record_words import age_words, varying_words
@@ -66,6 +68,17 @@ class Terms:
     log_unseen: Tensor | None = None
     log_seen: Tensor | None = None
     log_expected: Tensor | None = None
+
+
+class Limits(NamedTuple):
+    """The least and the most that some of a parameter's free `cells` can be, on its link scale.
+
+    The cells are values of the parameter's `index`, and may repeat.
+    """
+
+    cells: NDArray
+    lower: Tensor | NDArray | None
+    upper: Tensor | NDArray | None
 
 
 @runtime_checkable
@@ -181,6 +194,14 @@ class Family(ABC):
         """Whether, with these formulas, it takes an integral numerically, on a grid that may need refining."""
         return False
 
+    def limits(self, name: str, parameters: Mapping[str, Parameter], earlier: Predictors) -> Limits:
+        """The limits of a parameter whose space has a `limit`, given the predictors of those before it in `spaces`."""
+        raise ModelError(f"The space of {name} has a `limit`, so {type(self).__name__} needs a method `limits`.")
+
+    def hidden_chain(self, predictors: Predictors) -> Chain:
+        """The states that an animal passes through, for `Fit.states`. A `ChainFamily` gets its likelihood from it."""
+        raise ModelError("This model has no chain of hidden states, such as alive and dead, so there are none to give.")
+
     # What a family is given.
 
     @cached_property
@@ -286,6 +307,19 @@ class HistoryFamily(Family):
     def since_marking(self, span: slice, ndim: int, first: NDArray) -> Words:
         """`cohort`, `age` and `true_age`, laid out as in `words`. `first` (records,) is the occasion of marking."""
         return spread(age_words(self.data, self.data.occasions, self.times, span, first), 0, ndim)
+
+    @property
+    def ends(self) -> NDArray:
+        """The last occasion on which each record could be caught: that of its loss on capture, or the last of all."""
+        return np.where(self.data.lost, self.data.last, self.T - 1)
+
+    def over_intervals(self, shape: tuple[int, int], cells: Sequence[Cells]) -> Matrix:
+        """A matrix for each record and interval, from its cells as (row, column, chance). See `Matrix.of`."""
+        return Matrix.of(shape, (self.n_records, self.T - 1), cells)
+
+    def on_occasions(self, shape: tuple[int, int], cells: Sequence[Cells]) -> Matrix:
+        """The same for each record and occasion."""
+        return Matrix.of(shape, (self.n_records, self.T), cells)
 
     @cached_property
     def sampled(self) -> NDArray:

@@ -124,6 +124,15 @@ def carried_on(added: Tensor, kept: Tensor, occasions: int) -> Tensor:
     return backwards[:, -2::-1]
 
 
+def running_total(x: Tensor, length: int) -> Tensor:
+    """The sums of the first 1, 2, ... elements along the last axis, which has this length."""
+    reach = 1
+    while reach < length:  # each round doubles the number of elements that every sum holds
+        x = pt.concatenate([x[..., :reach], x[..., reach:] + x[..., :-reach]], axis=-1)
+        reach *= 2
+    return x
+
+
 def choice(rng: np.random.Generator, weights: NDArray) -> NDArray:
     """One position along the last axis, in proportion to the weights."""
     cumulative = weights.cumsum(-1)

@@ -141,6 +141,11 @@ class ParameterTable:
         same = [labels for labels in spec.same if self.owners[owner(labels[0])] == name]
         if same:
             share_values(parameter, same)
+        if space.limit and parameter.size and ("individual" in parameter.formula.random or not parameter.n_levels):
+            raise ModelError(
+                f"{name} is cut so that {space.limit}. For that its formula needs an intercept, and cannot have "
+                "(1 | individual), which would always pass the limit. Try the word `mixture`."
+            )
         if name in spec.anchors and stored is None and has_ends(parameter):
             anchor(parameter, spec.anchors[name])
 

@@ -1,10 +1,11 @@
-"""From θ to each parameter's predictor, per unit of time, with growth kept at or above survival.
+"""From θ to each parameter's predictor, per unit of time, and within any limits, as growth is at least survival.
 
 θ holds the levels of a rate over the study's typical interval (see design/units.py), so that one set of starting
 values and limits serves every unit of time. It holds them on the parameter's own link, whichever the user has chosen.
 """
 
 from collections.abc import Mapping
+from functools import reduce
 
 import numpy as np
 import pytensor.tensor as pt
@@ -14,10 +15,11 @@ from bayescr.design.anchors import has_ends, past_the_ends
 from bayescr.design.given import GivenRows
 from bayescr.design.links import LOGIT
 from bayescr.design.parameter import Effects, Parameter, Predictor
-from bayescr.design.tensors import Tensor
+from bayescr.design.tensors import Tensor, pick
 from bayescr.design.units import compound
 from bayescr.likelihood.assembly import Likelihood
-from bayescr.likelihood.maths import largest, log_sigmoid
+from bayescr.likelihood.contract import Limits
+from bayescr.likelihood.maths import largest, log_complement, log_sigmoid
 
 SOFTNESS = 0.05  # how gently a parameter is bent away from its limit, in units of θ
 CLEARANCE = 1e-12  # the least that it is moved, so that it never lies on the limit
@@ -73,8 +75,8 @@ class Rates:
     ----------
     theta, predictors
         Each parameter's elements per unit of time and within its limits, and its predictor.
-    overshoot
-        For each parameter with a limit, how far past it each level would have been.
+    overshoot, bent_levels
+        For each parameter with a limit, how far past it some levels would have been; and which levels those are.
     """
 
     def __init__(self, likelihood: Likelihood, vector: Tensor, given: Mapping[str, GivenRows] | None = None) -> None:
@@ -83,6 +85,8 @@ class Rates:
         self.theta = {part: vector[place] for part, place in likelihood.at.items()}
         self.predictors: dict[str, Predictor] = {}
         self.overshoot: dict[str, Tensor] = {}
+        self.bent_levels: dict[str, NDArray] = {}
+        self._log_slopes: list[Tensor] = []
         for name, parameter in likelihood.parameters.items():
             self.theta[name] = per_unit(parameter, self.theta[name], self.predictors)
             if parameter.n_levels and name not in self.given:
@@ -105,31 +109,48 @@ class Rates:
         return found
 
     def _keep_within_limits(self, parameter: Parameter) -> None:
+        likelihood = self.likelihood
         if parameter.space.above:
             floor = self.predictors[parameter.space.above]
             own, other = _pairs(parameter, floor.index)
-            self._bend(parameter, own, parameter.to_chosen_link(log_sigmoid(floor.values[other])), direction=1)
+            self._bend(parameter, Limits(own, parameter.to_chosen_link(log_sigmoid(floor.values[other])), None))
         if parameter.space.below:
-            own, ceiling = _pairs(parameter, self.likelihood.ceiling(parameter.name))
+            own, ceiling = _pairs(parameter, likelihood.ceiling(parameter.name))
             binds = ceiling < 1
-            if binds.any():
-                self._bend(parameter, own[binds], LOGIT.apply(ceiling[binds]), direction=-1)
+            self._bend(parameter, Limits(own[binds], None, LOGIT.apply(ceiling[binds])))
+        if parameter.space.limit:
+            self._bend(parameter, likelihood.family.limits(parameter.name, likelihood.parameters, self.predictors))
 
-    def _bend(self, parameter: Parameter, cells: NDArray, limits: Tensor | NDArray, direction: int) -> None:
-        """Move each level smoothly, up (1) or down (-1), until all these cells are inside their limits."""
+    def _bend(self, parameter: Parameter, limits: Limits) -> None:
+        """Move each level smoothly, up or down, until all these cells are inside their limits."""
+        if not len(limits.cells):
+            return
         name = parameter.name
-        eta = parameter.linear(self.theta[name], self.effects(name))[cells]
-        past_limit = direction * (limits - eta) / parameter.scale
-        level_of_cell = parameter.level_of_cell[cells]
+        eta = pick(parameter.linear(self.theta[name], self.effects(name)), limits.cells)
+        level_of_cell = parameter.level_of_cell[limits.cells]
         levels = np.unique(level_of_cell)
-        furthest = [largest(past_limit[np.flatnonzero(level_of_cell == level)]) for level in levels]
-        self.overshoot[name] = pt.stack(furthest)
 
-        move = SOFTNESS * pt.softplus(self.overshoot[name] / SOFTNESS) + CLEARANCE
-        move_or_zero = pt.concatenate([move, np.zeros(1)])
+        def furthest(past_limit: Tensor) -> Tensor:
+            in_levels = [pick(past_limit, np.flatnonzero(level_of_cell == level)) for level in levels]
+            return pt.stack([largest(past) for past in in_levels]) / parameter.scale
+
+        past = {}  # by the direction of the move that it calls for
+        if limits.lower is not None:
+            past[1] = furthest(limits.lower - eta)
+        if limits.upper is not None:
+            past[-1] = furthest(eta - limits.upper)
+        move = pt.zeros(len(levels))
+        for direction, distance in past.items():
+            move += direction * (SOFTNESS * pt.softplus(distance / SOFTNESS) + CLEARANCE)
+            self._log_slopes.append(log_sigmoid(-distance / SOFTNESS))
+        if len(past) == 2:  # the slope is also less where the limits are close together
+            self._log_slopes.append(log_complement((past[1] + past[-1]) / SOFTNESS))
+        self.overshoot[name] = reduce(pt.maximum, past.values())
+        self.bent_levels[name] = levels
+
         places = np.full(parameter.size, len(levels))  # the other elements of θ take the zero
         places[levels] = np.arange(len(levels))
-        self.theta[name] += direction * move_or_zero[places]
+        self.theta[name] += pt.concatenate([move, np.zeros(1)])[places]
 
     @property
     def past_the_ends(self) -> dict[str, Tensor]:
@@ -144,6 +165,6 @@ class Rates:
     def log_jacobian(self) -> Tensor:
         """That of the bends."""
         total = pt.as_tensor(0)
-        for overshoot in self.overshoot.values():
-            total = total + log_sigmoid(-overshoot / SOFTNESS).sum()
+        for log_slope in self._log_slopes:
+            total = total + log_slope.sum()
         return total

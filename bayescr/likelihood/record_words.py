@@ -14,7 +14,7 @@ DECIMALS = 9  # of an age, which is a sum of intervals
 VARYING = "a varying covariate"
 
 
-def _ages(name: str, ages: NDArray, rows: NDArray) -> Variable:
+def age_word(name: str, ages: NDArray, rows: NDArray) -> Variable:
     """A factor with a level for each age in a table, whose rows the records take."""
     distinct, codes = np.unique(ages.round(DECIMALS), return_inverse=True)
     labels = [f"{age:.9g}" for age in distinct]
@@ -26,12 +26,12 @@ def age_words(data: Histories, labels: Sequence[str], times: NDArray, span: slic
     elapsed = (times[span] - times[:, None]).clip(0)  # by cohort and occasion
     words: Words = {
         "cohort": factor(labels, first, numbers=np.arange(len(labels)) + 1.0, prefix="cohort="),
-        "age": _ages("age", elapsed, first),
+        "age": age_word("age", elapsed, first),
     }
     if data.initial_age is None:
         words["true_age"] = "the ages at first capture are not known. Read the data with initial_age=."
     else:
-        words["true_age"] = _ages("true_age", data.initial_age[:, None] + elapsed[first], np.arange(len(first)))
+        words["true_age"] = age_word("true_age", data.initial_age[:, None] + elapsed[first], np.arange(len(first)))
     return words
 
 

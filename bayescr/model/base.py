@@ -115,13 +115,13 @@ class Model(Definition):
         rng = np.random.default_rng(seed)
         if isinstance(values, Mapping):
             theta, N = self.setup.simulator.solve(values, rng)
-            return self.setup.simulator.draw(theta, N, rng)
+            return self.setup.simulator.draw(theta, N, rng).by_animal()
         if isinstance(values, Fit):
             return values.simulate(rng)
         choose("values", values, ["prior"])
         likelihood = self.setup.posterior_likelihood
         thetas, sizes = prior_draws(likelihood, 1, rng)
-        return Simulator(likelihood).draw(thetas[0], sizes[0], rng)
+        return Simulator(likelihood).draw(thetas[0], sizes[0], rng).by_animal()
 
     def check_priors(self, draws: int = 200, seed: Seed = None) -> PriorCheck:
         """Simulate from the priors, before fitting, to see what data they expect. Print or plot the result."""

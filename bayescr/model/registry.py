@@ -36,7 +36,7 @@ def register(kind: type[SomeModel]) -> type[SomeModel]:
         raise ModelError(f"bayescr has a {name} of its own. Give your family another name.")
     if key in REGISTERED and _home(REGISTERED[key]) != _home(kind):
         warnings.warn(f"{_home(kind)} takes the place of the family {_home(REGISTERED[key])}.", stacklevel=2)
-    shared = {option.name for option in fields(Model)}
+    shared = {option.name for option in fields(Model)} | {"formulas"}  # only a family's own code calls that method
     taken = [option.name for option in fields(kind) if option.name not in shared and hasattr(Model, option.name)]
     if taken:
         raise ModelError(f"{name} cannot have an option called {taken[0]!r}, since every model uses that name.")

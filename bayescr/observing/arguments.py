@@ -218,7 +218,7 @@ def read_arguments(likelihood: Likelihood, values: Mapping[str, Tensor | ArrayLi
             )
         if text == "N":
             arguments.N = _sizes(arguments, likelihood, value)
-        elif text == "psi":
+        elif text == "psi" and has_n:
             keys = [Key("psi", key.levels) for key in likelihood.abundance_keys]
             given = supplied(text, value, keys, may_repeat=True)
             arguments.require_range(given, 0, 1)

@@ -147,7 +147,7 @@ def observe(setup: Setup, name: str, values: Mapping[str, Tensor | ArrayLike], M
 
     variables = PriorVariables(model, likelihood, M or 0, f"{name}.")
     variables.draw(blocks, arguments.rows, unused_effects(likelihood, arguments.rows))
-    if any(parameter.space.above or parameter.space.below for parameter in likelihood.parameters.values()):
+    if any(parameter.space.is_bent for parameter in likelihood.parameters.values()):
         variables.keep_within_limits(blocks, Rates(likelihood, variables.vector, arguments.rows))
     parts = [variables.vector, *(given.eta for given in arguments.rows.values())]
     if arguments.N is not None:

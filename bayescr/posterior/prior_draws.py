@@ -30,14 +30,16 @@ class PriorDraws(NamedTuple):
 
 
 def _within_limits(readout: Readout, theta: NDArray, size: int) -> NDArray:
-    """Keep the draws in which growth is at least survival, and undo the bend that the graph will give them."""
+    """Keep the draws that lie within their limits, as growth above survival does, and undo their coming bend."""
     likelihood = readout.likelihood
     rates = readout.graph.rates
     padding = [(0, 0), (0, len(likelihood.n))]
     overshoot = readout.record(list(rates.overshoot.values())).evaluate(np.pad(theta, padding))
     target = theta[np.hstack(overshoot).max(1) < 0][:size]
     if len(target) < min(size, FEWEST_KEPT):
-        raise ModelError("The priors leave almost no chance that growth is at least survival. Widen them.")
+        limits = [likelihood.parameters[name].space.limit for name in rates.overshoot]
+        rule = limits[-1] or "growth is at least survival"
+        raise ModelError(f"The priors leave almost no chance that {rule}. Give priors that suit that limit.")
     target = np.resize(target, (size, theta.shape[1]))
     bent = dict(rates.theta)
     for name, parameter in likelihood.parameters.items():

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from bayescr.design.anchors import is_cut_at_the_ends, past_the_ends
 from bayescr.design.blocks import UP_TO_M, Block
 from bayescr.design.given import GivenRows
-from bayescr.design.links import LOG, LOGIT
+from bayescr.design.links import FISHER_Z, LOG, LOGIT
 from bayescr.design.parameter import Parameter
 from bayescr.design.priors import Prior
 from bayescr.design.tensors import Tensor
@@ -49,6 +49,8 @@ def _log_density(block: Block, theta: Tensor, parameter: Parameter) -> Tensor:
         log_slope -= pt.softplus(eta) + pt.softplus(-eta)
     elif block.link is LOG:
         log_slope += eta
+    elif block.link is FISHER_Z:
+        log_slope -= pt.softplus(2 * eta) + pt.softplus(-2 * eta)
     return (log_slope + pm.logp(block.prior.dist(), block.link.invert_graph(eta))).sum()
 
 

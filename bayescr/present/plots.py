@@ -1,6 +1,6 @@
 """The kinds of plot of a fit, and the panels of its estimates."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,10 +35,19 @@ UNITS = {
     "lambda0": "encounters per occasion",
     "rate": "records per animal",
     "c": PROBABILITY,
+    "phi_correlation": "correlation",
+    "p_correlation": "correlation",
+    "stay": "occasions",
+    "mean_stay": "occasions",
+    "duration": "units of time",
+    "arrival_mean": "units of time",
+    "arrival_gap": "units of time",
+    "arrival_sd": "units of time",
+    "wave_mean": "units of time",
     "pi": PROBABILITY,
     "psi": PROBABILITY,
 }
-ONLY_BY_NAME = ["psi", "N_t", "B", "esa"]
+ONLY_BY_NAME = ["psi", "N_t", "B", "esa", "survival"]
 
 
 def _on_the_logit(estimates: Estimates) -> set[str]:
@@ -54,11 +63,12 @@ def _on_the_logit(estimates: Estimates) -> set[str]:
     return names
 
 
-def _chosen_rows(table: pd.DataFrame, names: Sequence[str] | None) -> pd.DataFrame:
+def _chosen_rows(table: pd.DataFrame, names: Sequence[str] | None, parameters: Iterable[str]) -> pd.DataFrame:
     """The rows that the user names or, by default, the main ones that are not fixed."""
     quantities = pd.Index([key.name for key in table.index])
     if not names:
-        return table[~quantities.isin(ONLY_BY_NAME) & (table["note"] != "fixed")]
+        is_main = ~quantities.isin(ONLY_BY_NAME) | quantities.isin(list(parameters))
+        return table[is_main & (table["note"] != "fixed")]
     printed = labelled(table).index
     for name in names:
         choose("names", name, dict.fromkeys([*quantities, *printed]))
@@ -67,7 +77,7 @@ def _chosen_rows(table: pd.DataFrame, names: Sequence[str] | None) -> pd.DataFra
 
 def _by_unit(estimates: Estimates, names: Sequence[str] | None = None) -> dict[str, pd.DataFrame]:
     """The summary's rows, gathered by what they measure."""
-    table = _chosen_rows(estimates.summary(), names)
+    table = _chosen_rows(estimates.summary(), names, estimates.setup.likelihood.parameters)
     unit_of = UNITS | dict.fromkeys(_on_the_logit(estimates), PROBABILITY)
     units = [unit_of.get(key.name, f"value of {key.name}") for key in table.index]
     return {unit: table[np.array(units) == unit] for unit in dict.fromkeys(units)}

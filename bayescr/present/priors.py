@@ -18,6 +18,8 @@ def _in_words(parameter: Parameter, block: Block, is_cut: bool) -> str:
         text += f" over the typical interval, {space.interval:.4g}"
     if space.above or space.below:
         text += f", cut so that {space.below or parameter.name} is at least {space.above or parameter.name}"
+    if space.limit:
+        text += f", cut so that {space.limit}"
     if is_cut:
         text += f", cut so that {parameter.name} stays within its range"
     return text

@@ -29,7 +29,7 @@ def percentile_row(mle: float, row: pd.Series, replicates: pd.Series, level: flo
         notes.append(f"{failed} replicates failed")
     if infinite:
         notes.append(f"infinite in {infinite}")
-    if row["status"] in ("lowest", "highest"):
+    if row["status"] in ("lowest", "highest", "limited"):
         notes.append("the bootstrap is too narrow on a boundary: use the profile")
     if len(good) < 2 or row["status"] in ("confounded", "undefined", "aliased"):
         return BootstrapRow(mle, np.nan, np.nan, np.nan, failed, joined_notes(*notes))

@@ -11,6 +11,7 @@ from scipy.special import softmax
 from bayescr.checks.averaging import average
 from bayescr.checks.compare import blind_spots, refuse_unlike
 from bayescr.checks.leave_one_out import errors_of_differences, leave_one_out, paired_records, stacking
+from bayescr.encounters.animals import Animals
 from bayescr.errors import ModelError, choose, listing
 from bayescr.fitting.estimates import Estimates
 from bayescr.fitting.summary import aicc, labelled
@@ -100,6 +101,15 @@ def _information_criteria(fits: Sequence[Fit], sample_size: float, c_hat: float)
     }
 
 
+def _why_none_is_left_out(studies: Sequence[Animals]) -> str:
+    """Why leave-one-out cannot compare fits to these data, or ""."""
+    if any(data.kind == "schnabel" for data in studies):
+        return NO_ANIMALS_TO_LEAVE_OUT
+    if not np.allclose([data.counts.sum() for data in studies], studies[0].counts.sum()):
+        return "There is no leave-one-out, since some of these models would leave out a pair and others one animal."
+    return ""
+
+
 def _leave_one_out(by_model: Mapping[str, Estimates]) -> tuple[dict[str, NDArray], list[str]]:
     """The columns that come from the posteriors, and notes on them."""
     records, counts = paired_records([estimates.setup.prepared for estimates in by_model.values()])
@@ -163,10 +173,11 @@ def compare(
         listed = list(named.values())
         table = table.assign(**_information_criteria(listed, _sample_size(listed, sample_size), c_hat))
     if all(estimates.posterior for estimates in by_model.values()):
-        if any(estimates.setup.prepared.kind == "schnabel" for estimates in by_model.values()):
+        reason = _why_none_is_left_out([estimates.setup.prepared for estimates in by_model.values()])
+        if reason:
             if table.empty:
-                raise ModelError(f"{NO_ANIMALS_TO_LEAVE_OUT} Fit with method='both' or 'mle', to compare by AICc.")
-            notes.append(NO_ANIMALS_TO_LEAVE_OUT)
+                raise ModelError(f"{reason} Fit with method='both' or 'mle', to compare by AICc.")
+            notes.append(reason)
         else:
             columns, notes = _leave_one_out(by_model)
             table = table.assign(**columns)

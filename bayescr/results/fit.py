@@ -17,6 +17,7 @@ from bayescr.errors import ModelError, choose, listing, suggest
 from bayescr.fitting.estimates import Estimates
 from bayescr.fitting.functions import OfRows, derive
 from bayescr.fitting.predict import NewValues, predict
+from bayescr.fitting.states import state_table
 from bayescr.fitting.summary import check_c_hat, check_level, labelled
 from bayescr.interpreter.untraced import untraced
 from bayescr.io.write import write_csv
@@ -24,6 +25,7 @@ from bayescr.likelihood.simulate import Seed, Simulator
 from bayescr.posterior.sampling import export
 from bayescr.present import description, plots, tables
 from bayescr.present.report import write_report
+from bayescr.present.states import plot_states
 from bayescr.resampling.bootstrap import bootstrap, pearson_test
 from bayescr.resampling.runner import Running
 from bayescr.results.checks import Check, GoodnessOfFit
@@ -137,6 +139,16 @@ class Fit(tables.Shown, Generic[OwnModel]):
         with untraced():
             return derive(self.estimates, functions, level, c_hat)
 
+    def states(self, draws: int = 1000) -> pd.DataFrame:
+        """Each animal's probability of each state, alive and dead included, on each occasion, given its whole history.
+
+        There is a row for each record of the data and each occasion from its first capture; or from the first occasion,
+        in a model with N. The probabilities are averaged over at most `draws` of the posterior. With no posterior they
+        are those at the MLE, which leave out its uncertainty.
+        """
+        with untraced():
+            return state_table(self.estimates, draws)
+
     def _as_arviz(self, everything: bool) -> "ArviZData":
         from bayescr.checks.idata import build_idata  # noqa: PLC0415 (ArviZ is slow to import)
 
@@ -157,8 +169,8 @@ class Fit(tables.Shown, Generic[OwnModel]):
     ) -> "Figure":
         """Draw the fit, and return the figure.
 
-        `kind` is "summary", "estimates", "N" or "population" (N_t over time); for SECR also "traps",
-        "detection" and "density". A single panel can be drawn on your own `ax`.
+        `kind` is "summary", "estimates", "N", "population" (N_t over time) or "states" (of some `animals`); for SECR
+        also "traps", "detection" and "density", and for KnownFate "survival". One panel can be drawn on your own `ax`.
         """
         kinds = self.overdispersed(c_hat).plots()
         choose("kind", kind, kinds)
@@ -234,7 +246,7 @@ class Fit(tables.Shown, Generic[OwnModel]):
             likelihood = estimates.readout.likelihood
             state = rng.choice(estimates.posterior.state)
             theta, N = state[: likelihood.size], state[likelihood.size :] + likelihood.n
-        return Simulator(likelihood).draw(theta, N, rng)
+        return Simulator(likelihood).draw(theta, N, rng).by_animal()
 
     def to_pymc(self) -> "pm.Model":
         """The very `pm.Model` that this fit sampled, with its final `M`."""
@@ -280,7 +292,8 @@ class Fit(tables.Shown, Generic[OwnModel]):
 
     def plots(self) -> dict[str, Callable[..., "Figure"]]:
         """Each kind of plot, as a function of the axes (or None) and that plot's options."""
-        return {kind: partial(draw, self.estimates) for kind, draw in plots.KINDS.items()}
+        kinds: dict[str, Callable[..., Figure]] = {"states": partial(plot_states, self.states)}
+        return {kind: partial(draw, self.estimates) for kind, draw in plots.KINDS.items()} | kinds
 
     def pictures(self) -> dict[str, "Figure"]:
         """The figures in the report, by their descriptions."""

@@ -103,7 +103,7 @@ def _task(experiment: Experiment) -> Callable[[np.random.Generator], list[Outcom
         theta, N = simulator.solve(experiment.values, rng) if has_random_effects else solved
         N = simulator.population(theta, N, rng)
         known = simulator.truth(theta, N)
-        data = simulator.draw(theta, N, rng)
+        data = simulator.draw(theta, N, rng).by_animal()
         seed = int(rng.integers(2**31))
         outcomes = []
         for name in experiment.models:

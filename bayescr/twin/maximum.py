@@ -27,6 +27,7 @@ from bayescr.likelihood.graph import Graph
 from bayescr.likelihood.relabel import in_order
 from bayescr.twin import laplace, search, separation
 from bayescr.twin.assess import Assessment, Assessor
+from bayescr.twin.limited import off_the_limits
 from bayescr.twin.optimise import FLAT, STEP, Function, Optimum, information, maximise, polish
 from bayescr.twin.result import Maximum
 
@@ -173,6 +174,7 @@ class Twin:
             if cells is not None and isinstance(function, Tape) and not function.calls:
                 best = separation.most_separated(function, self.record([cells]), best)
             best = search.innermost(function, best, plausible)
+            best = off_the_limits(self.graph, function, best)
         ordered = self._with_classes_in_order(best.x)
         if not np.allclose(ordered, best.x):
             best = polish(function, ordered)

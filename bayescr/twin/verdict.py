@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytensor.tensor as pt
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
@@ -11,8 +12,11 @@ from bayescr.design.tensors import BIG
 from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError, listing
 from bayescr.likelihood.assembly import Likelihood
+from bayescr.likelihood.chains.family import ChainFamily
+from bayescr.likelihood.graph import Graph
 from bayescr.twin.collapse import collapse_warnings
 from bayescr.twin.ends import end_warnings, settle_coefficients
+from bayescr.twin.limited import mark_limited_rows
 from bayescr.twin.maximum import Twin
 from bayescr.twin.narrow import narrow_limits
 from bayescr.twin.optimise import Function
@@ -34,13 +38,15 @@ def joined_notes(*notes: str) -> str:
 
 def _in_words(status: str, link: str, floor: float, partners: list[Key]) -> str:
     if status == "lowest":
-        return "MLE on the boundary, at the number seen" if floor else "MLE on the boundary, at 0"
+        return "MLE on the boundary, at the number seen" if floor else f"MLE on the boundary, at {LINKS[link].lower:g}"
     if status == "highest":
-        return "MLE on the boundary, at 1" if link == "logit" else "cannot be estimated: the MLE is infinite"
+        return "MLE on the boundary, at 1" if LINKS[link].upper == 1 else "cannot be estimated: the MLE is infinite"
     if status == "unbounded":
         return "cannot be estimated: the data set no upper limit"
     if status == "confounded":
         return f"confounded with {listing(partners, 3)}" if partners else "confounded: the data do not determine it"
+    if status == "limited":
+        return "MLE on the boundary, at the limit of what the model allows"
     if status == "pressed":
         return "no standard error: the MLE presses on the end of a link"
     if status == "undefined":
@@ -66,7 +72,7 @@ def extremes(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     """Which rows run off to infinity, and which lie on a finite boundary."""
     status = table["status"]
     runaway = (status == "unbounded") | ((status == "highest") & (table["link"] == "log"))
-    return runaway, status.isin(["lowest", "highest"]) & ~runaway
+    return runaway, status.isin(["lowest", "highest", "limited"]) & ~runaway
 
 
 def _poorly_determined(table: pd.DataFrame) -> pd.Index:
@@ -146,6 +152,7 @@ def fit_twin(twin: Twin, starts: list[NDArray] | None = None, function: Function
     if twin.free_n:
         flat = cross_examine(twin, maximum, table, flat)
     settle_coefficients(twin, function, maximum, table)
+    mark_limited_rows(twin.graph, maximum.x, table)
     if not maximum.converged:
         table.loc[table["status"] == "", ["se", "note"]] = np.nan, "no convergence"
 
@@ -198,10 +205,26 @@ def _may_rule_out_a_history(likelihood: Likelihood) -> bool:
     return bool(spec.fixed or has_number_for_formula or has_empty_interval)
 
 
+def _refuse_dead_ends(likelihood: Likelihood, family: ChainFamily) -> None:
+    """Name an animal, and the occasion, from which no path through the hidden states can give its history."""
+    trellis = family.trellis(Graph(likelihood, pt.dvector("x")).predictors)
+    members = likelihood.mixing.history_members
+    dead_ends = np.where(members >= 0, trellis.dead_end[members], 0)
+    impossible = np.flatnonzero((dead_ends >= 0).all(1))
+    if len(impossible):
+        history = impossible[0]
+        raise ModelError(family.why_impossible(members[history, 0], dead_ends[history].max()))
+
+
 def refuse_impossible(likelihood: Likelihood) -> None:
-    """Name an animal whose history the fixed values rule out."""
+    """Name an animal whose history the model or its fixed values rule out."""
     data = likelihood.data
-    if data.kind == "plan" or not _may_rule_out_a_history(likelihood):
+    if data.kind == "plan":
+        return
+    if isinstance(likelihood.family, ChainFamily):
+        _refuse_dead_ends(likelihood, likelihood.family)
+        return
+    if not _may_rule_out_a_history(likelihood):
         return
     twin = Twin(likelihood, "conditional")
     log_p = twin.record([twin.graph.log_history]).at(likelihood.start)[0]

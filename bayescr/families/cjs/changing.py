@@ -25,7 +25,9 @@ from bayescr.extend import (
     IDENTITY,
     LOG,
     Arrays,
+    Chain,
     Histories,
+    ModelError,
     Parameter,
     Predictors,
     Prior,
@@ -96,6 +98,9 @@ class ChangingCovariate(Released):
         is_data[..., -1] = self.known[:, span]
         observed = is_data if is_data.any() else None
         return {self.name: Variable(z, typical=self.grid.mean, observed=observed, origin="a measurement")}
+
+    def hidden_chain(self, predictors: Predictors) -> Chain:
+        raise ModelError(f"States are not given for a model that follows {self.name}. Fit to data.averaged().")
 
     def integrates(self, parameters: Mapping[str, Parameter]) -> bool:
         return True

@@ -8,6 +8,7 @@ For an animal first caught on f and last on l,
 where φ_t is survival per unit of time raised to the interval, and χ_l = 1 after a loss on capture.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +17,11 @@ from numpy.typing import NDArray
 
 from bayescr.extend import (
     Arrays,
+    Chain,
     Histories,
     HistoryFamily,
+    Matrix,
+    ModelError,
     Predictors,
     Space,
     Tensor,
@@ -36,6 +40,9 @@ from bayescr.extend import (
 )
 
 FROM, TO = slice(None, -1), slice(1, None)  # the occasions at the start and at the end of the intervals
+ALL = slice(None)
+ALIVE, DEAD = range(2)  # hidden states
+MISSED, CAUGHT = range(2)  # events
 
 
 def after_release(data: Histories, log_phi: Tensor, logit_p: Tensor, chi: Tensor) -> Tensor:
@@ -88,6 +95,27 @@ class Released(HistoryFamily):
         takes_time = self.data.intervals[None] > 0
         return replace(self.space(FROM, extra, takes_time, more), interval=self.interval)
 
+    def capture_space(self, extra: tuple[int, ...], more: Words | None = None, first: bool = True) -> Space:
+        """Like `space`, for what is noted at a capture: records by all the occasions, the `first` capture's too."""
+        ndim = 2 + len(extra)
+        words = self.since_marking(ALL, ndim, self.data.first) | (more or {})
+        may_be_caught = self.sampled & (self.t >= self.data.first[:, None] + (not first))
+        return Space(
+            (self.n_records, self.T, *extra), self.words(ALL, ndim, **words), possible=place(may_be_caught, 0, ndim)
+        )
+
+    def given_first_capture(self, logit_p: Tensor) -> tuple[Tensor, Tensor]:
+        """p and 1 - p on every occasion, from logit p at the end of each interval. The first capture is certain."""
+        on_occasions = pt.concatenate([logit_p[:, :1], logit_p], axis=1)
+        is_later = place(self.t > self.data.first[:, None], 0, on_occasions.ndim)
+        return pt.switch(is_later, pt.sigmoid(on_occasions), 1.0), pt.sigmoid(-on_occasions) * is_later
+
+    def chain(self, states: Sequence[str], initial: Tensor | NDArray, moves: Matrix, events: Matrix) -> Chain:
+        """A chain that follows each animal from its first capture, and whose events are the codes of the data."""
+        data = self.data
+        start = data.first
+        return Chain(tuple(states), pt.as_tensor(initial), moves, events, data.y, start, self.ends, data.occasions)
+
 
 class CJSLikelihood(Released):
     """The last axis of p says whether the animal was caught on the previous occasion."""
@@ -106,11 +134,24 @@ class CJSLikelihood(Released):
             "p": self.space(TO, (2,), possible, {"last": last}),
         }
 
-    def terms(self, predictors: Predictors) -> Terms:
-        log_phi, phi, death = survival(predictors["phi"].eta, self.data.intervals)
+    def own_logit_p(self, predictors: Predictors) -> Tensor:
+        """logit p at the end of each interval, given whether the record was caught at its start."""
         records = np.arange(self.n_records)[:, None]
         just_caught = self.data.caught[:, FROM].astype(int)
-        logit_p = pick(predictors["p"].eta, records, self.t[FROM], just_caught)
+        return pick(predictors["p"].eta, records, self.t[FROM], just_caught)
+
+    def hidden_chain(self, predictors: Predictors) -> Chain:
+        if self.data.kind == "m-array":
+            raise ModelError(f"{self.data.source} holds no animal's history, so there are no states to give.")
+        _, phi, death = survival(predictors["phi"].eta, self.data.intervals)
+        p, missed = self.given_first_capture(self.own_logit_p(predictors))
+        moves = self.over_intervals((2, 2), [(ALIVE, ALIVE, phi), (ALIVE, DEAD, death), (DEAD, DEAD, 1)])
+        events = self.on_occasions((2, 2), [(ALIVE, CAUGHT, p), (ALIVE, MISSED, missed), (DEAD, MISSED, 1)])
+        return self.chain(["alive", "dead"], np.tile([1.0, 0], (self.n_records, 1)), moves, events)
+
+    def terms(self, predictors: Predictors) -> Terms:
+        log_phi, phi, death = survival(predictors["phi"].eta, self.data.intervals)
+        logit_p = self.own_logit_p(predictors)
         chi = never_again(death, phi * pt.sigmoid(-logit_p), self.T - 1)
         return Terms(after_release(self.data, log_phi, logit_p, chi))
 

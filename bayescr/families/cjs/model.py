@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 
 from bayescr.extend import (
+    UNKNOWN,
+    Animals,
     Formula,
     Histories,
     Model,
@@ -18,6 +20,7 @@ from bayescr.extend import (
 )
 from bayescr.families.cjs.changing import ChangingCovariate
 from bayescr.families.cjs.likelihood import CJSLikelihood
+from bayescr.families.cjs.tags import TAGS, TagLossLikelihood, has_permanent_mark
 
 
 @register
@@ -28,6 +31,10 @@ class CJS(Model):
     `time_covariates`, ``(1 | time)`` and ``(1 | individual)``. They may also use one of the data's
     `measurements`, which is then followed between captures on a grid of `points`; `drift`, `persistence`
     and `sd` are the formulas for how it changes.
+
+    For animals with two tags, coded ``++``, ``+-``, ``-+`` and ``--``, `tag_loss` is a formula for the chance of losing
+    one over the typical interval. It may use `tag` and `other_lost`. `permanent` names a column that says which animals
+    would be known with neither.
 
     Examples
     --------
@@ -48,7 +55,32 @@ class CJS(Model):
     persistence: Formula = "~ 1"
     sd: Formula = "~ 1"
     points: int | None = None
+    tag_loss: Formula | None = None
+    permanent: str | None = None
     time_covariates: TimeCovariates = None
+
+    def prepare(self) -> Animals:
+        """With tag loss, the states are the four codes of the tags."""
+        data = self.data
+        has_tags = set(data.states) <= set(TAGS)
+        if self.tag_loss is None and has_tags and len(data.states) > 1:
+            raise ModelError(
+                f"{data.source} records the loss of tags. Model it, as in tag_loss='~ 1'; or leave it out with "
+                "data.without_states(), which takes an animal that loses both for dead."
+            )
+        if self.tag_loss is None:
+            return super().prepare()
+        if not has_tags:
+            raise ModelError(
+                f"tag_loss= needs captures coded {listing(TAGS)}, but {data.source} has {listing(data.states)}. "
+                "For a plan, give states=['++']."
+            )
+        unknown = np.flatnonzero(data.y[np.arange(len(data.y)), data.first] == UNKNOWN)
+        if len(unknown):
+            raise ModelError(
+                f"{data.source}, {data.ids[unknown[0]]}: its tags at first capture are not given. Add them."
+            )
+        return data.with_states(TAGS)
 
     def specify(self) -> Specification:
         self.require()
@@ -59,12 +91,34 @@ class CJS(Model):
         measured = [name for name in self.data.measurements if name in spec.words]
         if len(measured) > 1:
             raise ModelError(f"Only one changing covariate can be modelled, not {listing(measured)}.")
+        if self.tag_loss is None:
+            self.note_unused("permanent", "it belongs with tag_loss=")
+        elif measured:
+            raise ModelError(f"tag_loss= cannot be combined with {measured[0]}, which changes. Fit to data.averaged().")
+        else:
+            spec = self._with_tag_loss(self.tag_loss, spec)
         if measured:
             return self._following(measured[0], spec)
         if any(formula != "~ 1" for formula in (self.drift, self.persistence, self.sd)):
             raise ModelError("drift, persistence and sd describe a changing covariate, but the formulas use none.")
         self.note_unused("points", "it sets the grid of a changing covariate, and the formulas use none")
         return spec
+
+    def _with_tag_loss(self, formula: Formula, spec: Specification) -> Specification:
+        """The same model, for animals with two tags."""
+        has_permanent_mark(self.data, self.permanent)
+        gaps = self.data.intervals
+        details = ""
+        if np.any(gaps != 1) and gaps.any():
+            details = f"tag_loss is over the typical interval, {np.median(gaps[gaps > 0]):.4g}"
+        return replace(
+            spec,
+            family=partial(TagLossLikelihood, time_covariates=self.time_covariates, permanent=self.permanent),
+            formulas={**spec.formulas, "tag_loss": formula},
+            columns=() if self.permanent is None else (self.permanent,),
+            built_in=("time", "tag", "other_lost"),
+            details=details,
+        )
 
     def _following(self, name: str, spec: Specification) -> Specification:
         """The same model, with a measurement followed between captures."""

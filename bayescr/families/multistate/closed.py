@@ -17,66 +17,64 @@ from bayescr.extend import (
     LOGIT,
     TINY,
     Arrays,
+    Chain,
+    ChainFamily,
     Histories,
-    HistoryFamily,
+    Limits,
+    Parameter,
     Predictors,
     Quantity,
     Space,
     Tensor,
-    Terms,
     TimeCovariates,
     Variable,
     choice,
-    hide_states,
     log,
     log_shares,
     multinomial,
     place,
     share_logits,
 )
-from bayescr.families.cjs.likelihood import FROM, TO
-from bayescr.families.multistate.likelihood import (
-    as_transitions,
-    emission,
-    forward,
-    initial_space,
-    recorded_in,
-    state_word,
-    transition_words,
-)
-from bayescr.families.multistate.moves import MoveCovariates
+from bayescr.families.cjs.likelihood import ALL, FROM, TO
+from bayescr.families.multistate.recording import Recording
+from bayescr.families.multistate.states import States
+from bayescr.families.popan.entry import from_the_start
 
 
 def _normalised(weights: Tensor) -> Tensor:
     return weights / (weights.sum(-1, keepdims=True) + TINY)
 
 
-class ClosedMultistateLikelihood(HistoryFamily):
+class ClosedMultistateLikelihood(ChainFamily):
     """p has axes for record, occasion, state and caught before."""
 
     abundance = True
-    explains = "whole histories"
+    starts = 1
 
-    def __init__(
-        self, data: Histories, time_covariates: TimeCovariates = None, move_covariates: MoveCovariates = None
-    ) -> None:
+    def __init__(self, data: Histories, time_covariates: TimeCovariates, states: States, recording: Recording) -> None:
         super().__init__(data, time_covariates)
-        S = len(data.states)
+        S = len(states.names)
         self.S = S
+        self.recording = recording
+        self.explains = "whole histories" + recording.explains
+        self.starts = 5 if recording.parameters else 1
         self.sample_size = np.broadcast_to(self.sampled.sum(1), self.n_records)
         b = Variable(place([0.0, 1], 3, 4))
         reachable = self.t[:, None, None] >= [0, 1]  # no animal has been caught before the first occasion
         p = Space(
             (self.n_records, self.T, S, 2),
-            self.words(slice(None), 4, b=b, **state_word(data, 4)),
+            self.words(ALL, 4, b=b, **states.words(4)),
             possible=self.sampled[:, :, None, None] & reachable,
             centre=-1,
             alias=("b", "c"),
         )
-        moves = Space(
-            (self.n_records, self.T - 1, S, S), self.words(FROM, 4, **transition_words(data, move_covariates))
-        )
-        self.spaces = {"p": p, "transition": as_transitions(moves), "alpha": initial_space(self)}
+        moves = Space((self.n_records, self.T - 1, S, S), self.words(FROM, 4, **states.move_words(data)))
+        at_capture = Space(p.shape[:3], self.words(ALL, 3, **states.words(3)), possible=self.sampled[..., None])
+        self.spaces = {"p": p, "transition": states.as_transitions(moves), "alpha": states.shares(self.animals, self)}
+        self.spaces |= recording.spaces(at_capture)
+
+    def limits(self, name: str, parameters: Mapping[str, Parameter], earlier: Predictors) -> Limits:
+        return self.recording.limits(parameters[name])
 
     def chain(self, predictors: Predictors) -> tuple[Tensor, Tensor]:
         """α by record and state, and ψ by record, interval, state and next state."""
@@ -84,29 +82,31 @@ class ClosedMultistateLikelihood(HistoryFamily):
         psi = pt.exp(log_shares(predictors["transition"].eta))
         return alpha, psi
 
+    def with_capture(self, predictors: Predictors, logit_p: Tensor) -> Chain:
+        """The chain, given logit p by record, occasion and state."""
+        alpha, psi = self.chain(predictors)
+        origin, target = np.indices((self.S, self.S))
+        moves = self.over_intervals((self.S, self.S), [(origin, target, psi.reshape((self.n_records, self.T - 1, -1)))])
+        cells = self.recording.cells(predictors, np.arange(self.S), pt.sigmoid(logit_p), pt.sigmoid(-logit_p))
+        events = self.on_occasions((self.S, self.recording.n_events), cells)
+        return self.recording.coded(from_the_start(self, self.data.states, alpha, moves, events))
+
+    def hidden_chain(self, predictors: Predictors) -> Chain:
+        """With the chance of capture that each record's own history gave it."""
+        eta = predictors["p"].eta
+        caught_before = self.t > self.data.first[:, None]
+        return self.with_capture(predictors, pt.switch(caught_before[..., None], eta[..., 1], eta[..., 0]))
+
+    def until_caught(self, predictors: Predictors) -> Chain:
+        """The chain of an animal that is never seen."""
+        return self.with_capture(predictors, predictors["p"].eta[..., 0]).never_seen()
+
     def emissions(self, predictors: Predictors) -> tuple[Tensor, Tensor]:
         """P(y | state) by record, occasion and state: for the record's own history, and for no capture at all."""
-        logit_p = predictors["p"].eta[..., 0]
-        logit_c = predictors["p"].eta[..., 1]
-        caught_before = self.t > self.data.first[:, None]
-        own = emission(self.data, pt.switch(caught_before[..., None], logit_c, logit_p))
+        own = self.hidden_chain(predictors).emission
         if self.removed.any():
             own = pt.switch(self.removed[..., None], 1.0, own)
-        return own, pt.sigmoid(-logit_p)
-
-    def terms(self, predictors: Predictors) -> Terms:
-        alpha, psi = self.chain(predictors)
-        own, missed = self.emissions(predictors)
-        start = np.zeros(self.n_records, int)
-        log_history = forward(self.data, start, alpha * own[:, 0], psi, own[:, TO])
-
-        uncaught = [alpha]  # the chance of being in each state on each occasion, and not caught before it
-        for t in range(self.T - 1):
-            missed_again = uncaught[t] * missed[:, t]
-            uncaught.append((missed_again[:, :, None] * psi[:, t]).sum(1))
-        zeta = pt.stack(uncaught, axis=1) * pt.sigmoid(predictors["p"].eta[..., 0])
-        rho = (uncaught[-1] * missed[:, -1]).sum(1)
-        return Terms(log_history, log(rho), log(zeta.sum((1, 2))))
+        return own, pt.sigmoid(-predictors["p"].eta[..., 0])
 
     def backward(self, psi: Tensor, emit: Tensor) -> Tensor:
         """By record, occasion t and state, numbers in proportion to P(y_t, ..., y_T | state on t)."""
@@ -119,7 +119,7 @@ class ClosedMultistateLikelihood(HistoryFamily):
     def arrays(self, predictors: Predictors) -> dict[str, Tensor]:
         alpha, psi = self.chain(predictors)
         own, missed = self.emissions(predictors)
-        return {
+        return self.recording.chances(predictors) | {
             "alpha": alpha,
             "psi": psi,
             "p": pt.sigmoid(predictors["p"].eta),
@@ -137,8 +137,8 @@ class ClosedMultistateLikelihood(HistoryFamily):
 
     def numbers(self, arrays: Mapping[str, Tensor], seen: Tensor, unseen: Tensor) -> Quantity:
         """N_t by state and occasion: the animals recorded there, and the expected number of the others."""
-        recorded = recorded_in(self.data)
-        if self.legacy:  # the intervals of format 1 have no floor
+        recorded = self.data.y[..., None] == np.arange(1, self.S + 1)
+        if self.legacy or self.recording.misread:  # the intervals of format 1 have no floor
             recorded = np.zeros_like(recorded)
         floor = self.total(seen[:, None, None] * recorded.swapaxes(1, 2))
 
@@ -192,4 +192,4 @@ class ClosedMultistateLikelihood(HistoryFamily):
             caught_before = y.any(1).astype(int)
             caught = rng.random(len(rows)) < arrays["p"][rows, t, state, caught_before]
             y[caught, t] = state[caught] + 1
-        return hide_states(self.observed(y, rows, rng), self.data, rng)
+        return self.recording.observed(self, self.recording.written_down(y, arrays, rows, rng), rows, rng)

@@ -36,17 +36,20 @@ def _as_matrix(name: str, given: object, states: Sequence[str]) -> NDArray:
     return matrix
 
 
-def _gap(name: str, states: Sequence[str], cell: tuple[int, ...]) -> str:
-    return f"{name} for the move from {states[cell[2]]} to {states[cell[3]]}. Fill it in, or forbid that move."
+def _gap(name: str, states: Sequence[str], origins: NDArray, cell: tuple[int, ...]) -> str:
+    return f"{name} for the move from {states[origins[cell[2]]]} to {states[cell[3]]}. Fill it in, or forbid that move."
 
 
-def move_words(data: Histories, covariates: MoveCovariates) -> Words:
-    """A word for each covariate, on the third and fourth axes. Its diagonal, which is for staying, is never used."""
+def move_words(data: Histories, covariates: MoveCovariates, states: Sequence[str], origins: NDArray) -> Words:
+    """A word for each covariate, by the states `origins` on the third axis and by all states on the fourth.
+
+    Its diagonal, which is for staying, is never used.
+    """
     words: Words = {}
     for name, given in (covariates or {}).items():
         if name in (*OWN_WORDS, *data.covariates, *data.varying):
             raise ModelError(f"move_covariates[{name!r}] has the name of a column or of a word. Choose another.")
-        matrix = _as_matrix(name, given, data.states)
+        matrix = _as_matrix(name, given, states)
         missing = pd.isna(matrix) | np.eye(len(matrix), dtype=bool)
         is_text = [isinstance(cell, str) for cell in matrix[~missing]]
         levels = None
@@ -59,11 +62,11 @@ def move_words(data: Histories, covariates: MoveCovariates) -> Words:
         else:
             values[~missing] = matrix[~missing]
         words[name] = Variable(
-            place(values, 2, 4),
+            place(values[origins], 2, 4),
             levels,
             along=("state", "to"),
-            observed=place(~missing, 2, 4),
+            observed=place(~missing[origins], 2, 4),
             origin="a key of move_covariates",
-            gaps=Gaps(place(missing, 2, 4), partial(_gap, name, data.states)),
+            gaps=Gaps(place(missing[origins], 2, 4), partial(_gap, name, states, origins)),
         )
     return words

@@ -11,6 +11,7 @@ population after occasion t is also multiplied by the share not removed then, 1 
 Growth and recruitment are those of the population left to itself (Link and Barker 2005).
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,10 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from bayescr.extend import (
+    TINY,
+    Chain,
     HistoryFamily,
+    Matrix,
     Predictors,
     Space,
     Tensor,
@@ -28,10 +32,13 @@ from bayescr.extend import (
     log_shares,
     log_sigmoid,
     place,
+    running_total,
     spread,
     time_words,
 )
 from bayescr.families.cjs.likelihood import FROM
+
+NOT_ENTERED = "not entered"
 
 
 def pent_space(family: HistoryFamily, role: str) -> Space:
@@ -84,3 +91,23 @@ def entry_shares(predictors: Predictors, entry: str, gaps: NDArray, log_kept: Te
     n_records = predictors["phi"].space.shape[0]
     log_entries = pt.concatenate([np.zeros((n_records, 1)), log_size + log_new], axis=1)
     return pt.exp(log_shares(log_entries))
+
+
+def entering(entries: Tensor, n_occasions: int) -> tuple[Tensor, Tensor]:
+    """For an animal that has not entered by the start of each interval: its chance of each way in, and of none.
+
+    `entries` are the shares of the superpopulation, by record, occasion and way in.
+    """
+    backwards = entries.sum(2)[:, :0:-1]
+    to_come = running_total(backwards, n_occasions - 1)[:, ::-1]  # after the start of each interval
+    after_its_end = pt.concatenate([to_come[:, 1:], pt.zeros_like(to_come[:, :1])], axis=1)
+    return entries[:, 1:] / (to_come[..., None] + TINY), after_its_end / (to_come + TINY)
+
+
+def from_the_start(
+    family: HistoryFamily, states: Sequence[str], initial: Tensor, moves: Matrix, events: Matrix
+) -> Chain:
+    """A chain that follows every animal from the first occasion, and whose events are the codes of the data."""
+    data = family.data
+    start = np.zeros(family.n_records, int)
+    return Chain(tuple(states), initial, moves, events, data.y, start, family.ends, data.occasions)

@@ -17,6 +17,8 @@ from bayescr.extend import (
     LOG,
     Arrays,
     Breach,
+    Cells,
+    Chain,
     Drawn,
     Histories,
     HistoryFamily,
@@ -36,11 +38,11 @@ from bayescr.extend import (
     pick,
     survival,
 )
-from bayescr.families.cjs.likelihood import FROM, TO, after_release
-from bayescr.families.popan.entry import entry_shares, pent_space
-from bayescr.families.popan.numbers import RATES, expected_numbers, known_alive, realised_numbers
+from bayescr.families.cjs.likelihood import CAUGHT, FROM, MISSED, TO, after_release
+from bayescr.families.popan.entry import NOT_ENTERED, entering, entry_shares, from_the_start, pent_space
+from bayescr.families.popan.numbers import RATES, expected_numbers, fewer_than_known, known_alive, realised_numbers
 
-NOT_KNOWN = dict.fromkeys(
+NOT_KNOWN: dict[str, str] = dict.fromkeys(
     ("age", "true_age", "cohort", "b", "last"), "it is not known for animals never caught. Use CJS."
 )
 
@@ -99,6 +101,19 @@ class POPANLikelihood(HistoryFamily):
         p_star = (u * pt.sigmoid(logit_p)).sum(1)
         return Terms(log_first + log_cjs, log(q), log(p_star))
 
+    def hidden_chain(self, predictors: Predictors) -> Chain:
+        (_, phi, death), pent = self.turnover(predictors)
+        logit_p = predictors["p"].eta
+        waiting, alive, dead = range(3)
+        enters, waits = entering(pent[..., None], self.T)
+        moves: list[Cells] = [(waiting, waiting, waits), (waiting, [alive], enters)]
+        moves += [(alive, alive, phi), (alive, dead, death), (dead, dead, 1)]
+        events: list[Cells] = [(alive, CAUGHT, pt.sigmoid(logit_p)), (alive, MISSED, pt.sigmoid(-logit_p))]
+        events += [([waiting, dead], MISSED, 1)]
+        initial = pt.stack([pent[:, TO].sum(1), pent[:, 0], np.zeros(self.n_records)], axis=1)
+        matrices = self.over_intervals((3, 3), moves), self.on_occasions((3, 2), events)
+        return from_the_start(self, [NOT_ENTERED, "alive", "dead"], initial, *matrices)
+
     def numbers(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> tuple[Tensor, Tensor]:
         """The animals expected to be present, and to be new, by group and occasion."""
         (_, phi, _), pent = self.turnover(predictors)
@@ -123,13 +138,7 @@ class POPANLikelihood(HistoryFamily):
             return []
         N_t, _ = self.numbers(predictors, seen, unseen)
         known = self.total(seen[:, None] * known_alive(self.data))
-        too_few = N_t < known - 1e-3
-        rows = self.count("N_t", N_t, {"time": self.data.occasions}).rows
-        sentence = (
-            "{places} is below the number known to be alive {twin}. That twin gives the number that the model "
-            "expects, not the number that were there: for the real number, use the posterior."
-        )
-        return [Breach(rows, too_few.ravel(), sentence)]
+        return [fewer_than_known(self.count("N_t", N_t, {"time": self.data.occasions}), known)]
 
     def realise(self, arrays: Drawn, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
         kinds = arrays.kinds(RATES, self.group)

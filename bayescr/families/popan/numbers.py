@@ -11,7 +11,7 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayescr.extend import TINY, Drawn, Histories, Kinds, Tensor, carried_on, multinomial
+from bayescr.extend import TINY, Breach, Drawn, Histories, Kinds, Quantity, Tensor, carried_on, multinomial
 
 RATES = ("phi", "missed", "pent", "u", "chi")  # the arrays on which the real numbers depend
 
@@ -20,6 +20,15 @@ def known_alive(data: Histories) -> NDArray:
     """By record and occasion: whether it lies from the first capture to the last."""
     t = np.arange(data.n_occasions)
     return (t >= data.first[:, None]) & (t <= data.last[:, None])
+
+
+def fewer_than_known(N_t: Quantity, known: Tensor) -> Breach:
+    """Where the twin's N_t is below the numbers `known`, by group and row."""
+    sentence = (
+        "{places} is below the number known to be alive {twin}. That twin gives the number that the model "
+        "expects, not the number that were there: for the real number, use the posterior."
+    )
+    return Breach(N_t.rows, N_t.value < known.ravel() - 1e-3, sentence)
 
 
 def expected_numbers(data: Histories, pent: Tensor, phi: Tensor, seen: Tensor, unseen: Tensor) -> tuple[Tensor, Tensor]:

@@ -16,11 +16,13 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from bayescr.extend import (
-    UNSAMPLED,
     Arrays,
     Breach,
+    Cells,
+    Chain,
     Histories,
     HistoryFamily,
+    Matrix,
     Predictors,
     Space,
     Tensor,
@@ -33,8 +35,7 @@ from bayescr.extend import (
     pick,
     survival,
 )
-
-DEAD = slice(1, None, 2)  # the columns of a history that hold the second of each year's live-dead pair
+from bayescr.families.recovery.pairs import DEAD, interleaved, looked_for
 
 
 class RecoveryLikelihood(HistoryFamily):
@@ -83,20 +84,9 @@ class RecoveryLikelihood(HistoryFamily):
 
     @cached_property
     def sampled(self) -> NDArray:
-        """For each live-dead pair: True, and whether the record's ring would have been looked for that year.
-
-        A dot after a recovery may only mean that the animal was dead, so the living say what was done then.
-        """
-        recovered = self.data.caught[:, DEAD]
-        dotted = self.data.y[:, DEAD] == UNSAMPLED
-        after_recovery = recovered.cumsum(1) - recovered > 0
-        living = self.at_large & ~after_recovery
-        some_dotted = (self.membership @ (living & dotted) > 0)[self.group]
-        some_searched = (self.membership @ (living & ~dotted) > 0)[self.group]
-        unsearched = np.where(after_recovery, some_dotted & (dotted | ~some_searched), dotted)
-        sampled = np.ones(self.data.y.shape, bool)
-        sampled[:, DEAD] = ~unsearched
-        return sampled
+        """For each live-dead pair: True, and whether the record's ring would have been looked for that year."""
+        searched = looked_for(self, DEAD)
+        return interleaved(np.ones_like(searched), searched)
 
     def arrays(self, predictors: Predictors) -> dict[str, Tensor]:
         log_phi, phi, death = survival(predictors["phi"].eta, self.data.intervals)
@@ -119,6 +109,30 @@ class RecoveryLikelihood(HistoryFamily):
         chi_i = pick(arrays["chi"], records, self.ringed)
         ending = pt.switch(recovered.any(1), f_j, chi_i)
         return Terms((arrays["log_phi"] * survived).sum(1) + log(ending))
+
+    def hidden_chain(self, predictors: Predictors) -> Chain:
+        """An animal is `found` on the occasion after its recovery, so the chain has one occasion more than the data."""
+        _, phi, death = survival(predictors["phi"].eta, self.data.intervals)
+        f = self.arrays(predictors)["f"]
+        alive, found, dead = range(3)
+        moves: list[Cells] = [
+            (alive, alive, phi),
+            (alive, found, f),
+            (alive, dead, death - f),
+            ([found, dead], dead, 1),
+        ]
+        events: list[Cells] = [([alive, dead], 0, 1), (found, 1, 1)]
+        y = np.column_stack([np.zeros(self.n_records, int), self.data.caught[:, DEAD]])
+        return Chain(
+            ("alive", "dead", "dead"),
+            pt.as_tensor(np.tile([1.0, 0, 0], (self.n_records, 1))),
+            Matrix.of((3, 3), (self.n_records, self.T), moves),
+            Matrix.of((3, 2), y.shape, events),
+            y,
+            self.ringed,
+            np.full(self.n_records, self.T),
+            self.data.occasions,
+        )
 
     def breaches(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> list[Breach]:
         """Brownie's form leaves φ + f free to pass 1."""
@@ -143,5 +157,4 @@ class RecoveryLikelihood(HistoryFamily):
         j = choice(rng, np.column_stack([recovered, never])[rows])  # T for never
         live = self.t == self.ringed[rows, None]
         dead = self.t == j[:, None]
-        y = np.stack([live, dead], axis=2).reshape(len(rows), -1)
-        return replace(self.observed(y, rows, rng), kind="recoveries")
+        return replace(self.observed(interleaved(live, dead), rows, rng), kind="recoveries")

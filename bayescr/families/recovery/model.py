@@ -19,29 +19,7 @@ from bayescr.extend import (
     words_in,
 )
 from bayescr.families.recovery.likelihood import RecoveryLikelihood
-
-
-def _refuse_other_than_pairs(data: Histories) -> None:
-    """Live-dead pairs start alive and end at death."""
-    if data.only_live:
-        raise ModelError(
-            f"{data.source} was read with live_dead=False, as live captures, but Recovery needs live-dead pairs. "
-            "Read it with live_dead=True, or use CJS."
-        )
-    if data.y.shape[1] % 2 or np.any(data.intervals != 1):
-        raise ModelError(
-            f"Live-dead pairs need an even number of columns and no intervals=, but {data.source} has "
-            f"{data.y.shape[1]} columns. To give the intervals of pairs, read them with live_dead=True."
-        )
-    dead = data.caught[:, 1::2]
-    starts_dead = data.first % 2 == 1
-    seen_after_death = dead.any(1) & (2 * dead.argmax(1) + 1 < data.last)
-    wrong = np.flatnonzero(starts_dead | seen_after_death)
-    if len(wrong):
-        raise ModelError(
-            f"{data.source}, {data.ids[wrong[0]]}: {data.strings()[wrong[0]]} is not live-dead pairs, "
-            "which start alive and end at death. For live recaptures use CJS."
-        )
+from bayescr.families.recovery.pairs import as_pairs
 
 
 @register
@@ -68,19 +46,14 @@ class Recovery(Model):
     def prepare(self) -> Histories:
         """Live-dead pairs with no live recaptures."""
         super().prepare()
-        data = self.data
+        data = as_pairs(self.data, "Recovery")
         if data.kind == "plan":
-            y = np.stack([data.y, np.zeros_like(data.y)], axis=2).reshape(len(data.y), -1)
-            return replace(data, y=y, intervals=np.append(data.intervals, data.intervals[-1]))
-        if data.kind == "histories":
-            _refuse_other_than_pairs(data)
-            years = data.y.shape[1] // 2
-            data = replace(data, kind="recoveries", occasions=data.occasions[:years], intervals=np.ones(years))
+            return data
         recaptures = data.caught[:, ::2].sum(1) - 1
         if data.counts @ recaptures > 0:
             self.note(
                 f"The {data.counts @ recaptures:g} live recaptures are not used: this model counts only ringing and "
-                "recovery."
+                "recovery. LiveDead uses both."
             )
         if np.any(data.lost & (recaptures > 0)):
             raise ModelError(

@@ -24,10 +24,13 @@ from numpy.typing import NDArray
 from bayescr.extend import (
     Arrays,
     Breach,
+    Cells,
+    Chain,
     Drawn,
     Histories,
     HistoryFamily,
     Key,
+    Matrix,
     Predictors,
     Quantity,
     Space,
@@ -175,6 +178,28 @@ class RobustDesignLikelihood(HistoryFamily):
         # 1 - q would be lost to rounding where every class has a tiny p.
         log_p_star = self.mixed(predictors, log_complement(self.log_q_by_class(predictors)))
         return Terms(log_history, log_q_first, pick(log_p_star, records, periods.first))
+
+    def hidden_chain(self, predictors: Predictors) -> Chain:
+        """Its occasions are the primary periods, and its events whether the animal was caught in one."""
+        periods = self.periods
+        _, phi, death = survival(predictors["phi"].eta, periods.gaps)
+        here, away, dead = range(3)
+        moves: list[Cells] = [(dead, dead, 1)]
+        for state, logit_away in zip((here, away), self.emigration_logits(predictors)):
+            moves += [(state, here, phi * pt.sigmoid(-logit_away)), (state, away, phi * pt.sigmoid(logit_away))]
+            moves += [(state, dead, death)]
+        log_q = self.log_q(predictors)
+        events: list[Cells] = [(here, 1, -pt.expm1(log_q)), (here, 0, pt.exp(log_q)), ([away, dead], 0, 1)]
+        return Chain(
+            ("present", "away", "dead"),
+            pt.as_tensor(np.tile([1.0, 0, 0], (self.n_records, 1))),
+            Matrix.of((3, 3), (self.n_records, periods.K - 1), moves),
+            Matrix.of((3, 2), (self.n_records, periods.K), events),
+            periods.seen_in.astype(int),
+            periods.first,
+            np.where(self.data.lost, periods.last, periods.K - 1),
+            tuple(periods.labels),
+        )
 
     def arrays(self, predictors: Predictors) -> dict[str, Tensor]:
         logit_leave, logit_stay = self.emigration_logits(predictors)

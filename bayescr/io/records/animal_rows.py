@@ -125,13 +125,17 @@ def _ids(table: Table, tag: TagRoles | None) -> NDArray:
     return np.char.add(np.char.add(places, ", animal "), tags[:].astype(str))
 
 
-def _measurement(table: Table, name: str, columns: Sequence[str], y: NDArray) -> NDArray:
-    """A covariate with one column for each occasion, where the animal was caught."""
-    if len(columns) != y.shape[1]:
+def _measurement(table: Table, name: str, columns: Sequence[str], y: NDArray, in_pairs: bool) -> NDArray:
+    """A covariate with one column for each occasion, where the animal was caught. A live-dead pair is one occasion."""
+    n_occasions = y.shape[1] // 2 if in_pairs else y.shape[1]
+    if len(columns) not in (n_occasions, y.shape[1]):
         raise DataError(
-            f"measurements[{name!r}] needs one column for each of the {y.shape[1]} occasions, not {len(columns)}."
+            f"measurements[{name!r}] needs one column for each of the {n_occasions} occasions, not {len(columns)}."
         )
-    values = np.column_stack([table.numbers(table.name(column), missing=True) for column in columns])
+    values = np.full(y.shape, np.nan)
+    step = 1 if len(columns) == y.shape[1] else 2
+    for position, column in enumerate(columns):
+        values[:, step * position] = table.numbers(table.name(column), missing=True)
     n_ignored = np.sum(np.isfinite(values) & (y <= 0))
     if n_ignored:
         table.notes.append(f"Ignored {n_ignored} values of {name} on occasions with no capture.")
@@ -224,7 +228,7 @@ def from_animal_rows(table: Table, options: ReadOptions) -> Histories:
     used = [*captures.columns, count, dead, *(tag.marks if tag else []), *_ROW_NAMES]
     measurements = {}
     for name, columns in measured.items():
-        measurements[name] = _measurement(table, name, columns, captures.y)
+        measurements[name] = _measurement(table, name, columns, captures.y, bool(options.live_dead))
         used += [table.name(column) for column in columns]
     covariates, groups = groups_and_covariates(table, options, used)
     varying = [table.name(column) for column in options.varying_columns]

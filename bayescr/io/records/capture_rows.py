@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 from bayescr.encounters.histories import UNKNOWN, UNSAMPLED, Histories
 from bayescr.io.cells.column import Column
 from bayescr.io.columns.table import Table, Values
+from bayescr.io.columns.values import is_missing
 from bayescr.io.options import ReadOptions, names_in
 from bayescr.io.records.codes import Coded, state_codes
 from bayescr.io.records.histories import Records, checked_histories
 from bayescr.io.records.timing import field_timing
 from bayescr.io.roles import headings
 from bayescr.io.roles.covariates import groups_and_covariates
-from bayescr.io.roles.histories import CaptureRoles
+from bayescr.io.roles.histories import TAG_CODES, CaptureRoles, has_tag_codes, symbol
 from bayescr.io.sheets.captures import doubt_roll_call, doubt_species, says_no
 from bayescr.io.sheets.constants import at_first_capture, left_out, sort_covariates
 from bayescr.io.sheets.deaths import death_column, deaths_at_capture, doubt_deaths, settle_deaths
@@ -32,6 +33,10 @@ def _row_states(table: Table, state: str | None, options: ReadOptions) -> Coded:
     if not state:
         return np.ones(len(table.lines), np.int8), ("1",)
     labels = table.labels(state)
+    codes_as_written = [symbol(text) for text in table.columns[state].texts]
+    if has_tag_codes(codes_as_written):  # then -- is a state too
+        known = [code if code in TAG_CODES or not is_missing(code) else None for code in codes_as_written]
+        labels = pd.Categorical(np.array(known, object)[table.columns[state].codes])
     for label in labels.categories:
         if (label == "0" or (len(label) > 2 and says_no(label))) and options.missed is None:
             table.doubt(

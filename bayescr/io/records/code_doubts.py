@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from bayescr.encounters.histories import UNSAMPLED
 from bayescr.errors import listing
 from bayescr.io.options import ReadOptions
+from bayescr.io.roles.histories import TAG_CODES
 
 
 def _strays(states: tuple[str, ...], n_cells: NDArray) -> list[str]:
@@ -38,7 +39,7 @@ def code_doubts(
         if len(codes) > 1:
             note = f"No code in {where} is 0, so no animal is ever missed. If one of {listing(codes)} means not caught,"
             return [(f"{note} list it with missed=[...].", None)]
-    if options.state is False or len(states) < 2:
+    if options.state is False or len(states) < 2 or set(states) <= set(TAG_CODES):
         return []
 
     strays = _strays(states, n_cells)

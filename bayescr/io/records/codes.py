@@ -12,10 +12,11 @@ from bayescr.io.cells.column import Column
 from bayescr.io.columns.table import Table
 from bayescr.io.columns.values import is_missing, natural
 from bayescr.io.options import ReadOptions, codes_in
-from bayescr.io.roles.histories import symbol
+from bayescr.io.roles.histories import TAG_CODES, has_tag_codes, symbol
 from bayescr.limits import check_limit
 
 _ROUNDED = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
+_WITH_TAGS = re.compile(r"(\+[+-]|-[+-]|[0.?])+")
 Coded = tuple[NDArray, tuple[str, ...]]  # the codes, and the states that 1, 2, ... stand for
 
 
@@ -67,6 +68,20 @@ def from_strings(table: Table, column: Column, options: ReadOptions) -> Coded:
     return codes[which].reshape(-1, n_occasions)[column.codes], states
 
 
+def _from_tag_strings(table: Table, column: Column, options: ReadOptions) -> Coded:
+    """Histories of animals with two tags, such as ++0+-."""
+    table.reject(
+        column.where(lambda text: not _WITH_TAGS.fullmatch(text)),
+        "history",
+        lambda row: f"the history {column[row][:60]!r} must be made of {listing(TAG_CODES)}, 0, ? and '.'. Correct it.",
+    )
+    letter_of = dict(zip(TAG_CODES, "ABCD"))
+    texts = [re.sub(r"[+-]{2}", lambda code: letter_of[code[0]], text) for text in column.texts]
+    y, letters = from_strings(table, column.recoded([re.sub(r"[^A-D0.]", "?", text) for text in texts]), options)
+    code_of = {letter: code for code, letter in letter_of.items()}
+    return y, tuple(code_of.get(letter, letter) for letter in letters)
+
+
 def _reject_letter(table: Table, column: Column, letter: str) -> None:
     hint = " If these are mark-resight data, bayescr does not fit them." if letter in "+-" else ""
     table.reject(
@@ -82,7 +97,8 @@ def _reject_letter(table: Table, column: Column, letter: str) -> None:
 def _bare_history(text: str) -> str:
     """A history without spaces, commas, or the marks that make a spreadsheet keep it as text."""
     text = re.sub(r'^="(.*)"$|^\'', r"\1", text).replace(" ", "")
-    return text.replace(",", "") if re.fullmatch(r"(.,){2,}.", text) else text
+    has_commas = re.fullmatch(r"(.,){2,}.", text) or ("+" in text and _WITH_TAGS.fullmatch(text.replace(",", "")))
+    return text.replace(",", "") if has_commas else text
 
 
 def from_history_column(table: Table, name: str, n_occasions: int | None, options: ReadOptions) -> Coded:
@@ -119,18 +135,21 @@ def from_history_column(table: Table, name: str, n_occasions: int | None, option
         table.notes.append(f"Restored the leading zeros of {short.sum()} histories.")
         column = column.recoded([text.zfill(n_occasions or longest) for text in column.texts])
 
-    codes, states = from_strings(table, column, options)
+    has_tags = column.where(lambda text: "++" in text).mean() > 0.5 and "+" not in codes_in(options.missed)
+    codes, states = (_from_tag_strings if has_tags and options.unknown != "+" else from_strings)(table, column, options)
     y = np.ones((len(sound), codes.shape[1]), np.int8)  # an audit goes on past the others
     y[sound] = codes
     return y, states
 
 
-def _occasion_symbols(table: Table, name: str, missed: Collection[str], options: ReadOptions) -> Column:
-    """One occasion's column, with each code in one spelling and no empty cells."""
-    special = (".", "?", options.unknown)
+def _occasion_symbols(table: Table, name: str, missed: Collection[str], options: ReadOptions, tags: bool) -> Column:
+    """One occasion's column, with each code in one spelling and no empty cells. With `tags`, -- is a code."""
+    special = (".", "?", options.unknown, *(TAG_CODES if tags else ()))
     missed_if_empty = any(is_missing(code) and code not in special for code in missed)
 
     def spelled(text: str) -> str:
+        if tags and symbol(text) in TAG_CODES:
+            text = symbol(text)
         if symbol(text).casefold() in missed or (missed_if_empty and is_missing(text) and text not in special):
             return "0"
         if text in special:
@@ -164,7 +183,8 @@ def from_occasion_columns(table: Table, names: Sequence[str], options: ReadOptio
     check_limit("occasions", len(names), "Pool them.")
     written = {symbol(text) for name in names for text in table.columns[name].texts}
     missed = _missed(table, written | ({""} if any(map(is_missing, written)) else set()), options)
-    columns = [_occasion_symbols(table, name, missed, options) for name in names]
+    tags = has_tag_codes(written - missed)
+    columns = [_occasion_symbols(table, name, missed, options, tags) for name in names]
     symbols = list(dict.fromkeys(text for column in columns for text in column.texts))
     if options.state is False:
         symbols_as_read = [text if text in ("0", ".") else "1" for text in symbols]

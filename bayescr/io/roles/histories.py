@@ -2,7 +2,7 @@
 
 import calendar
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -20,6 +20,7 @@ from bayescr.io.roles.time import TimeRoles, doubt_labels, time_roles
 _CALENDAR = {
     name.casefold() for name in (*calendar.month_name, *calendar.month_abbr, *calendar.day_name, *calendar.day_abbr)
 }
+TAG_CODES = ("++", "+-", "-+", "--")  # whether each of an animal's two tags is there
 
 
 @dataclass(frozen=True)
@@ -96,13 +97,25 @@ def history_column(table: Table) -> str | None:
 def symbol(text: str) -> str:
     """The code in a cell of an occasion's column, in one spelling: 1 for 1.0, TRUE or yes."""
     value = number_with_either_mark(text)
+    if text.removeprefix("'") in TAG_CODES:  # a spreadsheet keeps these as text with an apostrophe
+        return text.removeprefix("'")
     if np.isnan(value):
         return {"yes": "1", "no": "0"}.get(text.casefold(), text)
     return f"{value:g}"
 
 
+def has_tag_codes(symbols: Iterable[str]) -> bool:
+    """Whether some of these are the codes of two tags. Alone, -- means no value."""
+    return any(code in TAG_CODES and "+" in code for code in symbols)
+
+
 def _is_code(text: str) -> bool:
-    return len(symbol(text)) <= 1 or is_missing(text) or re.fullmatch(r"-9+", text) is not None
+    return (
+        len(symbol(text)) <= 1
+        or symbol(text) in TAG_CODES
+        or is_missing(text)
+        or re.fullmatch(r"-9+", text) is not None
+    )
 
 
 def _holds_codes(column: Column, share: float = 0.8) -> bool:

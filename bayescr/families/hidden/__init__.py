@@ -1,0 +1,1 @@
+"""Any multievent model, stated as pattern matrices."""

@@ -1,0 +1,1 @@
+"""Animals whose fate is known, as with radio tags."""

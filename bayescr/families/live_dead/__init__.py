@@ -1,0 +1,1 @@
+"""Live recaptures together with recoveries of dead animals."""

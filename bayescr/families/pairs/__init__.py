@@ -1,0 +1,1 @@
+"""Mates whose survival and capture are correlated."""

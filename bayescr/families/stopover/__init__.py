@@ -1,0 +1,1 @@
+"""Animals that arrive, stay for a while and leave."""
