@@ -100,6 +100,12 @@ _SETS: dict[str, Callable[[], Histories | SpatialCaptures]] = {
     "simulated_field_sheet": lambda: read(path("simulated_field_sheet.csv"), by="year", groups="sex"),
     "simulated_robust": lambda: read(path("simulated_robust.inp"), intervals=[0, 0, 1] * 4 + [0, 0]),
     "simulated_recoveries": lambda: read(path("simulated_recoveries.inp")),
+    "simulated_breeders": lambda: read(path("simulated_breeders.csv")),
+    "simulated_live_dead": lambda: read(path("simulated_live_dead.csv"), live_dead=True),
+    "simulated_collars": lambda: read(path("simulated_collars.csv"), live_dead=True, groups="sex"),
+    "simulated_stopover": lambda: read(path("simulated_stopover.csv")),
+    "simulated_tags": lambda: read(path("simulated_tags.csv")),
+    "simulated_mates": lambda: read(path("simulated_mates.csv")),
     "simulated_cameras": lambda: read_spatial(
         path("simulated_captures.txt"), path("simulated_cameras.txt"), detector="proximity"
     ),

@@ -48,3 +48,29 @@ grid = pd.DataFrame(
 survey = bcr.read_spatial(None, grid, detector="proximity", occasions=8)
 cameras = bcr.SECR(survey, buffer=1400).simulate({"D": 0.03, "g0": 0.12, "sigma": 300}, seed=5)
 bcr.write_secr(cameras, HERE / "simulated_captures.txt", HERE / "simulated_cameras.txt")
+
+
+def write_histories(data, name):
+    """Equal histories are counted together."""
+    merged, _ = data.merged(list(data.covariates))
+    merged.to_frame().astype({"freq": int}).to_csv(HERE / f"simulated_{name}.csv", index=False)
+
+
+breeding = {"alpha[B]": 0.6, "phi": 0.85, "transition[B, N]": 0.2, "transition[N, B]": 0.35}
+breeders = bcr.Multistate(plan(7, releases=60, states=["B", "N"]), p="~ state", recorded="~ state")
+write_histories(breeders.simulate(breeding | {"p": [0.7, 0.45], "recorded": [0.8, 0.4]}, seed=6), "breeders")
+
+ringed = bcr.LiveDead(plan(6, releases=150))
+write_histories(ringed.simulate({"phi": 0.75, "p": 0.5, "r": 0.3, "fidelity": 0.85}, seed=7), "live_dead")
+
+collars = bcr.KnownFate(plan(12, releases=[20, 10, 10] + [0] * 9, groups={"sex": ["female", "male"]}), "~ sex")
+write_histories(collars.simulate({"phi": [0.96, 0.9]}, seed=8), "collars")
+
+passage = {"N": 600, "phi:Intercept": 2, "phi:I(residence)": -0.5, "p": 0.45, "arrival_mean": 4, "arrival_sd": 1.5}
+write_histories(bcr.Stopover(plan(12), "~ I(residence)", waves=1).simulate(passage, seed=9), "stopover")
+
+tagged = bcr.CJS(plan(5, releases=100, states=["++"]), tag_loss="~ 1")
+write_histories(tagged.simulate({"phi": 0.8, "p": 0.6, "tag_loss": 0.15}, seed=10), "tags")
+
+mates = bcr.Pairs(plan(6, releases=50))
+write_histories(mates.simulate({"phi": 0.8, "p": 0.6, "phi_correlation": 0.3, "p_correlation": 0.5}, seed=11), "mates")

@@ -346,3 +346,12 @@ def voles_robust_recruitment():
 @analysis
 def leatherbacks_spline():
     return printed(bcr.CJS(read("leatherbacks.inp"), "~ bs(trend, df=4)"))
+
+
+@analysis
+def live_and_dead():
+    ages = {"marked": {"young": 0, "adult": 1}}
+    data = read("ld1.inp", groups={"marked": ["young", "adult"]}, live_dead=True, initial_age=ages)
+    by_age = "~ cut(true_age, [0, 1])"
+    names = {"S young": "phi[true_age=0]", "S adult": "phi[true_age=1]", "F young": "fidelity[true_age=0]"}
+    return renamed(printed(bcr.LiveDead(data, by_age, fidelity=by_age)), names)

@@ -34,6 +34,29 @@ def released(k, occasions=5, **options):
 
 GAPS, PERIODS, AB = [1, 2, 0.5, 1], [0, 0, 1, 0, 0, 2, 0, 0, 1, 0, 0], ["A", "B"]
 MOVES = {"transition[A, B]": 0.3, "transition[B, A]": 0.2}
+CJS_PATTERNS = {"states": ["alive", "dead"], "transitions": [["phi", "*"], [0, 1]], "events": [["*", "p"], [1, 0]]}
+UNCERTAIN_PATTERNS = {
+    "states": ["A", "B", "dead"],
+    "transitions": [[["phi", 0, "*"], [0, "phi", "*"], [0, 0, 1]], [["*", "psi", 0], ["psi", "*", 0], [0, 0, 1]]],
+    "events": [
+        [["*", "p", 0], ["*", 0, "p"], [1, 0, 0]],
+        [[1, 0, 0, 0], [0, "*", "wrong", "blank"], [0, 0, "*", "blank"]],
+    ],
+    "initial": ["in_a", "*", 0],
+    "codes": ["A", "B", "?"],
+    "per_unit_time": ["phi"],
+}
+
+
+def measured_releases(number):
+    """Releases on each of three occasions, each with a mass."""
+    t = np.arange(number) % 3
+    mass = np.where(t[:, None] == np.arange(4), np.random.default_rng(0).normal(size=(number, 1)).round(1), np.nan)
+    table = pd.DataFrame(mass).add_prefix("mass")
+    histories = [("00" * occasion + "1").ljust(8, "0") for occasion in t]
+    return bcr.read(table.assign(ch=histories), live_dead=True, measurements={"mass": list(table)})
+
+
 # Each takes a scale for the number of animals.
 CASES = {
     "Mtb": lambda k: (
@@ -102,6 +125,70 @@ CASES = {
     "ClosedMultistate": lambda k: (
         bcr.ClosedMultistate(plan(6, states=AB), "Mh"),
         {"N": 100 * k, "p": [0.25, 0.45], "alpha[A]": 0.4} | MOVES,
+    ),
+    "uncertain states": lambda k: (
+        bcr.Multistate(released(4 * k, 6, states=AB), recorded="~ state", misread="~ 1"),
+        {"phi": 0.85, "p": 0.7, "recorded": [0.6, 0.85], "misread": 0.1, "alpha[A]": 0.4} | MOVES,
+    ),
+    "unobservable": lambda k: (
+        bcr.Multistate(released(8 * k, 8, states=["A"]), unobservable=["B"], p=0.8),
+        {"phi": 0.85} | MOVES,
+    ),
+    "memory": lambda k: (
+        bcr.Multistate(released(2 * k, 6, states=AB), transition="~ move * previous"),
+        {"phi": 0.85, "p": 0.7, "transition[A, B]": [0.3, 0.2, 0.6], "transition[B, A]": [0.3, 0.5, 0.2]},
+    ),
+    "stays": lambda k: (
+        bcr.Multistate(released(2 * k, 8, states=AB), dwell={"A": "negative-binomial", "B": "poisson"}),
+        {"phi": 0.9, "p": 0.8, "stay": [2.0, 1.5], "stay_dispersion": 0.8},
+    ),
+    "closed uncertain": lambda k: (
+        bcr.ClosedMultistate(plan(6, states=AB), recorded="~ state"),
+        {"N": 150 * k, "p": 0.4, "alpha[A]": 0.4, "recorded": [0.6, 0.85]} | MOVES,
+    ),
+    "OpenMultistate": lambda k: (
+        bcr.OpenMultistate(plan(4, states=AB, intervals=GAPS[:3]), pent="~ 1"),
+        {"N": 200 * k, "phi": 0.8, "p": 0.55, "pent[1]": 0.4, "alpha[A]": 0.4} | MOVES,
+    ),
+    "HiddenStates": lambda k: (
+        bcr.HiddenStates(released(k, 4, states=AB, intervals=GAPS[:3]), **UNCERTAIN_PATTERNS),
+        {"phi": 0.85, "psi": 0.2, "p": 0.7, "wrong": 0.25, "blank": 0.3, "in_a": 0.6},
+    ),
+    "LiveDead": lambda k: (
+        bcr.LiveDead(released(2 * k, intervals=GAPS)),
+        {"phi": 0.75, "p": 0.5, "r": 0.4, "fidelity": 0.8},
+    ),
+    "trinomial": lambda k: (
+        bcr.LiveDead(measured_releases(300 * k), "~ mass"),
+        {"phi:Intercept": 0.5, "phi:mass": 1.5, "p": 0.6, "r": 0.5},
+    ),
+    "KnownFate": lambda k: (
+        bcr.KnownFate(released(k, intervals=GAPS), "~ I(age > 0)"),
+        {"phi[age=0]": 0.7, "phi[age=1]": 0.85},
+    ),
+    "Stopover": lambda k: (
+        bcr.Stopover(plan(5), p="~ I(residence > 0)", pent="~ 1"),
+        {"N": 200 * k, "phi": 0.75, "p[residence=0]": 0.45, "p[residence=1]": 0.6, "pent[1]": 0.3},
+    ),
+    "waves": lambda k: (
+        bcr.Stopover(plan(10), waves=2),
+        {
+            "N": 400 * k,
+            "phi": 0.6,
+            "p": 0.6,
+            "arrival_mean": 2.5,
+            "arrival_gap": 4.5,
+            "arrival_sd": [0.8, 1],
+            "arrival_share": [0.4, 0.6],
+        },
+    ),
+    "tag loss": lambda k: (
+        bcr.CJS(released(2 * k, states=["++"], intervals=GAPS), tag_loss="~ tag"),
+        {"phi": 0.85, "p": 0.6, "tag_loss": [0.15, 0.3]},
+    ),
+    "Pairs": lambda k: (
+        bcr.Pairs(released(2 * k, 4, intervals=GAPS[:3])),
+        {"phi": 0.75, "p": 0.6, "phi_correlation": 0.3, "p_correlation": 0.4},
     ),
     "SECR": lambda k: (bcr.SECR(layout("proximity"), buffer=80, spacing=12), {"D": 10 * k, "g0": 0.2, "sigma": 20}),
     "SECR multi": lambda k: (

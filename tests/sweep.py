@@ -50,15 +50,25 @@ def study(name):
 
 
 def changed(model, data=None, **arguments):
-    """The same model with other data or arguments."""
+    """The same model with other data or arguments. HiddenStates has all its formulas in one."""
+    if isinstance(model, bcr.HiddenStates):
+        named = {name: arguments.pop(name) for name in formula_arguments(model) if name in arguments}
+        arguments = {"formulas": (model.formulas or {}) | named} | arguments
     return type(model)(model.data if data is None else data, **model.arguments | arguments)
 
 
 def formula_arguments(model):
     """The arguments that hold this model's formulas, and the parameter of each."""
     signature, parameters = inspect.signature(type(model)).parameters, model.setup.likelihood.parameters
+    if isinstance(model, bcr.HiddenStates):
+        return {name: name for name in parameters}
     owners = {"leave": "emigration"} | {name: f"mass_{name}" for name in ("drift", "persistence", "sd")}
     return {name: owners.get(name, name) for name in signature if owners.get(name, name) in parameters}
+
+
+def formula_of(model, argument):
+    """The formula in one of those arguments."""
+    return (model.arguments | (model.arguments.get("formulas") or {})).get(argument) or "~ 1"
 
 
 def posterior_mode(model, M=20_000):

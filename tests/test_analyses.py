@@ -1,9 +1,10 @@
-"""The published analyses that lie beside the public data, and the reference values for hidden classes in CJS."""
+"""The published analyses that lie beside the public data, and the reference values of the families."""
 
 import csv
 
 import pytest
 from analyses import ANALYSES, FOLDER, PUBLIC, printed, renamed
+from references import REFERENCES
 
 import bayescr as bcr
 
@@ -13,12 +14,28 @@ def rows_of(file):
 
 
 ROWS = rows_of(FOLDER / "analyses.csv")
-WOLVES = [row for row in rows_of(PUBLIC.parent / "families" / "reference.csv") if row["family"] == "cjs_mixture"]
+OF_FAMILIES = rows_of(PUBLIC.parent / "families" / "reference.csv")
+WOLVES = [row for row in OF_FAMILIES if row["family"] == "cjs_mixture"]
 pytestmark = pytest.mark.skipif(not ROWS, reason=f"{FOLDER} is absent")
 
 
-def test_only_the_joint_live_and_dead_analysis_is_left_out():
-    assert {row["id"] for row in ROWS} - set(ANALYSES) == {"live-and-dead"}
+def test_nothing_is_left_out_but_a_convention_that_is_not_offered():
+    assert {row["id"] for row in ROWS} == set(ANALYSES)
+    families = {row["family"] for row in OF_FAMILIES if row["id"] in REFERENCES}
+    wanted = {row["id"] for row in OF_FAMILIES if row["family"] in families}
+    assert wanted - set(REFERENCES) == {"titis_poisson_fresh"}  # there, each stay begins at first capture
+
+
+@pytest.mark.parametrize("name", REFERENCES)
+def test_reference_of_a_family(name):
+    build, quantities = REFERENCES[name]
+    found = quantities(build().fit("mle"))
+    rows = [row for row in OF_FAMILIES if row["id"] == name]
+    assert rows
+    for row in rows:
+        assert found[row["quantity"]] == pytest.approx(float(row["value"]), abs=float(row["tolerance"])), row[
+            "quantity"
+        ]
 
 
 @pytest.mark.parametrize("name", ANALYSES)

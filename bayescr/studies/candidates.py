@@ -47,16 +47,23 @@ def _candidates(family: type[Model], options: Mapping[str, object]) -> dict[str,
         if name not in types:
             raise ModelError(f"{family.__name__} has no argument {name!r}. {suggest(name, types)}")
         if isinstance(value, list | tuple) and not _takes_a_list(types[name]):
-            if not value:
-                raise ModelError(f"{name}=[] gives no model. List some, or leave it out.")
             choices[name] = list(value)
+    formulas = options.get("formulas")  # HiddenStates has them all in one argument
+    within = dict(formulas) if isinstance(formulas, Mapping) else {}
+    choices |= {name: list(value) for name, value in within.items() if isinstance(value, list | tuple)}
+    for name, listed in choices.items():
+        if not listed:
+            raise ModelError(f"{name}=[] gives no model. List some, or leave it out.")
     check_limit("candidate models", math.prod(map(len, choices.values())), "List fewer formulas.", ModelError)
     found = {}
     for values in itertools.product(*choices.values()):
         title = ", ".join(map(_in_words, choices, values)) or family.__name__
         if title in found:
             raise ModelError(f"The model {title} is in the set twice, which would double its weight. List it once.")
-        found[title] = {**options, **dict(zip(choices, values))}
+        chosen = dict(zip(choices, values))
+        if within:
+            chosen["formulas"] = {name: chosen.pop(name, formula) for name, formula in within.items()}
+        found[title] = {**options, **chosen}
     return found
 
 

@@ -103,11 +103,11 @@ def model_file(model, options, folder):
     else:
         data = {"file": "captures.txt", "traps": "traps.txt", "detector": model.data.detector}
         bcr.write_secr(model.data, folder / "captures.txt", folder / "traps.txt")
-    own = {key: value for key, value in model.arguments.items() if value not in (None, ())}
+    own = {key: value for key, value in changed(model, **options).arguments.items() if value not in (None, ())}
     sections = {
         "format": 1,
         "data": {key: value for key, value in data.items() if value is not None},
-        "model": {"family": type(model).__name__} | own | options,
+        "model": {"family": type(model).__name__} | own,
         "fit": {"seed": 1, "draws": 60, "tune": 60, "chains": 1},
     }
     (folder / "model.toml").write_text("".join(f"{key} = {as_toml(value)}\n" for key, value in sections.items()))
@@ -149,5 +149,7 @@ def test_a_candidate_set(name):
     model = study(name)
     argument, _ = subject(model)
     options = {key: value for key, value in model.arguments.items() if key != "likelihood"}
-    table = bcr.fit_all(type(model), model.data, method="mle", **options | {argument: ["~ 1", "~ site"]})
+    choices = {argument: ["~ 1", "~ site"]}
+    options |= {"formulas": choices} if "formulas" in options else choices
+    table = bcr.fit_all(type(model), model.data, method="mle", **options)
     assert sorted(table.index) == [f"{argument} ~ 1", f"{argument} ~ site"] and np.ptp(table["n_params"]) >= 1

@@ -7,7 +7,7 @@ import numpy as np
 import outside
 import pytest
 from cases import CASES
-from sweep import changed, every_case, formula_arguments, posterior_mode, study
+from sweep import changed, every_case, formula_arguments, formula_of, posterior_mode, study
 
 import bayescr as bcr
 from bayescr.design.space import Variable
@@ -30,6 +30,19 @@ OTHER_VALUES = {
     "spacing": [25],
     "move_covariates": [{"distance": [[0, 1], [2, 0]]}],
     "session_covariates": [{"rain": [1.0, 2, 4, 3]}],
+    "unobservable": [["away"]],
+    "dwell": [{"B": "negative-binomial"}],
+    "permanent": ["site"],
+    "pair": ["site"],
+    "each_row": ["interval"],
+    "waves": [1],
+    "states": [["A", "B"]],
+    "transitions": [[["*", "psi", 0], ["psi", "*", 0], [0, 0, 1]]],
+    "events": [[["*", "p", "q", "u"], ["*", 0, "p", "u"], [1, 0, 0, 0]]],
+    "initial": [[0.5, 0.5, 0]],
+    "formulas": [{"p": "~ site"}],
+    "codes": [["B", "A", "?"]],
+    "per_unit_time": [[]],
     "time_covariates": [{"rain": [1.0, 2, 4]}],
 }
 TESTED_BY_ROW = ("data", "priors", "fixed", "links", "same")  # the last two in test_every_feature.py
@@ -79,7 +92,7 @@ def test_each_argument_changes_the_fit_or_is_named(name):
 def test_each_formula_word_changes_the_fit_or_is_named(name):
     model, tried = study(name), 0
     for argument, owner in formula_arguments(model).items():
-        formula = model.arguments[argument] or "~ 1"
+        formula = formula_of(model, argument)
         plain = changed(model, **{argument: formula})
         words = model.setup.likelihood.parameters[owner].space.words
         known = [word for word in words if isinstance(words[word], Variable) and " " not in word]

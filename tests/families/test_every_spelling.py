@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from sweep import changed, every_case, formula_arguments, posterior_mode, study
+from sweep import changed, every_case, formula_arguments, formula_of, posterior_mode, study
 
 import bayescr as bcr
 
 DAYS, STRETCH, SCALE = 365.0, 40.0, 1000.0
-PER_UNIT_OF_TIME = ("phi", "growth", "seniority", "mass_persistence")
+PER_UNIT_OF_TIME = ("phi", "growth", "seniority", "mass_persistence", "fidelity")
 
 
 @dataclass
@@ -25,9 +25,15 @@ class Spelling:
     stretch: float = 1.0
     scale: float = 1.0
 
+    def level(self, level):
+        word, _, value = level.partition("=")
+        if word in ("age", "residence"):
+            return f"{word}={float(value) / self.days:.9g}"
+        return f"previous={self.labels.get(value, value)}" if word == "previous" else self.labels.get(level, level)
+
     def label(self, row):
         name, _, levels = row.rstrip("]").partition("[")
-        levels = [self.labels.get(level, level) for level in levels.split(", ")]
+        levels = [self.level(level) for level in levels.split(", ")]
         return f"{name}[{', '.join(levels)}]" if "[" in row else name
 
     def converted(self, values):
@@ -36,6 +42,7 @@ class Spelling:
         powers = np.where(names.isin(PER_UNIT_OF_TIME), self.days, 1)
         factors = {"sigma": 1 / self.stretch, "D": self.stretch**2, "esa": self.stretch**-2}
         factors |= {"mass_drift": self.days / self.scale, "mass_sd": self.days**0.5 / self.scale}
+        factors |= dict.fromkeys(("duration", "arrival_mean", "arrival_gap", "arrival_sd", "wave_mean"), 1 / self.days)
         found = values**powers * [factors.get(name, 1) for name in names]
         for row in values.index[names == "recruitment"]:
             phi = values.get(row.replace("recruitment", "phi"), values.get("phi"))
@@ -71,7 +78,8 @@ def renamed(spelling):
     data = spelling.model.data
     sites = data.covariates["site"].cat.rename_categories({"east": "20", "west": "10"})
     data, labels = with_columns(data, site=sites.cat.reorder_categories(["10", "20"])), {"20": "east", "10": "west"}
-    if len(getattr(data, "states", ())) > 1:
+    names_states = any(spelling.model.arguments.get(argument) for argument in ("codes", "dwell"))
+    if getattr(data, "states", ()) == ("A", "B") and not names_states:
         data = replace(data, y=np.where(data.y > 0, 3 - data.y, data.y).astype(np.int8), states=("30", "40"))
         labels |= {"30": "B", "40": "A"}
     return replace(spelling, model=changed(spelling.model, data), labels=labels)
@@ -82,7 +90,7 @@ def reordered(spelling):
     data = spelling.model.data
     data = data.take(np.random.default_rng(2).permutation(len(data.counts)))
     if isinstance(data, bcr.Histories):
-        data = data.merged(["site", "size", "mass"])[0]
+        data = data.merged(["site", "size", "mass", "pair", "occasion of marking"])[0]
     return replace(spelling, model=changed(spelling.model, data))
 
 
@@ -90,9 +98,13 @@ def with_covariates(name):
     """The case with its sites as groups, and effects of site and size on a parameter that has no unit of time."""
     model = study(name)
     arguments = formula_arguments(model)
-    argument = next(name for name in ("p", "rate", "f", "r", "g0", "lambda0") if name in arguments)
+    argument = next(name for name in ("p", "rate", "f", "r", "g0", "lambda0", "phi") if name in arguments)
+    links = {"links": {"phi": "loglog"}} if argument == "phi" else {}  # on that link, effects do not depend on the unit
+    formula = formula_of(model, argument)
     data = model.data.grouped("site") if isinstance(model.data, bcr.Histories) else model.data
-    return changed(model, data, **{argument: f"{model.arguments[argument] or '~ 1'} + site + size"})
+    return changed(
+        model, data, **{argument: f"{formula if isinstance(formula, str) else '~ 1'} + site + size"}, **links
+    )
 
 
 def estimates(model):

@@ -24,6 +24,12 @@ NAMES = [
     "Multistate",
     "ClosedMultistate",
     "SECR",
+    "OpenMultistate",
+    "HiddenStates",
+    "LiveDead",
+    "KnownFate",
+    "Stopover",
+    "Pairs",
 ]
 # Only format 1 can hold these, which have a formula, label or fixed value that it misread.
 REFUSED = ["fixed-recapture", "random-in-a-product", "numbered-groups", "numbered-groups-scale", "numbered-states"]

@@ -17,6 +17,7 @@ from bayescr.extend import (
     factors_in,
     listing,
     register,
+    words_in,
 )
 from bayescr.families.cjs.changing import ChangingCovariate
 from bayescr.families.cjs.likelihood import CJSLikelihood
@@ -106,7 +107,11 @@ class CJS(Model):
 
     def _with_tag_loss(self, formula: Formula, spec: Specification) -> Specification:
         """The same model, for animals with two tags."""
-        has_permanent_mark(self.data, self.permanent)
+        if not has_permanent_mark(self.data, self.permanent).any() and "other_lost" in words_in(formula):
+            self.note(
+                "No animal has a permanent mark, so the loss of both tags is never seen, and looks like death. The "
+                "effect of other_lost, and with it phi, then rests on the form of the model alone. See permanent=."
+            )
         gaps = self.data.intervals
         details = ""
         if np.any(gaps != 1) and gaps.any():

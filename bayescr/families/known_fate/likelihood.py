@@ -1,7 +1,7 @@
 """Known fates, with late entry and censoring (Kaplan and Meier 1958; Pollock, Winterstein, Bunck and Curtis 1989).
 
 An animal gives a factor φ_t for each interval that it is known to survive. One that is alive at a check on occasion a
-and dead at the next, on b, gives 1 - Π_{a≤t<b} φ_t (Dinsmore, White and Knopf 2002). Being lost to the study is taken
+and dead at the next, on b, gives 1 - Π_{a≤t<b} φ_t. Being lost to the study is taken
 to say nothing about an animal's fate.
 """
 

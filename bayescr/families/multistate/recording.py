@@ -1,4 +1,4 @@
-"""What is written down about the state of an animal that is caught (Pradel 2005; Conn and Cooch 2009).
+"""What is written down about the state of an animal that is caught (Pradel 2005).
 
 The state is written down with probability δ (`recorded`). It is then wrong with probability m (`misread`), in which
 case each other state is as likely. With S states that can be seen, an animal caught in s is noted as

@@ -1,4 +1,4 @@
-"""Arrivals in waves (Matechou, Dennis, Freeman and Brereton 2014).
+"""Arrivals in waves.
 
 The time of arrival is a mixture of normals. With F its distribution function and x_t the time of occasion t,
 

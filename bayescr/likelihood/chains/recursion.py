@@ -1,4 +1,4 @@
-"""The probability of a history (Zucchini, MacDonald and Langrock 2016, chapter 4).
+"""The probability of a history, by the forward and backward recursions.
 
 With w_t(r, s) the chance of moving from r to s and of the event then seen,
 

@@ -1,0 +1,88 @@
+"""Stopover against a sum over every arrival and departure. All data are simulated."""
+
+import numpy as np
+import pytest
+from cases import every_history, simulated
+from common import GAPS, bernoulli, check
+from paths import assert_equal_fits
+from scipy import stats
+from scipy.special import expit
+
+import bayescr as bcr
+
+VALUES = {"phi:Intercept": 1.2, "phi:I(residence)": -0.5, "p:Intercept": -0.3, "p:I(residence)": 0.4, "N": 1}
+
+
+def stays(gaps, pent):
+    """Each arrival and last occasion present, with its probability."""
+    times = np.append(0, np.cumsum(gaps))
+    for arrival, share in enumerate(pent):
+        phi = [*(expit(1.2 - 0.5 * (times[:-1] - times[arrival])) ** gaps), 0]
+        for last in range(arrival, len(pent)):
+            yield arrival, last, share * np.prod(phi[arrival:last]) * (1 - phi[last])
+
+
+def exact(h, gaps, pent):
+    times = np.append(0, np.cumsum(gaps))
+    total = 0
+    for arrival, last, chance in stays(gaps, pent):
+        p = [expit(-0.3 + 0.4 * (times[t] - times[arrival])) * (arrival <= t <= last) for t in range(len(h))]
+        total += chance * np.prod([bernoulli(p[t], y) for t, y in enumerate(h)])
+    return total
+
+
+def test_rates_by_the_time_since_arrival():
+    pent = [0.2, 0.4, 0.1, 0.3]
+    model = bcr.Stopover(bcr.read(every_history(4), intervals=GAPS), "~ I(residence)", "~ I(residence)")
+    check(model, VALUES | {"pent": pent}, lambda h: exact(h, GAPS, pent))
+
+
+def test_two_waves_and_the_duration():
+    gaps = np.ones(5)
+    below = 0.3 * stats.norm(1.8, 0.6).cdf(np.arange(1, 6)) + 0.7 * stats.norm(4.3, 1.1).cdf(np.arange(1, 6))
+    pent = np.diff([0, *below, 1])
+    model = bcr.Stopover(bcr.read(every_history(6), intervals=gaps), "~ I(residence)", "~ I(residence)", waves=2)
+    values = VALUES | {"arrival_mean": 1.8, "arrival_gap": 2.5, "arrival_sd": [0.6, 1.1], "arrival_share": [0.3, 0.7]}
+    check(model, values, lambda h: exact(h, gaps, pent))
+
+    readout = model.setup.simulator.readout
+    theta, _ = model.setup.simulator.solve(values, np.random.default_rng(0))
+    quantities = readout.graph.derived(readout.unseen)
+    rows = dict(
+        zip(
+            [row for quantity in quantities for row in quantity.rows],
+            readout.values(quantities, np.append(theta, 37)[None])[0],
+        )
+    )
+    assert rows["duration"] == pytest.approx(
+        sum((last - arrival + 1) * chance for arrival, last, chance in stays(gaps, pent))
+    )
+    assert rows["N_t[3]"] == pytest.approx(
+        100 * sum(chance for arrival, last, chance in stays(gaps, pent) if arrival <= 2 <= last)
+    )
+    assert (rows["wave_mean[wave 2]"], rows["pent[4]"]) == pytest.approx((4.3, pent[3]))
+
+
+def test_without_residence_it_is_popan_in_both_twins():
+    data = simulated("POPAN", 2).data
+    ours, theirs = (family(data).fit(seed=1) for family in (bcr.Stopover, bcr.POPAN))
+    rows = ["N", "phi", "p", "pent[3]", "N_t[1]", "N_t[4]", "B[2]"]
+    assert_equal_fits(ours, theirs, dict(zip(rows, rows)))
+    ours, theirs = ours.summary().loc[rows], theirs.summary().loc[rows]
+    assert np.all(
+        np.abs(ours["mean"] - theirs["mean"]) < 4 * theirs["sd"] * np.sqrt(1 / ours["ess"] + 1 / theirs["ess"])
+    )
+    assert np.allclose(ours["sd"], theirs["sd"], rtol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"phi": "~ age"}, "time since arrival is `residence`"),
+        ({"waves": 3}, "Each wave needs 3 occasions"),
+        ({"waves": 1, "pent": "~ time"}, "the normal curves set each occasion's share"),
+    ],
+)
+def test_mistakes_are_named(options, message):
+    with pytest.raises(bcr.ModelError, match=message):
+        bcr.Stopover(bcr.read(every_history(6)), **options)
