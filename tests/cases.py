@@ -162,13 +162,10 @@ CASES = {
         bcr.LiveDead(measured_releases(300 * k), "~ mass"),
         {"phi:Intercept": 0.5, "phi:mass": 1.5, "p": 0.6, "r": 0.5},
     ),
-    "KnownFate": lambda k: (
-        bcr.KnownFate(released(k, intervals=GAPS), "~ I(age > 0)"),
-        {"phi[age=0]": 0.7, "phi[age=1]": 0.85},
-    ),
+    "KnownFate": lambda k: (bcr.KnownFate(released(k, intervals=GAPS), "~ time"), {"phi": [0.7, 0.85, 0.6, 0.8, 0.75]}),
     "Stopover": lambda k: (
-        bcr.Stopover(plan(5), p="~ I(residence > 0)", pent="~ 1"),
-        {"N": 200 * k, "phi": 0.75, "p[residence=0]": 0.45, "p[residence=1]": 0.6, "pent[1]": 0.3},
+        bcr.Stopover(plan(4), p="~ I(residence)", pent="~ 1"),
+        {"N": 200 * k, "phi": 0.75, "p:Intercept": 0, "p:I(residence)": 0.3, "pent[1]": 0.3},
     ),
     "waves": lambda k: (
         bcr.Stopover(plan(10), waves=2),

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from bayescr.design.formula import Formula
 from bayescr.design.space import BUILT_IN, Variable
 
-AGES = ("age", "true_age")
+AGES = ("age", "true_age", "residence")
 
 
 def ages_as_numbers(formula: Formula, words: Mapping[str, Variable]) -> list[str]:

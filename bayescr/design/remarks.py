@@ -15,7 +15,9 @@ MOST_COMPARED = 50  # fixed labels that are tested against each other for overla
 
 
 def _redundant(parameter: Parameter) -> list[str]:
-    expected = {"move", *parameter.space.shown, *parameter.pinned_words}  # fixing one of two levels leaves one
+    expected = {*parameter.space.shown, *parameter.pinned_words}  # fixing one of two levels leaves one
+    if parameter.space.reference is not None:
+        expected.add("move")
     terms = [term for term in parameter.design.redundant if term not in expected]
     if parameter.space.reference is not None:  # with one free share, its products with the other terms are those terms
         terms = [

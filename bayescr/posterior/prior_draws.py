@@ -1,12 +1,14 @@
 """Independent draws from the priors."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayescr.design.priors import PLAIN
+from bayescr.design.tensors import Tensor
 from bayescr.errors import ModelError
+from bayescr.interpreter import record
 from bayescr.interpreter.untraced import untraced
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.rates import over_interval
@@ -15,8 +17,12 @@ from bayescr.likelihood.relabel import class_means, in_order
 from bayescr.posterior.augmentation import SizePriors
 from bayescr.posterior.ceiling import first_m
 
+if TYPE_CHECKING:
+    from bayescr.posterior.pymc_model import Augmented
+
 TIMES_WANTED, SPARE = 20, 200  # where some draws will be rejected, this many times as many are made, and this many more
 FEWEST_KEPT = 20  # with fewer, the priors all but rule out what the model requires
+MOST_NUMBERS = 30_000_000  # in the draws that are made at once
 UNBENDING_STEPS = 200
 EXTREME = 200  # on the link scale; it stands in for a draw that is infinite there
 
@@ -29,18 +35,30 @@ class PriorDraws(NamedTuple):
     psi: NDArray
 
 
-def _within_limits(readout: Readout, theta: NDArray, size: int) -> NDArray:
-    """Keep the draws that lie within their limits, as growth above survival does, and undo their coming bend."""
+def _draw_many(built: "Augmented", outputs: list[Tensor], number: int, rng: np.random.Generator) -> list[NDArray]:
+    """Draws of the outputs. Each variable is drawn all at once, which is far quicker than a draw at a time."""
+    import pymc as pm  # noqa: PLC0415 (slow to import)
+    from pymc.distributions.shape_utils import change_dist_size  # noqa: PLC0415 (slow to import)
+
+    variables = built.model.free_RVs
+    many = [change_dist_size(variable, number, expand=True) for variable in variables]
+    drawn = pm.draw(many, random_seed=rng, mode=PLAIN)
+    tape = record({variable: values.shape[1:] for variable, values in zip(variables, drawn)}, outputs)
+    return tape.evaluate(np.hstack([values.reshape(number, -1) for values in drawn]))
+
+
+def _is_within_limits(readout: Readout, theta: NDArray) -> NDArray:
+    """Whether each draw lies within its limits, as growth above survival does."""
+    tape = readout.record(list(readout.graph.rates.overshoot.values()))
+    overshoot = tape.evaluate(np.pad(theta, [(0, 0), (0, len(readout.likelihood.n))]))
+    return np.hstack(overshoot).max(1) < 0
+
+
+def _before_the_bend(readout: Readout, target: NDArray) -> NDArray:
+    """The θ that the graph will bend to each of these."""
     likelihood = readout.likelihood
     rates = readout.graph.rates
     padding = [(0, 0), (0, len(likelihood.n))]
-    overshoot = readout.record(list(rates.overshoot.values())).evaluate(np.pad(theta, padding))
-    target = theta[np.hstack(overshoot).max(1) < 0][:size]
-    if len(target) < min(size, FEWEST_KEPT):
-        limits = [likelihood.parameters[name].space.limit for name in rates.overshoot]
-        rule = limits[-1] or "growth is at least survival"
-        raise ModelError(f"The priors leave almost no chance that {rule}. Give priors that suit that limit.")
-    target = np.resize(target, (size, theta.shape[1]))
     bent = dict(rates.theta)
     for name, parameter in likelihood.parameters.items():
         bent[name] = over_interval(parameter, bent[name], rates.predictors)
@@ -51,21 +69,37 @@ def _within_limits(readout: Readout, theta: NDArray, size: int) -> NDArray:
     return theta
 
 
-def _rows_in_range(past: NDArray) -> NDArray:
-    """The draws in which no parameter passes the ends of its link."""
-    inside = np.flatnonzero(past.max(0) < 0)
-    if not len(inside):
-        raise ModelError("The priors leave almost no chance that a parameter stays within its range. Narrow them.")
-    return inside
+def _conditions(built: "Augmented", readout: Readout, theta: NDArray, past: list[NDArray]) -> dict[str, NDArray]:
+    """What the model requires of a draw, in words, and whether each meets it."""
+    likelihood = readout.likelihood
+    found = {}
+    if past:
+        found["a parameter stays within its range"] = np.max(past, axis=0) < 0
+    if built.class_order is not None:
+        by_class = theta @ class_means(likelihood)[built.class_order].T
+        found["the classes are in order"] = np.all(np.diff(by_class) > 0, axis=1)
+    if readout.graph.rates.overshoot:
+        limits = [likelihood.parameters[name].space.limit for name in readout.graph.rates.overshoot]
+        found[limits[-1] or "growth is at least survival"] = _is_within_limits(readout, theta)
+    return found
 
 
-def _rows_in_order(likelihood: Likelihood, theta: NDArray, order: NDArray) -> NDArray:
-    """The draws whose classes rise in this order."""
-    by_class = theta @ class_means(likelihood)[order].T
-    ordered = np.all(np.diff(by_class) > 0, axis=1)
-    if not ordered.any():
-        raise ModelError("The priors leave almost no chance that the classes are in order. Widen them.")
-    return np.flatnonzero(ordered)
+def _accepted(built: "Augmented", readout: Readout, psi: Tensor, size: int, rng: np.random.Generator) -> list[NDArray]:
+    """θ and ψ from the draws that meet every condition. If too few do even among many, those are repeated."""
+    number = TIMES_WANTED * size + SPARE
+    while True:
+        theta, psis, *past = _draw_many(built, [built.vector, psi, *built.past_the_ends], number, rng)
+        theta = np.nan_to_num(theta, posinf=EXTREME, neginf=-EXTREME)
+        conditions = _conditions(built, readout, theta, past)
+        kept = np.flatnonzero(np.all(list(conditions.values()), axis=0))
+        if len(kept) >= size or TIMES_WANTED * theta.size > MOST_NUMBERS:
+            break
+        number *= TIMES_WANTED
+    if len(kept) < min(size, FEWEST_KEPT):
+        rarest = min(conditions, key=lambda words: conditions[words].sum())
+        raise ModelError(f"The priors leave almost no chance that {rarest}. Give priors that suit that.")
+    kept = np.resize(kept, size)
+    return [theta[kept], psis[kept]]
 
 
 def prior_draws(
@@ -89,27 +123,18 @@ def prior_draws_with_psi(
     built = build_in_order(likelihood, M)
     readout = Readout(likelihood)
     limited = bool(readout.graph.rates.overshoot)
-    number = size
-    if limited or built.class_order is not None or built.past_the_ends:
-        number = TIMES_WANTED * size + SPARE
-
-    outputs = [built.vector, built.psi if built.augmented else built.vector[:0]]
+    of_psi = built.psi if built.augmented else built.vector[:0]
     with np.errstate(divide="ignore"):
-        theta, psi, *past = pm.draw(outputs + built.past_the_ends, number, random_seed=rng, mode=PLAIN)
-    theta = np.reshape(theta, (number, -1))
-    psi = np.reshape(psi, (number, -1))
+        if limited or built.class_order is not None or built.past_the_ends:
+            theta, psi = _accepted(built, readout, of_psi, size, rng)
+        else:
+            theta, psi = pm.draw([built.vector, of_psi], size, random_seed=rng, mode=PLAIN)
+    theta = np.reshape(theta, (size, -1))
+    psi = np.reshape(psi, (size, -1))
     if np.isinf(theta).any():
         theta = theta.clip(-EXTREME, EXTREME)
-    if past:
-        kept = _rows_in_range(np.reshape(past, (-1, number)))
-        kept = np.resize(kept, number if limited or built.class_order is not None else size)
-        theta, psi = theta[kept], psi[kept]
-    if built.class_order is not None:
-        kept = np.resize(_rows_in_order(likelihood, theta, built.class_order), number if limited else size)
-        theta, psi = theta[kept], psi[kept]
     if limited:
-        theta = _within_limits(readout, theta, size)
-        psi = psi[:size]
+        theta = _before_the_bend(readout, theta)
 
     N = np.zeros((size, len(likelihood.n)))
     N[:, built.augmented] = rng.binomial(M, psi.clip(0, 1))

@@ -48,7 +48,11 @@ def test_every_family_draws_new_animals_that_were_seen(name):
         given = {row: value for row, value in summary.items() if row in ("D", "g0", "sigma", "rate", "dispersion", "p")}
         variable = model.observe("study", **given, **({"M": 5000} if model.setup.kind == "full" else {}))
     real, drawn = own.rvs_to_values[variable].data, pm.draw(variable, 2, random_seed=1, mode=PLAIN)
-    assert drawn.shape == (2, *real.shape) and np.all((drawn > 0).any(2)) and not np.array_equal(*drawn)
+    assert (
+        drawn.shape == (2, *real.shape)
+        and np.all(np.isin(drawn, [0, -1], invert=True).any(2))
+        and not np.array_equal(*drawn)
+    )
 
 
 def test_new_animals_have_their_own_covariates_and_are_conditional_on_being_seen():

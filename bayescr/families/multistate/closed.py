@@ -19,6 +19,7 @@ from bayescr.extend import (
     Arrays,
     Chain,
     ChainFamily,
+    Drawn,
     Histories,
     Limits,
     Parameter,
@@ -31,7 +32,6 @@ from bayescr.extend import (
     choice,
     log,
     log_shares,
-    multinomial,
     place,
     share_logits,
 )
@@ -49,7 +49,6 @@ class ClosedMultistateLikelihood(ChainFamily):
     """p has axes for record, occasion, state and caught before."""
 
     abundance = True
-    starts = 1
 
     def __init__(self, data: Histories, time_covariates: TimeCovariates, states: States, recording: Recording) -> None:
         super().__init__(data, time_covariates)
@@ -118,14 +117,8 @@ class ClosedMultistateLikelihood(ChainFamily):
 
     def arrays(self, predictors: Predictors) -> dict[str, Tensor]:
         alpha, psi = self.chain(predictors)
-        own, missed = self.emissions(predictors)
-        return self.recording.chances(predictors) | {
-            "alpha": alpha,
-            "psi": psi,
-            "p": pt.sigmoid(predictors["p"].eta),
-            "rest_if_seen": self.backward(psi, own),
-            "rest_if_unseen": self.backward(psi, missed),
-        }
+        own = {"alpha": alpha, "psi": psi, "p": pt.sigmoid(predictors["p"].eta)}
+        return super().arrays(predictors) | self.recording.chances(predictors) | own
 
     def smoothed(self, alpha: Tensor, psi: Tensor, rest: Tensor) -> Tensor:
         """P(state | y) by record, state and occasion. `rest` is from `backward`."""
@@ -135,7 +128,7 @@ class ClosedMultistateLikelihood(ChainFamily):
             shares.append((shares[t][:, :, None] * psi_given_y[:, t]).sum(1))
         return pt.stack(shares, axis=2)
 
-    def numbers(self, arrays: Mapping[str, Tensor], seen: Tensor, unseen: Tensor) -> Quantity:
+    def numbers(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> Quantity:
         """N_t by state and occasion: the animals recorded there, and the expected number of the others."""
         recorded = self.data.y[..., None] == np.arange(1, self.S + 1)
         if self.legacy or self.recording.misread:  # the intervals of format 1 have no floor
@@ -143,45 +136,38 @@ class ClosedMultistateLikelihood(ChainFamily):
         floor = self.total(seen[:, None, None] * recorded.swapaxes(1, 2))
 
         unplaced = seen[:, None] * ~(self.removed | recorded.any(2))
-        state_if_seen = self.smoothed(arrays["alpha"], arrays["psi"], arrays["rest_if_seen"])
-        state_if_unseen = self.smoothed(arrays["alpha"], arrays["psi"], arrays["rest_if_unseen"])
+        alpha, psi = self.chain(predictors)
+        own, missed = self.emissions(predictors)
+        state_if_seen = self.smoothed(alpha, psi, self.backward(psi, own))
+        state_if_unseen = self.smoothed(alpha, psi, self.backward(psi, missed))
         others = state_if_seen * unplaced[:, None, :] + state_if_unseen * unseen[:, None, None]
         N_t = self.count("N_t", self.total(others), {"state": self.data.states, "time": self.data.occasions})
         return replace(N_t, floor=floor.ravel())
 
-    def stationary(self, arrays: Mapping[str, Tensor]) -> Quantity:
+    def stationary(self, predictors: Predictors) -> Quantity:
         """The shares of the states in the long run, for groups that each have one ψ throughout."""
         first_of_group = self.membership.argmax(1)
-        psi = arrays["psi"][first_of_group, 0]
+        alpha, every_psi = self.chain(predictors)
+        psi = every_psi[first_of_group, 0]
         power = (psi + np.eye(self.S)) / 2  # the same limit, and it cannot oscillate
         for _ in range(20):
             power = power @ power
-        limit = (arrays["alpha"][first_of_group][:, :, None] * power).sum(1)
+        limit = (alpha[first_of_group][:, :, None] * power).sum(1)
         return self.per_group("stationary", share_logits(log(limit), self.S), {"state": self.data.states}, link=LOGIT)
 
     def derived(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
-        arrays = self.arrays(predictors)
-        found = [self.numbers(arrays, seen, unseen)]
+        found = [self.numbers(predictors, seen, unseen)]
         transition = predictors["transition"]
         index = np.broadcast_to(transition.index, transition.space.shape)
         first_in_own_group = self.membership.argmax(1)[self.group]
         one_psi_in_each_group = np.all(index == index[first_in_own_group, :1])
         if self.S > 1 and one_psi_in_each_group:
-            found.append(self.stationary(arrays))
+            found.append(self.stationary(predictors))
         return found
 
-    def paths(self, arrays: Arrays, animals: NDArray, rest: NDArray, rng: np.random.Generator) -> NDArray:
-        """Share `animals` among the states, given their histories: by draw, record, state and occasion."""
-        in_state = [multinomial(rng, animals, arrays["alpha"] * rest[:, :, 0])]
-        for t in range(self.T - 1):
-            moves = multinomial(rng, in_state[t], arrays["psi"][:, :, t] * rest[:, :, t + 1, None])
-            in_state.append(moves.sum(2))
-        return np.stack(in_state, axis=3)
-
-    def realise(self, arrays: Arrays, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
-        of_seen = self.paths(arrays, seen, arrays["rest_if_seen"], rng) * ~self.removed[:, None]
-        of_unseen = self.paths(arrays, unseen, arrays["rest_if_unseen"], rng)
-        return {"N_t": self.group_totals(of_seen + of_unseen)}
+    def realise(self, arrays: Drawn, seen: NDArray, unseen: NDArray, rng: np.random.Generator) -> dict[str, NDArray]:
+        numbers = self.draw_numbers(arrays, seen, unseen, rng)
+        return {"N_t": numbers.swapaxes(2, 3).reshape(len(numbers), -1)}
 
     def simulate(self, arrays: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
         y = np.zeros((len(rows), self.T), int)

@@ -21,7 +21,7 @@ from bayescr.likelihood.chain import NOT_SEEN, Chain, along_last, in_own_order, 
 from bayescr.likelihood.chains.trellis import Trellis
 from bayescr.likelihood.maths import TINY, log
 
-RESCALE_AFTER = 16  # occasions with an uncertain state, so that no product underflows
+RESCALE_AFTER = 8  # occasions with an uncertain state, so that no product underflows
 
 
 class _Product:

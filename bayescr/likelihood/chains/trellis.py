@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from scipy import sparse
 
+from bayescr.design.links import LOGIT
 from bayescr.design.parameter import Predictor
 from bayescr.design.tensors import Tensor
 from bayescr.errors import ModelError
@@ -18,6 +19,7 @@ from bayescr.limits import check_limit
 
 NO_CHANCE = 1e-200  # a value that is fixed at 0 comes out as less than this
 ORDINARY = -0.1234  # from a plausible value on the link scale, so that no chance is 0 by coincidence
+NEAR_AN_END = 12.0  # the logit of a survival that does not underflow, however long the interval
 
 
 def _any_by(cells: NDArray, owner: NDArray, n_owners: int) -> NDArray:
@@ -71,10 +73,15 @@ class Trellis:
 
 
 def _at_ordinary_values(predictor: Predictor, zero: Tensor) -> Predictor:
-    """The same parameter, with its fixed cells as they are and all the others at one plausible value."""
-    eta = np.where(np.isnan(predictor.constant), predictor.space.centre + ORDINARY, predictor.constant)
-    values, index = np.unique(eta, return_inverse=True)
-    return replace(predictor, values=zero + values, index=index.reshape(eta.shape))
+    """The same parameter, with its fixed cells as they are and all the others at one value inside their range."""
+    space = predictor.space
+    ordinary = space.centre + ORDINARY
+    if space.link is LOGIT and space.reference is None and not space.limit:  # it may compound over time
+        ordinary = np.copysign(NEAR_AN_END, space.centre) + np.log(space.interval)
+    index, constant = np.broadcast_arrays(predictor.index, predictor.constant)
+    values = np.zeros(index.max() + 1)
+    values[index] = np.where(np.isnan(constant), ordinary, constant)
+    return replace(predictor, values=zero + values)
 
 
 def find_trellis(build: Callable[[Predictors], Chain], predictors: Predictors) -> Trellis:
@@ -84,5 +91,6 @@ def find_trellis(build: Callable[[Predictors], Chain], predictors: Predictors) -
     fix = "Use fewer states or, with memory, stays or residence, fewer states and occasions."
     check_limit("hidden states", len(chain.states), fix, ModelError)
     with np.errstate(all="ignore"):
-        at_start, steps = record({zero: (1,)}, [chain.at_start, chain.steps]).at(np.zeros(1))
-    return Trellis.of(chain, ~(np.abs(at_start) < NO_CHANCE), ~(np.abs(steps) < NO_CHANCE))
+        chances = record({zero: (1,)}, [chain.at_start, chain.moves.chances, chain.emission]).at(np.zeros(1))
+    can_start, can_move, can_show = (~(np.abs(chance) < NO_CHANCE) for chance in chances)
+    return Trellis.of(chain, can_start, can_move & can_show[:, 1:, chain.moves.columns])

@@ -45,7 +45,7 @@ def seen_plainly(t, path):
 def seen_uncertainly(state, p):
     if state not in P:
         return {"0": 1}
-    readings = {other: WRONG[state] / 2 for other in "ABC"} | {state: 1 - WRONG[state]}
+    readings = dict.fromkeys("ABC", WRONG[state] / 2) | {state: 1 - WRONG[state]}
     return {code: p * DELTA[state] * chance for code, chance in readings.items()} | {
         "?": p * (1 - DELTA[state]),
         "0": 1 - p,
