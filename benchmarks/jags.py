@@ -46,7 +46,7 @@ def _dump(values):
     lines = []
     for name, value in values.items():
         x = np.asarray(value, float)
-        items = "c(" + ",".join(f"{v:.10g}" for v in x.ravel("F")) + ")"
+        items = "c(" + ",".join("NA" if np.isnan(v) else f"{v:.10g}" for v in x.ravel("F")) + ")"
         lines.append(f'"{name}" <- ' + (f"structure({items}, .Dim=c{x.shape})" if x.ndim > 1 else items))
     return "\n".join(lines) + "\n"
 
