@@ -82,6 +82,21 @@ class Limits(NamedTuple):
 
 
 @runtime_checkable
+class FollowsSurvivors(Protocol):
+    """A family with rows that average over the animals alive at each time.
+
+    An animal's hidden class must then be judged by its past alone. Its later fate would put the data themselves into
+    the average, where no standard error would count them.
+    """
+
+    def log_so_far(self, predictors: Predictors) -> Tensor:
+        """By record and time: the log-probability of the history before then."""
+
+    def curves(self, predictors: Predictors, animals: Tensor) -> list[Quantity]:
+        """The rows, given the animals that are expected to be like each record at each time."""
+
+
+@runtime_checkable
 class CountsItsCatch(Protocol):
     """A `conditional` family whose likelihood also has a term for how many animals were caught."""
 
@@ -326,6 +341,10 @@ class HistoryFamily(Family):
         """Whether each record could have been caught on each occasion: (records, T), or (1, T) if all always could."""
         return sampled_cells(self.data, with_unseen=self.abundance or self.conditional)
 
+    def with_losses(self, y: NDArray, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
+        """Simulated captures, cut short by losses; and whether each animal was lost."""
+        return with_losses(y, self.data, rng)
+
     def observed(self, y: NDArray, rows: NDArray, rng: np.random.Generator) -> Histories:
         """The data that a study would record, from the captures `y` (animals, T) of animals like the records `rows`.
 
@@ -335,7 +354,7 @@ class HistoryFamily(Family):
         data = self.data
         caught = (y > 0).any(1)
         rows = rows[caught]
-        y, lost = with_losses(y[caught].astype(np.int8), data, rng)
+        y, lost = self.with_losses(y[caught].astype(np.int8), rng)
         if y.shape[1] == data.y.shape[1]:
             y[unsampled_cells(data, self.sampled)[rows]] = UNSAMPLED
         if data.lost.any():  # an animal like one that was lost may go on, and needs its covariates

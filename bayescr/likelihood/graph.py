@@ -24,10 +24,10 @@ from bayescr.design.given import GivenRows
 from bayescr.design.links import IDENTITY
 from bayescr.design.quantity import Quantity
 from bayescr.design.rows import Rows
-from bayescr.design.tensors import Tensor, pick
+from bayescr.design.tensors import BIG, Tensor, log_sum_exp, pick
 from bayescr.errors import listing
 from bayescr.likelihood.assembly import Likelihood
-from bayescr.likelihood.contract import CountsItsCatch, Family, Terms
+from bayescr.likelihood.contract import CountsItsCatch, Family, FollowsSurvivors, Terms
 from bayescr.likelihood.family_checks import check_terms, required
 from bayescr.likelihood.maths import log_complement, log_falling
 from bayescr.likelihood.rates import Rates
@@ -220,6 +220,16 @@ class Graph:
         log_share = self.records.log_history + self.log_weight - pick(self.log_history, history)
         return pt.switch(history >= 0, pick(self.counts, history) * pt.exp(log_share), 0.0)
 
+    def given_so_far(self, log_so_far: Tensor) -> Tensor:
+        """The same by record and time, given only the part of each history that has this log-probability."""
+        if not self.mixing.weights:
+            return self.counts[:, None]
+        history, members = self.mixing.history, self.mixing.history_members
+        log_joint = log_so_far + self.log_weight[:, None]
+        by_member = pt.switch(members[..., None] >= 0, log_joint[members], -BIG)
+        log_total = log_sum_exp(by_member.transpose(0, 2, 1))
+        return pt.switch(history[:, None] >= 0, self.counts[history, None] * pt.exp(log_joint - log_total[history]), 0)
+
     def _unseen_by_record(self, unseen: Tensor) -> Tensor:
         """Share out each stratum's unseen animals likewise: P(z | unseen) = w(z) q(z) / q."""
         support = self.mixing.support
@@ -295,6 +305,8 @@ class Graph:
     def derived(self, unseen: Tensor) -> list[Quantity]:
         """The family's derived quantities."""
         found = self.family.derived(self.predictors, *self.by_record(unseen))
+        if isinstance(self.family, FollowsSurvivors):
+            found += self.family.curves(self.predictors, self.given_so_far(self.family.log_so_far(self.predictors)))
         if type(self.family).coverage is not Family.coverage:
             counts = self.counts + TRACE
             log_seen = pt.log(self.group_sums(counts) / self.group_sums(counts * pt.exp(-self.log_seen)))

@@ -49,13 +49,28 @@ def off_the_limits(graph: Graph, function: Function, best: Optimum) -> Optimum:
     return again if again.value > best.value + AS_HIGH else best
 
 
+def _mark(graph: Graph, table: pd.DataFrame, name: str, elements: NDArray, status: str) -> None:
+    """Give a status to the rows and coefficients of a parameter that depend on some of its elements."""
+    parameter = graph.likelihood.parameters[name]
+    rows = graph.likelihood.rows(name)
+    keys = [*rows.keys, *(Key(name, term=column) for column in parameter.design.names)]
+    loadings = np.vstack([rows.matrix(), parameter.to_coefficients])[:, elements]
+    for key, depends in zip(keys, np.any(np.abs(loadings) > NO_LOADING, axis=1)):
+        if depends and table.at[key, "status"] in ("", "implied"):
+            table.at[key, "status"] = status
+
+
 def mark_limited_rows(graph: Graph, x: NDArray, table: pd.DataFrame) -> None:
-    """Give the status "limited", and so no standard error, to the rows and coefficients that depend on such a level."""
+    """Give the status "limited", and so no standard error, to the rows and coefficients that depend on such a level.
+
+    If the limit is set by a formula with a slope, the animal that sets it changes from sample to sample. The curvature
+    then gives far too small an error, so that formula's rows are "pressed".
+    """
+    likelihood = graph.likelihood
     for name, levels, _ in _pressing(graph, x):
-        parameter = graph.likelihood.parameters[name]
-        rows = graph.likelihood.rows(name)
-        keys = [*rows.keys, *(Key(name, term=column) for column in parameter.design.names)]
-        loadings = np.vstack([rows.matrix(), parameter.to_coefficients])[:, levels]
-        for key, depends in zip(keys, np.any(np.abs(loadings) > NO_LOADING, axis=1)):
-            if depends and table.at[key, "status"] in ("", "implied"):
-                table.at[key, "status"] = "limited"
+        _mark(graph, table, name, levels, "limited")
+        overshoot, gradients = record({graph.vector: x.shape}, [graph.rates.overshoot[name]]).jacobian(x)
+        sets_limit = np.any(np.abs(gradients[overshoot > PAST]) > NO_LOADING, axis=0)
+        for other, parameter in likelihood.parameters.items():
+            if other != name and sets_limit[likelihood.at[other]].any() and parameter.design.has_slopes:
+                _mark(graph, table, other, np.arange(parameter.size), "pressed")

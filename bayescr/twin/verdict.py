@@ -48,7 +48,7 @@ def _in_words(status: str, link: str, floor: float, partners: list[Key]) -> str:
     if status == "limited":
         return "MLE on the boundary, at the limit of what the model allows"
     if status == "pressed":
-        return "no standard error: the MLE presses on the end of a link"
+        return "no standard error: the MLE presses on the end of a link, or on a limit"
     if status == "undefined":
         return "cannot be estimated from these data"
     if status == "implied":
@@ -102,8 +102,9 @@ def _warnings(table: pd.DataFrame, tangles: list[list[Key]], converged: bool) ->
     pressed = shown.index[shown["status"] == "pressed"]
     if len(pressed):
         found.append(
-            f"The MLE presses on the end of a link at some value of a covariate, so {listing(pressed, 4)} can have no "
-            "standard error from its curvature. Use the posterior, fit.bootstrap(), or a link that has no ends."
+            "The MLE presses on the end of a link, or on a limit, at some value of a covariate, so "
+            f"{listing(pressed, 4)} "
+            "can have no standard error from its curvature. Use the posterior, fit.bootstrap(), or a link with no ends."
         )
     for tangle in tangles:
         if len(tangle) > 1:

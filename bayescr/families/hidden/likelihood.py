@@ -164,6 +164,19 @@ class HiddenStatesLikelihood(ChainFamily, Released):
         moves = self.matrix(structure.transitions, etas, self.T - 1)
         return replace(self.chain(structure.states, self.initial(etas), moves, self.events(predictors)), y=self.codes)
 
+    def with_losses(self, y: NDArray, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
+        """Each code has its own rate of loss on each occasion, since one may stand for an animal found dead."""
+        data = self.data
+        is_loss = data.lost[:, None] & (self.t == data.last[:, None])
+        rates = np.zeros(y.shape)
+        for code in np.unique(self.codes[is_loss]):
+            captures = data.counts @ (self.codes == code)
+            losses = data.counts @ (is_loss & (self.codes == code))
+            rate = np.where(captures > 0, losses / (captures + TINY), losses.sum() / captures.sum())
+            rates += (y == code) * rate
+        fatal = rng.random(y.shape) < rates
+        return np.where(fatal.cumsum(1) > fatal, 0, y), fatal.sum(1) > 0
+
     def simulate(self, arrays: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
         data = super().simulate(arrays, rows, rng)
         return replace(data, y=np.where(data.y > len(data.states), UNKNOWN, data.y).astype(np.int8))

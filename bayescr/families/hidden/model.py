@@ -190,6 +190,11 @@ class HiddenStates(Model):
                 raise ModelError(
                     f"per_unit_time: {name} must have its rows to itself, with '*'. Give it a step of its own."
                 )
+            if step_of[name].is_a_departure(name):
+                raise ModelError(
+                    f"per_unit_time: {name} is a chance of dying or leaving, which does not fall as time passes. Swap "
+                    "it with the '*' of its row, so that it is the chance of surviving or staying."
+                )
         if np.any(self.data.intervals != 1) and not structure.per_unit_time:
             self.note(
                 "The intervals are not all 1, but every transition is from one occasion to the next, however far "
@@ -211,10 +216,24 @@ class HiddenStates(Model):
             if len(unseen):
                 raise ModelError(f"initial gives a share to {listing(unseen)}, in which no animal is seen. Make it 0.")
 
+    def _sources_of_codes(self, structure: Structure) -> str:
+        """In words, which states give each code. A state that is named like a code should be among its own."""
+        sources = {
+            code: np.array(structure.states)[own] for code, own in zip(self._codes, structure.first_events().T > 0)
+        }
+        for code, states in sources.items():
+            if code in structure.states and len(states) and code not in states:
+                self.note(
+                    f"The code {code} comes from {listing(states)}, and never from the state {code}. The columns of "
+                    f"events are {listing([NOT_SEEN, *self._codes], 20)}; if you meant another order, give codes=."
+                )
+        return "; ".join(f"code {code} from {listing(states, 4)}" for code, states in sources.items() if len(states))
+
     def specify(self) -> Specification:
         structure = self._structure()
         self._check_names(structure)
         self._check_events(structure)
         family = partial(HiddenStatesLikelihood, time_covariates=self.time_covariates, structure=structure)
         formulas = {name: "~ 1" for step in structure.steps for name in step.places} | dict(self.formulas or {})
-        return Specification(family, formulas, built_in=("time", "state", "to", "move"))
+        details = self._sources_of_codes(structure)
+        return Specification(family, formulas, built_in=("time", "state", "to", "move"), details=details)

@@ -102,6 +102,18 @@ class Step:
         """The names in a row, each with its position among that name's places."""
         return [(name, int(at)) for name, (rows, _) in self.places.items() for at in np.flatnonzero(rows == row)]
 
+    def is_a_departure(self, name: str) -> bool:
+        """Whether the rest of a name's row stays where it is, or lives on while the name leads to an end."""
+        pattern = self.pattern
+        if len(pattern.names) != pattern.names.shape[1]:
+            return False
+        goes_on = pattern.is_named.any(1)
+        for row, column in zip(*self.places[name]):
+            rest = np.argmax(pattern.names[row] == REST)
+            if rest == row or (column != row and goes_on[rest] and not goes_on[column]):
+                return True
+        return False
+
     def refuse_overfull_rows(self, predictors: Predictors) -> None:
         """Refuse fixed values that leave a row no way to sum to 1."""
         for row in np.flatnonzero(self.is_crowded).tolist():

@@ -92,9 +92,14 @@ class KnownFateLikelihood(HistoryFamily):
         in_one_of_several = log_complement((log_phi * fates.fatal).sum(1))
         return Terms(log_survived + pt.switch(n_fatal > 1, in_one_of_several, in_one_interval) * (n_fatal > 0))
 
-    def derived(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> list[Quantity]:
+    def log_so_far(self, predictors: Predictors) -> Tensor:
+        """The log-probability of having survived the earlier intervals at risk."""
+        log_phi = survival(predictors["phi"].eta, self.data.intervals).log_phi * self.fates.at_risk
+        return running_total(log_phi, self.K) - log_phi
+
+    def curves(self, predictors: Predictors, animals: Tensor) -> list[Quantity]:
         """Each group's survival curve: the product of the mean φ of its animals at risk, while there are any."""
-        weights = seen[:, None] * self.fates.at_risk
+        weights = animals * self.fates.at_risk
         log_phi, _, _ = survival(predictors["phi"].eta, self.data.intervals)
         deaths = self.total(-pt.expm1(log_phi) * weights) / (self.total(weights) + ~self.is_studied)
         log_curve = running_total(pt.log1p(-deaths), self.K)

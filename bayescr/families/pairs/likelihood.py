@@ -24,6 +24,7 @@ from bayescr.extend import (
     BIG,
     FISHER_Z,
     Arrays,
+    Breach,
     Cells,
     Chain,
     ChainFamily,
@@ -51,6 +52,7 @@ NEITHER, FIRST, SECOND, BOTH = range(4)
 STATES = ("both dead", "first alive", "second alive", "both alive")
 ALMOST_ONE = 1 - 1e-12
 ROUNDING = 1e-9
+AT_THE_WALL = 1e-4  # a fixed correlation that leaves an outcome no more chance than this has stopped the search
 
 
 def _joint(log_a: Tensor, log_not_a: Tensor, correlation: Tensor) -> Tensor:
@@ -185,6 +187,23 @@ class PairsLikelihood(ChainFamily):
 
     def hidden_chain(self, predictors: Predictors) -> Chain:
         return self.chain_of(predictors, self.by_pair(self.each.removed))
+
+    def breaches(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> list[Breach]:
+        """A fixed correlation bounds the margins, and the search cannot slide along that bound."""
+        found = []
+        for name in ("phi", "p"):
+            correlation = predictors[f"{name}_correlation"]
+            is_fixed = np.broadcast_to(np.abs(correlation.constant) > 0, correlation.space.shape)
+            is_fixed = is_fixed & correlation.space.possible
+            if is_fixed.any():
+                *_, outcomes = self.outcomes(predictors, name, np.stack([is_fixed, is_fixed], 1), np.array(True))
+                passed = pt.any((outcomes[np.nonzero(is_fixed)] < AT_THE_WALL).ravel(), keepdims=True)
+                sentence = (
+                    f"The value fixed for {{places}} is the most that {name} allows {{twin}}. The search stops at that "
+                    "wall, so the MLE, its notes and its AICc are not to be trusted. Fix it nearer 0, or free it."
+                )
+                found.append(Breach([f"{name}_correlation"], passed, sentence))
+        return found
 
     def arrays(self, predictors: Predictors) -> dict[str, Tensor]:
         self.trellis(predictors)

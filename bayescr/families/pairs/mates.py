@@ -102,7 +102,7 @@ def paired(data: Histories, column: str) -> Mates:
         own = pair[wrong[0]]
         raise ModelError(
             f"{data.source}, {listing(data.ids[pair == own], 4)}: {sizes[own]:g} animals have the {column} "
-            f"{names[own]!r}. "
+            f"{names.tolist()[own]!r}. "
             "A pair is two whole animals, which stay mates for life. Leave the cell empty for one with no mate."
         )
     records = np.arange(len(pair))

@@ -29,7 +29,8 @@ def _refuse_other_than_pairs(data: Histories, family: str) -> None:
     if len(wrong):
         raise ModelError(
             f"{data.source}, {data.ids[wrong[0]]}: {data.strings()[wrong[0]]} is not live-dead pairs, "
-            "which start alive and end at death. For live recaptures use CJS."
+            "which start alive and end at death. For live recaptures use CJS; "
+            "for a field sheet with recoveries, HiddenStates."
         )
 
 

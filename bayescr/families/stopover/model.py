@@ -57,6 +57,16 @@ class Stopover(Model):
         gaps = formula if waves == 2 else by_wave
         return {"arrival_mean": formula, "arrival_sd": by_wave, "arrival_gap": gaps, "arrival_share": by_wave}
 
+    def _likelihood(self) -> str | None:
+        """Where p on arrival may be 1, the full likelihood has a spike at the number seen, which is no evidence."""
+        if "residence" not in words_in(self.p):
+            return self.likelihood
+        self.note(
+            "An animal missed on arrival looks like one that came later, so with residence in p, N rests on the shape "
+            "of that formula. If p on arrival is free, N is barely determined, and its limits are not to be trusted."
+        )
+        return self.likelihood or "conditional"
+
     def specify(self) -> Specification:
         self.require(gaps=True)
         formulas = self.formulas("phi", "p")
@@ -68,4 +78,5 @@ class Stopover(Model):
         family = partial(
             StopoverLikelihood, time_covariates=self.time_covariates, waves=self.waves, by_arrival=by_arrival
         )
-        return Specification(family, formulas, built_in=("time", "wave") if self.waves else ("time",))
+        built_in = ("time", "wave") if self.waves else ("time",)
+        return Specification(family, formulas, built_in=built_in, likelihood=self._likelihood())

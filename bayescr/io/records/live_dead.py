@@ -164,7 +164,8 @@ def settle_field_sheet(data: Histories, live_dead: bool | None) -> Histories:
     if live_dead:
         raise DataError(
             f"live_dead=True is for histories with two columns for each occasion, but {data.source} has one row for "
-            "each capture. Name its deaths with dead=."
+            "each capture. Name its deaths with dead=, for KnownFate; "
+            "or with state=, for HiddenStates. LiveDead and Recovery need the pairs."
         )
     return data if live_dead is None else settle_live_dead(data, live_dead)
 

@@ -18,6 +18,7 @@ from bayescr.io.sheets.sheet import FieldSheet
 _DEATHS = {"dead", "died", "killed", "deceased", "mortality", "euthanised", "euthanized", "founddead", "deadintrap"}
 _DEAD = {"1", "true", "t", "yes", "y", "x", "dead", "died", "lost", "removed", "killed"}
 _ALIVE = {"0", "false", "f", "no", "n", "alive", "live", "released", "ok", ""}
+_NOT_FOUND = {"missing", "unknown", "censored", "notheard", "notfound", "nosignal", "lostsignal", "signallost", "lost"}
 
 
 def death_column(table: Table, options: Options) -> str | None:
@@ -46,6 +47,18 @@ def doubt_deaths(table: Table, options: Options, unused: list[str]) -> None:
             table.doubt("death", f"{note}give dead=({name!r}, {words}).", column.where(words.__contains__))
 
 
+def _doubt_fates(table: Table, name: str, alive: NDArray) -> None:
+    """Note rows read as alive that say the animal was not found, or say nothing where others say "alive"."""
+    column = table.columns[name]
+    says_alive = any(key(text) in ("alive", "live") for text in column.texts)
+    unsure = alive & column.where(lambda text: key(text) in _NOT_FOUND or (says_alive and is_missing(text)))
+    if unsure.any():
+        note = (
+            f"{name} is {column[unsure.argmax()]!r}, and the animal was read as seen alive then. If it was not found, "
+        )
+        table.doubt("death", f"{note}leave such rows out, or name a column that says so in caught=.", unsure)
+
+
 def dead_rows(table: Table, name: str | None, options: Options, captures: NDArray | bool = True) -> NDArray:
     """Whether each row's animal died or was removed. Only the rows that are `captures` must say so plainly."""
     if not name:
@@ -58,6 +71,7 @@ def dead_rows(table: Table, name: str | None, options: Options, captures: NDArra
         if unlisted.any():
             note = f"{name} is {column[unlisted.argmax()]!r}, which dead= does not list, so it was read as released."
             table.doubt("death", note, unlisted)
+        _doubt_fates(table, name, ~dead & captures)
         return dead
 
     present = [text for text in column.texts if not is_missing(text)]
@@ -70,7 +84,9 @@ def dead_rows(table: Table, name: str | None, options: Options, captures: NDArra
             f"those that mean death, as in dead=({name!r}, {likely}); or give dead=False if it does not record deaths."
         ),
     )
-    return column.where(lambda text: one_spelling(text) in _DEAD)
+    dead = column.where(lambda text: one_spelling(text) in _DEAD)
+    _doubt_fates(table, name, ~dead & captures)
+    return dead
 
 
 def deaths_at_capture(every_row: FieldSheet, captures: FieldSheet, name: str | None, options: Options) -> NDArray:

@@ -176,3 +176,31 @@ def test_mistakes_are_named(changes, message):
         bcr.HiddenStates(
             bcr.read(["A0A", "AB0", "0AA"]), STATES, **{"transitions": [SURVIVE, MOVE], "events": SEEN} | changes
         )
+
+
+@pytest.mark.parametrize("first_row", [["*", 0, "leave"], [0, "*", "leave"], ["*", "leave", 0]])
+def test_a_chance_of_dying_or_leaving_cannot_be_per_unit_of_time(first_row):
+    data = bcr.read({"ch": ["A0B", "AB0", "0BB"]}, intervals=[1, 2])
+    with pytest.raises(bcr.ModelError, match="chance of dying or leaving"):
+        bcr.HiddenStates(
+            data, STATES, transitions=[first_row, [0, "phi", "*"], [0, 0, 1]], events=SEEN, per_unit_time=["leave"]
+        )
+
+
+def test_the_removal_of_animals_found_dead_does_not_remove_live_ones_from_simulations():
+    data = bcr.read({"ch": ["1200", "1120", "1100", "1011", "1000", "0112"], "freq": [-40, -20, 30, 20, 60, -10]})
+    transitions = [["phi", "*", 0], [0, 0, 1], [0, 0, 1]]
+    events = [["*", "p", 0], ["*", 0, "r"], [1, 0, 0]]
+    again = (
+        bcr.HiddenStates(data, ["alive", "new", "old"], transitions=transitions, events=events).fit("mle").simulate(1)
+    )
+    assert again.lost.any()
+    assert np.array_equal(again.lost, (again.y == 2).any(1))
+
+
+def test_states_that_are_crossed_with_their_codes_are_pointed_out():
+    model = bcr.HiddenStates(
+        bcr.read({"ch": ["A0B", "AB0", "0BB"]}), ["B", "A", "dead"], transitions=[SURVIVE, MOVE], events=SEEN
+    )
+    assert "code A from B" in repr(model)
+    assert "never from the state A" in " ".join(model.fit("mle").warnings)

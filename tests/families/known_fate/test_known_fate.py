@@ -97,3 +97,23 @@ def test_mistakes_are_named():
         bcr.KnownFate(checks(("a", "2020-05-10", "alive"), ("a", "2020-05-12", "alive"), ("b", "2020-05-12", "dead")))
     with pytest.raises(bcr.ModelError, match="is known to have died"):
         bcr.KnownFate(bcr.read(["110", "011"]))
+
+
+@pytest.mark.parametrize("phi", ["~ mixture", "~ (1 | individual)", "~ sex"])
+def test_the_curve_keeps_its_error_when_something_about_the_animals_is_hidden(phi):
+    """With no censoring the final share alive is binomial, and a model that fits can hardly do much better."""
+    rng = np.random.default_rng(0)
+    is_male = rng.random(1000) < 0.5
+    lived = rng.geometric(np.where(is_male, 0.4, 0.05)) - 1
+    sheet = pd.DataFrame({"ch": [("10" * n + "11" + "00" * 6)[:12] for n in lived], "sex": np.where(is_male, "m", "f")})
+    sheet.loc[:899, "sex"] = None
+    row = bcr.KnownFate(bcr.read(sheet, live_dead=True), phi).fit("mle").summary().loc["survival[6]"]
+    alive = np.mean(lived >= 6)
+    assert row["mle"] == pytest.approx(alive, abs=0.02)
+    assert row["se"] == pytest.approx(np.sqrt(alive * (1 - alive) / 1000), rel=0.1)
+
+
+@pytest.mark.parametrize("fate", ["missing", ""])
+def test_a_fate_that_is_not_known_is_not_taken_for_life_in_silence(fate):
+    sheet = {"id": list("aabb"), "occasion": [1, 2, 1, 2], "fate": ["alive", "dead", "alive", fate]}
+    assert "read as seen alive" in " ".join(bcr.read(pd.DataFrame(sheet), dead=("fate", ["dead"])).notes)

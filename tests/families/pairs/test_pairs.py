@@ -112,3 +112,23 @@ def test_mistakes_are_named():
         bcr.Pairs(data, "nest", p_correlation="~ sex")
     with pytest.raises(bcr.ModelError, match="pair='pair' is not known"):
         bcr.Pairs(data)
+
+
+def alike_mates():
+    """Mates that always share their fate and their captures."""
+    rng = np.random.default_rng(0)
+    alive = (rng.random((80, 4)) < 0.8).cumprod(1)
+    ch = ["1" + "".join(map(str, row)) for row in alive * (rng.random(alive.shape) < 0.6)]
+    return pd.DataFrame({"ch": np.repeat(ch, 2), "pair": np.repeat(np.arange(80), 2), "x": rng.normal(size=160)})
+
+
+def test_a_slope_that_moves_a_correlations_bound_gets_no_standard_error_on_it():
+    fit = bcr.Pairs(bcr.read(alike_mates()), phi="~ x").fit("mle")
+    assert "boundary" in fit.summary().loc["phi_correlation", "note"]
+    assert np.isnan(fit.coefficients().loc["phi:x", "se"])
+
+
+def test_a_fixed_correlation_that_stops_the_search_is_named():
+    fit = bcr.Pairs(bcr.read(alike_mates()), phi_correlation=-0.9, p_correlation=0.3).fit("mle")
+    assert "value fixed for phi_correlation" in " ".join(fit.warnings)
+    assert "value fixed for p_correlation" not in " ".join(fit.warnings)

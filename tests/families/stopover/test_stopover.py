@@ -86,3 +86,10 @@ def test_without_residence_it_is_popan_in_both_twins():
 def test_mistakes_are_named(options, message):
     with pytest.raises(bcr.ModelError, match=message):
         bcr.Stopover(bcr.read(every_history(6)), **options)
+
+
+def test_a_free_p_on_arrival_gives_no_narrow_interval_at_the_number_seen():
+    data = bcr.datasets.load("simulated_stopover")
+    fit = bcr.Stopover(data, p="~ cut(residence, [0, 1])").fit("mle")
+    assert "barely determined" in " ".join(fit.warnings)
+    assert not fit.summary().loc["N", "ci_upper"] < 1.2 * data.n_animals
