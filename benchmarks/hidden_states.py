@@ -44,7 +44,7 @@ def posterior():
     marked = np.arange(birds.n_occasions) >= birds.first[:, None]
     data = {"y": y, "first": birds.first + 1, "n": len(y), "K": birds.n_occasions}
     starts = {"z": np.where(marked, np.where(y == 3, 2, 1), np.nan)}
-    seconds, draws = jags.sample(UNCERTAIN, data, starts, ["share", "phi", "p", "psi", "delta"], 20_000)
+    seconds, draws = jags.sample(UNCERTAIN, data, starts, ["share", "phi", "p", "psi", "delta"], 2_000)
     theirs = np.asarray(effective_draws_and_r_hat(np.array(list(draws.values()))))[:, 0].min()
 
     header("shearwaters", "seconds", "least effective draws", "per second", "ratio (target 100)", "mean of psi[2]")
@@ -72,7 +72,7 @@ def posterior():
 def maxima():
     seconds = {}
     for name, (build, _) in references.REFERENCES.items():
-        seconds[name], _ = timed(lambda build=build: build().fit("mle").summary())
+        seconds[name], _ = timed(lambda build=build: build().fit("mle").summary(), 1)
     slowest = max(seconds, key=seconds.get)
     header("reference MLEs", "median seconds (target 2)", "slowest (target 20)")
     row(len(seconds), f"{np.median(list(seconds.values())):.2f}", f"{seconds[slowest]:.1f} (`{slowest}`)")

@@ -136,7 +136,12 @@ CASES = {
     ),
     "memory": lambda k: (
         bcr.Multistate(released(2 * k, 6, states=AB), transition="~ move * previous"),
-        {"phi": 0.85, "p": 0.7, "transition[A, B]": [0.3, 0.2, 0.6], "transition[B, A]": [0.3, 0.5, 0.2]},
+        {
+            "phi": 0.85,
+            "p": 0.7,
+            "transition[state=A, to=B]": [0.3, 0.2, 0.6],
+            "transition[state=B, to=A]": [0.3, 0.5, 0.2],
+        },
     ),
     "stays": lambda k: (
         bcr.Multistate(released(2 * k, 8, states=AB), dwell={"A": "negative-binomial", "B": "poisson"}),

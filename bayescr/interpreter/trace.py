@@ -208,7 +208,7 @@ class _Tracer:
         if name == "Subtensor" and isinstance(first, repeats.Repeats) and not _varies(values[1:]):
             if len(node.op.idx_list) > first.which.ndim or node.outputs[0].type.ndim < 2:  # it cuts into the rows
                 return None
-            (which,) = perform(node, [first.which[..., None].astype(float), *values[1:]])
+            (which,) = perform(node, [first.which[..., None].astype(float), *values[1:]])  # type: ignore[list-item]
             return repeats.Repeats(first.rows, which[..., 0].astype(np.int64))
         if name in operations.REDUCTIONS and isinstance(first, repeats.Repeats) and node.op.axis == (first.which.ndim,):
             return Nodes(self.recorder.reduce(operations.REDUCTIONS[name], first.rows)[first.which])

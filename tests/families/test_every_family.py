@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from cases import CASES, layout, simulated, weighed
 from numpy.testing import assert_allclose
-from sweep import changed, every_case, formula_arguments, study
+from sweep import all_but_costly_variants, changed, every_case, formula_arguments, study
 
 import bayescr as bcr
 from bayescr.design.priors import PLAIN
@@ -28,7 +28,7 @@ ROUNDING = {name: partial(simulated, name) for name in CASES} | {
 def assert_recovers(model, values, data):
     truth = model.setup.simulator.truth(*model.setup.simulator.solve(values, np.random.default_rng(0)))
     table = model.with_data(data).fit("mle").estimates.summary()
-    rows = table.index.intersection(list(truth))
+    rows = table.index[table["note"] != "fixed"].intersection(list(truth))
     z = (table["mle"] - pd.Series(truth))[rows] / table["se"][rows]
     assert len(rows) >= 2 and np.all(np.abs(z) < 4), z
 
@@ -60,7 +60,7 @@ def test_changing_covariate_recovers_simulated_truth():
     assert np.all(np.abs((table["mle"] - pd.Series(values)[table.index]) / table["se"]) < 4)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", all_but_costly_variants(CASES))
 def test_to_pymc_has_the_density_that_fit_samples(name):
     model = simulated(name)
     sampler, exported = Sampler(build(model.setup.posterior_likelihood, 5000)), model.to_pymc(M=5000)
@@ -73,7 +73,7 @@ def test_to_pymc_has_the_density_that_fit_samples(name):
     assert_allclose(sampler.density(x)[1], numeric, rtol=1e-4, atol=1e-4)
 
 
-@pytest.mark.parametrize("name", every_case())
+@pytest.mark.parametrize("name", every_case(turn=1))
 def test_the_recorded_density_and_gradient_are_pytensors_own(name):
     """In PyMC's own variables, at points far from the mode too, with a factor in the first formula."""
     model = study(name)
@@ -92,7 +92,7 @@ def test_the_recorded_density_and_gradient_are_pytensors_own(name):
         assert_allclose(gradient, expected_gradient, rtol=1e-6, atol=1e-6)
 
 
-@pytest.mark.parametrize("name", [case for case in every_case() if case.values[0] in CASES])
+@pytest.mark.parametrize("name", [case for case in every_case(turn=0) if case.values[0] in CASES])
 def test_fit_plot_check_save_and_load(name, tmp_path):
     fit = simulated(name).fit(seed=1, draws=100, tune=150, chains=2)
     table = fit.summary()

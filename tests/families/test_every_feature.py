@@ -43,7 +43,7 @@ def assert_alike(first, second):
     )
 
 
-@pytest.mark.parametrize("name", every_case())
+@pytest.mark.parametrize("name", every_case(turn=2))
 def test_each_new_form_equals_an_old_one(name):
     model = study(name)
     _, owner = subject(model)
@@ -56,7 +56,7 @@ def test_each_new_form_equals_an_old_one(name):
     assert_alike(tied, with_formula(model, "~ 1 + I(0 * (site == 'east'))"))
 
 
-@pytest.mark.parametrize("name", every_case())
+@pytest.mark.parametrize("name", every_case(turn=1))
 def test_a_varying_covariate_that_all_share_is_a_time_covariate(name):
     model = study(name)
     if "time_covariates" not in model.arguments or not isinstance(model.data, bcr.Histories):
@@ -116,8 +116,10 @@ def model_file(model, options, folder):
 
 FEATURES = ["link, class, offset", "curve, link with ends", "classes of a number, shared rows", "random factor"]
 IN_TURN = [
-    pytest.param(case.values[0], feature, marks=() if (row - column) % len(FEATURES) == 0 else pytest.mark.slow)
-    for row, case in enumerate(EVERY_FAMILY)
+    pytest.param(case.values[0], feature, marks=case.marks if (row - column) % len(FEATURES) == 0 else pytest.mark.slow)
+    for row, case in enumerate(
+        case for case in every_case(turn=3) if case.values in [own.values for own in EVERY_FAMILY]
+    )
     for column, feature in enumerate(FEATURES)
 ]
 

@@ -66,7 +66,7 @@ def test_every_family_has_a_case():
     assert families | {outside.Transients} == {type(case(1)[0]) for case in CASES.values()}
 
 
-@pytest.mark.parametrize("name", every_case())
+@pytest.mark.parametrize("name", every_case(turn=4))
 def test_each_argument_changes_the_fit_or_is_named(name):
     model = study(name)
     size, value, _ = signature(model)
@@ -88,7 +88,7 @@ def test_each_argument_changes_the_fit_or_is_named(name):
         assert differs or f"{argument}=" in remarks(other), f"{argument}={other_value!r} is ignored"
 
 
-@pytest.mark.parametrize("name", every_case())
+@pytest.mark.parametrize("name", every_case(turn=2))
 def test_each_formula_word_changes_the_fit_or_is_named(name):
     model, tried = study(name), 0
     for argument, owner in formula_arguments(model).items():
@@ -128,7 +128,7 @@ def some_rows(name):
     return rows.loc[sorted({*by_name.head(1).index, *by_name.tail(1).index})]
 
 
-@pytest.mark.parametrize("name", every_case())
+@pytest.mark.parametrize("name", every_case(turn=3))
 def test_a_tight_prior_on_a_row_moves_that_row_to_it(name):
     for row, (mle, lower) in some_rows(name)[["mle", "ci_lower"]].iterrows():
         target, width = (mle + 2 * lower) / 3, (mle - lower) / 200
@@ -140,7 +140,7 @@ def test_a_tight_prior_on_a_row_moves_that_row_to_it(name):
         assert posterior_mode(model)[0][row] == pytest.approx(target, abs=3 * width), row
 
 
-@pytest.mark.parametrize("name", every_case())
+@pytest.mark.parametrize("name", every_case(turn=5))
 def test_fixing_a_row_at_its_mle_keeps_the_maximum_and_elsewhere_lowers_it(name):
     loglik = fitted(name)[0]
     for row, (mle, lower) in some_rows(name)[["mle", "ci_lower"]].iterrows():

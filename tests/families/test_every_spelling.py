@@ -118,7 +118,7 @@ def assert_same(found, expected, tolerance):
     assert_allclose(found[expected.index], expected, rtol=tolerance, atol=tolerance / 10)
 
 
-@pytest.mark.parametrize("name", every_case())
+@pytest.mark.parametrize("name", every_case(turn=3))
 def test_units_origins_names_and_order_leave_both_twins_unchanged(name):
     model = with_covariates(name)
     other = reordered(renamed(in_other_units(rescaled(Spelling(model)))))

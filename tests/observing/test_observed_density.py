@@ -9,7 +9,7 @@ from cases import CASES, simulated
 from numpy.testing import assert_allclose
 from saved.kinds import KINDS, birds, mice
 from scipy import special, stats
-from sweep import FURTHER, changed
+from sweep import COSTLY_VARIANTS, FURTHER, changed
 
 import bayescr as bcr
 from bayescr.design.priors import PLAIN
@@ -68,7 +68,8 @@ def at_the_mle(fit):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=pytest.mark.slow if name in KINDS else ()) for name in MODELS]
+    "name",
+    [pytest.param(name, marks=pytest.mark.slow if name in [*KINDS, *COSTLY_VARIANTS] else ()) for name in MODELS],
 )
 def test_at_the_mle_it_is_the_twins_log_likelihood(name):
     fit = MODELS[name]().fit("mle")

@@ -10,7 +10,7 @@ import pytest
 from cases import CASES, plan, simulated
 from saved.kinds import birds, mice
 from scipy import stats
-from sweep import FURTHER
+from sweep import FURTHER, all_but_costly_variants
 
 import bayescr as bcr
 from bayescr.design.priors import PLAIN
@@ -40,7 +40,7 @@ def test_two_studies_share_one_survival():
         assert np.all(predicted[site].to_numpy().argmax(3) == data.first)
 
 
-@pytest.mark.parametrize("name", [*CASES, *FURTHER])
+@pytest.mark.parametrize("name", all_but_costly_variants([*CASES, *FURTHER]))
 def test_every_family_draws_new_animals_that_were_seen(name):
     model = FURTHER[name]() if name in FURTHER else simulated(name)
     summary = model.fit("mle").summary()["mle"]

@@ -107,7 +107,7 @@ class Step:
         pattern = self.pattern
         if len(pattern.names) != pattern.names.shape[1]:
             return False
-        goes_on = pattern.is_named.any(1)
+        goes_on = pattern.is_named.sum(1) > 0
         for row, column in zip(*self.places[name]):
             rest = np.argmax(pattern.names[row] == REST)
             if rest == row or (column != row and goes_on[rest] and not goes_on[column]):
