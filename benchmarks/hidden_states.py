@@ -14,6 +14,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 import references  # noqa: E402
 
 # States: 1 non-breeder, 2 breeder, 3 dead. Events: 1 not seen, 2 and 3 seen in a state, 4 seen in an unknown one.
+# Rows are chosen with equals(), since JAGS 4.3.2 does not finish compiling move[z, ] for these birds in five minutes.
 UNCERTAIN = """
 share ~ dunif(0, 1)
 start[1] <- share; start[2] <- 1 - share; start[3] <- 0
@@ -29,10 +30,13 @@ for (s in 1:3) { move[3, s] <- equals(s, 3) }
 for (e in 1:4) { event[3, e] <- equals(e, 1); first_event[3, e] <- equals(e, 1) }
 for (i in 1:n) {
   z[i, first[i]] ~ dcat(start)
-  y[i, first[i]] ~ dcat(first_event[z[i, first[i]], ])
+  y[i, first[i]] ~ dcat(equals(z[i, first[i]], 1) * first_event[1, ] + equals(z[i, first[i]], 2) * first_event[2, ] +
+    equals(z[i, first[i]], 3) * first_event[3, ])
   for (t in (first[i] + 1):K) {
-    z[i, t] ~ dcat(move[z[i, t - 1], ])
-    y[i, t] ~ dcat(event[z[i, t], ])
+    z[i, t] ~ dcat(
+      equals(z[i, t - 1], 1) * move[1, ] + equals(z[i, t - 1], 2) * move[2, ] + equals(z[i, t - 1], 3) * move[3, ]
+    )
+    y[i, t] ~ dcat(equals(z[i, t], 1) * event[1, ] + equals(z[i, t], 2) * event[2, ] + equals(z[i, t], 3) * event[3, ])
   }
 }
 """
@@ -44,7 +48,7 @@ def posterior():
     marked = np.arange(birds.n_occasions) >= birds.first[:, None]
     data = {"y": y, "first": birds.first + 1, "n": len(y), "K": birds.n_occasions}
     starts = {"z": np.where(marked, np.where(y == 3, 2, 1), np.nan)}
-    seconds, draws = jags.sample(UNCERTAIN, data, starts, ["share", "phi", "p", "psi", "delta"], 2_000)
+    seconds, draws = jags.sample(UNCERTAIN, data, starts, ["share", "phi", "p", "psi", "delta"], 200)
     theirs = np.asarray(effective_draws_and_r_hat(np.array(list(draws.values()))))[:, 0].min()
 
     header("shearwaters", "seconds", "least effective draws", "per second", "ratio (target 100)", "mean of psi[2]")
