@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,21 +79,38 @@ class Atom:
             ) from None
 
 
+class RandomEffect(NamedTuple):
+    """A normal effect for each level of a word: in every cell, or only `where` a comparison holds."""
+
+    word: str
+    where: Atom | None = None
+
+    @property
+    def source(self) -> str:
+        """How it is written in a formula."""
+        return f"({f'0 + {self.where.text}' if self.where else 1} | {quote(self.word)})"
+
+
 @dataclass(frozen=True)
 class Formula:
-    """Terms (each a product of atoms), an intercept, the words that have random effects, and offsets."""
+    """Terms (each a product of atoms), an intercept, the words that have random effects, and offsets.
+
+    `effects` has each random effect, under its word; or, if it is only in some cells, under its word and a number.
+    """
 
     text: str
     terms: tuple[tuple[Atom, ...], ...]
     intercept: bool
     random: tuple[str, ...]
     offsets: tuple[Atom, ...] = ()
+    effects: Mapping[str, RandomEffect] = field(default_factory=dict, compare=False)
 
     @property
     def words(self) -> tuple[str, ...]:
         """The variables in its fixed and random terms."""
         fixed = [word for atom in self.atoms for word in atom.words]
-        return tuple(dict.fromkeys([*fixed, *self.random]))
+        chosen = [word for effect in self.effects.values() if effect.where for word in effect.where.words]
+        return tuple(dict.fromkeys([*fixed, *self.random, *chosen]))
 
     @property
     def atoms(self) -> list[Atom]:
@@ -137,7 +155,7 @@ def crossed(spec: FormulaOrNumber, word: str) -> FormulaOrNumber:
     formula = parse(spec)
     terms = [":".join(atom.source for atom in term) for term in formula.terms]
     products = [f"{word}:{term}" for term in terms]
-    random = [f"(1 | {quote(name)})" for name in formula.random]
+    random = [effect.source for effect in formula.effects.values()]
     offsets = [atom.source for atom in formula.offsets]
     intercepts = word if formula.intercept else "0"
     return "~ " + " + ".join([intercepts, *terms, *products, *offsets, *random])
@@ -175,6 +193,16 @@ def with_terms(spec: FormulaOrNumber, terms: list[str], parameter: str = "p") ->
     return "~ " + " + ".join(new if own == "1" else [own, *new])
 
 
+def _effects(written: list[tuple[str, str]], text: str) -> dict[str, RandomEffect]:
+    """The random effects by name, from each one's word and what stands before its bar."""
+    in_every_cell = {word: RandomEffect(word) for word, where in written if where == "1"}
+    in_some = [RandomEffect(word, _atom(where, False)) for word, where in written if where != "1"]
+    is_plain = all(effect.where and effect.where.compares and effect.word != "individual" for effect in in_some)
+    if not is_plain or len(re.findall(r"\(\s*0\s*\+\s*I\(", text)) < len(in_some):
+        raise SyntaxError("a random effect in some cells has 0 + and a comparison, as in (0 + I(true_age < 1) | time)")
+    return in_every_cell | {f"{effect.word}_{number}": effect for number, effect in enumerate(in_some, 1)}
+
+
 @lru_cache(maxsize=256)
 def parse(text: str) -> Formula:
     """Parse a one-sided formula such as "~ sex + time + (1 | individual)"."""
@@ -187,6 +215,7 @@ def parse(text: str) -> Formula:
         if _is_too_long(text):
             raise SyntaxError("it has too many terms")
         fixed, random = expand(right_side)
+        effects = _effects(random, right_side)
         terms = []
         offsets: list[Atom] = []
         for factors in fixed:
@@ -209,4 +238,5 @@ def parse(text: str) -> Formula:
     if not terms:
         fix = "A random effect needs an intercept to vary around" if random else "To fix a parameter, give a number"
         raise ModelError(f"The formula {text!r} has no fixed terms. {fix}.")
-    return Formula(text, tuple(term for term in terms if term), () in terms, tuple(random), tuple(offsets))
+    words = tuple(dict.fromkeys(effect.word for effect in effects.values()))
+    return Formula(text, tuple(term for term in terms if term), () in terms, words, tuple(offsets), effects)

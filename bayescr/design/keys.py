@@ -13,6 +13,11 @@ from bayescr.errors import ModelError, choose, listing
 Levels = frozenset[tuple[str, str]]  # pairs of a factor and its level
 
 
+def own_name(name: str) -> str:
+    """A quantity's name without that of its part of a joint model: N for east.N."""
+    return name.rpartition(".")[2]
+
+
 @dataclass(frozen=True, eq=False)
 class Key:
     """A quantity's name, and the levels that one of its rows is for; or the `term` of one of its coefficients.

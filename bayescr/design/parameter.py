@@ -13,7 +13,7 @@ from bayescr.design.ages import age_classes
 from bayescr.design.basis import Basis
 from bayescr.design.broadcasting import common_shape, gather, reduce_to
 from bayescr.design.chosen_link import ChosenLink
-from bayescr.design.columns import Cells
+from bayescr.design.columns import Cells, finite_values
 from bayescr.design.fixed import Pin, fixed_predictors, on_link
 from bayescr.design.formula import FormulaOrNumber, parse
 from bayescr.design.labels import Selection, select
@@ -355,11 +355,16 @@ class Parameter:
             eta = (self.to_cells(cells, size) * theta).sum(-1)
         if self.formula.offsets:
             eta = eta + self.at_zero(cells, size)
-        for word, effect in effects.items():
+        for name, effect in effects.items():
+            word, where = self.formula.effects[name]
             # For `individual` the effect is an sd, and the cells hold standard normal values.
             in_cells = effect * cells[word] if word == "individual" else pick(effect, cells[word].astype(int))
-            eta = eta + in_cells
+            eta = eta + (in_cells if where is None else in_cells * finite_values(where, self.words, cells))
         return eta
+
+    def random_levels(self, effect: str) -> tuple[str, ...]:
+        """The levels of one of its random effects. `individual` is summed out, and has none."""
+        return self.words[self.formula.effects[effect].word].levels or ()
 
     def predictor(self, theta: Tensor, effects: Effects) -> Predictor:
         """The parameter as a family receives it."""

@@ -8,6 +8,8 @@ import pytensor.tensor as pt
 from pytensor.graph import ancestors
 from pytensor.graph.utils import MissingInputError
 
+from bayescr.design.keys import own_name
+from bayescr.design.labels import owner
 from bayescr.design.priors import SCALE, Argument, Prior, between
 from bayescr.design.recognise import MADE_OF_OTHERS, distributions, is_random, parameters_of, recognise
 from bayescr.design.tensors import Tensor
@@ -96,7 +98,7 @@ def as_prior(value: object, name: str) -> Prior:
     if isinstance(value, Prior):
         return value
     if isinstance(value, str):
-        if value == SCALE.name and name.startswith("N"):
+        if value == SCALE.name and own_name(owner(name)).startswith("N"):
             return SCALE
         return _from_text(value)
     if hasattr(value, "to_pymc"):

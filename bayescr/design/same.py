@@ -4,6 +4,7 @@ Labels that leave a dimension out are matched along it: with a row for each sex 
 within each sex. A label that stands alone makes all of its own rows equal.
 """
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -85,7 +86,10 @@ def _differences(rows: Rows, tie: NDArray) -> NDArray:
     design = parameter.design
     cells = rows.cells_of(tie)
     names = listing(np.array(rows.names)[tie])
-    for word in parameter.formula.random:
+    in_random_effects = [
+        (effect.word, *(effect.where.words if effect.where else ())) for effect in parameter.formula.effects.values()
+    ]
+    for word in itertools.chain(*in_random_effects):
         if np.ptp(cells[word]):
             raise ModelError(f"{names} have different random effects of {word}, so same= cannot make them equal.")
     tried = np.linspace(0, parameter.n_cells - 1, TRIED_VALUES).astype(int) if rows.held_covariates else [0]

@@ -250,6 +250,8 @@ class Space:
         Why the family's `limits` hold it within less than its link's range, as words that follow "so that".
     per_animal
         For a density: the value that stands for one animal. Its default prior is then uniform up to M animals.
+    real
+        The cells that are of animals, and not of points of a grid. By default the engine finds them from the records.
     role
         "estimate" for rows of the summary, "extra" for values kept only in `idata`, or "none".
     """
@@ -272,6 +274,7 @@ class Space:
     per_animal: float | None = None
     role: str = "estimate"
     limit: str = ""
+    real: NDArray | bool | None = None
 
     @property
     def is_bent(self) -> bool:
