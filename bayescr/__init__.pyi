@@ -10,6 +10,8 @@ from .families.cjs.model import CJS as CJS
 from .families.closed.model import Closed as Closed
 from .families.counts.model import Counts as Counts
 from .families.hidden.model import HiddenStates as HiddenStates
+from .families.integrated.model import IPM as IPM
+from .families.joint.model import Joint as Joint
 from .families.known_fate.model import KnownFate as KnownFate
 from .families.live_dead.model import LiveDead as LiveDead
 from .families.loglinear.model import LogLinear as LogLinear

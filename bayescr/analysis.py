@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import pandas as pd
 
 from bayescr import datasets
-from bayescr.encounters.histories import Histories
-from bayescr.encounters.spatial import SpatialCaptures
+from bayescr.encounters.animals import Animals
+from bayescr.encounters.studies import Studies
 from bayescr.errors import DataError, ModelError, suggest
 from bayescr.io.audit import audit
 from bayescr.io.camtrap import is_package, read_camtrap
-from bayescr.io.read import read
+from bayescr.io.read import read, read_table
 from bayescr.io.spatial import read_spatial
 from bayescr.io.text import decode, read_bytes
 
@@ -70,8 +70,15 @@ def _located(value: object, folder: Path) -> object:
     return folder / Path(str(value)).expanduser()
 
 
-def load_data(section: Mapping[str, object], folder: Path, where: str) -> Histories | SpatialCaptures:
-    """The data that a [data] section names. Paths are relative to `folder`."""
+def load_data(section: Mapping[str, object], folder: Path, where: str) -> Animals:
+    """The data that a [data] section names, or several by name. Paths are relative to `folder`."""
+    has_parts = section and not {"file", "dataset", "table"} & set(section)
+    if has_parts and all(isinstance(part, Mapping) for part in section.values()):
+        parts = {name: _table(part, where) for name, part in section.items()}
+        return Studies.of({name: load_data(part, folder, f"{where}, {name}") for name, part in parts.items()})
+    if "table" in section:
+        options = dict(section)
+        return _call(read_table, [_located(options.pop("table"), folder)], options, where)
     if "dataset" in section:
         _refuse_unknown(section, ["dataset"], where)
         return datasets.load(str(section["dataset"]))

@@ -8,6 +8,8 @@ import bayescr.families.cjs.model
 import bayescr.families.closed.model
 import bayescr.families.counts.model
 import bayescr.families.hidden.model
+import bayescr.families.integrated.model
+import bayescr.families.joint.model
 import bayescr.families.known_fate.model
 import bayescr.families.live_dead.model
 import bayescr.families.loglinear.model

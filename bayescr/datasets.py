@@ -106,6 +106,9 @@ _SETS: dict[str, Callable[[], Histories | SpatialCaptures]] = {
     "simulated_stopover": lambda: read(path("simulated_stopover.csv")),
     "simulated_tags": lambda: read(path("simulated_tags.csv")),
     "simulated_mates": lambda: read(path("simulated_mates.csv")),
+    "simulated_shrikes": lambda: read(
+        path("simulated_shrikes.csv"), initial_age="ringed_at", occasions=list(range(2005, 2020))
+    ),
     "simulated_cameras": lambda: read_spatial(
         path("simulated_captures.txt"), path("simulated_cameras.txt"), detector="proximity"
     ),

@@ -5,7 +5,7 @@ docs/extending.md builds one, step by step.
 
 from bayescr import style
 from bayescr.design.formula import FormulaOrNumber as Formula
-from bayescr.design.formula import crossed, factors_in, terms_in, with_terms, words_in
+from bayescr.design.formula import crossed, factors_in, parse, terms_in, with_terms, words_in
 from bayescr.design.keys import Key
 from bayescr.design.labels import owner
 from bayescr.design.links import FISHER_Z, IDENTITY, LOG, LOGIT
@@ -34,14 +34,27 @@ from bayescr.encounters.animals import Animals, distinct_rows
 from bayescr.encounters.histories import MAY_BE_PAIRS, UNKNOWN, UNSAMPLED, Histories
 from bayescr.encounters.mask import HECTARE, Mask, inside, neighbour_spacing
 from bayescr.encounters.spatial import SpatialCaptures, Survey
+from bayescr.encounters.studies import BROODS, COUNTS, Studies, Table
 from bayescr.encounters.summaries import released
-from bayescr.errors import ModelError, NeverCaught, choose, listing, suggest
+from bayescr.errors import DataError, ModelError, NeverCaught, choose, listing, suggest
 from bayescr.fitting.estimates import Estimates
+from bayescr.fitting.future import (
+    Change,
+    Future,
+    Scenarios,
+    changed_rate,
+    plausible_states,
+    refuse_other_years,
+    scenarios_of,
+)
 from bayescr.fitting.states import REMOVED, animal_names
-from bayescr.fitting.summary import labelled
-from bayescr.interpreter import simd
+from bayescr.fitting.summary import check_level, labelled
+from bayescr.interpreter import record, simd
 from bayescr.interpreter.jit import jit
+from bayescr.interpreter.untraced import untraced
 from bayescr.io import gis
+from bayescr.io.read import read_table
+from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.breach import Breach
 from bayescr.likelihood.chain import Cells, Chain, Matrix, along_last
 from bayescr.likelihood.chains.family import ChainFamily
@@ -49,6 +62,8 @@ from bayescr.likelihood.chains.recursion import expected_in_states
 from bayescr.likelihood.contract import Arrays, Family, HistoryFamily, Limits, Predictors, Terms, TimeCovariates
 from bayescr.likelihood.drawn import Drawn, Kinds
 from bayescr.likelihood.graph import Graph
+from bayescr.likelihood.joined.cells import joined_space
+from bayescr.likelihood.joined.family import Joined, JoinedWithN
 from bayescr.likelihood.maths import (
     TINY,
     Survival,
@@ -77,9 +92,12 @@ from bayescr.likelihood.simulate import Seed
 from bayescr.likelihood.specification import Specification, check_classes
 from bayescr.limits import check_limit
 from bayescr.model.base import Model
+from bayescr.model.composite import Composite, Description, described
 from bayescr.model.registry import register
+from bayescr.posterior.prior_draws import prior_draws
 from bayescr.present.forest import TWINS
 from bayescr.progress import track
 from bayescr.results.checks import GoodnessOfFit
 from bayescr.results.fit import Fit
+from bayescr.results.forecast import Forecast
 from bayescr.twin.verdict import wald

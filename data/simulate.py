@@ -74,3 +74,24 @@ write_histories(tagged.simulate({"phi": 0.8, "p": 0.6, "tag_loss": 0.15}, seed=1
 
 mates = bcr.Pairs(plan(6, releases=50))
 write_histories(mates.simulate({"phi": 0.8, "p": 0.6, "phi_correlation": 0.3, "p_correlation": 0.5}, seed=11), "mates")
+
+# A population of shrikes, whose young survive better in some years than in others.
+rng = np.random.default_rng(12)
+years = np.arange(2005, 2020)
+young_phi, adult_phi = 1 / (1 + np.exp(0.85 - 0.35 * rng.normal(size=len(years)))), 0.52
+pairs = [120]
+for phi in young_phi[:-1]:
+    pairs.append(rng.poisson(pairs[-1] * 3 / 2 * phi) + rng.binomial(pairs[-1], adult_phi))
+counted = pd.Series(rng.poisson(pairs), pd.Index(years, name="time"), "Int64", "count").mask(years == 2011)
+counted.to_csv(HERE / "simulated_shrike_counts.csv")
+broods = pd.DataFrame({"time": years, "broods": 25, "young": rng.poisson(25 * 3, len(years))})
+broods.to_csv(HERE / "simulated_shrike_broods.csv", index=False)
+ringed_in = np.repeat(np.arange(len(years) - 1), 120)
+is_chick = np.arange(len(ringed_in)) % 4 > 0
+seen, alive = np.arange(len(years)) == ringed_in[:, None], np.zeros(len(ringed_in), bool)
+for t, phi in enumerate(young_phi[:-1]):
+    alive |= ringed_in == t
+    alive &= rng.random(len(alive)) < np.where(is_chick & (ringed_in == t), phi, adult_phi)
+    seen[:, t + 1] |= alive & (rng.random(len(alive)) < 0.6)
+rings = pd.DataFrame({"ch": ["".join(map(str, row)) for row in seen * 1], "ringed_at": 1 - is_chick})
+rings.value_counts(sort=False).rename("freq").to_csv(HERE / "simulated_shrikes.csv")

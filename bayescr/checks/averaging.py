@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bayescr.design.keys import Key
+from bayescr.design.keys import Key, own_name
 from bayescr.design.links import LINKS
 from bayescr.errors import ModelError, listing
 from bayescr.fitting.estimates import Estimates
@@ -38,7 +38,7 @@ def _totals(models: Iterable[Estimates]) -> set[str]:
 def _answer(wanted: Key, keys: Sequence[Key], totals: Collection[str]) -> Key | None:
     """The row of a model that speaks for this key: phi does for phi[male], but a total N does for no group."""
     rows = [key for key in keys if key == wanted]
-    if not rows and wanted.name not in totals:
+    if not rows and wanted.name not in totals and own_name(wanted.name) not in totals:
         rows = [key for key in keys if key.includes(wanted)]
     return rows[0] if len(rows) == 1 else None
 
@@ -46,7 +46,9 @@ def _answer(wanted: Key, keys: Sequence[Key], totals: Collection[str]) -> Key | 
 def _shared_rows(keys: Mapping[str, Sequence[Key]], totals: Collection[str]) -> dict[Key, dict[str, Key]]:
     """Each row that every model can speak for, and the row of each model that does so."""
     candidates = dict.fromkeys(key for own_keys in keys.values() for key in own_keys)
-    if any(key.name == "N" for key in candidates):  # then psi depends on M; otherwise it is a name of the user's
+    if any(
+        own_name(key.name) == "N" for key in candidates
+    ):  # then psi depends on M; otherwise it is a name of the user's
         candidates = {key: None for key in candidates if key.name != "psi"}
     shared = {}
     for wanted in candidates:

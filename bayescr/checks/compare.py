@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from bayescr.design.keys import own_name
 from bayescr.design.labels import owner
 from bayescr.errors import ModelError
 from bayescr.fitting.estimates import Estimates
@@ -78,7 +79,7 @@ def _assumptions(setup: Setup) -> Assumptions:
     fixed = {label: str(value) for label, value in likelihood.spec.fixed.items()}
     for argument, texts in (("priors", priors), ("fixed", fixed)):
         for label, text in texts.items():
-            if owner(label) in unjudged:
+            if own_name(owner(label)) in unjudged or owner(label) in unjudged:
                 blind[f"{argument}[{label!r}]"] = text
             else:
                 judged[f"{argument}[{label!r}]"] = text

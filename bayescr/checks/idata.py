@@ -15,7 +15,7 @@ from bayescr.encounters.animals import Animals
 from bayescr.errors import ModelError
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.readout import Readout
-from bayescr.likelihood.simulate import Simulator
+from bayescr.likelihood.simulate import Simulator, sizes_by_key
 from bayescr.posterior.compat import ArviZData, as_idata
 from bayescr.posterior.draws import Posterior
 from bayescr.posterior.groups import Labelled, core_groups, dataset
@@ -37,8 +37,7 @@ def _prior_rows(posterior: Posterior, readout: Readout, rng: np.random.Generator
     values = readout.values(quantities, np.hstack([theta, np.zeros_like(N)]))
     by_row = dict(zip(keys_of(quantities), values.T))
     if likelihood.family.abundance:
-        by_row.update(zip(likelihood.abundance_keys, N.T))
-        by_row[Key("N")] = N.sum(1)
+        by_row.update(sizes_by_key(likelihood, N.T))
     for entry in posterior.layout.entries:
         if entry.name == "psi" and psi.shape[1] == len(entry.keys):
             by_row.update(zip(entry.keys, psi.T))

@@ -12,6 +12,7 @@ from scipy.special import logsumexp, softmax
 from bayescr.encounters.animals import Animals, distinct_rows
 from bayescr.encounters.histories import Histories
 from bayescr.encounters.spatial import SpatialCaptures
+from bayescr.encounters.studies import Studies, Table
 from bayescr.fitting.estimates import Estimates
 
 CONSTANT = 1e-10  # a log-likelihood that varies by less than this needs no importance weights
@@ -43,7 +44,12 @@ def leave_one_out(estimates: Estimates) -> LeftOut:
 
 def _order(data: Animals, shared: Sequence[str], with_all_columns: bool) -> NDArray:
     """The records in an order that does not depend on that of the file."""
-    if isinstance(data, SpatialCaptures):
+    if isinstance(data, Studies):
+        in_turn = sorted(data.parts, key=lambda name: data.parts[name].fingerprint())
+        return np.concatenate([data.records_of[name].start + _order(data.parts[name], [], False) for name in in_turn])
+    if isinstance(data, Table):
+        columns = [column for _, column in data.covariates.filter(["time", "count", "broods", "young"]).items()]
+    elif isinstance(data, SpatialCaptures):
         columns = [data.session, pd.Series([detections.tobytes() for detections in data.by_record])]
     else:
         assert isinstance(data, Histories)

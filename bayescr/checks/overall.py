@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayescr.checks.predictive import Tally, TrueValues, predictive_checks, truths_of
 from bayescr.checks.sensitivity import OVERLAP, SENSITIVE, sensitivity
-from bayescr.design.keys import Key
+from bayescr.design.keys import Key, own_name
 from bayescr.errors import listing
 from bayescr.fitting.estimates import Estimates
 from bayescr.fitting.summary import labelled
@@ -83,7 +83,7 @@ def _is_too_large(estimates: Estimates, n_seen: float, truths: list[TrueValues])
         return False
     table = estimates.mle.table
     infinite = table.index[table["status"] == "highest"]
-    return any(key.name in ("N", "D") for key in infinite)
+    return any(own_name(key.name) in ("N", "D") for key in infinite)
 
 
 def _simulated_tallies(estimates: Estimates, draws: int, rng: np.random.Generator) -> dict[str, Tally] | None:

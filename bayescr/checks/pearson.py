@@ -43,7 +43,8 @@ def expected_counts(twin: Twin, x: NDArray) -> NDArray:
     data = twin.likelihood.data
     if not isinstance(data, Histories) or data.measurements or np.any(data.y == UNKNOWN):
         raise ModelError(
-            "Histories with locations, measurements or unknown states have no table to compare. Use fit.check()."
+            "Histories with locations, measurements or unknown states have no table to compare, and nor have several "
+            "data sets. Use fit.check()."
         )
     if data.kind == "schnabel":
         raise ModelError(f"{data.source} holds counts, so it has no table of histories to compare. Use fit.check().")

@@ -8,6 +8,7 @@ import pandas as pd
 from bayescr.encounters.animals import Animals
 from bayescr.encounters.histories import Histories
 from bayescr.encounters.spatial import SpatialCaptures
+from bayescr.encounters.studies import Studies
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.simulate import Simulator
 from bayescr.posterior.prior_draws import prior_draws
@@ -23,14 +24,20 @@ class Implied(NamedTuple):
     draws: pd.DataFrame
 
 
-def _catch(data: Animals) -> dict[str, float]:
+def _seen_and_captures(data: Animals) -> tuple[float, float]:
+    if isinstance(data, Studies):
+        seen, captures = np.sum([_seen_and_captures(part) for part in data.parts.values()], axis=0)
+        return seen, captures
     if isinstance(data, SpatialCaptures):
         _, _, _, count = data.detections.T
-        captures = count.sum()
-    else:
-        assert isinstance(data, Histories)
-        captures = data.counts @ data.caught.sum(1)
-    seen = data.counts.sum()
+        return data.counts.sum(), count.sum()
+    if isinstance(data, Histories):
+        return data.counts.sum(), data.counts @ data.caught.sum(1)
+    return 0, 0
+
+
+def _catch(data: Animals) -> dict[str, float]:
+    seen, captures = _seen_and_captures(data)
     return {ANIMALS_SEEN: seen, CAPTURES_EACH: captures / seen if seen else np.nan}
 
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from bayescr.design.keys import Key
 from bayescr.design.quantity import keys_of
 from bayescr.likelihood.readout import Readout
+from bayescr.likelihood.simulate import sizes_by_key
 from bayescr.posterior.draws import Posterior
 from bayescr.posterior.prior_draws import prior_draws
 
@@ -49,8 +50,7 @@ def _prior_rows(readout: Readout, M: int | None, rng: np.random.Generator) -> di
     theta, N = prior_draws(readout.likelihood, PRIOR_DRAWS, rng, M)
     values = readout.values(parameters, np.hstack([theta, N]))
     by_row = dict(zip(keys_of(parameters), values.T))
-    by_row.update(zip(readout.likelihood.abundance_keys, N.T))
-    by_row[Key("N")] = N.sum(1)
+    by_row.update(sizes_by_key(readout.likelihood, N.T))
     return by_row
 
 

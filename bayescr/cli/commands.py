@@ -156,7 +156,7 @@ def describe(
     if as_json:
         facts = {
             "n_animals": data.n_animals,
-            "n_occasions": data.n_occasions,
+            "n_occasions": getattr(data, "n_occasions", None),
             "groups": data.groups,
             "covariates": list(data.covariates),
             "summary": json_table(table),

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, TypedDict
+from typing import NamedTuple, Self, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -48,6 +48,15 @@ class Description(TypedDict, total=False):
     notes: tuple[str, ...]
 
 
+class Population(NamedTuple):
+    """What the number of some animals is called; and the factors, labels and positions of the groups that it has."""
+
+    name: str
+    factors: tuple[str, ...]
+    labels: list[tuple[str, ...]]
+    groups: NDArray
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Animals(ABC):
     """Records of animals. Text covariates and groups are categorical; the rest are floats."""
@@ -72,6 +81,17 @@ class Animals(ABC):
         rows, inverse = distinct_rows(columns, len(self.counts))
         labels = [tuple(str(column.iloc[row]) for column in columns) for row in rows]
         return inverse, labels
+
+    @property
+    def populations(self) -> list[Population]:
+        """The populations whose size a model with N estimates. One data set has one."""
+        _, labels = self.grouping
+        return [Population("N", self.groups, labels, np.arange(len(labels)))]
+
+    @property
+    def strata(self) -> NDArray:
+        """A number for each record, shared by those that a bootstrap resamples together."""
+        return self.grouping[0]
 
     def pooled(self) -> Self:
         """The same data as one population. The groups remain as covariates."""

@@ -218,6 +218,13 @@ class Histories(Animals):
         return self.y.shape[1] - 1 - self.caught[:, ::-1].argmax(1)
 
     @property
+    def strata(self) -> NDArray:
+        """In a table of releases, each cohort of each group is resampled apart."""
+        if self.kind not in ("m-array", "recoveries"):
+            return super().strata
+        return distinct_rows([super().strata, self.first], len(self.y))[1]
+
+    @property
     def n(self) -> pd.Series:
         """The animals caught on each occasion."""
         return summaries.captures(self)

@@ -95,7 +95,7 @@ class Setup:
         self._animals_differ = bool(self.likelihood.covariates or self.likelihood.varying)
         usual_kind = "full" if self.estimates_n and not self._animals_differ else "conditional"
         self.kind = spec.likelihood or usual_kind
-        self._model_notes = notes
+        self.model_notes = notes
 
         if self._twin_has_all_parameters:
             refuse_impossible(self.likelihood)
@@ -131,7 +131,7 @@ class Setup:
     @property
     def notes(self) -> list[str]:
         """What the model and its design changed, assumed or did not use."""
-        return [*self._model_notes, *self.likelihood.notes]
+        return [*self.model_notes, *self.likelihood.notes]
 
     @cached_property
     def posterior_likelihood(self) -> Likelihood:

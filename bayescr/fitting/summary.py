@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from bayescr.design.keys import Key
+from bayescr.design.keys import Key, own_name
 from bayescr.errors import ModelError
 from bayescr.posterior.draws import FEWEST_EFFECTIVE, HIGHEST_R_HAT, Posterior, describe, diagnose
 from bayescr.twin.maximum import Maximum
@@ -44,7 +44,7 @@ def labelled(table: pd.DataFrame) -> pd.DataFrame:
 def doubts(posterior: Posterior, key: Key, ess: float, r_hat: float) -> list[str]:
     """Why one row of the posterior should not be trusted."""
     found = []
-    if posterior.unbounded and key.name in ("N", "D") and key.term is None:
+    if posterior.unbounded and own_name(key.name) in ("N", "D") and key.term is None:
         found.append("posterior follows M")
     if r_hat > HIGHEST_R_HAT:
         found.append("posterior not converged")

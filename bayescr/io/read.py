@@ -6,8 +6,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from bayescr.encounters import studies
 from bayescr.encounters.histories import Histories
 from bayescr.errors import DataError, listing
 from bayescr.io.cells.delimited import delimited_cells
@@ -84,6 +86,22 @@ def _table_or_text(path: FilePath, options: ReadOptions, notes: list[str]) -> Ta
 def read_options(problems: Problems | None = None, **arguments: object) -> ReadOptions:
     """The options that these arguments of `read` give."""
     return with_defaults(ReadOptions, read, arguments, problems)
+
+
+def read_table(
+    source: Source, *, decimal: str | None = None, encoding: str | None = None, sheet: Sheet = None
+) -> studies.Table:
+    """A plain table, such as yearly counts, from a file or from memory. Each column is numbers or labels."""
+    options = read_options(decimal=decimal, encoding=encoding, sheet=sheet, header=True)
+    notes: list[str] = []
+    is_file = isinstance(source, str | os.PathLike)
+    table = _table_or_text(str(source), options, notes) if is_file else _table_in_memory(source, options, notes)
+    if isinstance(table, str):
+        raise DataError(f"{source!s} holds capture histories, and not a table with headings.")
+    table.decimal = decimal
+    columns = pd.DataFrame({name: table.covariate(name) for name in table.columns})
+    ids = np.char.add(f"{table.unit} ", table.lines.astype(str))
+    return replace(studies.Table.of(columns, table.source, ids), notes=tuple(notes))
 
 
 def read_histories(source: Source, options: ReadOptions) -> Histories:

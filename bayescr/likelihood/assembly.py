@@ -67,7 +67,8 @@ class Likelihood:
         self.modelled = bool(self.missing or ((self.covariates or self.varying) and spec.model_covariates))
         self.mixing = Mixing(self.data, spec.fineness)
         self.grids = self._model_covariates() if self.modelled else {}
-        self._add_heterogeneity()
+        if not spec.summed_out:
+            self._add_heterogeneity()
         self.family = self._build_family()
 
         table = ParameterTable(spec, self.family, self.mixing, data)
@@ -83,8 +84,7 @@ class Likelihood:
             self._reserve(name, parameter.size)
         self.n_fixed = self.size
         for name, word in self.random:
-            levels = self.parameters[name].words[word].levels or ()  # `individual` is summed out, and has none
-            self._reserve((name, word), len(levels))
+            self._reserve((name, word), len(self.parameters[name].random_levels(word)))
 
     def _reserve(self, part: Part, length: int) -> None:
         """Give a part the next elements of θ."""
@@ -217,7 +217,7 @@ class Likelihood:
     @property
     def abundance_keys(self) -> list[Key]:
         """The row of each group's N."""
-        return row_keys("N", self.data.groups, self.group_labels)
+        return [key for own in self.data.populations for key in row_keys(own.name, own.factors, own.labels)]
 
     @property
     def sample_size(self) -> float:

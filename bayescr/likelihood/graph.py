@@ -277,30 +277,31 @@ class Graph:
         """N in each group and in all, given the unseen animals like each history."""
         if not self.family.abundance:
             return []
-        likelihood = self.likelihood
         f0 = self.group_sums(unseen)
-        centre = np.log(likelihood.n.sum() + 1)
-        by_group = Quantity(
-            "N",
-            pt.log(f0),
-            dims=likelihood.data.groups,
-            labels=likelihood.group_labels,
-            floor=self.n,
-            centre=centre,
-            variance=variance,
-            lognormal=True,
-        )
-        if not likelihood.data.groups:
-            return [by_group]
-        in_all = Quantity(
-            "N",
-            pt.log(f0.sum(keepdims=True)),
-            floor=self.n.sum(),
-            centre=centre,
-            variance=None if variance is None else variance.sum(keepdims=True),
-            lognormal=True,
-        )
-        return [by_group, in_all]
+        found = []
+        for name, factors, labels, groups in self.likelihood.data.populations:
+            by_group = Quantity(
+                name,
+                pt.log(f0[groups]),
+                dims=factors,
+                labels=labels,
+                floor=self.n[groups],
+                centre=np.log(self.likelihood.n[groups].sum() + 1),
+                variance=None if variance is None else variance[groups],
+                lognormal=True,
+            )
+            found.append(by_group)
+            if factors:
+                in_all = Quantity(
+                    name,
+                    pt.log(f0[groups].sum(keepdims=True)),
+                    floor=self.n[groups].sum(),
+                    centre=by_group.centre,
+                    variance=None if variance is None else variance[groups].sum(keepdims=True),
+                    lognormal=True,
+                )
+                found.append(in_all)
+        return found
 
     def derived(self, unseen: Tensor) -> list[Quantity]:
         """The family's derived quantities."""

@@ -82,8 +82,8 @@ class ParameterTable:
         for name, space in spaces.items():
             formula = formulas.get(name, "~ 1")
             self._add(name, self._completed(name, space, formula), formula, self._real_records(space))
-            for word in self.parameters[name].formula.random:
-                self._add_sd(name, word)
+            for effect in self.parameters[name].formula.effects:
+                self._add_sd(name, effect)
         self._refuse_unknown_names()
 
     def _spaces(self) -> dict[str, Space]:
@@ -118,6 +118,8 @@ class ParameterTable:
 
     def _real_records(self, space: Space) -> NDArray | bool:
         """The cells of records that are animals, and not points of a grid. In a plan, all of them count."""
+        if space.real is not None:
+            return space.real
         has_animals = self._mixing.data.counts > 0
         if space.shape[0] != len(has_animals) or has_animals.all() or not has_animals.any():
             return True
@@ -166,17 +168,18 @@ class ParameterTable:
                     "value. To tie different parameters, give them one variable of your own with model.observe."
                 )
 
-    def _add_sd(self, name: str, word: str) -> None:
+    def _add_sd(self, name: str, effect: str) -> None:
         """The standard deviation of a parameter's random effect."""
         parameter = self.parameters[name]
+        word = parameter.formula.effects[effect].word
         if word != "individual" and parameter.words[word].levels is None:
             raise ModelError(
                 f"(1 | {word}) needs a factor such as time or cohort, `individual`, or whole numbers that are in no "
                 "other term. For a trend with random years, write trend + (1 | time)."
             )
-        sd_name = f"{name}_sd" if word == "individual" else f"{name}_sd_{word}"
+        sd_name = f"{name}_sd" if word == "individual" else f"{name}_sd_{effect}"
         self._refuse_taken(sd_name, self.owners)
-        self.random[name, word] = sd_name
+        self.random[name, effect] = sd_name
         self.owners[sd_name] = sd_name
         scale = 1.0 if self._spec.legacy else parameter.scale
         prior = Prior("HalfNormal", kwargs={"sigma": SD_PRIOR * scale})
@@ -193,7 +196,8 @@ class ParameterTable:
             if owner(key) not in names or is_coefficient(key):
                 raise ModelError(f"fixed[{key!r}] names no parameter of this model. {suggest(key, names)}")
         if self._family.abundance:
-            names += ["N", "psi"]
+            sizes = [population.name for population in self._family.data.populations]
+            names += [*sizes, *(size.removesuffix("N") + "psi" for size in sizes)]
         for key in self._spec.priors:
             if owner(key) not in names:
                 raise ModelError(f"priors[{key!r}] names no parameter of this model. {suggest(key, names)}")

@@ -20,6 +20,28 @@ from bayescr.likelihood.maths import multinomial
 CHUNK = 4_000_000  # numbers worked out at once, when latent counts are drawn
 
 
+def share_seen(likelihood: Likelihood, shares: NDArray, rng: np.random.Generator) -> NDArray:
+    """Share out the animals with each history among its records, by these weights (states by records)."""
+    if not likelihood.mixing.weights:
+        return np.tile(np.rint(likelihood.data.counts).astype(np.int64), (len(shares), 1))
+    members = likelihood.mixing.history_members
+    is_member = members >= 0
+    by_history = multinomial(rng, likelihood.data.counts, shares[:, members] * is_member)
+    seen = np.zeros((len(shares), likelihood.family.n_records), np.int64)
+    seen[:, members[is_member]] = by_history[:, is_member]
+    return seen
+
+
+def share_unseen(likelihood: Likelihood, f0: NDArray, shares: NDArray, rng: np.random.Generator) -> NDArray:
+    """Share out each group's unseen animals among its records likewise."""
+    family = likelihood.family
+    unseen = np.zeros((len(f0), family.n_records), np.int64)
+    if family.abundance:
+        for group, inside in enumerate(family.membership > 0):
+            unseen[:, inside] = multinomial(rng, f0[:, group], shares[:, inside])
+    return unseen
+
+
 class Readout:
     """The graph as a function of a state: θ, and then N - n in each group."""
 
@@ -62,29 +84,10 @@ class Readout:
         while done < len(states):
             chunk = states[done : done + max(1, CHUNK // per_draw)]
             (values,) = tape.evaluate(chunk)
-            seen = self._draw_seen(members, values[:, seen_places], rng)
-            unseen = self._draw_unseen(chunk[:, self.likelihood.size :], values[:, unseen_places], rng)
+            seen = share_seen(self.likelihood, values[:, seen_places], rng)
+            unseen = share_unseen(self.likelihood, chunk[:, self.likelihood.size :], values[:, unseen_places], rng)
             drawn = Drawn(values, dict(zip(arrays, of_arrays)))
             parts.append(family.realise(drawn, seen, unseen, rng))
             done += len(chunk)
             per_draw = len(distinct) + members.size + 2 * drawn.handed_out
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-    def _draw_seen(self, members: NDArray, shares: NDArray, rng: np.random.Generator) -> NDArray:
-        """Share out the animals with each history among its records, `members` (states by records)."""
-        if not self.likelihood.mixing.weights:
-            return np.tile(np.rint(self.likelihood.data.counts).astype(np.int64), (len(shares), 1))
-        is_member = members >= 0
-        by_history = multinomial(rng, self.likelihood.data.counts, shares[:, members] * is_member)
-        seen = np.zeros((len(shares), self.likelihood.family.n_records), np.int64)
-        seen[:, members[is_member]] = by_history[:, is_member]
-        return seen
-
-    def _draw_unseen(self, f0: NDArray, shares: NDArray, rng: np.random.Generator) -> NDArray:
-        """Share out each group's unseen animals among its records (states by records)."""
-        family = self.likelihood.family
-        unseen = np.zeros((len(f0), family.n_records), np.int64)
-        if family.abundance:
-            for group, inside in enumerate(family.membership > 0):
-                unseen[:, inside] = multinomial(rng, f0[:, group], shares[:, inside])
-        return unseen

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from bayescr.design.keys import own_name
 from bayescr.design.labels import coefficient_term, is_coefficient
 from bayescr.design.parameter import Parameter
 from bayescr.likelihood.assembly import Likelihood
@@ -14,7 +15,7 @@ def _prior_tells_apart(parameter: Parameter, key: str) -> bool:
         return "mixture" in parameter.select(key).words
     term = coefficient_term(key)
     involves_classes = any("mixture" in column and term in column for column in parameter.design.names)
-    return term == "Intercept" or involves_classes or parameter.name == "pi"
+    return term == "Intercept" or involves_classes or own_name(parameter.name) == "pi"
 
 
 def _told_apart(likelihood: Likelihood, parameter: Parameter, posterior: bool) -> bool:
@@ -22,7 +23,7 @@ def _told_apart(likelihood: Likelihood, parameter: Parameter, posterior: bool) -
     if "mixture" in (*parameter.pinned_words, *parameter.tied_words):
         return True
     is_lopsided = parameter.formula.offsets or (parameter.link and parameter.link.name in ("log", "cloglog", "loglog"))
-    if parameter.name == "pi" and is_lopsided and not parameter.saturated:  # 1 - pi is then another model
+    if own_name(parameter.name) == "pi" and is_lopsided and not parameter.saturated:  # 1 - pi is then another model
         return True
     if parameter.anchored and "mixture" in parameter.words:  # the anchors were chosen with the classes in order
         return True
@@ -42,7 +43,7 @@ def _mixed(likelihood: Likelihood, posterior: bool) -> list[Parameter]:
     if any(_told_apart(likelihood, parameter, posterior) for parameter in parameters):
         return []
     mixed = [parameter for parameter in parameters if "mixture" in parameter.words and parameter.size]
-    shares_are_estimated = any(parameter.name == "pi" for parameter in mixed)
+    shares_are_estimated = any(own_name(parameter.name) == "pi" for parameter in mixed)
     if likelihood.spec.sticks or not shares_are_estimated or any(map(_computes_with_classes, mixed)):
         return []
     return mixed
@@ -65,12 +66,12 @@ def named_by_priors(likelihood: Likelihood) -> str:
     mixed = _mixed(likelihood, posterior=False)
     if len(mixed) < 2 or _mixed(likelihood, posterior=True) or likelihood.spec.legacy:
         return ""
-    return next(parameter.name for parameter in mixed if parameter.name != "pi")
+    return next(parameter.name for parameter in mixed if own_name(parameter.name) != "pi")
 
 
 def class_means(likelihood: Likelihood) -> NDArray:
     """The matrix that turns θ into each class's mean of the first parameter that differs by class."""
-    first = next(parameter for parameter in _mixed(likelihood, posterior=False) if parameter.name != "pi")
+    first = next(parameter for parameter in _mixed(likelihood, posterior=False) if own_name(parameter.name) != "pi")
     n_classes = first.cells["mixture"].max() + 1
     means = np.zeros((n_classes, likelihood.size))
     for k in range(n_classes):
@@ -100,7 +101,7 @@ def in_order(likelihood: Likelihood, vectors: NDArray, posterior: bool = False) 
         inverse = np.linalg.pinv(_matrix(parameter, classes))
         for number, order in enumerate(orders):
             target = _matrix(parameter, order[classes])
-            if parameter.name == "pi":  # shares are measured against the class that is now last
+            if own_name(parameter.name) == "pi":  # shares are measured against the class that is now last
                 target = target - _matrix(parameter, np.full(len(classes), order[-1]))
             rows = order_of_row == number
             vectors[rows, at] = vectors[rows, at] @ (inverse @ target).T

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from bayescr.encounters.animals import Animals
 from bayescr.encounters.histories import UNKNOWN, UNSAMPLED, Histories
+from bayescr.encounters.studies import Studies, Table
 from bayescr.encounters.summaries import loss_rates
 from bayescr.errors import ModelError
 from bayescr.likelihood.maths import TINY
@@ -91,6 +92,10 @@ def hide_states(simulated: Histories, real: Histories, rng: np.random.Generator)
 
 def with_gaps(simulated: Animals, real: Animals, rng: np.random.Generator) -> Animals:
     """Leave covariates and measurements missing at random, as often as in the real data."""
+    if isinstance(real, Studies) and isinstance(simulated, Studies):
+        return Studies.of({name: with_gaps(part, real.parts[name], rng) for name, part in simulated.parts.items()})
+    if isinstance(real, Table):
+        return simulated
     missing = real.covariates.isna()
     if missing.to_numpy().any():
         like = rng.choice(len(missing), len(simulated.counts), p=real.counts / real.counts.sum())

@@ -17,7 +17,7 @@ from bayescr.errors import ModelError
 from bayescr.interpreter import Tape
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.contract import Arrays
-from bayescr.likelihood.graph import TRACE
+from bayescr.likelihood.graph import TRACE, Graph
 from bayescr.likelihood.maths import multinomial
 from bayescr.likelihood.readout import Readout
 from bayescr.likelihood.schedule import with_gaps
@@ -47,7 +47,32 @@ class _Inputs(NamedTuple):
 
 def sizes_by_key(likelihood: Likelihood, N: NDArray) -> Truth:
     """The rows of N, given the number in each group."""
-    return dict(zip(likelihood.abundance_keys, N)) | {Key("N"): N.sum()}
+    totals = {Key(population.name): N[population.groups].sum(0) for population in likelihood.data.populations}
+    return dict(zip(likelihood.abundance_keys, N)) | totals
+
+
+def record_weights(graph: Graph) -> Tensor:
+    """The relative chance that a simulated animal is like each record."""
+    likelihood = graph.likelihood
+    mixing = likelihood.mixing
+    if likelihood.family.abundance:  # an animal that was hard to catch stands for more of the population
+        seen = np.bincount(mixing.stratum, likelihood.data.counts + TRACE)[mixing.support]
+        in_population = mixing.support >= 0
+        return pt.exp(graph.log_weight - graph.of_strata(graph.log_seen)) * seen * in_population
+    log_seen = graph.records.log_seen
+    if likelihood.family.conditional and log_seen is not None:
+        return pt.exp(graph.log_weight + log_seen)
+    return pt.exp(graph.log_weight)
+
+
+def share_marked(likelihood: Likelihood, counts: NDArray, weight: NDArray, rng: np.random.Generator) -> NDArray:
+    """The animals like each record, given the number marked with each history."""
+    members = likelihood.mixing.history_members
+    is_member = members >= 0
+    by_history = multinomial(rng, counts, weight[members] * is_member)
+    numbers = np.zeros(len(weight), np.int64)
+    numbers[members[is_member]] = by_history[is_member]
+    return numbers
 
 
 class Simulator:
@@ -60,21 +85,7 @@ class Simulator:
         arrays = likelihood.family.arrays(graph.predictors)
         expected = pt.exp(graph.log_expected) if likelihood.sets_size else np.zeros(len(likelihood.n))
         self.names = list(arrays)
-        self.tape = self.readout.record([self._record_weights(), expected, *arrays.values()])
-
-    def _record_weights(self) -> Tensor:
-        """The relative chance that a simulated animal is like each record."""
-        likelihood = self.likelihood
-        graph = self.readout.graph
-        mixing = likelihood.mixing
-        if likelihood.family.abundance:  # an animal that was hard to catch stands for more of the population
-            seen = np.bincount(mixing.stratum, likelihood.data.counts + TRACE)[mixing.support]
-            in_population = mixing.support >= 0
-            return pt.exp(graph.log_weight - graph.of_strata(graph.log_seen)) * seen * in_population
-        log_seen = graph.records.log_seen
-        if likelihood.family.conditional and log_seen is not None:
-            return pt.exp(graph.log_weight + log_seen)
-        return pt.exp(graph.log_weight)
+        self.tape = self.readout.record([record_weights(graph), expected, *arrays.values()])
 
     def _state(self, theta: NDArray) -> NDArray:
         """The readout's state with no animal unseen. Nothing that is simulated depends on their number."""
@@ -92,12 +103,7 @@ class Simulator:
             raise ModelError(
                 "This model starts from marked animals. Say how many: Histories.planned(..., releases=50)."
             )
-        members = self.likelihood.mixing.history_members
-        is_member = members >= 0
-        by_history = multinomial(rng, counts, weight[members] * is_member)
-        numbers = np.zeros(len(weight), np.int64)
-        numbers[members[is_member]] = by_history[is_member]
-        return numbers
+        return share_marked(self.likelihood, counts, weight, rng)
 
     def _alive(self, inputs: _Inputs, N: NDArray | None, scale: float, rng: np.random.Generator) -> NDArray:
         """The animals like each record, in the whole population."""
@@ -106,7 +112,8 @@ class Simulator:
         check_limit("simulated animals", sizes.sum(), "Simulate a smaller population.", ModelError)
         if N is None:
             sizes = rng.poisson(sizes)
-        numbers = np.zeros(family.n_records, np.int64)
+        in_no_group = family.group < 0  # as in a part of a joint model that has no N
+        numbers = np.rint(scale * family.data.counts * in_no_group).astype(np.int64)
         for size, inside in zip(sizes, family.membership > 0):
             numbers[inside] = multinomial(rng, size, inputs.weight[inside])
         return numbers

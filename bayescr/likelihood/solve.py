@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import optimize
 
-from bayescr.design.keys import Key, named_rows
+from bayescr.design.keys import Key, named_rows, own_name
 from bayescr.design.links import IDENTITY, Link
 from bayescr.design.quantity import Quantity, keys_of
 from bayescr.errors import ModelError, listing, suggest
@@ -23,7 +23,7 @@ def _on_link(text: str, given: ArrayLike, rows: list[Key], link: Link) -> NDArra
     value = np.ravel(given).astype(float)
     if len(value) not in (1, len(rows)):
         raise ModelError(f"{text} needs one value or {len(rows)}, for {listing(rows)}; not {len(value)}.")
-    lower = 0 if rows[0].name == "N" else link.lower
+    lower = 0 if own_name(rows[0].name) == "N" else link.lower
     if not np.all((value >= lower) & (value <= link.upper)):
         raise ModelError(f"{text}={given!r} is outside its range.")
     with np.errstate(divide="ignore"):

@@ -55,6 +55,8 @@ class Specification:
         meanings are not averaged over models.
     details
         A line for the heading of the printed model.
+    summed_out
+        Whether the family's terms already have its animals' classes and individual effects summed out.
     links, same, anchors
         The engine sets these from the user's arguments: each parameter's link, and lists of rows that share a value.
         The last is for a link with ends: see design/anchors.py.
@@ -84,6 +86,7 @@ class Specification:
     links: Mapping[str, str] = field(default_factory=dict)
     same: Sequence[Sequence[str]] = ()
     anchors: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    summed_out: bool = False
 
     @property
     def words(self) -> list[str]:

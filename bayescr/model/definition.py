@@ -195,10 +195,10 @@ class Definition(FrozenOptions):
                     self.note_unused(name, "no formula has the word `mixture`, as p='~ mixture' does")
         return replace(
             spec,
-            links=checked_links(self._shared("links")),
-            same=checked_same(self._shared("same")),
+            links={**spec.links, **checked_links(self._shared("links"))},
+            same=[*spec.same, *checked_same(self._shared("same"))],
             likelihood=spec.likelihood or getattr(self, "likelihood", None),
-            priors=self._read_priors,
+            priors={**spec.priors, **self._read_priors},
             fixed={**spec.fixed, **(self.fixed or {})},
             legacy=self.conventions.legacy,
             fineness=self.conventions.fineness,

@@ -1,5 +1,6 @@
 """The prior on N: data augmentation, N ~ Bin(M, ψ), or a distribution given for N itself."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,13 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from scipy.special import gammaln, logsumexp
 
+from bayescr.design.keys import own_name
 from bayescr.design.labels import owner, select
 from bayescr.design.links import LOG, LOGIT
 from bayescr.design.priors import SCALE, UNIFORM, Prior
 from bayescr.design.space import GROUP, Space, factor
 from bayescr.design.tensors import Tensor, log_sum_exp
+from bayescr.encounters.animals import Population
 from bayescr.errors import ModelError, listing
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.graph import Graph
@@ -28,14 +31,15 @@ TINY = 1e-300  # keeps the logarithm of an empty block finite
 
 def _groups_named(likelihood: Likelihood, key: str) -> NDArray:
     """The groups that a key such as N[male] or psi names."""
-    names = likelihood.data.groups
-    labels = likelihood.group_labels
+    populations = {population.name: population for population in likelihood.data.populations}
+    whole = Population("", likelihood.data.groups, likelihood.group_labels, np.arange(len(likelihood.n)))
+    _, names, labels, groups = populations.get(re.sub("psi$", "N", owner(key)), whole)
     words = {}
     for name, column in zip(names, zip(*labels)):
         levels, codes = np.unique(column, return_inverse=True)
         words[name] = factor(levels.tolist(), codes, order=GROUP)
     cells = select(key, owner(key), Space((len(labels),), words), names).cells
-    return np.flatnonzero(np.broadcast_to(cells, len(labels)))
+    return groups[np.broadcast_to(cells, len(labels))]
 
 
 def _refuse_second_prior(key: str, earlier: str) -> None:
@@ -80,7 +84,7 @@ class SizePriors:
         given = likelihood.spec.priors
         legacy = likelihood.spec.legacy
         rows = likelihood.abundance_keys
-        keys = [key for key in given if owner(key) in ("N", "psi")]
+        keys = [key for key in given if likelihood.family.abundance and own_name(owner(key)) in ("N", "psi")]
         keys.sort(key=_names_groups)  # a prior for some groups comes later, and replaces one for all
         if keys and likelihood.sets_size:
             raise ModelError(f"In this model N follows from the density. Put the prior on D, not on {keys[0]}.")
@@ -97,7 +101,7 @@ class SizePriors:
                 key_of_group[group] = key
             if groups and is_scale:
                 psi.update(dict.fromkeys(groups, NEARLY_SCALE))
-            elif groups and owner(key) == "psi":
+            elif groups and own_name(owner(key)) == "psi":
                 psi.update(dict.fromkeys(groups, given[key].on(LOGIT, key)))
             elif len(groups) == 1:
                 direct[groups[0]] = given[key].on(LOG, key, discrete=True)

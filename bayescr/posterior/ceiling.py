@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayescr.design.keys import own_name
 from bayescr.design.labels import is_coefficient, owner
 from bayescr.design.links import LOG
 from bayescr.errors import ModelError
@@ -52,5 +53,5 @@ def check_m(likelihood: Likelihood, M: int | None) -> None:
 
 def may_raise_m(likelihood: Likelihood) -> bool:
     """Whether M is only a ceiling. With a prior on ψ, it is part of the prior on N."""
-    stated = any(owner(key) == "psi" for key in likelihood.spec.priors)
+    stated = any(own_name(owner(key)) == "psi" for key in likelihood.spec.priors)
     return likelihood.family.abundance and not stated

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayescr.design.keys import own_name
 from bayescr.posterior.draws import Posterior
 from bayescr.posterior.layout import Coordinates
 
@@ -34,7 +35,7 @@ def _quantities(posterior: Posterior, coefficients: bool) -> xr.Dataset:
             continue
         values = posterior.values[..., columns]
         varies = np.ptp(np.nan_to_num(values, posinf=0, neginf=0), axis=(0, 1)).any()
-        if varies or variable.name == "N":
+        if varies or own_name(variable.name) == "N":
             arrays[variable.name] = (tuple(variable.coords), values)
             coords.update(variable.coords)
     return dataset(arrays, posterior.theta.shape, coords)

@@ -94,7 +94,7 @@ class PriorVariables:
                 self._draw_parameter(parameter, blocks[parameter.name])
         for name, word in likelihood.random:
             if word != "individual" and (name, word) not in unused:
-                levels = list(likelihood.parameters[name].words[word].levels or ())
+                levels = list(likelihood.parameters[name].random_levels(word))
                 effects = self._register(f"{name}_{word}_z", Prior("Normal", (0, 1)), len(levels), levels)
                 self._parts[name, word] = pt.atleast_1d(effects)
         for parameter in estimated:  # recruitment over an interval depends on survival

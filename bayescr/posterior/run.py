@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from bayescr.design.keys import own_name
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.readout import Readout
 from bayescr.likelihood.relabel import in_order
@@ -153,7 +154,7 @@ class Run:
                 columns.append(realised[quantity.name])
                 quantity = replace(quantity, name=f"{quantity.name}_expected", role="extra")
             entries.append(Entry.of(quantity))
-            columns.append(values.round(DECIMALS_OF_N) if quantity.name == "N" else values)
+            columns.append(values.round(DECIMALS_OF_N) if own_name(quantity.name) == "N" else values)
         if self.built.augmented:
             labels = [self.likelihood.group_labels[group] for group in self.built.augmented]
             entries.append(Entry("psi", self.likelihood.data.groups, labels, notes=["" for _ in labels]))

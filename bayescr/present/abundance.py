@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr import style
-from bayescr.design.keys import Key, printed_as
+from bayescr.design.keys import Key, own_name, printed_as
 from bayescr.design.labels import owner
 from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError
@@ -79,7 +79,7 @@ def _draw_mle(ax: "Axes", row: pd.Series) -> None:
 def plot_n(estimates: Estimates, ax: "Axes | None", name: str = "N") -> "Figure":
     """The posterior of N with its prior, and the MLE."""
     table = estimates.summary()
-    key = printed_as(name, [row for row in table.index if row.name == "N"])
+    key = printed_as(name, [row for row in table.index if own_name(row.name) == "N"])
     row = table.loc[key]
     ax = ax or style.panels(1)[0]
     if estimates.posterior:
@@ -122,14 +122,13 @@ def plot_population(estimates: Estimates, ax: "Axes | None") -> "Figure":
     if table.empty:
         raise ModelError("This model has no N_t to plot.")
     data = estimates.setup.prepared
-    assert isinstance(data, Histories)
     ax = ax or style.panels(1, 6.2)[0]
 
     # The last level of a row is its occasion, and the others name its series.
     occasions = list(dict.fromkeys(key.label[-1] for key in table.index))
     series_of_row = np.array([", ".join(key.label[:-1]) for key in table.index])
     series = list(dict.fromkeys(series_of_row))
-    times = _times(data, len(occasions))
+    times = _times(data, len(occasions)) if isinstance(data, Histories) else np.arange(len(occasions))
     step = np.diff(times).min()
     for number, name in enumerate(series):
         part = table[series_of_row == name]
@@ -141,7 +140,7 @@ def plot_population(estimates: Estimates, ax: "Axes | None") -> "Figure":
     _legend_without_repeats(ax)
 
     n_ticks = 12 if len(occasions[0]) < LONG_LABEL else 5
-    stride = max(1, len(times) // n_ticks)
+    stride = int(np.ceil(len(times) / n_ticks))
     ax.set_xticks(times[::stride], [style.plain(occasion) for occasion in occasions[::stride]])
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.12 * ax.get_ylim()[1])  # with room for the legend
     return style.dress(ax, "occasion", "N_t (animals), with 95% intervals")

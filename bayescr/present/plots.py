@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr import style
-from bayescr.design.keys import Key
+from bayescr.design.keys import Key, own_name
 from bayescr.errors import choose
 from bayescr.fitting.estimates import Estimates
 from bayescr.fitting.summary import labelled
@@ -31,10 +31,14 @@ UNITS = {
     "sigma": "metres",
     "esa": "hectares",
     "growth": "ratio per unit of time",
+    "mean_growth": "ratio per unit of time",
     "recruitment": "recruits per animal and unit of time",
     "lambda0": "encounters per occasion",
     "rate": "records per animal",
     "c": PROBABILITY,
+    "N_start": "animals",
+    "immigration": "animals a year",
+    "fecundity": "young per female",
     "phi_correlation": "correlation",
     "p_correlation": "correlation",
     "stay": "occasions",
@@ -67,7 +71,7 @@ def _chosen_rows(table: pd.DataFrame, names: Sequence[str] | None, parameters: I
     """The rows that the user names or, by default, the main ones that are not fixed."""
     quantities = pd.Index([key.name for key in table.index])
     if not names:
-        is_main = ~quantities.isin(ONLY_BY_NAME) | quantities.isin(list(parameters))
+        is_main = ~quantities.map(own_name).isin(ONLY_BY_NAME) | quantities.isin(list(parameters))
         return table[is_main & (table["note"] != "fixed")]
     printed = labelled(table).index
     for name in names:
@@ -79,7 +83,7 @@ def _by_unit(estimates: Estimates, names: Sequence[str] | None = None) -> dict[s
     """The summary's rows, gathered by what they measure."""
     table = _chosen_rows(estimates.summary(), names, estimates.setup.likelihood.parameters)
     unit_of = UNITS | dict.fromkeys(_on_the_logit(estimates), PROBABILITY)
-    units = [unit_of.get(key.name, f"value of {key.name}") for key in table.index]
+    units = [unit_of.get(key.name) or UNITS.get(own_name(key.name), f"value of {key.name}") for key in table.index]
     return {unit: table[np.array(units) == unit] for unit in dict.fromkeys(units)}
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr.checks.pearson import chi_squared, expected_counts, history_table
-from bayescr.design.keys import Key, printed_as
+from bayescr.design.keys import Key, own_name, printed_as
 from bayescr.design.links import LINKS
 from bayescr.design.quantity import Quantity, keys_of
 from bayescr.encounters.histories import Histories
@@ -56,7 +56,7 @@ class _Fitted:
         """Refuses a fit whose N is infinite."""
         twin, maximum = fit.twin, fit.mle
         table = maximum.table
-        statuses = table.loc[table["name"].isin(["N", "D"]), "status"]
+        statuses = table.loc[table["name"].map(own_name).isin(["N", "D"]), "status"]
         if statuses.isin(["highest", "unbounded"]).any():
             raise ModelError("N cannot be estimated from these data, so there is no population to resample.")
         values = twin.record([quantity.value for quantity in twin.quantities]).at(maximum.x)
@@ -119,13 +119,10 @@ def _is_poisson(twin: Twin) -> bool:
 
 
 def _strata(likelihood: Likelihood) -> list[tuple[int, NDArray]]:
-    """The group and the histories of each set that is resampled apart: a group, or in a table of releases a cohort."""
-    data = likelihood.data
-    cohort = np.zeros(len(data.counts), int)
-    if isinstance(data, Histories) and data.kind in ("m-array", "recoveries"):
-        cohort = data.first
-    pairs = np.unique(np.column_stack([likelihood.group, cohort]), axis=0)
-    return [(group, np.flatnonzero((likelihood.group == group) & (cohort == first))) for group, first in pairs]
+    """The group and the histories of each set that is resampled apart."""
+    strata = likelihood.data.strata
+    sets = [np.flatnonzero(strata == stratum) for stratum in np.unique(strata)]
+    return [(likelihood.group[histories[0]], histories) for histories in sets]
 
 
 def _resample(
@@ -135,7 +132,7 @@ def _resample(
     drawn = np.zeros(len(counts))
     for group, histories in strata:
         size = max(counts[histories].sum(), NO_ANIMALS)
-        if N is not None:
+        if N is not None and group >= 0:
             size = max(size, N[group])
         chances = np.append(counts[histories] / size, 0)  # NumPy gives the last cell, the unseen, what is left
         drawn[histories] = rng.multinomial(round(size), chances)[:-1]
@@ -229,7 +226,7 @@ def _truth_of_effects(fitted: _Fitted, twin: Twin) -> Callable[[NDArray], Rows]:
     likelihood = twin.likelihood
     if likelihood.size == likelihood.n_fixed:
         return lambda theta: {}
-    quantities = [quantity for quantity in twin.quantities if quantity.name != "N"]
+    quantities = [quantity for quantity in twin.quantities if own_name(quantity.name) != "N"]
     keys = keys_of(quantities)
     tape = twin.record([quantity.value for quantity in quantities])
 

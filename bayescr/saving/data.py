@@ -6,6 +6,7 @@ from bayescr.encounters.animals import Animals
 from bayescr.encounters.histories import Histories
 from bayescr.encounters.mask import Mask
 from bayescr.encounters.spatial import SpatialCaptures, Survey
+from bayescr.encounters.studies import Studies, Table
 from bayescr.encounters.varying import Varying
 from bayescr.errors import ModelError
 from bayescr.saving.values import Document, read_table, write_table
@@ -58,7 +59,9 @@ def _read_varying(covariate: Document) -> Varying:
 
 
 def write_data(data: Animals) -> Document:
-    """Capture histories or spatial captures."""
+    """Capture histories, spatial captures, a table, or several of these."""
+    if isinstance(data, Studies):
+        return {"studies": [{"name": name, "data": write_data(part)} for name, part in data.parts.items()]}
     animals = {
         "kind": data.kind,
         "source": data.source,
@@ -68,6 +71,8 @@ def write_data(data: Animals) -> Document:
         "covariates": write_table(data.covariates),
         "groups": data.groups,
     }
+    if isinstance(data, Table):
+        return animals
     if isinstance(data, Histories):
         histories = {
             "y": data.y,
@@ -99,6 +104,8 @@ def write_data(data: Animals) -> Document:
 
 def read_data(data: Document) -> Animals:
     """The reverse of `write_data`."""
+    if "studies" in data:
+        return Studies.of({part["name"]: read_data(part["data"]) for part in data["studies"]})
     animals: Document = {
         "kind": data["kind"],
         "source": data["source"],
@@ -122,6 +129,8 @@ def read_data(data: Document) -> Animals:
             initial_age=histories.get("initial_age"),
             **animals,
         )
+    if "spatial" not in data:
+        return Table(**animals)
     spatial = data["spatial"]
     return SpatialCaptures(
         detector=spatial["detector"],

@@ -93,6 +93,8 @@ def write_argument(value: object, name: str) -> Json:
         return value
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         return value
+    if isinstance(value, Mapping) and "family" in value and name != "move_covariates":  # a model within a model
+        return {key: write_argument(item, key) for key, item in value.items()}
     if isinstance(value, pd.DataFrame) and name == "move_covariates":
         return write_argument(value.rename(index=str, columns=str).to_dict("index"), name)
     if isinstance(value, Mapping):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayescr.design.keys import Key
+from bayescr.design.keys import Key, own_name
 from bayescr.design.links import LOGIT
 from bayescr.design.quantity import Quantity, keys_of
 
@@ -26,8 +26,10 @@ def _alike(values: NDArray, others: NDArray) -> bool:
 def collapse_warnings(quantities: list[Quantity], table: pd.DataFrame) -> list[str]:
     """A warning if some classes are empty or alike."""
     mixed = [quantity for quantity in quantities if "mixture" in quantity.dims]
-    shares = _by_class([quantity for quantity in mixed if quantity.name == "pi"])
-    parameters = _by_class([quantity for quantity in mixed if quantity.name != "pi" and quantity.role == "estimate"])
+    shares = _by_class([quantity for quantity in mixed if own_name(quantity.name) == "pi"])
+    parameters = _by_class(
+        [quantity for quantity in mixed if own_name(quantity.name) != "pi" and quantity.role == "estimate"]
+    )
     distinct: list[NDArray] = []
     for name, share_rows in shares.items():
         rows = table.loc[parameters.get(name, [])]

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import expit, logit, ndtri
 
-from bayescr.design.keys import Key
+from bayescr.design.keys import Key, own_name
 from bayescr.design.quantity import Quantity, keys_of
 from bayescr.interpreter import Tape
 from bayescr.twin.assess import NO_SE
@@ -79,7 +79,7 @@ def _slopes(twin: Twin, quantities: list[Quantity], x: NDArray) -> NDArray:
 
 def _narrow_sizes(twin: Twin, function: Function, maximum: Maximum, table: pd.DataFrame) -> list[Key]:
     """The rows of N that lie on their boundary or almost, or where the likelihood accepts far more unseen animals."""
-    sizes = [quantity for quantity in twin.basic if quantity.name == "N"]
+    sizes = [quantity for quantity in twin.basic if own_name(quantity.name) == "N"]
     found = []
     for row, slope in zip(keys_of(sizes), _slopes(twin, sizes, maximum.x)):
         eta, se, status = table.loc[row, ["eta", "se", "status"]]

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from bayescr.design.keys import Key
+from bayescr.design.keys import Key, own_name
 from bayescr.twin.maximum import Twin
 from bayescr.twin.optimise import INSIDE
 from bayescr.twin.result import Maximum
@@ -54,7 +54,7 @@ def cross_examine(twin: Twin, maximum: Maximum, table: pd.DataFrame, flat: NDArr
     verdict, second_flat = conditional.assess(conditional.quantities, second)
     runaway = (verdict["status"] == "highest") & (verdict["link"] == "log") & (table["status"] == "")
     table.loc[runaway, "status"] = "unbounded"
-    n_is_infinite = (table.loc[table["name"] == "N", "status"] == "highest").any()
+    n_is_infinite = (table.loc[table["name"].map(own_name) == "N", "status"] == "highest").any()
     if runaway.any() or n_is_infinite:
         return flat
     table.loc[verdict["status"] == "confounded", "status"] = "confounded"

@@ -6,10 +6,11 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from bayescr.design.keys import Key
+from bayescr.design.keys import Key, own_name
 from bayescr.design.links import LINKS
 from bayescr.design.tensors import BIG
 from bayescr.encounters.histories import Histories
+from bayescr.encounters.studies import Studies, Table
 from bayescr.errors import ModelError, listing
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.chains.family import ChainFamily
@@ -77,7 +78,7 @@ def extremes(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
 
 def _poorly_determined(table: pd.DataFrame) -> pd.Index:
     """The rows of N with a large standard error, and more animals unseen than seen."""
-    regular_n = (table["name"] == "N") & (table["status"] == "")
+    regular_n = (table["name"].map(own_name) == "N") & (table["status"] == "")
     unseen = np.exp(table["eta"].clip(upper=LARGEST_EXPONENT))
     return table.index[regular_n & (table["se"] > VAGUE_SE) & (unseen > table["floor"])]
 
@@ -91,7 +92,7 @@ def _warnings(table: pd.DataFrame, tangles: list[list[Key]], converged: bool) ->
     if runaway.any():
         rows = shown.index[runaway]
         cause = ""
-        if rows[0].name in ("N", "N_t"):
+        if own_name(rows[0].name) in ("N", "N_t"):
             cause = " There are too few recaptures, the catches do not fall, or the heterogeneity is too flexible."
         found.append(f"{listing(rows)} cannot be estimated by maximum likelihood: the data set no upper limit.{cause}")
     if edge.any():
@@ -137,7 +138,7 @@ def _n_estimable(twin: Twin, table: pd.DataFrame, flat: NDArray) -> int:
     """The parameters, without random effects, less one for each ridge. An N that runs off still counts."""
     n_effects = twin.likelihood.size - twin.likelihood.n_fixed
     n_parameters = twin.size - n_effects
-    n_runs_off = table.loc[table["name"] == "N", "status"].isin(["highest", "unbounded"]).any()
+    n_runs_off = table.loc[table["name"].map(own_name) == "N", "status"].isin(["highest", "unbounded"]).any()
     if n_runs_off:
         return n_parameters
     return n_parameters - count_ridges(flat)
@@ -230,6 +231,9 @@ def refuse_impossible(likelihood: Likelihood) -> None:
     twin = Twin(likelihood, "conditional")
     log_p = twin.record([twin.graph.log_history]).at(likelihood.start)[0]
     impossible = ~(log_p > IMPOSSIBLE)
+    if isinstance(data, Studies):  # a count can be far from the starting values, yet possible
+        for name, part in data.parts.items():
+            impossible[data.records_of[name]] &= not isinstance(part, Table)
     if not impossible.any():
         return
     fixed_at_an_extreme = any(np.any(np.abs(own.constants) >= BIG) for own in likelihood.parameters.values())

@@ -1,0 +1,1 @@
+"""Independent data sets with parameters in common."""
