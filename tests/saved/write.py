@@ -6,8 +6,10 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 from cases import simulated  # noqa: E402
+from populations import population  # noqa: E402
 from saved.kinds import KINDS, tables  # noqa: E402
 
+import bayescr as bcr  # noqa: E402
 from bayescr.saving.file import FORMAT  # noqa: E402
 
 NAMES = [
@@ -52,6 +54,8 @@ FOLDER.mkdir(exist_ok=True)
 for name in NAMES:
     model = simulated(name)
     store(type(model).__name__, model)
+store("Joint", bcr.Joint({"open": simulated("POPAN"), "marked": bcr.CJS(simulated("CJS").data)}, shared=["p"]))
+store("IPM", population(60))
 for name, kind in KINDS.items():
     if name not in REFUSED and not (FOLDER / f"{name}.nc").exists():
         store(name, *kind())
