@@ -41,6 +41,7 @@ from bayescr.fitting.estimates import Estimates
 from bayescr.fitting.future import (
     Change,
     Future,
+    Multipliers,
     Scenarios,
     changed_rate,
     plausible_states,

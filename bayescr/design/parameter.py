@@ -181,6 +181,11 @@ class Parameter:
                 found = found & word.observed
         return found
 
+    def differs_by(self, words: Iterable[str]) -> bool:
+        """Whether any of these words is in a term of the formula, or tells apart rows that are fixed or tied."""
+        used = self.tied_words.union(*(atom.words for atom in self.formula.atoms))
+        return not used.isdisjoint(words)
+
     def look_up(self, word: str) -> Variable:
         """A word of the formula. A number that it uses as a factor gets a row for each value, like any factor."""
         variable = self.space.word(word, self.name)

@@ -22,6 +22,7 @@ Scenarios: TypeAlias = Mapping[str, Multipliers]
 Change: TypeAlias = Multipliers | Scenarios | None
 NO_CHANGE = "no change"
 FEWEST_DRAWS = 4000
+YEARS = ("time", "session")  # the words that name the years of a rate
 
 
 def plausible_states(estimates: Estimates, rng: np.random.Generator) -> NDArray:
@@ -66,10 +67,18 @@ class Future:
 
     A random effect of `time` is drawn afresh for each year. A formula with `time` as a term takes the values of a past
     year, chosen at random and the same for every such rate. A trend goes on, and a covariate must be given.
+    `last_gap` is the length of the last past interval, and `step` that of each future one.
     """
 
     def __init__(
-        self, estimates: Estimates, first_year: int, years: int, covariates: TimeCovariates, rng: np.random.Generator
+        self,
+        estimates: Estimates,
+        first_year: int,
+        years: int,
+        covariates: TimeCovariates,
+        rng: np.random.Generator,
+        last_gap: float = 1,
+        step: float = 1,
     ) -> None:
         if isinstance(years, bool) or not isinstance(years, int | np.integer) or years < 1:
             raise ModelError(f"The years of a forecast must be a whole number, 1 or more, not {years!r}.")
@@ -80,6 +89,7 @@ class Future:
         self.first_year, self.covariates = first_year, covariates or {}
         self.states = plausible_states(estimates, rng)
         self._past_year = rng.random((len(self.states), years))
+        self._elapsed = last_gap + step * np.arange(years)
         self._used: set[str] = set()
         self._varies = False
         self._notes: list[str] = []
@@ -135,10 +145,10 @@ class Future:
         cells = {}
         for name, word in parameter.words.items():
             now = np.broadcast_to(word.values, parameter.space.shape).ravel()[last]
-            if name == "trend" and word.along:
+            if name in ("trend", "session_trend") and word.along:
                 self.note(f"The trend in {parameter.name} is taken to go on.")
-                cells[name] = (now + np.arange(1, self.years + 1)[:, None]).ravel()
-            elif word.along == ("time",):
+                cells[name] = (now + self._elapsed[:, None]).ravel()
+            elif word.along == ("time",) and name not in YEARS:
                 cells[name] = np.repeat(self._given(name, word, parameter.name), len(last))
             else:
                 cells[name] = np.tile(now, self.years)
@@ -148,7 +158,7 @@ class Future:
         """The predictor on its own link, by draw, year and cell."""
         graph, name = self.readout.graph, parameter.name
         cells, size = self._cells(parameter, last), self.years * len(last)
-        yearly = {key: effect for key, effect in parameter.formula.effects.items() if effect.word == "time"}
+        yearly = {key: effect for key, effect in parameter.formula.effects.items() if effect.word in YEARS}
         lasting = {key: effect for key, effect in graph.effects(name).items() if key not in yearly}
         sds = [pt.exp(graph.predictors[self.readout.likelihood.random[name, key]].eta) for key in yearly]
         tape = self.readout.record([parameter.linear(graph.theta[name], lasting, cells, size), *sds])
@@ -161,28 +171,46 @@ class Future:
         (eta,) = record({chosen: (size,)}, [parameter.to_own_link(chosen)]).evaluate(eta)
         return eta.reshape(-1, self.years, len(last))
 
-    def rate(self, name: str, past: NDArray, ahead: NDArray) -> NDArray:
+    def _index(self, name: str) -> NDArray:
+        """Where each cell of a rate's flattened space is among its predictor's values."""
+        shape = self.readout.likelihood.parameters[name].space.shape
+        return np.broadcast_to(self.readout.graph.predictors[name].index, shape).ravel()
+
+    def _fitted_predictor(self, name: str, cells: NDArray) -> NDArray:
+        values = self.readout.graph.predictors[name].values[self._index(name)[cells]]
+        return self.readout.record([values]).evaluate(self.states)[0]
+
+    def fitted(self, name: str, past: NDArray) -> NDArray:
+        """A rate by draw, past year and cell."""
+        return self.readout.likelihood.parameters[name].space.link.invert(self._fitted_predictor(name, past))
+
+    def _in_past_years(self, values: NDArray) -> NDArray:
+        year = (self._past_year * values.shape[1]).astype(int)
+        return values[np.arange(len(values))[:, None], year]
+
+    def from_past_years(self, name: str, values: NDArray) -> NDArray:
+        """For each future year, the values of a past one. They are by draw, year and cell."""
+        self._varies = True
+        self.note(
+            f"Each future year takes {name} from a past year, so its errors of estimation count as real variation."
+        )
+        return self._in_past_years(values)
+
+    def rate(self, name: str, past: NDArray, ahead: NDArray | None = None) -> NDArray:
         """A rate by draw, future year and cell.
 
         `past` has those cells' places in its flattened space, by past year; and `ahead` for any future years with data.
         """
-        parameter, predictor = self.readout.likelihood.parameters[name], self.readout.graph.predictors[name]
-        every = np.broadcast_to(predictor.index, parameter.space.shape).ravel()
-        index, ahead = every[past], ahead[: self.years]
-        is_fixed = (index >= parameter.n_cells).all(0)
-        by_year = any("time" in atom.words for atom in parameter.formula.atoms) or "time" in parameter.tied_words
-        (fitted,) = self.readout.record([predictor.values[index]]).evaluate(self.states)
-        if by_year:
-            self._varies = True
-            self.note(
-                f"Each future year takes {name} from a past year, so its errors of estimation count as real variation."
-            )
-        year = (self._past_year * len(past)).astype(int)
-        eta = fitted[np.arange(len(fitted))[:, None], year]
+        parameter = self.readout.likelihood.parameters[name]
+        ahead = past[:0] if ahead is None else ahead[: self.years]
+        is_fixed = (self._index(name)[past] >= parameter.n_cells).all(0)
+        by_year = parameter.differs_by(YEARS)
+        fitted = self._fitted_predictor(name, past)
+        eta = self.from_past_years(name, fitted) if by_year else self._in_past_years(fitted)
         if not by_year and not is_fixed.all():
             eta[..., ~is_fixed] = self._from_formula(parameter, past[-1, ~is_fixed])
         if len(ahead):
-            (eta[:, : len(ahead)],) = self.readout.record([predictor.values[every[ahead]]]).evaluate(self.states)
+            eta[:, : len(ahead)] = self._fitted_predictor(name, ahead)
             if any(word == "time" or own.along == ("time",) for word, own in parameter.words.items()):
                 years = listing(self.first_year + np.arange(len(ahead)))
                 self.note(

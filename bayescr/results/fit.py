@@ -16,11 +16,13 @@ from bayescr.encounters.animals import Animals
 from bayescr.errors import ModelError, choose, listing, suggest
 from bayescr.fitting.estimates import Estimates
 from bayescr.fitting.functions import OfRows, derive
+from bayescr.fitting.future import Change
 from bayescr.fitting.predict import NewValues, predict
 from bayescr.fitting.states import state_table
 from bayescr.fitting.summary import check_c_hat, check_level, labelled
 from bayescr.interpreter.untraced import untraced
 from bayescr.io.write import write_csv
+from bayescr.likelihood.contract import TimeCovariates
 from bayescr.likelihood.simulate import Seed, Simulator
 from bayescr.posterior.sampling import export
 from bayescr.present import description, plots, tables
@@ -29,6 +31,7 @@ from bayescr.present.states import plot_states
 from bayescr.resampling.bootstrap import bootstrap, pearson_test
 from bayescr.resampling.runner import Running
 from bayescr.results.checks import Check, GoodnessOfFit
+from bayescr.results.forecast import Forecast
 from bayescr.twin import intervals
 
 if TYPE_CHECKING:
@@ -148,6 +151,21 @@ class Fit(tables.Shown, Generic[OwnModel]):
         """
         with untraced():
             return state_table(self.estimates, draws)
+
+    def forecast(
+        self,
+        years: int = 10,
+        *,
+        change: Change = None,
+        time_covariates: TimeCovariates = None,
+        threshold: float | None = None,
+        seed: int | None = None,
+    ) -> Forecast:
+        """Future numbers, in a model that estimates both the numbers and their growth."""
+        raise ModelError(
+            "A forecast needs both numbers and their growth, which this model does not estimate. "
+            "Use POPAN, JollySeber, RobustDesign, IPM, or OpenSECR with growth= or recruitment=."
+        )
 
     def _as_arviz(self, everything: bool) -> "ArviZData":
         from bayescr.checks.idata import build_idata  # noqa: PLC0415 (ArviZ is slow to import)

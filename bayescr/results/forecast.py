@@ -45,12 +45,14 @@ class Forecast(tables.Shown):
         unit: str,
         threshold: float | None,
         warnings: list[str],
+        step: float = 1,
     ) -> None:
         if threshold is not None:
             _check_threshold(threshold)
         self._past_times, self._past, self._unit = past_times, past, unit
         self.draws, self.threshold, self.warnings = dict(draws), threshold, warnings
-        self.times = past_times[-1] + np.arange(1, next(iter(draws.values())).shape[1] + 1)
+        ahead = step * np.arange(1, next(iter(draws.values())).shape[1] + 1)
+        self.times = (past_times[-1] + ahead).astype(past_times.dtype)
 
     def risk(self, threshold: float | None = None) -> pd.DataFrame:
         """By year and scenario, the chance of having been below a threshold in that future year or an earlier one."""

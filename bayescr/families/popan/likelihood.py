@@ -40,6 +40,7 @@ from bayescr.extend import (
 )
 from bayescr.families.cjs.likelihood import CAUGHT, FROM, MISSED, TO, after_release
 from bayescr.families.popan.entry import NOT_ENTERED, entering, entry_shares, from_the_start, pent_space
+from bayescr.families.popan.forecast import Timeline
 from bayescr.families.popan.numbers import RATES, expected_numbers, fewer_than_known, known_alive, realised_numbers
 
 NOT_KNOWN: dict[str, str] = dict.fromkeys(
@@ -144,6 +145,11 @@ class POPANLikelihood(HistoryFamily):
         kinds = arrays.kinds(RATES, self.group)
         present, entries = realised_numbers(self.data, arrays, kinds, seen, unseen, rng)
         return {"N_t": self.group_totals(present, kinds), "B": self.group_totals(entries[..., TO], kinds)}
+
+    def timeline(self) -> Timeline:
+        """The occasions of N_t."""
+        data = self.data
+        return Timeline(data.occasions, data.intervals, data.lost & (data.last == self.T - 1))
 
     def captures(self, arrays: Arrays, rows: NDArray, rng: np.random.Generator) -> NDArray:
         """The captures of animals in the superpopulation, seen or not."""

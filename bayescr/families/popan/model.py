@@ -4,6 +4,7 @@ from dataclasses import KW_ONLY
 from functools import partial
 
 from bayescr.extend import Formula, Histories, Model, ModelError, Specification, TimeCovariates, listing, register
+from bayescr.families.popan.forecast import OpenFit
 from bayescr.families.popan.likelihood import POPANLikelihood
 from bayescr.families.popan.pradel import PradelLikelihood
 
@@ -18,6 +19,7 @@ class POPAN(Model):
 
     title = "POPAN"
     source = "Schwarz and Arnason 1996"
+    result = OpenFit
 
     data: Histories
     phi: Formula = "~ 1"
@@ -46,6 +48,7 @@ class JollySeber(Model):
 
     title = "Jolly-Seber"
     source = "Jolly 1965; Seber 1965"
+    result = OpenFit
 
     data: Histories
     phi: Formula = "~ 1"

@@ -49,6 +49,7 @@ from bayescr.extend import (
     survival,
 )
 from bayescr.families.cjs.likelihood import FROM, TO
+from bayescr.families.popan.forecast import Timeline
 from bayescr.families.robust.numbers import (
     Tallies,
     breaches_of,
@@ -234,6 +235,11 @@ class RobustDesignLikelihood(HistoryFamily):
         N = realised_numbers(self, self.periods, arrays, seen, rng)
         growth = growth_between(N, self.periods)
         return {"N_t": N.reshape(len(N), -1), "growth": growth.reshape(len(N), -1)}
+
+    def timeline(self) -> Timeline:
+        """The periods of N_t."""
+        periods = self.periods
+        return Timeline(tuple(periods.labels), periods.gaps, self.data.lost & (periods.last == periods.K - 1))
 
     def simulate(self, arrays: Arrays, rows: NDArray, rng: np.random.Generator) -> Histories:
         return Simulation(self, self.periods, arrays, rng).marked_animals(rows)

@@ -22,6 +22,7 @@ from bayescr.extend import (
     with_terms,
     words_in,
 )
+from bayescr.families.popan.forecast import OpenFit
 from bayescr.families.robust.full import F0_FORMULA, FullRobustDesign
 from bayescr.families.robust.likelihood import RobustDesignLikelihood
 
@@ -52,6 +53,7 @@ class RobustDesign(Model):
 
     title = "Robust design"
     source = "Kendall, Nichols and Hines 1997"
+    result = OpenFit
 
     data: Histories
     phi: Formula = "~ 1"
