@@ -26,6 +26,7 @@ from .families.recovery.model import Recovery as Recovery
 from .families.residents.model import Residents as Residents
 from .families.robust.model import RobustDesign as RobustDesign
 from .families.spatial.model import SECR as SECR
+from .families.spatial.open.model import OpenSECR as OpenSECR
 from .families.stopover.model import Stopover as Stopover
 from .io.audit import audit as audit
 from .io.camtrap import read_camtrap as read_camtrap

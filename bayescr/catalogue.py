@@ -20,6 +20,7 @@ import bayescr.families.recovery.model
 import bayescr.families.residents.model
 import bayescr.families.robust.model
 import bayescr.families.spatial.model
+import bayescr.families.spatial.open.model
 import bayescr.families.stopover.model
 from bayescr.errors import ModelError, suggest
 from bayescr.model.base import Model

@@ -32,7 +32,9 @@ from bayescr.design.space import (
 from bayescr.design.tensors import BIG, Tensor, log_sum_exp, pick, share_logits
 from bayescr.encounters.animals import Animals, distinct_rows
 from bayescr.encounters.histories import MAY_BE_PAIRS, UNKNOWN, UNSAMPLED, Histories
-from bayescr.encounters.mask import HECTARE, Mask, inside, neighbour_spacing
+from bayescr.encounters.lives import Lives
+from bayescr.encounters.mask import HECTARE, Mask, distance_to, inside, neighbour_spacing
+from bayescr.encounters.searched import Searched, cross
 from bayescr.encounters.spatial import SpatialCaptures, Survey
 from bayescr.encounters.studies import BROODS, COUNTS, Studies, Table
 from bayescr.encounters.summaries import released
@@ -48,7 +50,7 @@ from bayescr.fitting.future import (
     refuse_other_years,
     scenarios_of,
 )
-from bayescr.fitting.states import REMOVED, animal_names
+from bayescr.fitting.states import REMOVED, animal_names, check_draws
 from bayescr.fitting.summary import check_level, labelled
 from bayescr.interpreter import record, simd
 from bayescr.interpreter.jit import jit

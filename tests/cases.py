@@ -11,11 +11,21 @@ import bayescr as bcr
 plan = bcr.Histories.planned
 
 
-def layout(detector, side=5, occasions=5):
+def layout(detector, side=5, occasions=5, intervals=None):
     traps = pd.DataFrame(
         [(f"{i}-{j}", 30 * i, 30 * j) for i in range(side) for j in range(side)], columns=["id", "x", "y"]
     )
-    return bcr.read_spatial(None, traps, detector=detector, occasions=occasions)
+    sessions = traps if intervals is None else [traps] * (len(intervals) + 1)
+    return bcr.read_spatial(None, sessions, detector=detector, occasions=occasions, intervals=intervals)
+
+
+def search(detector, intervals=None, **options):
+    """Two plots, of which one is not convex; or the lines through the same corners."""
+    corners = [("A", 0, 0), ("A", 80, 0), ("A", 90, 70), ("A", 40, 40), ("A", 0, 90)]
+    corners += [("B", 100, 0), ("B", 140, 10), ("B", 120, 80)]
+    shapes = pd.DataFrame(corners, columns=["id", "x", "y"])
+    sessions = shapes if intervals is None else [shapes] * (len(intervals) + 1)
+    return bcr.read_spatial(None, sessions, detector=detector, occasions=4, intervals=intervals, **options)
 
 
 def weighed(data, seed=0):
@@ -208,6 +218,26 @@ CASES = {
     "SECR count": lambda k: (
         bcr.SECR(layout("count"), "hazard-exponential", buffer=90, spacing=8),
         {"D": 10 * k, "lambda0": 0.6, "sigma": 11},
+    ),
+    "SECR polygon": lambda k: (
+        bcr.SECR(search("polygon", exclusive=True), buffer=60, spacing=8),
+        {"D": 25 * k, "lambda0": 0.7, "sigma": 15},
+    ),
+    "SECR transect": lambda k: (
+        bcr.SECR(search("transect"), "exponential", buffer=80, spacing=6),
+        {"D": 20 * k, "lambda0": 0.8, "sigma": 10},
+    ),
+    "OpenSECR": lambda k: (
+        bcr.OpenSECR(layout("proximity", 4, 3, [1, 2]), recruitment="~ 1", buffer=80, spacing=16),
+        {"D": 16 * k, "phi": 0.75, "recruitment": 0.25, "lambda0": 0.4, "sigma": 20},
+    ),
+    "OpenSECR moving": lambda k: (
+        bcr.OpenSECR(layout("multi", 5, 3, [1, 1]), growth="~ 1", movement="normal", buffer=90, spacing=16),
+        {"D": 16 * k, "phi": 0.7, "growth": 1.05, "lambda0": 0.4, "sigma": 20, "move": 25},
+    ),
+    "OpenSECR polygon": lambda k: (
+        bcr.OpenSECR(search("polygon", [1, 1]), recruitment="~ 1", buffer=60, spacing=10),
+        {"D": 25 * k, "phi": 0.7, "recruitment": 0.3, "lambda0": 0.4, "sigma": 15},
     ),
 }
 

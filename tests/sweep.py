@@ -32,6 +32,7 @@ FURTHER = {
 
 COSTLY = ["OpenMultistate", "HiddenStates", "LiveDead", "KnownFate", "Stopover", "Pairs"]
 COSTLY_VARIANTS = ["uncertain states", "unobservable", "memory", "stays", "closed uncertain", "waves", "tag loss"]
+COSTLY_VARIANTS += ["SECR transect", "OpenSECR moving", "OpenSECR polygon"]
 
 
 def every_case(turn=None):

@@ -51,6 +51,8 @@ def _order(data: Animals, shared: Sequence[str], with_all_columns: bool) -> NDAr
         columns = [column for _, column in data.covariates.filter(["time", "count", "broods", "young"]).items()]
     elif isinstance(data, SpatialCaptures):
         columns = [data.session, pd.Series([detections.tobytes() for detections in data.by_record])]
+        if data.spots is not None:
+            columns.append(np.array([data.places(record).sum() for record in range(len(data.counts))]))
     else:
         assert isinstance(data, Histories)
         columns = [*data.y.T, data.lost, *(data.columns_of_animals() if with_all_columns else [])]

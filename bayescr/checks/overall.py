@@ -30,6 +30,8 @@ CAUSES = {
     "returns of new and old animals": "there are transients, or age matters",
     "moves between states": "movement varies with time or with the past",
     "distances moved": "the detection function has the wrong shape, or home ranges differ",
+    "new and marked animals": "survival, recruitment or detection varies between sessions, or there are transients",
+    "moves between sessions": "activity centres move, or move otherwise than the model has them",
 }
 
 

@@ -30,7 +30,7 @@ Groups = Annotated[
 Covariates = Annotated[str | None, option("Their names, with commas between.", panel="Data")]
 Intervals = Annotated[str | None, option("The times between occasions, with commas between.", panel="Data")]
 Traps = Annotated[str | None, option("The detector file, for spatial data.", panel="Data")]
-Detector = Annotated[str | None, option("multi, single, proximity or count.", panel="Data")]
+Detector = Annotated[str | None, option("multi, single, proximity, count, polygon or transect.", panel="Data")]
 Habitat = Annotated[str | None, option("A table of habitat cells, or a GIS file.", panel="Data")]
 CellArea = Annotated[float | None, option("The hectares in a habitat cell.", panel="Data")]
 Reading = Annotated[

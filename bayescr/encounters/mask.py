@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from bayescr.encounters.searched import Searched
 from bayescr.limits import check_limit
 
 HECTARE = 10_000.0
@@ -36,9 +37,18 @@ def inside(points: NDArray, polygons: Polygons) -> NDArray:
     return in_any
 
 
-def _within_buffer(points: NDArray, traps: NDArray, buffer: float) -> NDArray:
+def distance_to(points: NDArray, traps: NDArray | Searched) -> NDArray:
+    """From each point to the nearest trap, or to the nearest place that was searched."""
+    if isinstance(traps, Searched):
+        fix = "Simplify the plots or lines, or use larger cells."
+        check_limit("edges times mask cells", len(traps.owner) * len(points) / 4, fix)
+        return np.hypot(*(traps.nearest(points) - points).T)
     distances, _ = KDTree(traps).query(points)
-    return distances <= buffer * (1 + 1e-7)
+    return distances
+
+
+def _within_buffer(points: NDArray, traps: NDArray | Searched, buffer: float) -> NDArray:
+    return distance_to(points, traps) <= buffer * (1 + 1e-7)
 
 
 def _axes_along(step: NDArray) -> NDArray:
@@ -83,30 +93,35 @@ class Mask:
         """The chosen cells."""
         return Mask(self.points[cells], self.cell_area, self.covariates[cells].reset_index(drop=True))
 
-    def near(self, traps: NDArray, buffer: float) -> "Mask":
+    def near(self, traps: NDArray | Searched, buffer: float) -> "Mask":
         """The cells within a buffer of any trap."""
         return self.take(_within_buffer(self.points, traps, buffer))
 
-    def corners(self) -> NDArray:
-        """The four corners of each cell, on a grid that may be rotated."""
+    @property
+    def axes(self) -> NDArray:
+        """Unit vectors along the two sides of a cell, on a grid that may be rotated."""
         distances, neighbours = KDTree(self.points).query(self.points, 2)  # the nearest is the cell itself
         distance = distances[:, 1]
         cell = np.argmax(distance <= 1.01 * distance.min())  # one that shares a side with its neighbour
         neighbour = neighbours[cell, 1] if len(self.points) > 1 else cell
-        axes = _axes_along(self.points[neighbour] - self.points[cell])
+        return _axes_along(self.points[neighbour] - self.points[cell])
+
+    def corners(self) -> NDArray:
+        """The four corners of each cell."""
         square = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-        return self.points[:, None] + self.spacing / 2 * square @ axes
+        return self.points[:, None] + self.spacing / 2 * square @ self.axes
 
     @classmethod
-    def around(cls, traps: NDArray, buffer: float, spacing: float, polygons: Polygons = ()) -> "Mask":
+    def around(cls, traps: NDArray | Searched, buffer: float, spacing: float, polygons: Polygons = ()) -> "Mask":
         """Cells within a buffer of the traps, and inside the polygons if there are any.
 
         The grid is centred on the traps and aligned with the first two, so it moves and turns with them.
         """
-        origin = traps.mean(0)
-        steps = traps[np.any(traps != traps[0], axis=1)] - traps[0]
+        places = traps.corners if isinstance(traps, Searched) else traps
+        origin = places.mean(0)
+        steps = places[np.any(places != places[0], axis=1)] - places[0]
         axes = _axes_along(steps[0] if len(steps) else np.zeros(2))
-        extent = (traps - origin) @ axes.T
+        extent = (places - origin) @ axes.T
         points = _grid(origin, axes, extent.min(0) - buffer, extent.max(0) + buffer, spacing)
         points = points[_within_buffer(points, traps, buffer)]
         if len(polygons):

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NotRequired, Self, Unpack
+from typing import ClassVar, NotRequired, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,10 @@ from numpy.typing import NDArray
 from bayescr.encounters.animals import Animals, Description
 from bayescr.encounters.histories import UNSAMPLED, Histories
 from bayescr.encounters.mask import Mask, Polygons, neighbour_spacing
+from bayescr.encounters.searched import Searched
 
-DETECTORS = ("multi", "single", "proximity", "count")
+SEARCHES = ("polygon", "transect")
+DETECTORS = ("multi", "single", "proximity", "count", *SEARCHES)
 
 
 class _OtherFields(Description):
@@ -22,6 +24,8 @@ class _OtherFields(Description):
 
     detector: str
     intervals: NotRequired[NDArray | None]
+    exclusive: NotRequired[bool]
+    spots: NotRequired[NDArray | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +34,8 @@ class Survey:
 
     `units` are those in which the places were given, if the user said. `crs` is the projection that `xy` is in, if it
     is known, and `given_crs` the system from which the places were projected, if they were. `dates` are those on which
-    the occasions start, if they are known.
+    the occasions start, if they are known. In a search, the detectors are the plots or lines that were `searched`, and
+    `xy` has their middles.
     """
 
     name: str
@@ -44,6 +49,17 @@ class Survey:
     crs: str | None = None
     given_crs: str | None = None
     dates: tuple[str, ...] = ()
+    searched: Searched | None = None
+
+    @property
+    def layout(self) -> NDArray | Searched:
+        """Where animals can be detected."""
+        return self.xy if self.searched is None else self.searched
+
+    @property
+    def corners(self) -> NDArray:
+        """The outermost places of the detectors."""
+        return self.xy if self.searched is None else self.searched.corners
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -61,6 +77,8 @@ class SpatialCaptures(Animals):
         A session with no captures has one record with a count of 0.
     intervals
         The times between the sessions, if they were given.
+    spots, exclusive
+        In a search: the x and y of each row of `detections`, and whether an animal is found at most once an occasion.
     """
 
     detector: str
@@ -70,7 +88,10 @@ class SpatialCaptures(Animals):
     session: NDArray
     death: NDArray
     intervals: NDArray | None = None
+    spots: NDArray | None = None
+    exclusive: bool = False
     kind: str = "spatial"
+    follows_animals: ClassVar[bool] = False  # whether a record runs through all the sessions
 
     @classmethod
     def build(
@@ -116,16 +137,39 @@ class SpatialCaptures(Animals):
         return max(survey.effort.shape[1] for survey in self.surveys)
 
     @cached_property
+    def session_starts(self) -> NDArray:
+        """The number of occasions before each session, and then in all."""
+        return np.cumsum([0, *(survey.effort.shape[1] for survey in self.surveys)])
+
+    @cached_property
+    def rows_by_record(self) -> list[NDArray]:
+        """The positions of each record's rows of `detections`, in order of time."""
+        order = np.lexsort(self.detections.T[::-1])
+        ends = np.searchsorted(self.detections[order, 0], [self.animal, self.animal + 1])
+        return [order[start:stop] for start, stop in ends.T]
+
+    @cached_property
     def by_record(self) -> list[NDArray]:
         """Each record's detections in order of time, as rows of occasion, detector and count."""
-        ordered = self.detections[np.lexsort(self.detections.T[::-1])]
-        ends = np.searchsorted(ordered[:, 0], [self.animal, self.animal + 1])
-        return [ordered[start:stop, 1:] for start, stop in ends.T]
+        return [self.detections[rows, 1:] for rows in self.rows_by_record]
+
+    def records_in(self, session: int) -> NDArray:
+        """The records whose animals could be detected in a session."""
+        return np.flatnonzero(self.session == session)
+
+    def detections_in(self, record: int, session: int) -> NDArray:
+        """One such record's detections in that session."""
+        return self.by_record[record]
+
+    def spots_of(self, record: int) -> NDArray | None:
+        """In a search, the place of each of a record's rows."""
+        return None if self.spots is None else self.spots[self.rows_by_record[record]]
 
     def places(self, record: int) -> NDArray:
         """Where a record's animal was detected, once for each detection."""
         _, detector, count = self.by_record[record].T
-        return np.repeat(self.surveys[self.session[record]].xy[detector], count, axis=0)
+        spots = self.spots_of(record)
+        return np.repeat(self.surveys[self.session[record]].xy[detector] if spots is None else spots, count, axis=0)
 
     @cached_property
     def rpsv(self) -> float:
@@ -167,8 +211,19 @@ class SpatialCaptures(Animals):
         """Counts by occasion, with the sessions pooled."""
         return self.histories().summary()
 
+    def tally_of_distances(self, distances: NDArray) -> pd.Series:
+        """Distances in classes that the layout sets: detector spacings, or in a search, halvings of its width."""
+        if self.spots is None:
+            edges = self.spacing * np.array([0.01, 1.2, 2.1, 3.1, 5.1])
+            labels = ["0", "1 spacing", "2", "3", "4 or 5", "further"]
+        else:
+            corners = self.surveys[0].corners
+            edges = np.linalg.norm(corners - corners.mean(0), axis=1).max() / 2.0 ** np.arange(9, 0, -1)
+            labels = [*(f"to {edge:.3g} m" for edge in edges), "further"]
+        return pd.Series(np.bincount(np.searchsorted(edges, distances), minlength=len(labels)), labels, float)
+
     def statistics(self) -> dict[str, pd.Series]:
-        """Detections per animal, first detections, and distances moved in detector spacings."""
+        """Detections per animal, first detections, and distances moved."""
         real = np.flatnonzero(self.counts)
         times = np.array([self.by_record[record][:, 2].sum() for record in real], int)
         frequencies = np.bincount(times.clip(0, 10), minlength=11)[1:]
@@ -181,12 +236,10 @@ class SpatialCaptures(Animals):
         for record in real[times > 1]:
             east, north = np.diff(self.places(record), axis=0).T
             moves.append(np.hypot(east, north))
-        steps = np.digitize(np.concatenate(moves) / self.spacing, [0.01, 1.2, 2.1, 3.1, 5.1])
-        step_labels = ["0", "1 spacing", "2", "3", "4 or 5", "further"]
         return {
             "capture frequencies": pd.Series(frequencies, frequency_labels, float),
             "first captures": pd.Series(first_captures, range(1, self.n_occasions + 1), float),
-            "distances moved": pd.Series(np.bincount(steps, minlength=6), step_labels, float),
+            "distances moved": self.tally_of_distances(np.concatenate(moves)),
         }
 
     def take(self, rows: NDArray) -> Self:
@@ -199,14 +252,16 @@ class SpatialCaptures(Animals):
 
     def fingerprint(self) -> str:
         animals = sorted(bytes([session % 256]) + rows.tobytes() for session, rows in zip(self.session, self.by_record))
-        layout = [survey.xy.tobytes() + survey.effort.tobytes() for survey in self.surveys]
+        layout = [survey.layout.tobytes() + survey.effort.tobytes() for survey in self.surveys]
+        if self.spots is not None:
+            layout += [np.sort(self.spots, axis=0).tobytes(), bytes([self.exclusive])]
         return hashlib.sha256(b"|".join([self.detector.encode(), *animals, *layout])).hexdigest()
 
     def _facts(self) -> list[str]:
         detectors = "/".join(dict.fromkeys(str(len(survey.xy)) for survey in self.surveys))
         facts = [
             f"{sum(rows[:, 2].sum() for rows in self.by_record)} detections",
-            f"{detectors} {self.detector} detectors",
+            f"{detectors} {'exclusive ' if self.exclusive else ''}{self.detector} detectors",
             f"{self.n_occasions} occasions",
         ]
         if (self.death >= 0).any():

@@ -31,10 +31,15 @@ def animal_names(data: Animals) -> NDArray:
     return names.to_numpy()
 
 
-def _chosen_values(estimates: Estimates, draws: int) -> tuple[Readout, NDArray]:
-    """A graph, and the values of its state to average over."""
+def check_draws(draws: object) -> None:
+    """Refuse a number of draws that is no such number."""
     if not isinstance(draws, int | np.integer) or draws < 1:
         raise ModelError(f"draws={draws!r} must be a whole number, 1 or more.")
+
+
+def _chosen_values(estimates: Estimates, draws: int) -> tuple[Readout, NDArray]:
+    """A graph, and the values of its state to average over."""
+    check_draws(draws)
     if estimates.posterior is not None:
         every = estimates.posterior.state
         spaced = np.linspace(0, len(every) - 1, min(draws, len(every))).astype(int)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayescr.encounters.spatial import DETECTORS
+from bayescr.encounters.spatial import DETECTORS, SEARCHES
 from bayescr.errors import DataError, choose, suggest
 from bayescr.io.cells.column import Sheet, as_text
 from bayescr.io.problems import Problems
@@ -170,6 +170,8 @@ class SpatialOptions(Options):
 
     sheet: Sheet | Sequence[Sheet]
     detector: str
+    exclusive: bool
+    snap: float | None
     occasions: int | Sequence[object] | Mapping[str, int | Sequence[object]] | None
     trap: Names
     session: ColumnsChoice
@@ -189,11 +191,33 @@ class SpatialOptions(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.detector in ("polygonX", "transectX"):
+            raise DataError(f"For secr's {self.detector!r}, give detector={self.detector[:-1]!r} and exclusive=True.")
         choose("detector", self.detector or None, DETECTORS, DataError)
+        choose("exclusive", self.exclusive, [False, True], DataError)
+        if not self.is_search and (self.exclusive or self.snap is not None):
+            raise DataError(
+                f"exclusive= and snap= are for searches of plots or lines, not detector={self.detector!r}. Traps that "
+                "hold an animal for the occasion are 'multi'."
+            )
+        if self.snap is not None and not (isinstance(self.snap, int | float) and 0 <= self.snap < float("inf")):
+            raise DataError(f"snap={self.snap!r} must be a number of metres, 0 or more.")
+        if self.is_search and self.locations == "detector":
+            raise DataError("In a search each find has its own x and y. Leave out locations=.")
         choose("locations", self.locations, [None, "detector", "xy"], DataError)
         choose("units", self.units, [None, *UNITS], DataError)
         if self.active is True or len(as_list(self.trap)) > 2:
             raise DataError("active= names two columns, of set-up and retrieval, and trap= one or two.")
+
+    @property
+    def is_search(self) -> bool:
+        """Whether the detectors are plots or lines."""
+        return self.detector in SEARCHES
+
+    @property
+    def holds_animals(self) -> bool:
+        """Whether an animal can be detected only once on an occasion."""
+        return self.exclusive or self.detector in ("multi", "single")
 
     @property
     def sheets(self) -> Sequence[Sheet]:

@@ -1,8 +1,10 @@
 """`read_spatial`: captures with their places, checked against their detectors."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from bayescr.encounters.spatial import SpatialCaptures
+from bayescr.io.columns.coordinates import table_of_points
 from bayescr.io.columns.optional_header import table_and_comment
 from bayescr.io.gis import GivenCRS
 from bayescr.io.options import (
@@ -37,7 +39,10 @@ def read_detections(
 ) -> SpatialCaptures:
     """What `read_spatial` does with captures, once its arguments are gathered."""
     known = [*headings.OF_DETECTIONS, *options.named_columns]
-    table, comment = table_and_comment(captures, "captures", known, options.sheets[0], options, notes=[])
+    source, crs = table_of_points(captures) if options.is_search else (captures, None)
+    table, comment = table_and_comment(source, "captures", known, options.sheets[0], options, notes=[])
+    if crs is not None:
+        table = replace(table, crs=str(crs))
     return from_detection_rows(table, comment, traps, habitat, options)
 
 
@@ -46,6 +51,8 @@ def read_spatial(
     traps: Sources,
     *,
     detector: str | None = None,
+    exclusive: bool = False,
+    snap: float | None = None,
     habitat: Sources | None = None,
     cell_area: float | None = None,
     occasions: int | Sequence[object] | Mapping[str, int | Sequence[object]] | None = None,
@@ -106,7 +113,12 @@ def read_spatial(
         (x, y, covariates) or a map: a shapefile, GeoPackage, GeoTIFF, GeoJSON or GeoDataFrame. `occasions` is their
         number or, with dates, the date of each.
     detector
-        "multi" or "single" for traps; "proximity" or "count" for cameras and the like.
+        "multi" or "single" for traps; "proximity" or "count" for cameras and the like; "polygon" or "transect" for
+        searches of plots or lines. In a search, `traps` is a map of them or a table of their corners, and each capture
+        has its x and y.
+    exclusive, snap
+        Whether a search finds an animal at most once an occasion; and how many metres a find may lie off its plot or
+        line, onto which it is then moved.
     cell_area
         The area of a habitat cell in hectares; by default, from their spacing.
     covariates, trap_covariates
@@ -135,13 +147,15 @@ def read_spatial(
         The system of the traps' coordinates, such as "EPSG:32633", or "EPSG:4326" for degrees; and that of a
         habitat that names none.
     layer
-        The habitat's layer in a GeoPackage or a zip, or its band in a GeoTIFF.
+        The habitat's layer in a GeoPackage or a zip, or its band in a GeoTIFF. With no habitat, that of the search.
     sheet
         The sheets of a workbook, or the objects in an R file, with the captures and with the traps. The second may be
         a list, with one for each session.
     """
     options = SpatialOptions(
         detector=detector or "",
+        exclusive=exclusive,
+        snap=snap,
         cell_area=cell_area,
         occasions=occasions,
         covariates=covariates,

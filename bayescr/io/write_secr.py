@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayescr.encounters.animals import is_factor
 from bayescr.encounters.spatial import SpatialCaptures, Survey
@@ -94,12 +95,22 @@ def _in_sorted_order(names: list[str]) -> bool:
     return names == sorted(names) == sorted(names, key=str.casefold) == sorted(names, key=key)
 
 
+def _corners(survey: Survey) -> list[NDArray]:
+    """The place of each trap, or the corners of each plot or line."""
+    if survey.searched is None:
+        return list(survey.xy[:, None])
+    for name, own in zip(survey.detectors, survey.searched.detectors):
+        if np.any(own.starts[1:] != own.ends[:-1]):
+            raise DataError(f"Detector {name} has holes or several parts, which secr's files cannot hold.")
+    return [np.vstack([own.starts, own.ends[-1]]) for own in survey.searched.detectors]
+
+
 def _trap_rows(survey: Survey, detectors: list[str], binary: bool, names: _Names) -> list[list[str]]:
     slash = ["/"] if survey.covariates.shape[1] else []
     usage = ["usage"] * len(_usage(survey.effort[0], binary))
     rows = [["# Detector", "x", "y", *usage, *slash, *names.safe(survey.covariates)]]
-    for name, xy, effort, extra in zip(detectors, survey.xy, survey.effort, names.cells(survey.covariates)):
-        rows.append([name, *map(_number, xy), *_usage(effort, binary), *slash, *extra])
+    for name, corners, effort, extra in zip(detectors, _corners(survey), survey.effort, names.cells(survey.covariates)):
+        rows += [[name, *map(_number, xy), *_usage(effort, binary), *slash, *extra] for xy in corners]
     return rows
 
 
@@ -107,18 +118,21 @@ def _capture_rows(
     data: SpatialCaptures, sessions: list[str], detectors: list[list[str]], names: _Names
 ) -> list[list[str]]:
     table = data.covariates.drop(columns="session", errors="ignore")
-    rows = [["# Session", "ID", "Occasion", "Detector", *names.safe(table)]]
+    place = ["Detector"] if data.spots is None else ["x", "y"]
+    rows = [["# Session", "ID", "Occasion", *place, *names.safe(table)]]
     covariates = names.cells(table)
     for position, survey in enumerate(data.surveys):
         session = sessions[position]
         records = np.flatnonzero((data.session == position) & (data.counts > 0))
         if not len(records):
             no_covariates = ["NA"] * table.shape[1]
-            rows.append([session, "NONE", str(survey.effort.shape[1]), "0", *no_covariates])
+            rows.append([session, "NONE", str(survey.effort.shape[1]), *["0"] * len(place), *no_covariates])
         for record, tag in zip(records, names.safe(data.ids[records])):
-            for occasion, detector, count in data.by_record[record]:
+            spots = data.spots_of(record)
+            for i, (occasion, detector, count) in enumerate(data.by_record[record]):
+                where = [detectors[position][detector]] if spots is None else map(_number, spots[i])
                 sign = "-" if occasion == data.death[record] else ""
-                row = [session, tag, f"{sign}{occasion + 1}", detectors[position][detector], *covariates[record]]
+                row = [session, tag, f"{sign}{occasion + 1}", *where, *covariates[record]]
                 rows += [row] * count
     return rows
 
@@ -167,8 +181,11 @@ def write_secr(data: SpatialCaptures, captures: FilePath, traps: FilePath | Sequ
         raise DataError(f"The captures and the traps cannot both be written to {captures}. Give two files.")
 
     rows = _capture_rows(data, _session_names(surveys, len(files), names), detectors, names)
-    covariates = rows[0][4:]  # after the session, the animal, the occasion and the detector
-    arguments = _arguments(data.detector, binary, covariates, _Names().safe(surveys[0].covariates))
+    covariates = rows[0][4 if data.spots is None else 5 :]  # after the session, the animal, the occasion and the place
+    detector = f"{data.detector}X" if data.exclusive else data.detector
+    arguments = _arguments(detector, binary, covariates, _Names().safe(surveys[0].covariates))
+    if data.spots is not None:
+        arguments += ", fmt = 'XY'"
     for path, lines in [*zip(paths, layouts), (Path(captures), rows)]:
         separator = "," if path.suffix.lower() == ".csv" else " "
         text = "".join(separator.join(cells) + "\n" for cells in lines)

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from bayescr.encounters.lives import Lives
 from bayescr.errors import ModelError
 from bayescr.fitting.estimates import Estimates
 from bayescr.fitting.setup import Setup
@@ -14,7 +15,8 @@ def heading(setup: Setup) -> str:
     title = setup.recipe.title
     if setup.estimates_n:
         title += f", {setup.kind} likelihood"
-    lines = [f"{title}: {repr(setup.data).splitlines()[0]}"]
+    data = setup.prepared if isinstance(setup.prepared, Lives) else setup.data  # so that no animal is counted twice
+    lines = [f"{title}: {repr(data).splitlines()[0]}"]
     if setup.spec.details:
         lines.append(setup.spec.details)
     return "\n".join(lines)

@@ -5,6 +5,7 @@ import numpy as np
 from bayescr.encounters.animals import Animals
 from bayescr.encounters.histories import Histories
 from bayescr.encounters.mask import Mask
+from bayescr.encounters.searched import Searched
 from bayescr.encounters.spatial import SpatialCaptures, Survey
 from bayescr.encounters.studies import Studies, Table
 from bayescr.encounters.varying import Varying
@@ -22,6 +23,14 @@ def read_mask(mask: Document) -> Mask:
     return Mask(mask["points"], mask["cell_area"], read_table(mask["covariates"]))
 
 
+def _write_searched(searched: Searched) -> Document:
+    return {"starts": searched.starts, "ends": searched.ends, "owner": searched.owner, "is_area": searched.is_area}
+
+
+def _read_searched(searched: Document) -> Searched:
+    return Searched(searched["starts"], searched["ends"], searched["owner"], searched["is_area"])
+
+
 def _write_survey(survey: Survey) -> Document:
     return {
         "name": survey.name,
@@ -35,6 +44,7 @@ def _write_survey(survey: Survey) -> Document:
         "crs": survey.crs,
         "given_crs": survey.given_crs,
         "dates": survey.dates,
+        "searched": None if survey.searched is None else _write_searched(survey.searched),
     }
 
 
@@ -51,6 +61,7 @@ def _read_survey(survey: Document) -> Survey:
         crs=survey.get("crs"),
         given_crs=survey.get("given_crs"),
         dates=tuple(survey.get("dates", ())),
+        searched=None if survey.get("searched") is None else _read_searched(survey["searched"]),
     )
 
 
@@ -96,6 +107,8 @@ def write_data(data: Animals) -> Document:
             "animal": data.animal,
             "session": data.session,
             "death": data.death,
+            "spots": data.spots,
+            "exclusive": data.exclusive,
             "intervals": data.intervals,
         }
         return animals | {"spatial": spatial}
@@ -140,5 +153,7 @@ def read_data(data: Document) -> Animals:
         session=spatial["session"],
         death=spatial["death"],
         intervals=spatial.get("intervals"),
+        spots=spatial.get("spots"),
+        exclusive=bool(spatial.get("exclusive", False)),
         **animals,
     )

@@ -19,11 +19,13 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from bayescr.extend import (
+    LOG,
     TINY,
     Chain,
     HistoryFamily,
     Matrix,
     Predictors,
+    Prior,
     Space,
     Tensor,
     Variable,
@@ -62,6 +64,16 @@ def pent_space(family: HistoryFamily, role: str) -> Space:
         centre=1,
         role=role,
     )
+
+
+def with_entry(rate: Space, entry: str) -> dict[str, Space]:
+    """The spaces of phi and of `entry`, which is "growth", "recruitment" or "seniority", given the cells of a rate."""
+    if entry == "growth":
+        growth = replace(rate, link=LOG, prior=Prior("LogNormal", (0, 0.5)), above="phi")
+        return {"phi": replace(rate, below="growth"), entry: growth}
+    if entry == "recruitment":
+        return {"phi": rate, entry: replace(rate, link=LOG, prior=Prior("Exponential", (1,)), centre=-1, adds_to="phi")}
+    return {"phi": rate, entry: rate}
 
 
 def log_growth(predictors: Predictors, entry: str) -> Tensor:

@@ -7,14 +7,11 @@ present and not yet caught, f the first capture, and χ as in CJS,
     P(y) = u_f p_f · P_CJS(y),    p* = Σ_t u_t p_t,    q = Σ_t pent_t (1 - p_t) χ_t.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from bayescr.extend import (
-    LOG,
     Arrays,
     Breach,
     Cells,
@@ -23,7 +20,6 @@ from bayescr.extend import (
     Histories,
     HistoryFamily,
     Predictors,
-    Prior,
     Quantity,
     Space,
     Survival,
@@ -39,7 +35,7 @@ from bayescr.extend import (
     survival,
 )
 from bayescr.families.cjs.likelihood import CAUGHT, FROM, MISSED, TO, after_release
-from bayescr.families.popan.entry import NOT_ENTERED, entering, entry_shares, from_the_start, pent_space
+from bayescr.families.popan.entry import NOT_ENTERED, entering, entry_shares, from_the_start, pent_space, with_entry
 from bayescr.families.popan.forecast import Timeline
 from bayescr.families.popan.numbers import RATES, expected_numbers, fewer_than_known, known_alive, realised_numbers
 
@@ -64,13 +60,8 @@ class POPANLikelihood(HistoryFamily):
         self.spaces = {"phi": rate, "p": capture}
         if entry == "pent":
             self.spaces[entry] = pent_space(self, role="estimate" if show_entry else "extra")
-        elif entry == "growth":
-            self.spaces[entry] = replace(rate, link=LOG, prior=Prior("LogNormal", (0, 0.5)), above="phi")
-            self.spaces["phi"] = replace(rate, below="growth")
-        elif entry == "recruitment":
-            self.spaces[entry] = replace(rate, link=LOG, prior=Prior("Exponential", (1,)), centre=-1, adds_to="phi")
         else:
-            self.spaces[entry] = rate
+            self.spaces |= with_entry(rate, entry)
 
     def cells(self) -> tuple[Space, Space]:
         """Those of a rate over an interval, and those of p."""

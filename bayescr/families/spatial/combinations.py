@@ -16,15 +16,16 @@ class Visits(NamedTuple):
 
     Attributes
     ----------
-    detector, occasion, active
-        For each kind: a detector that has it, among those of all the sessions in turn; its occasion; and whether it
-        has any effort.
+    detector, occasion, session, active
+        For each kind: a detector that has it, among those of all the sessions in turn; its occasion; its session, which
+        tells kinds apart only where a record runs through them all; and whether it has any effort.
     kinds
         For each session, the kind at each detector and occasion.
     """
 
     detector: NDArray
     occasion: NDArray
+    session: NDArray
     active: NDArray
     kinds: list[NDArray]
 
@@ -37,10 +38,12 @@ class Visits(NamedTuple):
         active = np.concatenate(effort) > 0
         covariates = pd.concat([survey.covariates for survey in data.surveys], ignore_index=True)
         _, like = distinct_rows([pd.factorize(column)[0] for _, column in covariates.items()], len(effort))
-        first, kind = distinct_rows([like[detector], occasion, active], len(detector))
+        session = np.repeat(np.arange(len(data.surveys)), [survey.effort.size for survey in data.surveys])
+        columns = [session * data.follows_animals, like[detector], occasion, active]
+        first, kind = distinct_rows(columns, len(detector))
         by_session = np.split(kind, np.cumsum([survey.effort.size for survey in data.surveys[:-1]], dtype=int))
         kinds = [own.reshape(survey.effort.shape) for own, survey in zip(by_session, data.surveys)]
-        return cls(detector[first], occasion[first], active[first], kinds)
+        return cls(detector[first], occasion[first], session[first], active[first], kinds)
 
 
 def _own_cells(index: NDArray, records: NDArray, kinds: NDArray) -> NDArray:
@@ -78,7 +81,7 @@ class Combinations:
         self.transient = transient
         self.data = data
         self.place = np.zeros(len(data.session), int)
-        members = [np.flatnonzero(data.session == session) for session in range(len(data.surveys))]
+        members = [data.records_in(session) for session in range(len(data.surveys))]
         found = []  # for each session: its own combinations, and which of them each cell has
         self.kinds = []
         for records, kinds in zip(members, Visits.of(data).kinds):
@@ -99,13 +102,17 @@ class Combinations:
             )
             start += len(own)
 
-    def of_record(self, record: int) -> tuple[NDArray, NDArray]:
+    def of_record(self, record: int, session: int) -> tuple[NDArray, NDArray]:
         """By detector and occasion: the combination that the animal met, and that of one like it never caught."""
-        session = self.data.session[record]
         combination, kinds = self.by_session[session][self.place[record]], self.kinds[session]
         just_here = np.zeros((kinds.shape[1] + 1, len(kinds)), bool)  # by occasion and detector
-        occasions, detectors, _ = self.data.by_record[record].T
+        occasions, detectors, _ = self.data.detections_in(record, session).T
         just_here[occasions + 1, detectors] = True
         ever_here = np.logical_or.accumulate(just_here)
         met = experience(ever_here[:-1], just_here[:-1], self.transient).T
         return combination[kinds, met], combination[kinds, NAIVE]
+
+    def naive_kinds(self, session: int) -> tuple[NDArray, NDArray]:
+        """Among a session's records: one of each kind that would be missed alike, and each one's kind."""
+        naive = self.by_session[session][:, :, NAIVE]
+        return distinct_rows([column for column in naive.T if np.any(column != column[0])], len(naive))

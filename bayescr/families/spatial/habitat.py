@@ -28,22 +28,24 @@ def first_sigma(data: SpatialCaptures, buffer: float | None, has_prior: bool) ->
         return buffer / 4
     if not data.surveys[0].habitat:
         raise ModelError("With no movements to go on, give buffer= (about 4 sigma).")
-    return data.spacing
+    return data.spacing if data.spots is None else 2.5 * data.surveys[0].habitat.spacing
 
 
-def choose_mask(survey: Survey, detection: str, sigma: float, buffer: float | None, spacing: float | None) -> Mask:
-    """One session's mask: its habitat file, or else a grid around its detectors."""
+def choose_mask(
+    survey: Survey, detection: str, sigma: float, buffer: float | None, spacing: float | None, margin: float = 0
+) -> Mask:
+    """One session's mask: its habitat file, or else a grid around its detectors. `margin` adds to a default buffer."""
     if survey.habitat:
         if spacing:
             raise ModelError("The habitat file sets the cells, so spacing= has no effect. Leave it out.")
-        mask = survey.habitat.near(survey.xy, buffer) if buffer else survey.habitat
+        mask = survey.habitat.near(survey.layout, buffer) if buffer else survey.habitat
     else:
         shape, _ = DETECTION[detection]
-        between_detectors = float(np.nan_to_num(neighbour_spacing(survey.xy)))
-        buffer = buffer or REACH[shape] * max(sigma, between_detectors / 4)
+        between_detectors = 0.0 if survey.searched else float(np.nan_to_num(neighbour_spacing(survey.xy)))
+        buffer = buffer or REACH[shape] * max(sigma, between_detectors / 4) + margin
         spacing = spacing or max(min(0.4 * sigma, buffer / 5), buffer / 60)
-        mask = Mask.around(survey.xy, buffer, spacing, survey.polygons)
-    if not len(mask.near(survey.xy, 5 * sigma).points):
+        mask = Mask.around(survey.layout, buffer, spacing, survey.polygons)
+    if not len(mask.near(survey.layout, 5 * sigma).points):
         raise ModelError(
             f"No habitat lies near the detectors of session {survey.name}. "
             "Give both in the same coordinates, in metres (not degrees)."

@@ -1,18 +1,17 @@
 """The sum over a mask, as a PyTensor operation with a gradient."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 from numpy.typing import NDArray
-from pytensor.graph import Apply, Op, Variable
 
 from bayescr.extend import simd
 from bayescr.families.spatial import gradient, kernel
 from bayescr.families.spatial.hazards import HALFNORMAL, WITH_Z
+from bayescr.families.spatial.operation import LOG_SEEN_AT_MOST, Summed, WithPullback
 from bayescr.families.spatial.plan import Plan
 from bayescr.families.spatial.stages import Centres, Exposures, Hazards, Pending
 
@@ -98,6 +97,8 @@ class _Work:
         centres, n_blocks = self.centres, self.plan.n_blocks
         self._sweep(n_blocks, len(self.plan.base))  # the trial cells give each history a reference
         kernel.choose_blocks(self.tables, self.values, self.heaviest, centres)
+        if self.plan.everywhere:
+            centres.on[:n_blocks] = True
         result = self._sweep(0, n_blocks)
         if np.abs(centres.top - centres.reference).max() > FAR_OFF:
             centres.reference[:] = centres.top
@@ -124,10 +125,8 @@ class _Work:
         return [d_detection, d_cells]
 
 
-class MaskSum(Op):
-    """From detection parameters (log g0, log σ, z by combination) and the cells' log-weights, to each record's
-    log-probability and log p*. If the plan `stretches`, what each cell adds to log σ follows the log-weights.
-    """
+class Workers:
+    """The memory of each thread that follows a plan."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -136,7 +135,8 @@ class MaskSum(Op):
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_threads": {}}
 
-    def _work(self) -> _Work:
+    def own(self) -> _Work:
+        """That of this thread."""
         thread = threading.get_ident()
         work = self._threads.get(thread)
         if work is None:
@@ -146,17 +146,22 @@ class MaskSum(Op):
             self._threads[thread] = work
         return work
 
-    def value_and_pullback(
-        self, detection: NDArray, of_cells: NDArray
-    ) -> tuple[list[NDArray], Callable[..., list[NDArray]]]:
-        """The outputs, and the function that turns derivatives with respect to them into those for the inputs."""
-        plan = self.plan
-        n_records = len(plan.records)
-        in_range = np.abs(detection[:, 1:]).max() < 1e4 and np.isfinite(detection.sum() + of_cells.sum())
-        if not in_range:
-            unknown = np.full(n_records, np.nan)
-            return [unknown, unknown], lambda *seeds: [np.zeros(detection.shape), np.zeros(of_cells.shape)]
-        work = self._work()
+
+class MaskSum(Summed):
+    """From detection parameters (log g0, log σ, z by combination) and the cells' log-weights, to each record's
+    log-probability and log p*. If the plan `stretches`, what each cell adds to log σ follows the log-weights.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.n_records = plan, len(plan.records)
+        self._workers = Workers(plan)
+
+    def value_and_pullback(self, *inputs: NDArray) -> WithPullback:
+        refused = self.out_of_range(*inputs)
+        if refused:
+            return refused
+        detection, of_cells = inputs
+        plan, n_records, work = self.plan, self.n_records, self._workers.own()
         result = work.forward(detection, of_cells)
         this_pass = work.passes
 
@@ -166,7 +171,7 @@ class MaskSum(Op):
             return work.backward(np.concatenate([d_history, np.bincount(plan.stratum, d_seen)]))
 
         log_history = result[:n_records] + plan.constant
-        log_seen = np.minimum(result[n_records:][plan.stratum], -1e-15)
+        log_seen = np.minimum(result[n_records:][plan.stratum], LOG_SEEN_AT_MOST)
         return [log_history, log_seen], pullback
 
     def for_outputs(self, used: Sequence[bool]) -> "MaskSum | _OnlySeen":
@@ -182,7 +187,7 @@ class MaskSum(Op):
         """For each record, the distribution of its activity centre, and that of an animal like it never seen."""
         plan = self.plan
         n_records = len(plan.records)
-        work = self._work()
+        work = self._workers.own()
         work.forward(detection, of_cells)
         on = work.centres.on[: plan.n_blocks]
         own = np.zeros((*on.shape, simd.WIDTH))
@@ -192,26 +197,6 @@ class MaskSum(Op):
         missed /= missed.sum(1, keepdims=True)
         return own / work.centres.total[:n_records, None], missed[plan.stratum]
 
-    def make_node(self, *inputs: Variable) -> Apply:
-        detection, of_cells = inputs
-        outputs = [pt.tensor(dtype="float64", shape=(len(self.plan.records),)) for _ in range(2)]
-        return Apply(self, [pt.as_tensor(detection), pt.as_tensor(of_cells)], outputs)
-
-    def perform(self, node: Apply, inputs: Sequence[NDArray], output_storage: list[list[NDArray | None]]) -> None:
-        outputs, _ = self.value_and_pullback(*inputs)
-        for cell, output in zip(output_storage, outputs):
-            cell[0] = output
-
-    def pullback(
-        self, inputs: Sequence[Variable], outputs: Sequence[Variable], output_grads: Sequence[Variable]
-    ) -> list[Variable]:
-        unused = pt.zeros(len(self.plan.records))  # the seed of an output that the cost does not depend on
-        seeds = [seed if isinstance(seed.type, pt.TensorType) else unused for seed in output_grads]
-        return _Gradient(self).make_node(*inputs, *seeds).outputs
-
-    if not hasattr(Op, "pullback"):  # its name before PyTensor 3
-        L_op = pullback
-
 
 class _OnlySeen:
     """A `MaskSum` that leaves out the histories, and gives zeros for them."""
@@ -220,9 +205,7 @@ class _OnlySeen:
         self.stratum = plan.stratum
         self.of_strata = MaskSum(plan.without_histories())
 
-    def value_and_pullback(
-        self, detection: NDArray, of_cells: NDArray
-    ) -> tuple[list[NDArray], Callable[..., list[NDArray]]]:
+    def value_and_pullback(self, detection: NDArray, of_cells: NDArray) -> WithPullback:
         """As `MaskSum` has it."""
         (_, log_seen), of_strata = self.of_strata.value_and_pullback(detection, of_cells)
 
@@ -230,20 +213,3 @@ class _OnlySeen:
             return of_strata(np.zeros(len(log_seen)), np.bincount(self.stratum, d_seen))
 
         return [np.zeros(len(self.stratum)), log_seen[self.stratum]], pullback
-
-
-class _Gradient(Op):
-    """From a `MaskSum`'s two inputs and the seeds of its two outputs, to the derivatives for those inputs."""
-
-    def __init__(self, of: MaskSum) -> None:
-        self.of = of
-
-    def make_node(self, *inputs: Variable) -> Apply:
-        detection, of_cells = inputs[:2]
-        return Apply(self, [pt.as_tensor(variable) for variable in inputs], [detection.type(), of_cells.type()])
-
-    def perform(self, node: Apply, inputs: Sequence[NDArray], output_storage: list[list[NDArray | None]]) -> None:
-        detection, of_cells, *seeds = inputs
-        _, pullback = self.of.value_and_pullback(detection, of_cells)
-        for cell, derivative in zip(output_storage, pullback(*seeds)):
-            cell[0] = derivative

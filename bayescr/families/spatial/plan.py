@@ -30,9 +30,10 @@ class Animal(NamedTuple):
     naive: NDArray  # the combination that one like it, never caught, would meet
     last_occasion: int
     detections: NDArray  # occasion, detector and count
+    spots: NDArray | None = None  # in a search, the place of each detection
 
 
-class _Exposures:
+class ExposureTable:
     """Distinct sums of effort by pair."""
 
     def __init__(self) -> None:
@@ -100,7 +101,7 @@ class Plan:
     """The tables that the kernels follow.
 
     The limit on its size holds for each of the `n_sessions` that share it. `stretches` says that σ differs
-    between the cells.
+    between the cells, and `everywhere` that no history is skipped in any block.
 
     Attributes
     ----------
@@ -127,18 +128,20 @@ class Plan:
         animals: Sequence[Animal],
         n_sessions: int = 1,
         stretches: bool = False,
+        everywhere: bool = False,
     ) -> None:
+        self.everywhere = everywhere
         self.stretches = stretches
         self.shape = shape
         self.on_rate = on_rate
         n_traps = len(traps)
         trap = np.arange(n_traps)[:, None]
-        exposures = _Exposures()
+        exposures = ExposureTable()
         totals = []
         naive_totals = []
         times: Counter[tuple[int, int, int]] = Counter()  # like detections of one animal are one term
         self.constant = np.zeros(len(animals))
-        for record, (effort, own_combinations, naive_combinations, last, seen) in enumerate(animals):
+        for record, (effort, own_combinations, naive_combinations, last, seen, _) in enumerate(animals):
             # A pair is known by one number, its key.
             own = own_combinations * n_traps + trap
             naive = naive_combinations * n_traps + trap
@@ -161,7 +164,7 @@ class Plan:
         home = self._lay_out(traps, cells, trial_cells)
         self.records = _table(exposure=totals, home=home, **_spans(np.bincount(detections[:, 0], minlength=len(home))))
 
-    def _tabulate(self, exposures: _Exposures, totals: list[int], detections: NDArray, n_traps: int) -> None:
+    def _tabulate(self, exposures: ExposureTable, totals: list[int], detections: NDArray, n_traps: int) -> None:
         """Number the pairs that are used, and make the tables that refer to them."""
         _, detected_key, exposure, count = detections.T
         parents, members, efforts = zip(*exposures.rows)

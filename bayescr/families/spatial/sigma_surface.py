@@ -17,7 +17,7 @@ from bayescr.extend import (
     Mask,
     Predictor,
     Space,
-    SpatialCaptures,
+    Survey,
     Tensor,
     Variable,
     Words,
@@ -31,8 +31,8 @@ from bayescr.extend import (
 class SigmaSurface:
     """The cells of such a σ: kinds of record, by kinds of visit, by experience, by the cells of all the masks.
 
-    `plain` are its cells without the mask, and `used` the words in its formula. An axis along which none of those
-    varies has one cell.
+    `session` is the mask of each record, `plain` are its cells without the mask, and `used` the words in its formula.
+    An axis along which none of those varies has one cell.
 
     Attributes
     ----------
@@ -43,30 +43,37 @@ class SigmaSurface:
     """
 
     def __init__(
-        self, data: SpatialCaptures, masks: Sequence[Mask], plain: Space, habitat: Words, used: Collection[str]
+        self,
+        session: NDArray,
+        surveys: Sequence[Survey],
+        masks: Sequence[Mask],
+        plain: Space,
+        habitat: Words,
+        used: Collection[str],
     ) -> None:
-        self.session = data.session
+        self.session = session
         of_sessions = [name for name, word in habitat.items() if isinstance(word, Variable) and word.along]
+        if len(masks) > 1:
+            of_sessions += ["session", "group"]
         own: Words = {}
         for name in (*used, "individual sigma"):
-            if name in plain.words and name not in (*of_sessions, "session", "group"):
+            if name in plain.words and name not in of_sessions:
                 own[name] = plain.words[name]
         variables = {name: word for name, word in own.items() if isinstance(word, Variable)}
         of_records = {name: word for name, word in variables.items() if len(word.values) > 1}
-        examples, self.kind = distinct_rows([word.values.ravel() for word in of_records.values()], len(data.counts))
+        examples, self.kind = distinct_rows([word.values.ravel() for word in of_records.values()], len(session))
         for name, word in of_records.items():
             own[name] = variables[name] = replace(word, values=word.values[examples])
-        if any(word.along == ("time",) for word in variables.values()):
-            own["time"] = plain.words["time"]
+        for axis in ("time", "session"):
+            if any(word.along == (axis,) for word in variables.values()):
+                own[axis] = plain.words[axis]
 
         shape = np.broadcast_shapes((1, 1, 1), *(word.values.shape for word in variables.values()))
         unused_axes = tuple(axis for axis in range(3) if axis == 0 or shape[axis] == 1)
         possible = np.asarray(np.any(plain.possible, unused_axes, keepdims=True))
         self.some_cell = (0, *np.argwhere(possible[0])[0])
         self.starts = np.cumsum([0, *(len(mask.points) for mask in masks)])
-        middles = [
-            ((mask.points - survey.xy.mean(0)) ** 2).sum(1).argmin() for mask, survey in zip(masks, data.surveys)
-        ]
+        middles = [((mask.points - survey.xy.mean(0)) ** 2).sum(1).argmin() for mask, survey in zip(masks, surveys)]
         self.reference = self.starts[:-1] + middles
         words = join_words(spread(habitat, 3, 4), spread(own, 0, 4))
         self.space = replace(plain, shape=(*shape, self.starts[-1]), words=words, possible=possible[..., None])

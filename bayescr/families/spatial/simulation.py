@@ -1,6 +1,8 @@
 """New spatial captures. Each animal meets each detector a Poisson(effort · hazard) number of times an occasion."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,8 +10,9 @@ from scipy.spatial.distance import cdist
 
 from bayescr.extend import Arrays, Mask, SpatialCaptures, choice
 from bayescr.families.spatial.combinations import Combinations
-from bayescr.families.spatial.detection import hazard
+from bayescr.families.spatial.detection import DETECTION, hazard
 from bayescr.families.spatial.experience import experience
+from bayescr.families.spatial.searches.simulation import search
 
 MANY_ENCOUNTERS = 20_000  # past this, a row of rates for each encounter takes too much memory
 
@@ -52,7 +55,7 @@ def detect(detector: str, rate: NDArray, rng: np.random.Generator) -> tuple[NDAr
     return np.array(list(held), int), np.array(list(held.values()), int), np.ones(len(held), int)
 
 
-def _activity_centres(mask: Mask, log_weight: NDArray, n: int, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
+def activity_centres(mask: Mask, log_weight: NDArray, n: int, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
     """For n animals: a cell for each by its weight, and any point of that cell."""
     weight = np.exp(log_weight)
     cells = rng.choice(len(weight), n, p=weight / weight.sum())
@@ -66,51 +69,89 @@ def _parameters(table: NDArray, combination: NDArray) -> NDArray:
     return np.moveaxis(table[combination], 2, 0)
 
 
-def simulate_captures(
-    data: SpatialCaptures,
-    detection: str,
-    masks: Sequence[Mask],
-    combinations: Combinations,
-    arrays: Arrays,
-    rows: NDArray,
-    rng: np.random.Generator,
-) -> SpatialCaptures:
-    """The captures, in the sessions of `data`, of one animal like each of the records in `rows`."""
-    found = [np.zeros((0, 4), int)]
-    for session, (survey, mask) in enumerate(zip(data.surveys, masks)):
-        animals = np.flatnonzero(data.session[rows] == session)
-        log_weight, log_stretch = np.split(arrays[f"cells {session}"], [len(mask.points)])
-        cells, centres = _activity_centres(mask, log_weight, len(animals), rng)
+class Found(NamedTuple):
+    """Rows of animal, occasion, detector and count; and in a search, the place of each."""
+
+    detections: NDArray
+    spots: NDArray
+
+
+@dataclass(frozen=True)
+class Surveyor:
+    """What happens in the sessions of `data`, given the `table` of detection parameters by combination."""
+
+    data: SpatialCaptures
+    detection: str
+    combinations: Combinations
+    table: NDArray
+
+    def session(
+        self, session: int, records: NDArray, centres: NDArray, log_stretch: NDArray | None, rng: np.random.Generator
+    ) -> Found:
+        """The detections of one animal like each of these records. `log_stretch` is what its cell adds to log σ."""
+        data, combinations = self.data, self.combinations
+        survey = data.surveys[session]
         d = cdist(centres, survey.xy)
-        if len(log_stretch):
-            d /= np.exp(log_stretch[cells, None])
+        if log_stretch is not None:
+            d /= np.exp(log_stretch[:, None])
         ever_here = np.zeros(d.shape, bool)
         just_here = np.zeros(d.shape, bool)
-        like = combinations.place[rows[animals, None]]
+        like = combinations.place[records[:, None]]
+        found, spots = [np.zeros((0, 4), int)], [np.zeros((0, 2))]
         for t in range(survey.effort.shape[1]):
             active = np.flatnonzero(survey.effort[:, t])
-            kinds = combinations.kinds[session][active, t]
+            effort, kinds = survey.effort[active, t], combinations.kinds[session][active, t]
             met = experience(ever_here, just_here, combinations.transient)
             combination = combinations.by_session[session][like, kinds, met[:, active]]
-            log_g0, log_sigma, z = _parameters(arrays["detection"], combination)
-            h = hazard(detection, d[:, active], log_g0, log_sigma, z)
-            caught, among_active, count = detect(data.detector, survey.effort[active, t] * h, rng)
+            if survey.searched is None:
+                h = hazard(self.detection, d[:, active], *_parameters(self.table, combination))
+                caught, among_active, count = detect(data.detector, effort * h, rng)
+            else:
+                log_rate, log_sigma, z = np.moveaxis(self.table[combination], 2, 0)
+                values = np.array([effort * np.exp(log_rate), log_sigma, z])
+                searched = [survey.searched.detectors[detector] for detector in active]
+                shape, _ = DETECTION[self.detection]
+                caught, among_active, places = search(searched, shape, data.exclusive, centres, values, rng)
+                count = np.ones_like(caught)
+                spots.append(places)
             detectors = active[among_active]
             just_here[:] = False
             just_here[caught, detectors] = True
             ever_here |= just_here
-            found.append(np.column_stack([animals[caught], np.full(len(caught), t), detectors, count]))
+            found.append(np.column_stack([caught, np.full(len(caught), t), detectors, count]))
+        return Found(np.vstack(found), np.vstack(spots))
 
-    detections = np.vstack(found)
-    seen, renumbered = np.unique(detections[:, 0], return_inverse=True)
-    detections[:, 0] = renumbered
-    return SpatialCaptures.build(
-        data.surveys,
-        data.session[rows[seen]],
-        detections,
-        data.covariates.take(rows[seen]),
-        np.arange(1, len(seen) + 1),
-        detector=data.detector,
-        intervals=data.intervals,
-        source="simulated data",
-    )
+    def as_data(self, found: Sequence[Found], session: NDArray, records: NDArray, tags: NDArray) -> SpatialCaptures:
+        """The data on those seen, among animals with these sessions, records and tags."""
+        data = self.data
+        detections = np.vstack([own.detections for own in found])
+        seen, detections[:, 0] = np.unique(detections[:, 0], return_inverse=True)
+        _, renumbered = np.unique(tags[seen], return_inverse=True)
+        return SpatialCaptures.build(
+            data.surveys,
+            session[seen],
+            detections,
+            data.covariates.take(records[seen]),
+            renumbered + 1,
+            detector=data.detector,
+            exclusive=data.exclusive,
+            spots=None if data.spots is None else np.vstack([own.spots for own in found]),
+            intervals=data.intervals,
+            source="simulated data",
+        )
+
+
+def simulate_captures(
+    surveyor: Surveyor, masks: Sequence[Mask], arrays: Arrays, rows: NDArray, rng: np.random.Generator
+) -> SpatialCaptures:
+    """The captures of one animal like each of the records in `rows`, in its own session."""
+    sessions = surveyor.data.session[rows]
+    found = []
+    for session, mask in enumerate(masks):
+        animals = np.flatnonzero(sessions == session)
+        log_weight, log_stretch = np.split(arrays[f"cells {session}"], [len(mask.points)])
+        cells, centres = activity_centres(mask, log_weight, len(animals), rng)
+        own = surveyor.session(session, rows[animals], centres, log_stretch[cells] if len(log_stretch) else None, rng)
+        own.detections[:, 0] = animals[own.detections[:, 0]]
+        found.append(own)
+    return surveyor.as_data(found, sessions, rows, np.arange(len(rows)))

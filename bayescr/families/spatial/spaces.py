@@ -15,6 +15,7 @@ from bayescr.extend import (
     Prior,
     Space,
     SpatialCaptures,
+    Survey,
     TimeCovariates,
     Variable,
     Words,
@@ -56,12 +57,17 @@ def of_sessions(data: SpatialCaptures, covariates: TimeCovariates) -> Words:
     return {"session_trend": trend} | session_words(data, names, covariates)
 
 
-def habitat_words(data: SpatialCaptures, masks: Sequence[Mask], session_covariates: TimeCovariates) -> Words:
-    """For the mask's cells, all sessions in turn: the habitat's covariates, `x`, `y` and the words of the sessions."""
+def cell_words(masks: Sequence[Mask]) -> Words:
+    """For the cells of some masks in turn: the habitat's covariates, `x` and `y`."""
     tables = [mask.covariates.assign(x=mask.points[:, 0], y=mask.points[:, 1]) for mask in masks]
+    return _table_words(tables, "habitat cells")
+
+
+def habitat_words(data: SpatialCaptures, masks: Sequence[Mask], session_covariates: TimeCovariates) -> Words:
+    """Those words for the masks of all the sessions, with the words of the sessions."""
     session = np.repeat(np.arange(len(masks)), [len(mask.points) for mask in masks])
     by_session = words_at(of_sessions(data, session_covariates), session)
-    words = join_words(by_session, _table_words(tables, "habitat cells"))
+    words = join_words(by_session, cell_words(masks))
     if len(masks) > 1:
         names = [survey.name for survey in data.surveys]
         words["session"] = factor(names, session, numbers=np.arange(1.0, len(masks) + 1), order=GROUP)
@@ -84,8 +90,14 @@ def density_space(data: SpatialCaptures, masks: Sequence[Mask], words: Words, re
     )
 
 
-def detection_cells(data: SpatialCaptures, animals: Words, time_covariates: TimeCovariates, transient: bool) -> Space:
-    """Records by kinds of visit by experience.
+def detection_cells(
+    data: SpatialCaptures,
+    animals: Words,
+    time_covariates: TimeCovariates,
+    transient: bool,
+    sessions: Words | None = None,
+) -> Space:
+    """Records by kinds of visit by experience. `sessions` has their words, if they are not the animals'.
 
     A learned response is `b` (caught before) or `b_trap` (caught before at this detector; secr's `bk`). A transient
     one is `last` or `last_trap`, for the previous occasion alone.
@@ -102,6 +114,7 @@ def detection_cells(data: SpatialCaptures, animals: Words, time_covariates: Time
         passing = {name: Variable(place(values, 2, 3)) for name, values in TRANSIENT.items()}
     words = join_words(
         passing,
+        spread(words_at(sessions or {}, visits.session), 1, 3),
         spread(words_at(of_detectors, visits.detector), 1, 3),
         spread(words_at(of_occasions, visits.occasion), 1, 3),
         spread(animals, 0, 3),
@@ -111,19 +124,35 @@ def detection_cells(data: SpatialCaptures, animals: Words, time_covariates: Time
     reachable = visits.occasion[:, None] >= earliest
     in_session = np.array([np.isin(np.arange(len(visits.occasion)), kinds) for kinds in visits.kinds])
     possible = (in_session & visits.active)[..., None] & reachable
+    if data.follows_animals:
+        possible = possible.any(0, keepdims=True)
     sessions_are_alike = np.all(possible == possible[0])
     possible = possible[:1] if sessions_are_alike else possible[data.session]
     return Space((len(data.counts), len(visits.occasion), len(earliest)), words, possible=possible)
 
 
-def _plausible_rate(data: SpatialCaptures, masks: Sequence[Mask], effort: NDArray, sigma: float) -> float:
+def _footprints(survey: Survey, sigma: float) -> NDArray:
+    """For each detector, its half-normal hazard at a rate of 1, added up over all centres, in hectares."""
+    if survey.searched is None:
+        return np.full(len(survey.xy), 2 * np.pi * sigma**2 / HECTARE)
+    width = 1 if survey.searched.is_area else np.sqrt(2 * np.pi) * sigma
+    return width * survey.searched.sizes / HECTARE
+
+
+def _greatest_share(data: SpatialCaptures, sigma: float) -> float:
+    """Roughly the most of a range that one detector covers. Only a small plot, or a short line, covers less than all."""
+    footprints = np.concatenate([_footprints(survey, sigma) for survey in data.surveys])
+    return min(1.0, float(np.median(footprints) / (2 * np.pi * sigma**2 / HECTARE)))
+
+
+def _plausible_rate(data: SpatialCaptures, masks: Sequence[Mask], typical_effort: float, sigma: float) -> float:
     """A g0 or λ0 at which an animal that lives among the detectors is detected about once."""
     covered = []
     for survey, mask in zip(data.surveys, masks):
-        covered.append(max(mask.near(survey.xy, 1.5 * sigma).area, mask.cell_area))
-    reach = 2 * np.pi * sigma**2 / HECTARE * effort.sum()  # the area under every visit's half-normal
+        covered.append(max(mask.near(survey.layout, 1.5 * sigma).area, mask.cell_area))
+    reach = sum(_footprints(survey, sigma) @ survey.effort.sum(1) for survey in data.surveys)
     detections_at_rate_one = min(reach / np.sum(covered), 1e6)
-    return np.clip(1 / detections_at_rate_one, 1e-4, 0.3 / effort.mean())
+    return np.clip(1 / detections_at_rate_one, 1e-4, 0.3 / typical_effort)
 
 
 def detection_spaces(
@@ -136,12 +165,13 @@ def detection_spaces(
     """g0 or λ0, then σ, then z if the detection function has one. `guess` is a plausible σ."""
     shape, on_rate = DETECTION[detection]
     effort = np.concatenate([survey.effort[survey.effort > 0] for survey in data.surveys])
-    log_rate = np.log(_plausible_rate(data, masks, effort, guess))
-    spacing = data.spacing if np.isfinite(data.spacing) else guess
+    typical_effort = effort.mean() * _greatest_share(data, guess)
+    log_rate = np.log(_plausible_rate(data, masks, typical_effort, guess))
+    spacing = data.spacing if np.isfinite(data.spacing) and data.spots is None else guess
 
     spaces = {}
     if on_rate:
-        spaces["lambda0"] = replace(cells, link=LOG, prior=Prior("Exponential", (effort.mean() / 2,)), centre=log_rate)
+        spaces["lambda0"] = replace(cells, link=LOG, prior=Prior("Exponential", (typical_effort / 2,)), centre=log_rate)
     else:
         spaces["g0"] = replace(cells, centre=log_rate)
     spaces["sigma"] = replace(cells, link=LOG, prior=Prior("LogNormal", (np.log(spacing), 1.5)), centre=np.log(guess))

@@ -49,7 +49,8 @@ def _geometries(shape: GeoJSON | None) -> Iterator[GeoJSON | None]:
         yield shape
 
 
-def _without_heights(ring: list[list[float]]) -> NDArray:
+def without_heights(ring: list[list[float]]) -> NDArray:
+    """The x and y of each corner."""
     return np.array([(corner[0], corner[1]) for corner in ring], float)
 
 
@@ -70,7 +71,7 @@ def _rings(shape: GeoJSON) -> tuple[list[list[NDArray]], list[str]]:
             parts = [geometry["coordinates"]] if geometry["type"] == "Polygon" else geometry["coordinates"]
             for rings in parts:
                 if len(rings):
-                    polygons.append([_without_heights(ring) for ring in rings])
+                    polygons.append([without_heights(ring) for ring in rings])
     if not polygons:
         raise ValueError(f"it has only {listing(dict.fromkeys(skipped))} geometries" if skipped else "it is empty")
     if not all(len(ring) > 2 and np.isfinite(ring).all() for rings in polygons for ring in rings):
@@ -78,7 +79,7 @@ def _rings(shape: GeoJSON) -> tuple[list[list[NDArray]], list[str]]:
     return polygons, skipped
 
 
-def _named_system(shape: GeoJSON) -> "CRS | None":
+def named_system(shape: GeoJSON) -> "CRS | None":
     """The CRS that a file names, as GeoJSON could before RFC 7946 and GIS programs still do.
 
     Programs write WGS 84 when they know no better, so that name says no more than none.
@@ -116,4 +117,4 @@ def geojson_shapes(source: Region, notes: list[str], name: str = "the polygon") 
         ) from None
     if skipped:
         notes.append(f"Skipped {len(skipped)} geometries with no area in {name} ({listing(dict.fromkeys(skipped))}).")
-    return Shapes(name, polygons, _named_system(shape))
+    return Shapes(name, polygons, named_system(shape))

@@ -13,7 +13,8 @@ from bayescr.io.gis.rasters import Raster, open_raster
 from bayescr.io.gis.vectors import Features, file_features, frame_features
 
 
-def _is_geojson(source: object) -> bool:
+def is_geojson(source: object) -> bool:
+    """Whether a source is GeoJSON, as a file, a dictionary or another library's shape."""
     if hasattr(source, "__geo_interface__"):
         return True
     if isinstance(source, Mapping):
@@ -38,4 +39,4 @@ def open_map(source: object, name: str, layer: str | None, notes: list[str]) -> 
         notes.append(f"layer={layer!r} was not used, as {name} is not a file with layers.")
     if features is not None:
         return features if features.are_points else features.as_shapes(notes)
-    return geojson_shapes(cast(Region, source), notes) if _is_geojson(source) else None
+    return geojson_shapes(cast(Region, source), notes) if is_geojson(source) else None

@@ -24,6 +24,14 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 
+def without_coordinates(attributes: pd.DataFrame) -> pd.DataFrame:
+    """A map's attributes, less any that repeat its coordinates."""
+    coordinates = attributes.columns.astype(str).str.fullmatch(
+        r"(utm)?[\W_]*[xy]([\W_]*coord)?|(east|north)(ing)?|(decimal)?(lon|lat)(g|gitude|itude)?", case=False
+    )
+    return attributes.loc[:, ~np.asarray(coordinates, bool)]
+
+
 @dataclass(frozen=True, eq=False)
 class Features:
     """Shapely geometries, a row of attributes for each, and any system that they name."""
@@ -44,10 +52,7 @@ class Features:
         import shapely  # noqa: PLC0415 (slow to import)
 
         xy = np.array([shapely.bounds(point)[:2] for point in self.geometries])
-        coordinates = self.attributes.columns.astype(str).str.fullmatch(
-            r"(utm)?[\W_]*[xy]([\W_]*coord)?|(east|north)(ing)?|(decimal)?(lon|lat)(g|gitude|itude)?", case=False
-        )
-        return self.attributes.loc[:, ~coordinates].assign(x=xy[:, 0], y=xy[:, 1])
+        return without_coordinates(self.attributes).assign(x=xy[:, 0], y=xy[:, 1])
 
     def as_shapes(self, notes: list[str]) -> Shapes:
         """The polygons, without those that a column called habitat marks with 0."""
@@ -105,8 +110,8 @@ def _views(path: Path, name: str) -> list[str]:
     return views
 
 
-def _chosen_layer(path: Path, file: GisFile, notes: list[str]) -> str:
-    """The layer that layer= names, or else the only one with polygons."""
+def _chosen_layer(path: Path, file: GisFile, wanted: str, notes: list[str]) -> str:
+    """The layer that layer= names, or else the only one with the `wanted` kind of shape."""
     import pyogrio  # noqa: PLC0415 (slow to import)
 
     views = _views(path, file.name)
@@ -121,13 +126,14 @@ def _chosen_layer(path: Path, file: GisFile, notes: list[str]) -> str:
         if file.layer not in layers:
             raise DataError(f"{file.name} has no layer {file.layer!r}. {suggest(file.layer, layers)}")
         return file.layer
-    likely = [title for title, kind in layers.items() if "Point" not in kind and "Line" not in kind] or list(layers)
+    other, plural = ("Line", "polygons") if wanted == "Polygon" else ("Polygon", "lines")
+    likely = [title for title, kind in layers.items() if "Point" not in kind and other not in kind] or list(layers)
     if not likely:
-        raise DataError(f"{file.name} has no layer of polygons. If it holds a raster, export that as a GeoTIFF.")
+        raise DataError(f"{file.name} has no layer of {plural}. If it holds a raster, export that as a GeoTIFF.")
     if len(likely) > 1:
         raise DataError(f"{file.name} has {len(layers)} layers ({listing(layers)}). Name one with layer=.")
     if len(layers) > 1:
-        notes.append(f"Read the layer {likely[0]!r} of {file.name}, its only polygons. For another, give layer=.")
+        notes.append(f"Read the layer {likely[0]!r} of {file.name}, its only {plural}. For another, give layer=.")
     return likely[0]
 
 
@@ -166,7 +172,12 @@ def _private_copy(file: GisFile) -> Iterator[Path]:
             pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": before})
 
 
-def file_features(file: GisFile, notes: list[str]) -> Features:
+def file_features(
+    file: GisFile,
+    notes: list[str],
+    wanted: str = "Polygon",
+    if_no_system: str = "If it is not in the traps' coordinates, give habitat_crs=.",
+) -> Features:
     """The features of a shapefile, or of one layer of a GeoPackage."""
     require(file.name, "pyogrio", "shapely")
     import pyogrio.raw  # noqa: PLC0415 (slow to import)
@@ -176,7 +187,7 @@ def file_features(file: GisFile, notes: list[str]) -> Features:
         _check_shapefile(file, notes)
     try:
         with _private_copy(file) as path:
-            layer = _chosen_layer(path, file, notes) if file.kind == "GeoPackage" else None
+            layer = _chosen_layer(path, file, wanted, notes) if file.kind == "GeoPackage" else None
             facts = pyogrio.read_info(path, layer=layer, force_feature_count=True)
             if facts["driver"] not in ("ESRI Shapefile", "GPKG"):
                 raise ValueError(f"it is of the kind {facts['driver']}")
@@ -192,6 +203,6 @@ def file_features(file: GisFile, notes: list[str]) -> Features:
     system = system_on_earth(about["crs"])
     if system is None:
         lack = "has no readable .prj file beside it" if file.kind == "shapefile" else "names no coordinate system"
-        notes.append(f"{file.name} {lack}. If it is not in the traps' coordinates, give habitat_crs=.")
+        notes.append(f"{file.name} {lack}. {if_no_system}")
     attributes = pd.DataFrame(dict(zip(about["fields"], values)), index=range(len(geometries)))
     return Features(file.name, geometries, attributes, system)

@@ -66,21 +66,24 @@ def in_use(
     return working
 
 
-def check_traps(sheet: FieldSheet, places: pd.DataFrame, layouts: list[Layout], kind: str) -> None:
+def check_traps(sheet: FieldSheet, places: pd.DataFrame, layouts: list[Layout], options: SpatialOptions) -> None:
     """A trap holds its animal until the end of the occasion, and a single-catch trap holds only one."""
-    if kind not in ("multi", "single"):
+    if not options.holds_animals:
         return
+    what, others = "a trap", "use detector='proximity' or 'count'"
+    if options.is_search:
+        what, others = "an exclusive search", "give exclusive=False"
     rows = places.assign(animal=sheet.who, occasion=sheet.when)
     twice = (rows.duplicated(["animal", "occasion"]) | (rows["count"] > 1)).to_numpy()
     sheet.table.reject(
         twice,
         "caught twice",
         lambda row: (
-            f"animal {sheet.tags[row]} is caught twice on occasion {sheet.when[row] + 1}, which a trap does not allow. "
-            "Correct it, choose one with conflicts='first' or 'last', or use detector='proximity' or 'count'."
+            f"animal {sheet.tags[row]} is caught twice on occasion {sheet.when[row] + 1}, which {what} does not allow. "
+            f"Correct it, choose one with conflicts='first' or 'last', or {others}."
         ),
     )
-    if kind == "single":
+    if options.detector == "single":
         names = [layouts[session].detectors[detector] for session, detector in zip(rows["session"], rows["detector"])]
         sheet.table.reject(
             rows.duplicated(["session", "detector", "occasion"]).to_numpy() & ~twice,
@@ -95,7 +98,7 @@ def check_traps(sheet: FieldSheet, places: pd.DataFrame, layouts: list[Layout], 
 def once_an_occasion(sheet: FieldSheet, places: pd.DataFrame, options: SpatialOptions) -> NDArray:
     """The rows that remain if conflicts= chooses among an animal's captures in traps on one occasion."""
     kept = np.ones(len(sheet.who), bool)
-    if options.detector not in ("multi", "single") or options.conflicts == "error":
+    if not options.holds_animals or options.conflicts == "error":
         return kept
     rows = places.assign(animal=sheet.who, occasion=sheet.when).iloc[sheet.in_order]
     if options.conflicts == "commonest":

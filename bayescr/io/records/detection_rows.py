@@ -22,7 +22,9 @@ from bayescr.io.records.detection_times import (
     signed_occasions,
 )
 from bayescr.io.records.detectors import match_detectors, where_it_stood
-from bayescr.io.records.surveys import session_intervals, surveys_of
+from bayescr.io.records.finds import match_finds
+from bayescr.io.records.sites import Site
+from bayescr.io.records.surveys import session_intervals, sites_of, surveys_of
 from bayescr.io.roles import headings
 from bayescr.io.roles.covariates import covariate_table
 from bayescr.io.roles.layouts import OfCaptures
@@ -51,6 +53,7 @@ class _Placed:
     places: pd.DataFrame
     when: NDArray
     used: list[str]  # the columns that said so
+    sites: list[Site]  # in a search, where `places` has each find's x and y; otherwise they are worked out later
 
     def of(self, sheet: FieldSheet) -> pd.DataFrame:
         """The places of a sheet's rows."""
@@ -65,10 +68,14 @@ def _usable(table: Table, roles: DetectionRoles, options: SpatialOptions) -> Row
     return rows.with_year(options) if YEAR_OF_DATE in roles.session else rows
 
 
-def _placed(table: Table, roles: DetectionRoles, traps: Sources | Table, options: SpatialOptions) -> _Placed:
+def _placed(
+    table: Table, roles: DetectionRoles, traps: Sources | Table, habitat: Sources | None, options: SpatialOptions
+) -> _Placed:
     """Give each row its session, its detector and its occasion."""
     rows, labels, names = named_sessions(_usable(table, roles, options), roles)
-    layouts = read_layouts(traps, OfCaptures(roles.place[0], names, roles.time.date is not None), options, table.notes)
+    heading = roles.plot or "" if options.is_search else roles.place[0]
+    of_captures = OfCaptures(heading, names, roles.time.date is not None, habitat is not None)
+    layouts = read_layouts(traps, of_captures, options, table.notes)
     if options.session and labels is None and all(layout.sessions is None for layout in layouts.values()):
         for name in as_list(options.session):
             table.name(name)  # refuses the one that is not there
@@ -81,7 +88,12 @@ def _placed(table: Table, roles: DetectionRoles, traps: Sources | Table, options
     rows = rows.take(session >= 0)
     session = session[session >= 0]
     every_layout = [own.layout for own in sessions]
-    detector, used = match_detectors(rows.table, roles, every_layout, session, rows.outcomes.caught, options)
+    sites, spots = [], np.zeros((len(session), 2))
+    if options.is_search:
+        sites, used = sites_of(sessions, habitat, options, table.notes), [*roles.place, roles.plot or ""]
+        detector, spots = match_finds(rows.table, roles, every_layout, sites, session, rows.outcomes.caught, options)
+    else:
+        detector, used = match_detectors(rows.table, roles, every_layout, session, rows.outcomes.caught, options)
     for position, layout in enumerate(every_layout):
         if rows.moments is not None and layout.out is not None and len(used) == 1:
             chosen = session == position
@@ -94,7 +106,8 @@ def _placed(table: Table, roles: DetectionRoles, traps: Sources | Table, options
         detector[signed == 0] = -1  # an audit goes on past them
     places = pd.DataFrame({"session": session, "detector": detector, "count": rows.outcomes.counts})
     places["dead"] = False if signed is None else signed < 0
-    return _Placed(rows, sessions, efforts, places, when, used)
+    places[["x", "y"]] = spots
+    return _Placed(rows, sessions, efforts, places, when, used, sites)
 
 
 def _every_row(placed: _Placed, roles: DetectionRoles, options: SpatialOptions) -> FieldSheet:
@@ -166,16 +179,17 @@ def _in_order(sheet: FieldSheet, session: NDArray) -> tuple[FieldSheet, NDArray]
     return replace(sheet, tags=Column(np.argsort(order)[sheet.who], sheet.tags.texts[order])), of_animal[order]
 
 
-def _counted(sheet: FieldSheet, places: pd.DataFrame, kind: str) -> NDArray:
-    """Rows of animal, occasion, detector and count."""
+def _counted(sheet: FieldSheet, places: pd.DataFrame, kind: str) -> tuple[NDArray, NDArray]:
+    """Rows of animal, occasion, detector and count; and the place of each, if it is a find."""
     rows = places.assign(animal=sheet.who, occasion=sheet.when)
-    detections = rows.groupby(["animal", "occasion", "detector"])["count"].sum().reset_index().to_numpy(copy=True)
+    counted = rows.groupby(["animal", "occasion", "detector", "x", "y"])["count"].sum().reset_index()
+    detections = counted.drop(columns=["x", "y"]).to_numpy(copy=True)
     n_repeats = detections[:, 3].sum() - len(detections)
     if kind == "proximity" and n_repeats:
         note = f"Merged {n_repeats} repeats at one detector on one occasion. To keep them, use detector='count'."
         sheet.table.notes.append(note)
         detections[:, 3] = 1
-    return detections
+    return detections, counted[["x", "y"]].to_numpy()
 
 
 def from_detection_rows(
@@ -183,7 +197,7 @@ def from_detection_rows(
 ) -> SpatialCaptures:
     """Spatial captures from a table, the comment above it, and the sources of its detectors and habitat."""
     roles = detection_roles(table, options)
-    placed = _placed(table, roles, traps, options)
+    placed = _placed(table, roles, traps, habitat, options)
     every_row = _every_row(placed, roles, options)
     sheet = _captures(every_row, placed, roles, options)
 
@@ -193,8 +207,8 @@ def from_detection_rows(
     sheet, session = _in_order(sheet, placed.of(sheet)["session"].to_numpy())
     death = np.nan_to_num(sheet.first_occasions(dead), posinf=-1).astype(int)
     sheet = sheet.take(once_an_occasion(sheet, placed.of(sheet), options))
-    check_traps(sheet, placed.of(sheet), [own.layout for own in placed.sessions], options.detector)
-    detections = _counted(sheet, placed.of(sheet), options.detector)
+    check_traps(sheet, placed.of(sheet), [own.layout for own in placed.sessions], options)
+    detections, spots = _counted(sheet, placed.of(sheet), options.detector)
 
     used = [*used_columns(roles.tag, roles.time, placed.rows, options), *roles.session, *placed.used, dead_column]
     unused = [name for name in sheet.table.columns if name not in used]
@@ -202,7 +216,8 @@ def from_detection_rows(
     covariates = _covariates(sheet, unused, comment, options)
     if len(placed.sessions) > 1 and "session" in covariates:
         raise DataError(f"{table.source} has a column 'session' beside session=. Leave it out with covariates=[...].")
-    surveys = surveys_of(placed.sessions, placed.efforts, habitat, options, table.notes)
+    sites = placed.sites or sites_of(placed.sessions, habitat, options, table.notes)
+    surveys = surveys_of(placed.sessions, placed.efforts, sites)
     return SpatialCaptures.build(
         surveys=surveys,
         session=session,
@@ -211,6 +226,8 @@ def from_detection_rows(
         ids=sheet.tags.texts,
         death=death,
         detector=options.detector,
+        exclusive=options.exclusive,
+        spots=spots if options.is_search else None,
         intervals=session_intervals(options, surveys, table.notes),
         source=table.source,
         notes=tuple(dict.fromkeys(table.notes)),

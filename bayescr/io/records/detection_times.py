@@ -62,12 +62,14 @@ def row_sessions(
 ) -> NDArray:
     """Each row's session as a position, or -1: by its label, or else by its detector and its date."""
     table, caught = rows.table, rows.outcomes.caught
+    column = roles.plot if options.is_search else roles.place[0]
+    named = None if column is None else table.columns[column]
     if labels is not None:
         found = pd.Index([session.name for session in sessions]).get_indexer(labels.texts)[labels.codes]
     elif len(sessions) == 1:
         return np.zeros(len(caught), int)
     else:
-        fits = np.array([could_hold(session, table.columns[roles.place[0]], rows.moments) for session in sessions])
+        fits = np.array([could_hold(session, named, rows.moments, len(caught)) for session in sessions])
         names = np.array([session.name for session in sessions])
         table.reject(
             (fits.sum(axis=0) > 1) & caught,
@@ -76,9 +78,9 @@ def row_sessions(
         )
         found = np.where(fits.any(axis=0), fits.argmax(axis=0), -1)
 
-    detectors = listing(pd.unique(table.columns[roles.place[0]][(found < 0) & caught]))
+    detectors = "a search" if named is None else f"detector {listing(pd.unique(named[(found < 0) & caught]))}"
     fault = (
-        f"no session has detector {detectors} in use at that time. Check its name, its clock and its dates, or give "
+        f"no session has {detectors} in use at that time. Check its name, its clock and its dates, or give "
         "outside='drop' to leave such rows out."
     )
     settle(table, (found < 0) & caught, options.outside, "not in use", fault, dropped="rows that are in no session")

@@ -20,7 +20,7 @@ def _loosely(name: str) -> str:
     return name.casefold().removesuffix(".0")
 
 
-def _by_name(column: Column, layouts: list[Layout], session: NDArray) -> NDArray:
+def by_name(column: Column, layouts: list[Layout], session: NDArray) -> NDArray:
     """Each row's detector, or -1. Case, and a spreadsheet's .0, are ignored where that is safe."""
     found = []
     for layout in layouts:
@@ -68,7 +68,7 @@ def match_detectors(
 ) -> tuple[NDArray, list[str]]:
     """Each row's detector or -1, and the columns that say so. The layout settles which form a file has."""
     locations = roles.locations
-    named = _by_name(table.columns[roles.place[0]], layouts, session)
+    named = by_name(table.columns[roles.place[0]], layouts, session)
     placed = np.full(len(session), -1)
     if len(roles.place) > 1 and locations != "detector":
         xy = np.column_stack([_numbers_or_nan(table.columns[name]) for name in roles.place])

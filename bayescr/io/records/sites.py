@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import NDArray
 
+from bayescr.encounters.searched import Searched
 from bayescr.encounters.spatial import Survey
 from bayescr.errors import DataError
 from bayescr.io.gis.matching import system_from_habitat
@@ -26,6 +27,7 @@ class Site:
     xy: NDArray
     habitat: Habitat
     plane: Plane
+    searched: Searched | None = None
 
     def applied_to(self, survey: Survey) -> Survey:
         """A survey with these places."""
@@ -33,7 +35,8 @@ class Site:
         was_projected = system is not None and given is not None and not is_same(system, given)
         return replace(
             survey,
-            xy=self.xy,
+            xy=self.xy if self.searched is None else self.searched.middles,
+            searched=self.searched,
             habitat=self.habitat.cells,
             polygons=self.habitat.polygons,
             units=self.plane.units,
@@ -58,7 +61,7 @@ def locate(
     """Each session's site, from its traps and its habitat. What several sessions share is worked out once."""
     crs = None if options.crs is None else as_system(options.crs)
     sources = {id(source): source for source in habitats if source is not None}
-    if not sources and (options.layer is not None or options.habitat_crs is not None):
+    if not sources and ((options.layer is not None and not options.is_search) or options.habitat_crs is not None):
         raise DataError("layer= and habitat_crs= describe a habitat. Give habitat=, or leave them out.")
     opened = {identity: open_habitat(source, options, notes) for identity, source in sources.items()}
     pairs = [(places, opened.get(id(source))) for places, source in zip(layouts, habitats, strict=True)]

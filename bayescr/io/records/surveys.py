@@ -1,6 +1,7 @@
 """Each session's survey: its detectors, their effort and its habitat."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,19 +11,25 @@ from bayescr.encounters.spatial import SpatialCaptures, Survey
 from bayescr.errors import DataError, listing
 from bayescr.io.options import SpatialOptions
 from bayescr.io.records.detection_times import given_occasions
-from bayescr.io.records.sites import locate
+from bayescr.io.records.sites import Site, locate
 from bayescr.io.roles.layouts import OfCaptures
 from bayescr.io.surveys.effort import Effort, numbered_effort
 from bayescr.io.surveys.seasons import divided_in_time
 from bayescr.io.surveys.sessions import Session, Sources, per_session, read_layouts
 
 
-def surveys_of(
-    sessions: list[Session], efforts: list[Effort], habitat: Sources | None, options: SpatialOptions, notes: list[str]
-) -> list[Survey]:
+def sites_of(sessions: list[Session], habitat: Sources | None, options: SpatialOptions, notes: list[str]) -> list[Site]:
     """Each session's detectors and habitat, in metres."""
     habitats = per_session(habitat, [session.name for session in sessions], "habitat")
     sites = locate([session.layout.detector_places for session in sessions], habitats, options, notes)
+    if not options.is_search:
+        return sites
+    is_area = options.detector == "polygon"
+    return [replace(site, searched=own.layout.searched(site.xy, is_area)) for own, site in zip(sessions, sites)]
+
+
+def surveys_of(sessions: list[Session], efforts: list[Effort], sites: list[Site]) -> list[Survey]:
+    """Each session's site, with its detectors' names, effort and covariates."""
     surveys = []
     for session, effort, site in zip(sessions, efforts, sites):
         layout = session.layout
@@ -59,13 +66,13 @@ def session_intervals(options: SpatialOptions, surveys: Sequence[Survey], notes:
 def planned_survey(traps: Sources, habitat: Sources | None, options: SpatialOptions) -> SpatialCaptures:
     """Detectors with no captures yet, to simulate from."""
     notes: list[str] = []
-    layouts = read_layouts(traps, OfCaptures(), options, notes)
+    layouts = read_layouts(traps, OfCaptures(has_habitat=habitat is not None), options, notes)
     sessions = divided_in_time(layouts, None, None, options)
     efforts = []
     for session, given in zip(sessions, given_occasions(options, sessions)):
         session.layout.check_names()
         efforts.append(numbered_effort(session, given, last_capture=0))
-    surveys = surveys_of(sessions, efforts, habitat, options, notes)
+    surveys = surveys_of(sessions, efforts, sites_of(sessions, habitat, options, notes))
     return SpatialCaptures.build(
         surveys=surveys,
         session=np.zeros(0, int),
@@ -73,6 +80,8 @@ def planned_survey(traps: Sources, habitat: Sources | None, options: SpatialOpti
         covariates=pd.DataFrame(),
         ids=np.zeros(0, int),
         detector=options.detector,
+        exclusive=options.exclusive,
+        spots=np.zeros((0, 2)) if options.is_search else None,
         intervals=session_intervals(options, surveys, notes),
         kind="plan",
         source="the planned survey",

@@ -42,6 +42,7 @@ class OfCaptures:
     detector: str = ""  # their heading
     sessions: list[str] | None = None  # their names
     dated: bool = False
+    has_habitat: bool = False  # then layer= is the habitat's
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +96,8 @@ def _detector_column(table: Table, options: SpatialOptions, place: tuple[str, st
     if len(named) == 2:
         return table.name(named[1])
     usual = table.having(headings.DETECTOR)
+    if options.is_search and not named and table.having(headings.SEARCHED):
+        return table.having(headings.SEARCHED)[0]
     as_in_captures = table.having([key(like)]) if like and (table.headed or named) else []
     if as_in_captures and (named or len(usual) != 1) and as_in_captures[0] not in place:
         return as_in_captures[0]

@@ -26,6 +26,7 @@ class DetectionRoles:
     time: TimeRoles
     place: list[str]  # the detector, or x and y; with no header, the next two columns, which could be either
     locations: str | None  # "detector" or "xy", if the table or the user says
+    plot: str | None = None  # in a search, any column that names the plot or line
 
 
 def coordinate_columns(table: Table, first: int, named: Names = None) -> tuple[str, str]:
@@ -92,12 +93,14 @@ def _by_position(table: Table, options: SpatialOptions) -> DetectionRoles:
             f"{table.source} needs session, animal, occasion and detector on each line, but has {len(names)} columns. "
             "Or name them, as in animal='column 1', with occasion= or date=, and trap=."
         )
+    if options.is_search and len(names) < 5:
+        raise DataError(f"{table.source} needs session, animal, occasion, x and y on each line, but has 4 columns.")
     return DetectionRoles(
         session=[] if options.session is False else [names[0]],
         tag=TagRoles((names[1],), (names[1],)),
         time=TimeRoles(labels=(names[2],)),
         place=names[3:5],
-        locations=options.locations,
+        locations="xy" if options.is_search else options.locations,
     )
 
 
@@ -128,6 +131,21 @@ def _place(table: Table, options: SpatialOptions) -> list[str]:
     return [detector] if detector else list(coordinate_columns(table, 0))
 
 
+def _place_of_find(table: Table, options: SpatialOptions) -> list[str]:
+    """The columns of x and y. Those that coordinates= names may be only the plots'."""
+    are_named = options.coordinates and all(map(table.has, as_list(options.coordinates)))
+    return list(coordinate_columns(table, 3, options.coordinates if are_named else None))
+
+
+def _plot(table: Table, options: SpatialOptions) -> str | None:
+    """The column of plots or lines, if the captures have one."""
+    named = as_list(options.trap)
+    if named:
+        return table.name(named[0]) if len(named) == 2 or table.has(named[0]) else None
+    usual = [] if options.trap is False else table.having([*headings.SEARCHED, "detector"])
+    return usual[0] if usual else None
+
+
 def detection_roles(table: Table, options: SpatialOptions) -> DetectionRoles:
     """The roles in a table of spatial captures."""
     if not table.headed and not (options.animal or options.trap or options.date or options.occasion):
@@ -144,6 +162,15 @@ def detection_roles(table: Table, options: SpatialOptions) -> DetectionRoles:
     named = as_list(options.session)
     if named and not session and time.date and all(key(name) == YEAR_OF_DATE or table.has(name) for name in named):
         session = [table.name(name) if table.has(name) else YEAR_OF_DATE for name in named]
+    if options.is_search:
+        return DetectionRoles(
+            session=session,
+            tag=tag,
+            time=time,
+            place=_place_of_find(table, options),
+            locations="xy",
+            plot=_plot(table, options),
+        )
     place = _place(table, options)
     return DetectionRoles(
         session=session, tag=tag, time=time, place=place, locations="detector" if len(place) == 1 else "xy"

@@ -2,19 +2,22 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr.encounters.mask import neighbour_spacing
-from bayescr.errors import listing
+from bayescr.encounters.searched import Outline, Searched
+from bayescr.errors import DataError, listing
 from bayescr.io.cells.column import Column
 from bayescr.io.columns.coordinates import doubt_strays, given_places, table_of_points
 from bayescr.io.columns.dates import heading_dates, parse_dates
 from bayescr.io.columns.optional_header import table_and_comment
 from bayescr.io.columns.table import Table
 from bayescr.io.columns.values import is_missing
+from bayescr.io.gis.outlines import open_outlines
 from bayescr.io.gis.traps import Places
 from bayescr.io.options import Sheet, Source, SpatialOptions
 from bayescr.io.roles import headings
@@ -22,6 +25,7 @@ from bayescr.io.roles.covariates import covariate_table
 from bayescr.io.roles.layout_doubts import doubt_covariates
 from bayescr.io.roles.layouts import OfCaptures, SpellColumns, TrapRoles, one_spell_a_row, trap_roles
 from bayescr.io.sheets.primary import period_labels
+from bayescr.io.surveys.corners import check_outlines, joined_corners
 from bayescr.io.surveys.spells import Spells, days_in_order, read_spells
 from bayescr.io.surveys.usage import amounts, between_occasions, read_usage
 
@@ -42,6 +46,7 @@ class Layout:
     days_out: NDArray | None  # to which the totals belong, however little of `out` a session keeps
     out: Spells | None  # from set-up to retrieval
     out_of_order: list[Spells]
+    outlines: list[Outline] | None = None  # in a search, where a row is a plot or line and its place a first corner
 
     @property
     def xy(self) -> NDArray:
@@ -64,6 +69,7 @@ class Layout:
             days_out=None if self.days_out is None else self.days_out[rows],
             out=None if self.out is None else self.out.take(rows),
             out_of_order=[spells.take(rows) for spells in self.out_of_order],
+            outlines=None if self.outlines is None else list(compress(self.outlines, rows)),
         )
 
     def on_clock(self, ahead: float) -> "Layout":
@@ -100,8 +106,19 @@ class Layout:
 
     @cached_property
     def detector_places(self) -> Places:
-        """Each detector's coordinates, as they are written."""
+        """Each detector's coordinates, or all its corners, as they are written."""
+        if self.outlines is not None:
+            paths = [path for row in self.first_rows for part in self.outlines[row] for path in part]
+            return replace(self.places, xy=np.vstack(paths))
         return replace(self.places, xy=self.xy[self.first_rows])
+
+    def searched(self, corners: NDArray, is_area: bool) -> Searched:
+        """The plots or lines, given `detector_places` in metres."""
+        assert self.outlines is not None
+        outlines = [self.outlines[row] for row in self.first_rows]
+        lengths = [len(path) for outline in outlines for part in outline for path in part]
+        paths = iter(np.split(corners, np.cumsum(lengths)))
+        return Searched.of([[[next(paths) for _ in part] for part in outline] for outline in outlines], is_area)
 
     def by_detector(self, values: NDArray) -> NDArray:
         """The sum of each detector's rows."""
@@ -170,14 +187,24 @@ def read_layout(
 ) -> Layout:
     """A table of detectors."""
     known = [*headings.OF_TRAPS, *options.named_columns]
-    source, own_crs = table_of_points(source)
+    layer = None if captures.has_habitat else options.layer
+    drawn = open_outlines(source, options.detector, layer, notes) if options.is_search else None
+    source, own_crs = table_of_points(source) if drawn is None else (drawn.table, drawn.system)
     table, comment = table_and_comment(source, "traps", known, sheet, options, notes)
-    table, options = one_spell_a_row(table, options)
+    if drawn is not None:
+        table, options = replace(table, source=drawn.name, unit="shape"), replace(options, coordinates=("x", "y"))
+    elif options.is_search and layer is not None:
+        raise DataError("layer= is that of a map. Give habitat=, or leave it out.")
+    if not options.is_search:
+        table, options = one_spell_a_row(table, options)
     roles = trap_roles(table, options, captures)
-    names = _names(table, roles.detector)
     places = given_places(table, roles.place, own_crs)
-    xy = places.xy
-    doubt_strays(table, xy)
+    doubt_strays(table, places.xy)
+    outlines = None if drawn is None else drawn.outlines
+    if options.is_search and drawn is None:
+        is_first, outlines = joined_corners(table, roles, places.xy)
+        table, places = table.take(is_first), replace(places, xy=places.xy[is_first])
+    names, xy = _names(table, roles.detector), places.xy
 
     out = None
     out_of_order: list[Spells] = []
@@ -200,10 +227,13 @@ def read_layout(
         days_out=None if out is None else days_in_order(out, out_of_order),
         out=out,
         out_of_order=out_of_order,
+        outlines=outlines,
     )
     no_session = layout.sessions.where(is_missing) if layout.sessions else np.zeros(len(xy), bool)
     table.reject(no_session, "session", f"{listing(roles.session)} is missing. Fill it in.")
     sound = np.isfinite(xy).all(axis=1) & ~no_session
+    if outlines is not None:
+        sound &= check_outlines(table, names, outlines, options.detector)
     if out is not None:
         sound &= out.starts <= out.ends
     return layout.take(sound)  # an audit goes on past the others

@@ -16,6 +16,7 @@ from bayescr.io.columns.clock import start_of_day
 from bayescr.io.columns.dates import Moments, given_dates
 from bayescr.io.columns.table import Table
 from bayescr.io.columns.values import natural
+from bayescr.io.gis.sources import is_geojson
 from bayescr.io.options import Sheet, Source, SpatialOptions
 from bayescr.io.roles.layouts import OfCaptures
 from bayescr.io.surveys.layouts import Layout, read_layout
@@ -63,7 +64,11 @@ def _names_of_sources(traps: Sources) -> list[str]:
     if isinstance(traps, Sequence) and is_several(traps):
         return [str(number) for number in range(1, len(traps) + 1)]
     is_source = (str, pd.DataFrame, Mapping)
-    if isinstance(traps, Mapping) and all(isinstance(x, is_source) or hasattr(x, "__fspath__") for x in traps.values()):
+    if (
+        isinstance(traps, Mapping)
+        and not is_geojson(traps)
+        and all(isinstance(x, is_source) or hasattr(x, "__fspath__") for x in traps.values())
+    ):
         return [as_text(name) for name in traps]
     return ["1"]
 
@@ -142,9 +147,15 @@ def read_layouts(
     return dict(zip(names, layouts))
 
 
-def could_hold(session: Session, detectors: Column, moments: Moments | None) -> NDArray:
-    """Whether each capture is at one of a session's detectors, and at a time when that was out."""
+def could_hold(session: Session, detectors: Column | None, moments: Moments | None, n_rows: int) -> NDArray:
+    """Whether each capture is at one of a session's detectors, and at a time when that was out.
+
+    A find that names no plot or line could be on any.
+    """
     layout = session.layout
+    if detectors is None:
+        named = [Column.of(np.full(n_rows, name)) for name in layout.names.texts]
+        return np.any([could_hold(session, column, moments, n_rows) for column in named], axis=0)
     names = pd.Index([text.casefold() for text in layout.names.texts]).drop_duplicates()
     own_name = names.get_indexer([text.casefold() for text in layout.names.texts])[layout.names.codes]
     name_of_row = names.get_indexer([text.casefold() for text in detectors.texts])[detectors.codes]
@@ -164,7 +175,7 @@ def could_hold(session: Session, detectors: Column, moments: Moments | None) -> 
 def doubt_separate_grids(sessions: list[Session], session: NDArray, detector: NDArray) -> None:
     """Note sessions that were given the same detectors, though their captures are in separate parts of the layout."""
     layout = sessions[0].layout
-    if len(sessions) < 2 or any(own.layout is not layout for own in sessions):
+    if len(sessions) < 2 or layout.outlines or any(own.layout is not layout for own in sessions):
         return
     boxes = []
     for position in range(len(sessions)):

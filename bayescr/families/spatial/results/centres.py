@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr.extend import Arrays, Estimates, Graph, SpatialCaptures
+from bayescr.families.spatial.family import SpatialFamily
 from bayescr.families.spatial.likelihood import SECRLikelihood
 
 DETECTION_DRAWS = 50
@@ -31,9 +32,9 @@ class Centres:
     unseen: NDArray
 
 
-def family_of(graph: Graph) -> SECRLikelihood:
+def family_of(graph: Graph) -> SpatialFamily:
     """The family of a spatial fit's graph."""
-    assert isinstance(graph.family, SECRLikelihood)
+    assert isinstance(graph.family, SpatialFamily)
     return graph.family
 
 
@@ -42,7 +43,7 @@ def graph_of(estimates: Estimates) -> Graph:
     return estimates.readout.graph if estimates.posterior else estimates.twin.graph
 
 
-def _arrays(estimates: Estimates, draws: int) -> Iterator[Arrays]:
+def arrays_at_draws(estimates: Estimates, draws: int) -> Iterator[Arrays]:
     """The family's arrays, with its animals `seen` and `unseen`, at evenly spaced draws or else at the MLE."""
     source = estimates.readout if estimates.posterior else estimates.twin
     graph = source.graph
@@ -60,7 +61,7 @@ def _arrays(estimates: Estimates, draws: int) -> Iterator[Arrays]:
 
 def typical_detection(estimates: Estimates) -> NDArray:
     """log g0, log sigma and z for each combination in use, at the posterior median or the MLE."""
-    detection = np.median([arrays["detection"] for arrays in _arrays(estimates, DETECTION_DRAWS)], axis=0)
+    detection = np.median([arrays["detection"] for arrays in arrays_at_draws(estimates, DETECTION_DRAWS)], axis=0)
     log_sigma = detection[:, 1]
     return detection[log_sigma > UNUSED]
 
@@ -68,7 +69,7 @@ def typical_detection(estimates: Estimates) -> NDArray:
 def _centres_at(graph: Graph, arrays: Arrays, session: int) -> Centres:
     """One session's centres in one draw. An animal's is a mixture over the records that stand for it."""
     family, likelihood = family_of(graph), graph.likelihood
-    assert isinstance(likelihood.data, SpatialCaptures)
+    assert isinstance(likelihood.data, SpatialCaptures) and isinstance(family, SECRLikelihood)
     animals = np.flatnonzero(likelihood.data.session == session)
     records = np.flatnonzero(family.data.session == session)
     stands_for = likelihood.mixing.history[records] == animals[:, None]
@@ -86,7 +87,7 @@ def mean_centres(estimates: Estimates) -> list[Centres]:
     seen = [np.zeros((np.sum(data.session == session), len(mask.points))) for session, mask in enumerate(masks)]
     unseen = [np.zeros(len(mask.points)) for mask in masks]
     n_draws = 0
-    for arrays in _arrays(estimates, CENTRE_DRAWS):
+    for arrays in arrays_at_draws(estimates, CENTRE_DRAWS):
         n_draws += 1
         for session in range(len(masks)):
             centres = _centres_at(graph, arrays, session)

@@ -38,7 +38,7 @@ UNITS = {"ha": 1.0, "km2": 100.0, "100 km2": 10_000.0}
 NEAR = 1.5  # cells, within which a region's corner counts as on the mask
 
 
-class SpatialModel(Protocol):
+class HasMasks(Protocol):
     """What a spatial fit needs to know of its model."""
 
     @property
@@ -48,7 +48,7 @@ class SpatialModel(Protocol):
     def masks(self) -> list[Mask]: ...
 
     @property
-    def detection(self) -> str: ...
+    def detection_function(self) -> str: ...
 
     @property
     def buffer(self) -> float | None: ...
@@ -61,15 +61,18 @@ def _reaches_beyond(mask: Mask, corners: NDArray) -> bool:
     return len(on_the_mask.points) < len(corners)
 
 
-class SpatialFit(Fit[SpatialModel]):
+class SpatialFit(Fit[HasMasks]):
     """A fitted `SECR` model."""
 
+    def _rows_of_density(self) -> tuple[str, ...]:
+        return "D", "D_mean"
+
     def density(self, unit: str = "ha", level: float = 0.95, *, c_hat: float = 1.0) -> pd.DataFrame:
-        """The rows for D, in animals per "ha", "km2" or "100 km2"."""
+        """The rows for density, which in an open model are `D_t`, in animals per "ha", "km2" or "100 km2"."""
         unit = unit.replace("²", "2").replace("100km", "100 km")
         choose("unit", unit, UNITS)
         table = self.estimates.summary(level, c_hat)
-        table = labelled(table[[key.name in ("D", "D_mean") for key in table.index]])
+        table = labelled(table[[key.name in self._rows_of_density() for key in table.index]])
         densities = table.columns.difference(["ess", "r_hat", "note"])
         table[densities] *= UNITS[unit]
         return table.rename_axis(f"animals per {unit}")
@@ -120,12 +123,16 @@ class SpatialFit(Fit[SpatialModel]):
             raise ModelError("The conditional likelihood has no density surface. Fit with the default likelihood.")
 
         def expected(graph: Graph, unseen: Tensor) -> list[Quantity]:
-            log_pi, log_N = family_of(graph).habitat(graph.predictors["D"], position)
+            log_pi, log_N = self._population(graph, unseen, position)
             log_in_region = log_sum_exp(log_pi[cells]) + log_N
             note = f"expected, in {len(cells) * mask.cell_area:,.7g} ha"
             return [Quantity("N_region", log_in_region[None], notes=note)]
 
         return labelled(self.estimates.derive(expected, level, c_hat))
+
+    def _population(self, graph: Graph, unseen: Tensor, position: int) -> tuple[Tensor, Tensor]:
+        """log π, and the logarithm of the number expected on the whole mask, in one session."""
+        return family_of(graph).habitat(graph.predictors["D"], position)
 
     @cached_property
     def _centres(self) -> list[Centres]:
@@ -173,21 +180,20 @@ class SpatialFit(Fit[SpatialModel]):
         """Whether the mask was wide enough, and fine enough."""
         model = self.model
         values = typical_detection(self.estimates)
-        return check_mask(model.data.surveys, model.masks, model.detection, values, model.buffer)
+        return check_mask(model.data.surveys, model.masks, model.detection_function, values, model.buffer)
 
     def _plot_traps(self, ax: "Axes | None", session: Session = None) -> "Figure":
         return plot_traps(self.model.data, self._position(session), ax)
 
     def _plot_detection(self, ax: "Axes | None") -> "Figure":
         _, log_sigma, _ = typical_detection(self.estimates).T
-        return plot_detection(self.estimates, self.model.detection, np.exp(np.median(log_sigma)), ax)
+        return plot_detection(self.estimates, self.model.detection_function, np.exp(np.median(log_sigma)), ax)
 
     def _plot_density(self, ax: "Axes | None", unit: str = "ha", session: Session = None) -> "Figure":
         position = self._position(session)
         title = "Posterior mean density" if self.estimates.posterior else "Density at the MLE"
         density = self.density_map(unit, session)["D"]
-        detectors = self.model.data.surveys[position].xy
-        return plot_density(self.model.masks[position], density, detectors, unit, title, ax)
+        return plot_density(self.model.masks[position], density, self.model.data.surveys[position], unit, title, ax)
 
     def plots(self) -> dict[str, Callable[..., "Figure"]]:
         """The usual plots, and those of the detectors, the detection function and the density."""

@@ -16,6 +16,7 @@ from bayescr.extend import (
     Mask,
     Quantity,
     SpatialCaptures,
+    Survey,
     Tensor,
     log_complement,
     log_sigmoid,
@@ -30,9 +31,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _dress_map(ax: "Axes", detectors: NDArray, title: str, colour: str) -> "Figure":
+def _dress_map(ax: "Axes", survey: Survey, title: str, colour: str) -> "Figure":
     """Mark the detectors, on axes in metres."""
-    ax.plot(*detectors.T, "+", color=colour, markersize=4, markeredgewidth=0.7)
+    if survey.searched is None:
+        ax.plot(*survey.xy.T, "+", color=colour, markersize=4, markeredgewidth=0.7)
+    else:
+        starts, ends = survey.searched.starts, survey.searched.ends
+        with_breaks = np.stack([starts, ends, np.full(starts.shape, np.nan)], axis=1)
+        ax.plot(*with_breaks.reshape(-1, 2).T, color=colour, linewidth=1)
     ax.set_aspect("equal")
     ax.ticklabel_format(style="plain", useOffset=False)
     ax.locator_params(axis="x", nbins=3)
@@ -43,12 +49,13 @@ def plot_traps(data: SpatialCaptures, session: int, ax: "Axes | None") -> "Figur
     """The detectors, and each animal's path between them. Each path is shifted a little, so that all can be seen."""
     ax = ax or style.panels(1, 5.5, 5)[0]
     rng = np.random.default_rng(0)
-    jitter = np.nan_to_num(data.spacing) / 12
+    jitter = np.nan_to_num(data.spacing) / 12 if data.spots is None else 0
     records = np.flatnonzero((data.session == session) & (data.counts > 0))
     for record, colour in zip(records.tolist(), cycle(style.PALETTE)):
         path = data.places(record) + rng.normal(0, jitter, 2)
         ax.plot(*path.T, "o-", color=colour, markersize=3, linewidth=0.8, alpha=0.8)
-    return _dress_map(ax, data.surveys[session].xy, "Detectors (+) and movements", style.GREY)
+    title = "Detectors (+) and movements" if data.spots is None else "The search, and each animal's finds"
+    return _dress_map(ax, data.surveys[session], title, style.GREY)
 
 
 def _detection_parameters(graph: Graph) -> list[Quantity]:
@@ -69,7 +76,9 @@ def _curve(detection: str, d: NDArray, graph: Graph, unseen: Tensor) -> list[Qua
         log_decline = -(r**2) / 2
     else:
         log_decline = -r
-    if on_rate:
+    if family_of(graph).data.spots is not None:  # a search has no chance of detection at a point
+        log_g = log_decline
+    elif on_rate:
         h = pt.exp(eta["lambda0"] + log_decline)
         log_g = log_complement(-h)
     else:
@@ -101,17 +110,20 @@ def plot_detection(estimates: Estimates, detection: str, sigma: float, ax: "Axes
     ax.set_ylim(0, 1.05 * np.nanmax(heights))
     ax.legend(frameon=False)
     title = ", ".join(quantity.rows[0] for quantity in _detection_parameters(graph_of(estimates)) if quantity.dims)
-    return style.dress(ax, "distance from the activity centre (m)", "chance of detection, with 95% intervals", title)
+    what = "chance of detection" if family_of(graph_of(estimates)).data.spots is None else "relative rate of finds"
+    return style.dress(ax, "distance from the activity centre (m)", f"{what}, with 95% intervals", title)
 
 
 def plot_density(
-    mask: Mask, density: pd.Series, detectors: NDArray, unit: str, title: str, ax: "Axes | None"
+    mask: Mask, density: pd.Series, survey: Survey, unit: str, title: str, ax: "Axes | None", top: float | None = None
 ) -> "Figure":
-    """The map of activity centres."""
+    """The map of activity centres. Maps with one `top` share a scale from 0."""
     from matplotlib.collections import PolyCollection  # noqa: PLC0415 (slow to import)
 
     ax = ax or style.panels(1, 6, 5)[0]
     cells = PolyCollection(list(mask.corners()), array=density, cmap="viridis", edgecolors="face", linewidths=0.3)
+    if top is not None:
+        cells.set_clim(0, top)
     ax.add_collection(cells)
     ax.figure.colorbar(cells, ax=ax, label=f"animals per {unit}", shrink=0.8)
-    return _dress_map(ax, detectors, title, "white")
+    return _dress_map(ax, survey, title, "white")

@@ -1,0 +1,1 @@
+"""Searches of plots and lines, in which a detection has a place of its own."""
