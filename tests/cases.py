@@ -1,6 +1,7 @@
 """One small study for each kind of likelihood, with true values."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import outside
@@ -26,6 +27,16 @@ def search(detector, intervals=None, **options):
     shapes = pd.DataFrame(corners, columns=["id", "x", "y"])
     sessions = shapes if intervals is None else [shapes] * (len(intervals) + 1)
     return bcr.read_spatial(None, sessions, detector=detector, occasions=4, intervals=intervals, **options)
+
+
+def mapped(data, function):
+    """Spatial data with a function applied to every place."""
+    surveys = []
+    for survey in data.surveys:
+        shapes = survey.searched
+        searched = shapes and replace(shapes, starts=function(shapes.starts), ends=function(shapes.ends))
+        surveys.append(replace(survey, xy=function(survey.xy), searched=searched))
+    return replace(data, surveys=tuple(surveys), spots=None if data.spots is None else function(data.spots))
 
 
 def weighed(data, seed=0):

@@ -1,6 +1,7 @@
 """The reference models with hidden states, each as a user would write it. Each gives its quantities by name."""
 
 import itertools
+import math
 from functools import cache
 
 import numpy as np
@@ -227,3 +228,38 @@ def newts(name, phi, **options):
 newts("newt_constant", "~ 1")
 newts("newt_age", "~ I(residence)")
 newts("newt_normal", "~ I(residence)", waves=1)
+
+
+def ovenbirds():
+    files = [DATA / f"oven_{part}.txt" for part in ("capt", "trap", "mask")]
+    return bcr.read_spatial(*files[:2], detector="proximity", habitat=files[2], occasions=[9, 10, 10, 10, 10])
+
+
+def searched(name, shapes, **options):
+    files = [DATA / f"{name}_{part}.txt" for part in ("capt", shapes, "mask")]
+    return bcr.read_spatial(*files[:2], habitat=files[2], **options)
+
+
+def spatial_reference(name, build):
+    """The references' Poisson likelihoods have the constant 1 / n!, which ours leave out."""
+
+    def of_fit(fit):
+        constant = math.lgamma(fit.sample_size + 1) if fit.model.setup.kind == "poisson" else 0
+        return quantities(fit, {"f": "recruitment", "superD": "D"}) | {"lnL": fit.loglik - constant}
+
+    REFERENCES[name] = build, of_fit
+
+
+GIVEN_THE_CATCH = {"recruitment": "~ 1", "likelihood": "conditional"}
+spatial_reference("oven_cjs", lambda: bcr.OpenSECR(ovenbirds()))
+spatial_reference("oven_plb", lambda: bcr.OpenSECR(ovenbirds(), **GIVEN_THE_CATCH))
+spatial_reference("oven_jssa", lambda: bcr.OpenSECR(ovenbirds(), recruitment="~ 1"))
+spatial_reference("oven_move_uncut", lambda: bcr.OpenSECR(ovenbirds(), movement="normal", **GIVEN_THE_CATCH))
+for kernel in ("halfnormal", "exponential"):
+    spatial_reference(
+        f"lizard_{kernel}",
+        lambda kernel=kernel: bcr.SECR(searched("lizard", "polygon", detector="polygon", exclusive=True), kernel),
+    )
+    spatial_reference(
+        f"transect_{kernel}", lambda kernel=kernel: bcr.SECR(searched("transect", "line", detector="transect"), kernel)
+    )

@@ -60,6 +60,9 @@ def study(name):
     model = FURTHER[name]() if name in FURTHER else simulated(name, 1 if "SECR" in name else 3)
     rng, number = np.random.default_rng(1), len(model.data.counts)
     columns = {"site": pd.Categorical(rng.choice(["east", "west"], number)), "size": rng.integers(28, 36, number) * 1.0}
+    if isinstance(model, bcr.OpenSECR):  # an animal has a record in each session
+        animal = pd.factorize(model.data.ids)[0]
+        columns = {name: values[animal] for name, values in columns.items()}
     return model.with_data(replace(model.data, covariates=model.data.covariates.assign(**columns)))
 
 

@@ -23,7 +23,8 @@ def test_nothing_is_left_out_but_a_convention_that_is_not_offered():
     assert {row["id"] for row in ROWS} == set(ANALYSES)
     families = {row["family"] for row in OF_FAMILIES if row["id"] in REFERENCES}
     wanted = {row["id"] for row in OF_FAMILIES if row["family"] in families}
-    assert wanted - set(REFERENCES) == {"titis_poisson_fresh"}  # there, each stay begins at first capture
+    # In the first, each stay begins at first capture. In the second, the kernel of moves is cut off.
+    assert wanted - set(REFERENCES) == {"titis_poisson_fresh", "oven_move"}
 
 
 @pytest.mark.parametrize("name", REFERENCES)

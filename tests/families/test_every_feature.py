@@ -102,6 +102,8 @@ def model_file(model, options, folder):
         }
     else:
         data = {"file": "captures.txt", "traps": "traps.txt", "detector": model.data.detector}
+        data["exclusive"] = model.data.exclusive
+        data["intervals"] = None if model.data.intervals is None else model.data.intervals.tolist()
         bcr.write_secr(model.data, folder / "captures.txt", folder / "traps.txt")
     own = {key: value for key, value in changed(model, **options).arguments.items() if value not in (None, ())}
     sections = {

@@ -26,6 +26,7 @@ OTHER_VALUES = {
     "young": [{"site": "east"}],
     "forbidden": [[("A", "B")]],
     "detection": ["exponential"],
+    "movement": ["normal", "static"],
     "buffer": [50],
     "spacing": [25],
     "move_covariates": [{"distance": [[0, 1], [2, 0]]}],

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 import pytest
+from cases import mapped
 from numpy.testing import assert_allclose
 from sweep import changed, every_case, formula_arguments, formula_of, posterior_mode, study
 
@@ -41,6 +42,7 @@ class Spelling:
         names = values.index.str.replace(r"\[.*", "", regex=True)
         powers = np.where(names.isin(PER_UNIT_OF_TIME), self.days, 1)
         factors = {"sigma": 1 / self.stretch, "D": self.stretch**2, "esa": self.stretch**-2}
+        factors |= {"move": 1 / self.stretch, "D_t": self.stretch**2}
         factors |= {"mass_drift": self.days / self.scale, "mass_sd": self.days**0.5 / self.scale}
         factors |= dict.fromkeys(("duration", "arrival_mean", "arrival_gap", "arrival_sd", "wave_mean"), 1 / self.days)
         found = values**powers * [factors.get(name, 1) for name in names]
@@ -68,9 +70,9 @@ def in_other_units(spelling):
     model, data = spelling.model, spelling.model.data
     if isinstance(data, bcr.Histories):
         return replace(spelling, model=changed(model, replace(data, intervals=data.intervals * DAYS)), days=DAYS)
-    surveys = tuple(replace(survey, xy=survey.xy * STRETCH + [5e5, 6e6]) for survey in data.surveys)
+    data = mapped(data, lambda xy: xy * STRETCH + [5e5, 6e6])
     lengths = {name: model.arguments[name] * STRETCH for name in ("buffer", "spacing")}
-    return replace(spelling, model=changed(model, replace(data, surveys=surveys), **lengths), stretch=STRETCH)
+    return replace(spelling, model=changed(model, data, **lengths), stretch=STRETCH)
 
 
 def renamed(spelling):
@@ -124,14 +126,18 @@ def test_units_origins_names_and_order_leave_both_twins_unchanged(name):
     other = reordered(renamed(in_other_units(rescaled(Spelling(model)))))
     data = model.data
     measured = np.isfinite(data.measurements["mass"]).sum() - data.n_animals if name == "changing covariate" else 0
+    dimensions = {"polygon": 2, "transect": 1}.get(getattr(data, "detector", ""), 0)  # of the density of a find's place
+    finds = dimensions and dimensions * data.detections[:, 3].sum()
 
     (loglik, rows), (other_loglik, other_rows) = estimates(model), estimates(other.model)
     sizes = data.n_animals if model.setup.likelihood.modelled else 0  # a density is per unit of what it describes
+    other_loglik += finds * np.log(STRETCH)
     assert other_loglik + (sizes + measured) * np.log(SCALE) == pytest.approx(loglik, abs=1e-3)
     assert_same(other.converted(other_rows), rows, 2e-3)
 
     (rows, evidence), (other_rows, other_evidence) = posterior_mode(model), posterior_mode(other.model)
     sizes = data.n_animals if model.setup.posterior_likelihood.modelled else 0
+    other_evidence += finds * np.log(STRETCH)
     assert other_evidence + (sizes + measured) * np.log(SCALE) == pytest.approx(evidence, abs=1e-2)
     if model.setup.spec.classes > 1:  # the posterior has a mode for each order of the classes
         rows, other_rows = (x[[not re.search("class", row) for row in x.index]] for x in (rows, other_rows))
