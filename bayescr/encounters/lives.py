@@ -123,7 +123,7 @@ class Lives(SpatialCaptures):
     @cached_property
     def shifts(self) -> pd.DataFrame:
         """For each return in a later session: the `distance` between the two mean places, and Σ 1 / detections."""
-        found = []
+        found: list[tuple[float, float]] = []
         for record in np.flatnonzero(self.seen_in.sum(1) > 1).tolist():
             occasion, _, count = self.by_record[record].T
             session, places = np.repeat(self.session_of(occasion), count), self.places(record)

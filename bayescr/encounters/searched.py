@@ -31,7 +31,7 @@ def ring_area(ring: NDArray) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Searched:
-    """Each edge's start and end in metres, and the detector that is its `owner`. A plot lies to the left of its edges."""
+    """Each edge's start and end in metres, and the detector that is its `owner`. A plot is left of its edges."""
 
     starts: NDArray
     ends: NDArray

@@ -128,7 +128,7 @@ def _capture_rows(
             no_covariates = ["NA"] * table.shape[1]
             rows.append([session, "NONE", str(survey.effort.shape[1]), *["0"] * len(place), *no_covariates])
         for record, tag in zip(records, names.safe(data.ids[records])):
-            spots = data.spots_of(record)
+            spots = data.spots_of(int(record))
             for i, (occasion, detector, count) in enumerate(data.by_record[record]):
                 where = [detectors[position][detector]] if spots is None else map(_number, spots[i])
                 sign = "-" if occasion == data.death[record] else ""

@@ -25,7 +25,8 @@ def test_the_states_of_every_family_sum_to_one_or_are_refused(name):
     table = fit.states()
     assert table.index.is_unique and table.index.names == ["animal", "occasion"]
     assert_allclose(table.sum(axis=1), 1)
-    assert table.index.unique("animal").size == model.data.n_animals
+    n_animals = len(set(model.data.ids)) if name == "OpenSECR" else model.data.n_animals
+    assert table.index.unique("animal").size == n_animals
 
 
 def test_uncertain_states_against_every_path():

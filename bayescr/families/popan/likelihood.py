@@ -35,8 +35,8 @@ from bayescr.extend import (
     survival,
 )
 from bayescr.families.cjs.likelihood import CAUGHT, FROM, MISSED, TO, after_release
+from bayescr.families.forecast import Timeline
 from bayescr.families.popan.entry import NOT_ENTERED, entering, entry_shares, from_the_start, pent_space, with_entry
-from bayescr.families.popan.forecast import Timeline
 from bayescr.families.popan.numbers import RATES, expected_numbers, fewer_than_known, known_alive, realised_numbers
 
 NOT_KNOWN: dict[str, str] = dict.fromkeys(

@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY
 from functools import partial
 
 from bayescr.extend import Formula, Histories, Model, ModelError, Specification, TimeCovariates, listing, register
-from bayescr.families.popan.forecast import OpenFit
+from bayescr.families.forecast import OpenFit
 from bayescr.families.popan.likelihood import POPANLikelihood
 from bayescr.families.popan.pradel import PradelLikelihood
 

@@ -49,7 +49,7 @@ from bayescr.extend import (
     survival,
 )
 from bayescr.families.cjs.likelihood import FROM, TO
-from bayescr.families.popan.forecast import Timeline
+from bayescr.families.forecast import Timeline
 from bayescr.families.robust.numbers import (
     Tallies,
     breaches_of,

@@ -22,7 +22,7 @@ from bayescr.extend import (
     with_terms,
     words_in,
 )
-from bayescr.families.popan.forecast import OpenFit
+from bayescr.families.forecast import OpenFit
 from bayescr.families.robust.full import F0_FORMULA, FullRobustDesign
 from bayescr.families.robust.likelihood import RobustDesignLikelihood
 

@@ -105,7 +105,8 @@ class Combinations:
     def of_record(self, record: int, session: int) -> tuple[NDArray, NDArray]:
         """By detector and occasion: the combination that the animal met, and that of one like it never caught."""
         combination, kinds = self.by_session[session][self.place[record]], self.kinds[session]
-        just_here = np.zeros((kinds.shape[1] + 1, len(kinds)), bool)  # by occasion and detector
+        n_detectors, n_occasions = np.shape(kinds)
+        just_here = np.zeros((n_occasions + 1, n_detectors), bool)
         occasions, detectors, _ = self.data.detections_in(record, session).T
         just_here[occasions + 1, detectors] = True
         ever_here = np.logical_or.accumulate(just_here)

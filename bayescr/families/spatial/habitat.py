@@ -12,6 +12,7 @@ REACH = {
     HAZARD_RATE: 8,
     VARIABLE_POWER: 6,
 }  # the default buffer, in first values of sigma
+MOVES_IN_BUFFER = 2  # it is wider by this many first values of move, if centres move
 
 
 def first_sigma(data: SpatialCaptures, buffer: float | None, has_prior: bool) -> float:
@@ -32,9 +33,9 @@ def first_sigma(data: SpatialCaptures, buffer: float | None, has_prior: bool) ->
 
 
 def choose_mask(
-    survey: Survey, detection: str, sigma: float, buffer: float | None, spacing: float | None, margin: float = 0
+    survey: Survey, detection: str, sigma: float, buffer: float | None, spacing: float | None, move: float = 0
 ) -> Mask:
-    """One session's mask: its habitat file, or else a grid around its detectors. `margin` adds to a default buffer."""
+    """One session's mask: its habitat file, or else a grid around its detectors. `move` is a first value of that."""
     if survey.habitat:
         if spacing:
             raise ModelError("The habitat file sets the cells, so spacing= has no effect. Leave it out.")
@@ -42,8 +43,9 @@ def choose_mask(
     else:
         shape, _ = DETECTION[detection]
         between_detectors = 0.0 if survey.searched else float(np.nan_to_num(neighbour_spacing(survey.xy)))
-        buffer = buffer or REACH[shape] * max(sigma, between_detectors / 4) + margin
-        spacing = spacing or max(min(0.4 * sigma, buffer / 5), buffer / 60)
+        buffer = buffer or REACH[shape] * max(sigma, between_detectors / 4) + MOVES_IN_BUFFER * move
+        side = np.clip(move, 0.4 * sigma, 0.6 * sigma)  # moves cost the cube of the cells along a side
+        spacing = spacing or max(min(side, buffer / 5), buffer / 60)
         mask = Mask.around(survey.layout, buffer, spacing, survey.polygons)
     if not len(mask.near(survey.layout, 5 * sigma).points):
         raise ModelError(

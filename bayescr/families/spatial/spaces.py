@@ -140,7 +140,7 @@ def _footprints(survey: Survey, sigma: float) -> NDArray:
 
 
 def _greatest_share(data: SpatialCaptures, sigma: float) -> float:
-    """Roughly the most of a range that one detector covers. Only a small plot, or a short line, covers less than all."""
+    """Roughly the most of a range that one detector covers. Only a small plot or a short line is below 1."""
     footprints = np.concatenate([_footprints(survey, sigma) for survey in data.surveys])
     return min(1.0, float(np.median(footprints) / (2 * np.pi * sigma**2 / HECTARE)))
 

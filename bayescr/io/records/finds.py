@@ -105,6 +105,6 @@ def match_finds(
     moved = has_place & ~too_far & (distance > ROUNDING)
     if moved.any():
         table.notes.append(
-            f"Moved {moved.sum():,} finds to the nearest place that was searched, by up to {distance[moved].max():.3g} m."
+            f"Moved {moved.sum():,} finds to the nearest place searched, by up to {distance[moved].max():.3g} m."
         )
     return Finds(np.where(too_far, -1, detector), spots)

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr.extend import REMOVED, Graph, Lives, ModelError, Tensor, check_draws, log, style
+from bayescr.families.forecast import OpenFit
 from bayescr.families.popan.entry import NOT_ENTERED
-from bayescr.families.popan.forecast import OpenFit
 from bayescr.families.spatial.open.checks import check_moves, check_still
 from bayescr.families.spatial.open.likelihood import SpatialCJS, SpatialJollySeber
 from bayescr.families.spatial.open.sessions import one_habitat

@@ -19,7 +19,7 @@ TINY = 1e-300
 
 
 class Spans(NamedTuple):
-    """For each record: its kind, its first and last sessions, and the session of its χ (the last of all, if it died)."""
+    """For each record: its kind, its first and last sessions, and the session of its χ (the very last, if it died)."""
 
     kind: NDArray
     first: NDArray
@@ -73,12 +73,17 @@ class FixedCentres:
         d_ends = _added_up(self.at_end, self.started * shares, self.starts)
         return KnownSlopes(d_log_values, d_starts, d_ends, np.zeros(self.moves.log_scales.shape))
 
+    def first_and_last(self) -> tuple[NDArray, NDArray]:
+        """The distribution of each record's centre in the sessions of its first and last detections."""
+        size, width = self.starts.shape[2], self.end.shape[1]
+        found = np.zeros((len(self.total), size // width, width))
+        found[self.record, self.block] = self.started * self.end / self.total[self.record, None]
+        return found.reshape(-1, size), found.reshape(-1, size)
+
     def centres(self) -> list[NDArray]:
         """For each session, the distribution of the centre of each record that is known to be alive in it."""
-        _, T, size = self.starts.shape
-        found = np.zeros((len(self.total), size // self.end.shape[1], self.end.shape[1]))
-        found[self.record, self.block] = self.started * self.end / self.total[self.record, None]
-        return [found[self.spans.alive_in(t)].reshape(-1, size) for t in range(T)]
+        for_life, _ = self.first_and_last()
+        return [for_life[self.spans.alive_in(t)] for t in range(self.starts.shape[1])]
 
 
 class _Session(NamedTuple):
@@ -93,13 +98,11 @@ class _Session(NamedTuple):
 
 
 class MovingCentres:
-    """The first histories of the terms are those of each session's known animals in turn, in every block."""
+    """The first histories of the terms are those of each session's known animals in turn, in one block."""
 
     def __init__(self, spans: Spans, terms: CellTerms, starts: NDArray, ends: NDArray, moves: Moves) -> None:
         self.spans, self.terms, self.ends, self.moves = spans, terms, ends, moves
-        _, T, size = starts.shape
-        n_histories = len(terms.log_scale)
-        by_block = terms.values.reshape(-1, n_histories, terms.values.shape[1])
+        T = starts.shape[1]
         self.log_probability, self.closing = np.zeros(len(spans.kind)), np.zeros(len(spans.kind))
         self.sessions: list[_Session] = []
         done = 0
@@ -112,7 +115,7 @@ class MovingCentres:
             if t:
                 before = self.sessions[-1]
                 alpha[~is_new] = moves.onwards(before.alpha[~before.ends], kinds[~is_new], t - 1)
-            own = by_block[:, histories].swapaxes(0, 1).reshape(len(records), size)
+            own = terms.values[histories]
             total = np.einsum("rm,rm->r", alpha, own) + TINY
             own = own / total[:, None]
             alpha *= own
@@ -148,12 +151,16 @@ class MovingCentres:
     def pull_back(self, seeds: NDArray) -> KnownSlopes:
         """The derivatives of Σ seeds · log_probability."""
         by_session, *others = self._backwards(seeds)
-        d_log_values = np.zeros(self.terms.values.shape)
-        by_block = d_log_values.reshape(-1, len(self.terms.log_scale), d_log_values.shape[1])
-        for own, slopes in zip(self.sessions, by_session):
-            by_block[:, own.histories] = slopes.reshape(len(slopes), len(by_block), by_block.shape[2]).swapaxes(0, 1)
-        return KnownSlopes(d_log_values, *others)
+        of_misses = np.zeros(self.terms.values[self.sessions[-1].histories.stop :].shape)
+        return KnownSlopes(np.vstack([*by_session, of_misses]), *others)
 
     def centres(self) -> list[NDArray]:
         """For each session, the distribution of the centre of each record that is known to be alive in it."""
         return self._backwards(np.ones(len(self.closing)))[0]
+
+    def first_and_last(self) -> tuple[NDArray, NDArray]:
+        """The distribution of each record's centre in the sessions of its first and last detections."""
+        first, last = np.empty((2, len(self.closing), self.ends.shape[2]))
+        for own, centres in zip(self.sessions, self.centres()):
+            first[own.records[own.is_new]], last[own.records[own.ends]] = centres[own.is_new], centres[own.ends]
+        return first, last

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bayescr.extend import Mask
 from bayescr.families.spatial.cell_terms import Detectors
 from bayescr.families.spatial.open.known import TINY, FixedCentres, MovingCentres, Spans
-from bayescr.families.spatial.open.movement import Lattice, Moves
+from bayescr.families.spatial.open.movement import Lattice, Moves, OnLattice
 from bayescr.families.spatial.open.unseen import Slopes, Turnover, Unseen
 from bayescr.families.spatial.operation import LOG_SEEN_AT_MOST, Summed, WithPullback
 from bayescr.families.spatial.plan import Animal
@@ -43,12 +43,13 @@ class Study:
     @cached_property
     def detectors(self) -> Detectors:
         """What gives the terms of the histories, and then of the misses."""
-        return self.detectors_for([*self.histories, *self.misses])
+        detectors = self.detectors_for([*self.histories, *self.misses])
+        return detectors if self.lattice is None else OnLattice(detectors, self.lattice)
 
     @cached_property
     def lattice(self) -> Lattice | None:
         """The grid on which centres move, if they do."""
-        return Lattice(self.mask, self.detectors.place, self.detectors.size) if self.moves else None
+        return Lattice(self.mask) if self.moves else None
 
     @cached_property
     def stratum(self) -> NDArray:
@@ -120,21 +121,18 @@ class Evaluated:
     def presence(self) -> Presence:
         """When each animal was alive, given its history."""
         unseen, spans, T = self.unseen, self.study.spans, self.unseen.T
-        entries, exits, centres = unseen.by_entry(), unseen.by_exit(), self.known.centres()
+        entries, exits = unseen.by_entry(), unseen.by_exit()
+        at_first, at_last = self.known.first_and_last()
         entry, exit_ = np.eye(T)[spans.first], np.eye(T)[spans.last]
         never_seen = np.zeros((len(unseen.kinds), T, T))
         for t in range(T):
-            records = spans.alive_in(t)
-            kinds = spans.kind[records]
-            came = entries[t] / (unseen.u[:, t, None] + TINY)
-            goes = exits[t] / (unseen.chi[:, t, None] + TINY)
-            is_new, is_last = spans.first[records] == t, (spans.last[records] == t) & (spans.end[records] == t)
-            for kind in np.unique(kinds[is_new]) if self.study.enters else ():
-                own = is_new & (kinds == kind)
-                entry[records[own], : t + 1] = centres[t][own] @ came[kind].T
-            for kind in np.unique(kinds[is_last]):
-                own = is_last & (kinds == kind)
-                exit_[records[own], t:] = centres[t][own] @ goes[kind].T
+            is_new, is_last = (spans.first == t) & self.study.enters, (spans.last == t) & (spans.end == t)
+            for kind in np.unique(spans.kind[is_new]):
+                own = is_new & (spans.kind == kind)
+                entry[own, : t + 1] = at_first[own] @ (entries[t][kind] / (unseen.u[kind, t] + TINY)).T
+            for kind in np.unique(spans.kind[is_last]):
+                own = is_last & (spans.kind == kind)
+                exit_[own, t:] = at_last[own] @ (exits[t][kind] / (unseen.chi[kind, t] + TINY)).T
             never_seen[:, : t + 1, t] = np.einsum("kbm,km->kb", entries[t], unseen.q[:, t] * exits[t][:, 0])
         return Presence(entry, exit_, never_seen)
 

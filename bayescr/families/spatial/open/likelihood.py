@@ -35,8 +35,8 @@ from bayescr.extend import (
     log_complement,
     survival,
 )
+from bayescr.families.forecast import Timeline
 from bayescr.families.popan.entry import entry_shares, with_entry
-from bayescr.families.popan.forecast import Timeline
 from bayescr.families.popan.numbers import expected_numbers, fewer_than_known, known_alive
 from bayescr.families.spatial.cell_terms import Detectors, PointDetectors
 from bayescr.families.spatial.family import SpatialFamily
@@ -98,7 +98,7 @@ class SpatialCJS(SpatialFamily):
         self.names = list(self.spaces)
         if self.T > 1:
             self.spaces["phi"] = rate_cells(data, self.animals, options.time_covariates, sessions)
-        if self.T > 1 and options.move is not None:
+        if options.move is not None:
             self.spaces["move"] = move_space(self.spaces["phi"], options.move, self.spaces["sigma"])
         if options.surface_words:
             one_mask, words = np.zeros(self.n_records, int), cell_words(self.masks)
@@ -173,7 +173,7 @@ class SpatialCJS(SpatialFamily):
 
     def terms(self, predictors: Predictors) -> Terms:
         inputs = self.arrays(predictors).values()
-        log_history, log_seen = self.life_sum.make_node(*inputs).outputs
+        log_history, log_seen = map(pt.as_tensor, self.life_sum.make_node(*inputs).outputs)
         log_phi, _ = self.turnover(predictors)
         t = np.arange(self.T - 1)
         survived = (self.data.session[:, None] <= t) & (t < self.data.last[:, None])
@@ -208,7 +208,7 @@ class SpatialJollySeber(SpatialCJS):
         return entry_shares(predictors, self.entry, self.data.intervals)
 
     def numbers(self, predictors: Predictors, seen: Tensor, unseen: Tensor) -> tuple[Tensor, Tensor]:
-        """The animals expected to be present, and to be new, by group and session. Where D is a parameter, it sets N."""
+        """The animals expected to be present, and to be new, by group and session. A parameter D sets their total."""
         if predictors["D"].space.role != "none":
             everyone = seen + unseen
             unseen = everyone / everyone.sum() * pt.exp(self.log_expected(predictors["D"])[0]) - seen

@@ -14,7 +14,6 @@ from bayescr.families.spatial.open.sessions import linked, one_habitat
 from bayescr.families.spatial.options import SpatialModel
 
 OF_RATES = ("phi", "growth", "recruitment", "move")
-MOVES_IN_BUFFER = 2  # the default buffer is wider by this many first values of move
 
 
 @register
@@ -28,7 +27,7 @@ class OpenSECR(SpatialModel):
     ----------
     phi, growth, recruitment
         Formulas for the rates per unit of time, in `time` or `session`, `trend`, and the covariates of animals and of
-        sessions. Give growth or recruitment. With neither, the model is spatial CJS, which has no density and is biased.
+        sessions. Give growth or recruitment. With neither, it is spatial CJS, which has no density and is biased.
     movement, move
         "static" centres, or "normal" moves between sessions; and a formula for the sd of a move along each axis, in
         metres, over the median interval.
@@ -69,6 +68,8 @@ class OpenSECR(SpatialModel):
             if self.move is not None:
                 raise ModelError("move= is the scale of the centres' moves. Give movement='normal' too.")
             return None
+        if len(self.data.surveys) == 1:
+            return None
         known = (self.fixed or {}).get("move", self.move)
         if isinstance(known, int | float | np.number):
             if not 0 < known < np.inf:
@@ -108,9 +109,8 @@ class OpenSECR(SpatialModel):
         move = self._first_move(sigma)
         masks = self.conventions.masks
         if not masks:
-            margin = 0 if move is None or len(self.data.surveys) == 1 else MOVES_IN_BUFFER * move
             ground = one_habitat(self.data, self.note)
-            masks = (choose_mask(ground, detection, sigma, self.buffer, self.spacing, margin),)
+            masks = (choose_mask(ground, detection, sigma, self.buffer, self.spacing, move or 0),)
         transient = bool(self.detection_words & set(TRANSIENT))
         covariates = (self.time_covariates, self.session_covariates)
         options = OpenOptions(detection, masks[0], sigma, move, *covariates, transient, self._surface_words(masks))

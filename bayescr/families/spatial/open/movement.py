@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from bayescr.extend import Mask, ModelError, check_limit
+from bayescr.families.spatial.cell_terms import CellPullback, CellTerms, Detectors
 
 OFF_THE_GRID = 1e-3  # of a cell's side
-SLIGHT = 1e-70  # smaller numbers are taken as 0, since arithmetic is very slow on those that underflow
+SLIGHT = 1e-50  # smaller terms and weights are raised to this, since arithmetic that underflows is very slow
 
 
 def _on_a_grid(mask: Mask) -> tuple[NDArray, NDArray] | None:
@@ -32,79 +33,103 @@ def _on_a_grid(mask: Mask) -> tuple[NDArray, NDArray] | None:
 
 
 class Lattice:
-    """The mask's cells in rows and columns. `place` is where they are among the `size` that `Detectors` lay out."""
+    """The mask's cells in rows and columns, as one block of `size` places, of which the cells have those in `place`."""
 
-    def __init__(self, mask: Mask, place: NDArray, size: int) -> None:
+    def __init__(self, mask: Mask) -> None:
         grid, n_cells = _on_a_grid(mask), len(mask.points)
         shape = np.zeros(2) if grid is None else grid[0].max(0) + 1.0
         if grid is None or shape.prod() * shape.sum() > n_cells**2:
             fix = "Give a habitat whose cells lie on a regular grid, or one with fewer cells."
             check_limit("cells off a grid, with movement", n_cells, fix, ModelError)
-            position = np.arange(n_cells)
+            self.place = np.arange(n_cells)
             self.squares = [cdist(mask.points, mask.points, "sqeuclidean"), np.zeros((1, 1))]
         else:
             steps, sides = grid
-            position = steps[:, 0] * int(shape[1]) + steps[:, 1]
+            self.place = steps[:, 0] * int(shape[1]) + steps[:, 1]
             self.squares = [np.square(side * (np.arange(n)[:, None] - np.arange(n))) for n, side in zip(shape, sides)]
-        self.shape = (len(self.squares[0]), len(self.squares[1]))
-        self.is_real = np.isin(np.arange(size), place)
-        self.position = np.zeros(size, int)
-        self.position[place] = position
-        self.cell = np.zeros(self.shape[0] * self.shape[1], int)
-        self.cell[position] = place
-        self.is_habitat = np.isin(np.arange(len(self.cell)), position)
-
-    def spread(self, values: NDArray) -> NDArray:
-        """Rows of cells as grids, with 0 off the mask."""
-        grids = values.take(self.cell, axis=1)
-        grids *= self.is_habitat & (np.abs(grids) > SLIGHT * np.abs(grids).max(1, keepdims=True))
-        return grids.reshape(-1, *self.shape)
-
-    def gather(self, grids: NDArray) -> NDArray:
-        """The reverse."""
-        return grids.reshape(len(grids), -1).take(self.position, axis=1) * self.is_real
+        self.size = len(self.squares[0]) * len(self.squares[1])
+        self.is_habitat = np.isin(np.arange(self.size), self.place) * 1.0
 
 
-def _times(grids: NDArray, matrix: NDArray) -> NDArray:
-    return (grids.reshape(-1, len(matrix)) @ matrix).reshape(grids.shape)
+class OnLattice:
+    """The terms of some detectors, laid out on a lattice. Every history must have them in every block."""
+
+    def __init__(self, detectors: Detectors, lattice: Lattice) -> None:
+        self.detectors, self.is_habitat = detectors, lattice.is_habitat
+        self.size, self.place, self.stratum = lattice.size, lattice.place, detectors.stratum
+        self.source = np.zeros(self.size, int)  # for each place on the lattice, the detectors' own
+        self.source[self.place] = detectors.place
+        self.target = np.zeros(detectors.size, int)  # and the reverse
+        self.target[detectors.place] = self.place
+        self.is_cell = np.isin(np.arange(detectors.size), detectors.place)
+
+    def _laid_out(self, values: NDArray) -> NDArray:
+        return values.take(self.source, axis=1) * self.is_habitat
+
+    def _taken_back(self, values: NDArray) -> NDArray:
+        return values.take(self.target, axis=1) * self.is_cell
+
+    def terms(self, detection: NDArray, log_stretch: NDArray) -> tuple[CellTerms, CellPullback]:
+        """The terms, and their pullback."""
+        own, of_terms = self.detectors.terms(detection, log_stretch)
+        histories, width = np.arange(len(own.log_scale)), own.values.shape[1]
+        by_history = own.values.reshape(-1, len(histories), width).swapaxes(0, 1).reshape(len(histories), -1)
+        top = by_history.max(1, keepdims=True)
+        values = self._laid_out(np.maximum(by_history / top, SLIGHT))
+
+        def pullback(d_log_values: NDArray, d_exposure: NDArray) -> tuple[NDArray, NDArray]:
+            by_block = self._taken_back(d_log_values).reshape(len(histories), -1, width).swapaxes(0, 1)
+            return of_terms(by_block.reshape(-1, width), self._taken_back(d_exposure))
+
+        log_scale, missed, seen = (
+            own.log_scale + np.log(top[:, 0]),
+            self._laid_out(own.missed),
+            self._laid_out(own.seen),
+        )
+        return CellTerms(values, histories, np.zeros_like(histories), log_scale, missed, seen), pullback
 
 
 class Move:
-    """The move with one scale. Its methods take rows of cells."""
+    """The move with one scale. Its methods take rows of cells, and leave meaningless values off the habitat."""
 
     def __init__(self, lattice: Lattice, log_scale: float) -> None:
-        self.lattice = lattice
+        self.is_habitat = lattice.is_habitat
         self.ratios = [squares * np.exp(-2 * np.clip(log_scale, -99, 99)) for squares in lattice.squares]  # d² / s²
-        self.rows, self.columns = (np.exp(-ratio / 2) * (ratio < -2 * np.log(SLIGHT)) for ratio in self.ratios)
-        self.total = self._blurred(lattice.is_real[None] * 1.0) + ~lattice.is_real
+        self.rows, self.columns = (np.maximum(np.exp(-ratio / 2), SLIGHT) for ratio in self.ratios)
+        self.total = self._blurred(self.is_habitat[None])[0]
+        self.share = self.is_habitat / self.total
+
+    def _across(self, values: NDArray, matrix: NDArray) -> NDArray:
+        return (values.reshape(-1, len(matrix)) @ matrix).reshape(len(values), len(self.rows), len(matrix))
 
     def _blurred(self, values: NDArray) -> NDArray:
-        return self.lattice.gather(self.rows @ _times(self.lattice.spread(values), self.columns))
+        return (self.rows @ self._across(values, self.columns)).reshape(values.shape)
 
     def _blurred_and_slope(self, values: NDArray) -> tuple[NDArray, NDArray]:
         """Σ w · values, and its derivative for log s."""
-        grids = self.lattice.spread(values)
-        across = _times(grids, self.columns)
-        slope = (self.rows * self.ratios[0]) @ across + self.rows @ _times(grids, self.columns * self.ratios[1])
-        return self.lattice.gather(self.rows @ across), self.lattice.gather(slope)
+        across = self._across(values, self.columns)
+        slope = (self.rows * self.ratios[0]) @ across
+        slope += self.rows @ self._across(values, self.columns * self.ratios[1])
+        return (self.rows @ across).reshape(values.shape), slope.reshape(values.shape)
 
     @cached_property
     def _slope_of_log_total(self) -> NDArray:
-        return self._blurred_and_slope(self.lattice.is_real[None] * 1.0)[1] / self.total
+        return self._blurred_and_slope(self.is_habitat[None])[1] / self.total
 
     def onwards(self, now: NDArray) -> NDArray:
         """Where animals will be, given where they are."""
-        return self._blurred(now / self.total)
+        return self._blurred(now * self.share)
 
     def backwards(self, later: NDArray) -> NDArray:
-        """For each cell, the mean of something over the cells to which its animals move."""
-        return self._blurred(later) / self.total
+        """For each cell, the mean of something where its animals move to. That must be 0 off the habitat."""
+        return self._blurred(later) * self.share
 
-    def backwards_and_slope(self, later: NDArray) -> tuple[NDArray, NDArray]:
-        """That mean, and its derivative for log s."""
-        blurred, slope = self._blurred_and_slope(later)
-        mean = blurred / self.total
-        return mean, slope / self.total - mean * self._slope_of_log_total
+    def pullback(self, now: NDArray, later: NDArray) -> tuple[NDArray, NDArray]:
+        """The derivatives of Σ later · onwards(now): for `now`, and for each row's log s."""
+        mean, slope = self._blurred_and_slope(later)
+        slope -= mean * self._slope_of_log_total
+        mean *= self.share
+        return mean, np.einsum("rm,rm,m->r", now, slope, self.share)
 
 
 class Moves:
@@ -117,15 +142,16 @@ class Moves:
         self.lattice, self.log_scales = lattice, log_scales
         self._moves: dict[float, Move] = {}
 
-    def _by_scale(self, kinds: NDArray, t: int) -> list[tuple[Move, NDArray]]:
+    def _by_scale(self, kinds: NDArray, t: int) -> list[tuple[Move, NDArray | slice]]:
         """Each move, and the rows that make it."""
         assert self.lattice is not None
         scales = self.log_scales[kinds, t]
-        found = []
-        for scale in np.unique(scales).tolist():
+        distinct = np.unique(scales).tolist()
+        found: list[tuple[Move, NDArray | slice]] = []
+        for scale in distinct:
             if scale not in self._moves:
                 self._moves[scale] = Move(self.lattice, scale)
-            found.append((self._moves[scale], np.flatnonzero(scales == scale)))
+            found.append((self._moves[scale], np.flatnonzero(scales == scale) if len(distinct) > 1 else slice(None)))
         return found
 
     def onwards(self, now: NDArray, kinds: NDArray, t: int) -> NDArray:
@@ -147,11 +173,10 @@ class Moves:
         return mean
 
     def pullback(self, now: NDArray, later: NDArray, kinds: NDArray, t: int) -> tuple[NDArray, NDArray]:
-        """The derivatives of Σ later · onwards(now): for `now`, and for each row's log s."""
+        """See `Move.pullback`."""
         if self.lattice is None:
             return later, np.zeros(len(now))
         mean, by_scale = np.empty(later.shape), np.empty(len(now))
         for move, rows in self._by_scale(kinds, t):
-            mean[rows], slope = move.backwards_and_slope(later[rows])
-            by_scale[rows] = np.einsum("rm,rm->r", now[rows], slope)
+            mean[rows], by_scale[rows] = move.pullback(now[rows], later[rows])
         return mean, by_scale

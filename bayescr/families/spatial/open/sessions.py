@@ -137,7 +137,8 @@ class Ground(NamedTuple):
     def of(cls, surveys: Sequence[Survey]) -> "Ground":
         """Detectors in the same place in several sessions are one."""
         number: dict[tuple[bytes, int], int] = {}
-        examples, positions = [], []
+        examples: list[tuple[Survey, int]] = []
+        positions = []
         for survey in surveys:
             detectors = survey.xy if survey.searched is None else survey.searched.detectors
             places = pd.Series([detector.tobytes() for detector in detectors])

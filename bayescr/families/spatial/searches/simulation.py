@@ -48,7 +48,7 @@ def search(
 ) -> tuple[NDArray, NDArray, NDArray]:
     """One occasion's finds: the animal, the detector and the place.
 
-    `values` has effort times λ0, log σ and z, by animal and detector. An exclusive search ends at an animal's first find.
+    `values` has effort times λ0, log σ and z, by animal and detector. An exclusive search keeps one find of each.
     """
     animals, where, places = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros((0, 2))]
     for position, detector in enumerate(detectors):

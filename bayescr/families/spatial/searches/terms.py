@@ -77,7 +77,8 @@ class SearchDetectors:
         self.rivals, rival = np.unique(caught[:, 2], return_inverse=True)
         self.catches = tally(caught[:, 0], rival, (n_histories, len(self.rivals)))
         if kernel.known_power is None:
-            groups, self.times, self.base = finds[:, :2], np.ones(len(finds)), np.log(distance + 1e-30)
+            groups, self.base = finds[:, :2], np.log(distance + 1e-30)
+            self.times: NDArray = np.ones(len(finds))
         else:
             groups, group, self.times = np.unique(finds[:, :2], axis=0, return_inverse=True, return_counts=True)
             members = tally(group.ravel(), np.arange(len(finds)), (len(groups), len(finds)))
