@@ -112,6 +112,17 @@ _SETS: dict[str, Callable[[], Histories | SpatialCaptures]] = {
     "simulated_cameras": lambda: read_spatial(
         path("simulated_captures.txt"), path("simulated_cameras.txt"), detector="proximity"
     ),
+    "simulated_leopards": lambda: read_spatial(
+        path("simulated_photographs.csv"),
+        path("simulated_deployments.csv"),
+        detector="proximity",
+        session="year",
+        active=("setup", "retrieval"),
+        by="day",
+    ),
+    "simulated_lizards": lambda: read_spatial(
+        path("simulated_finds.csv"), path("simulated_plots.csv"), detector="polygon", exclusive=True
+    ),
     "dipper": lambda: read(path("dipper.inp"), groups={"sex": ["male", "female"]}),
     "edwardsandeberhardt": lambda: read(path("edwardsandeberhardt.inp")),
     "robust": lambda: read(path("robust.inp"), intervals=[0, 1, 0, 1, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0]),

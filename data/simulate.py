@@ -95,3 +95,39 @@ for t, phi in enumerate(young_phi[:-1]):
     seen[:, t + 1] |= alive & (rng.random(len(alive)) < 0.6)
 rings = pd.DataFrame({"ch": ["".join(map(str, row)) for row in seen * 1], "ringed_at": 1 - is_chick})
 rings.value_counts(sort=False).rename("freq").to_csv(HERE / "simulated_shrikes.csv")
+
+
+def write_camera_years():
+    """A table of photographs, and one of the cameras' deployments, over four springs."""
+    rng = np.random.default_rng(11)
+    grid = pd.DataFrame([(f"C{7 * i + j + 1}", 1500 * i, 1500 * j) for i in range(7) for j in range(7)])
+    grid = grid.set_axis(["camera", "x", "y"], axis=1)
+    years = range(2019, 2023)
+    plan = bcr.read_spatial(None, {str(year): grid for year in years}, detector="proximity", occasions=40)
+    truth = {"D": 0.005, "D:x": 1e-4, "phi": 0.75, "growth": 0.9, "lambda0": 0.03, "sigma": 1000}
+    data = bcr.OpenSECR(plan, growth="~ 1", D="~ x", buffer=4500).simulate(truth, rng)
+    photographs = [
+        (f"L{int(data.ids[animal]):03}", grid["camera"][camera], f"{years[data.session[animal]]}-03-01", night)
+        for animal, night, camera, _ in data.detections
+    ]
+    table = pd.DataFrame(photographs, columns=["animal", "camera", "date", "night"])
+    table["date"] = pd.to_datetime(table["date"]) + pd.to_timedelta(table.pop("night"), "D")
+    table.sort_values(["date", "camera"]).to_csv(HERE / "simulated_photographs.csv", index=False)
+    deployments = [grid.assign(setup=f"{year}-03-01", retrieval=f"{year}-04-09") for year in years]
+    pd.concat(deployments).to_csv(HERE / "simulated_deployments.csv", index=False)
+
+
+def write_plot_search():
+    corners = [("north", 0, 130), ("north", 0, 250), ("north", 220, 250), ("north", 180, 130)]
+    corners += [("south", 0, 0), ("south", 0, 100), ("south", 250, 100), ("south", 250, 0)]
+    plots = pd.DataFrame(corners, columns=["plot", "x", "y"])
+    plots.to_csv(HERE / "simulated_plots.csv", index=False)
+    plan = bcr.read_spatial(None, plots, detector="polygon", exclusive=True, occasions=8)
+    data = bcr.SECR(plan, buffer=80).simulate({"D": 8, "lambda0": 0.35, "sigma": 18}, seed=12)
+    finds = pd.DataFrame({"animal": data.ids[data.detections[:, 0]], "occasion": data.detections[:, 1] + 1})
+    finds[["x", "y"]] = data.spots.round(2)
+    finds.to_csv(HERE / "simulated_finds.csv", index=False)
+
+
+write_camera_years()
+write_plot_search()

@@ -264,6 +264,9 @@ class SpatialCaptures(Animals):
             f"{detectors} {'exclusive ' if self.exclusive else ''}{self.detector} detectors",
             f"{self.n_occasions} occasions",
         ]
+        n_tags = len(set(self.ids[self.counts > 0]))
+        if n_tags < self.n_animals and not self.follows_animals:
+            facts.append(f"{n_tags:,} different tags")
         if (self.death >= 0).any():
             facts.append(f"{np.sum(self.death >= 0)} deaths")
         habitat = self.surveys[0].habitat

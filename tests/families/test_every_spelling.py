@@ -130,7 +130,9 @@ def test_units_origins_names_and_order_leave_both_twins_unchanged(name):
     finds = dimensions and dimensions * data.detections[:, 3].sum()
 
     (loglik, rows), (other_loglik, other_rows) = estimates(model), estimates(other.model)
-    sizes = model.setup.prepared.n_animals if model.setup.likelihood.modelled else 0  # a density is per unit of what it describes
+    sizes = (
+        model.setup.prepared.n_animals if model.setup.likelihood.modelled else 0
+    )  # a density is per unit of what it describes
     other_loglik += finds * np.log(STRETCH)
     assert other_loglik + (sizes + measured) * np.log(SCALE) == pytest.approx(loglik, abs=1e-3)
     assert_same(other.converted(other_rows), rows, 2e-3)

@@ -32,6 +32,7 @@ NAMES = [
     "KnownFate",
     "Stopover",
     "Pairs",
+    "OpenSECR moving",
 ]
 # Only format 1 can hold these, which have a formula, label or fixed value that it misread.
 REFUSED = ["fixed-recapture", "random-in-a-product", "numbered-groups", "numbered-groups-scale", "numbered-states"]
@@ -55,6 +56,7 @@ for name in NAMES:
     model = simulated(name)
     store(type(model).__name__, model)
 store("Joint", bcr.Joint({"open": simulated("POPAN"), "marked": bcr.CJS(simulated("CJS").data)}, shared=["p"]))
+store("search", simulated("SECR polygon"))
 store("IPM", population(60))
 for name, kind in KINDS.items():
     if name not in REFUSED and not (FOLDER / f"{name}.nc").exists():

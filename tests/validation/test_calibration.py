@@ -52,9 +52,21 @@ FAMILIES = [
     "tag loss",
     "Pairs",
     "SECR",
+    "SECR polygon",
+    "SECR transect",
+    "OpenSECR",
+    "OpenSECR moving",
 ]
 M, REPLICATES = 300, 100
 SPATIAL = {"sigma": bcr.between(15, 30), "g0": bcr.between(0.05, 0.4), "D": bcr.between(4, 12)}  # suits the mask
+OF_RATE = {"lambda0": bcr.between(0.2, 0.7), "sigma": bcr.between(15, 24), "D": bcr.between(8, 20)}
+OF_TURNOVER = {"phi": bcr.between(0.5, 0.9), "recruitment": bcr.between(0.1, 0.5)}
+SPATIAL_PRIORS = {
+    "SECR polygon": OF_RATE | {"sigma": bcr.between(11, 18)},
+    "SECR transect": OF_RATE | {"sigma": bcr.between(8, 13), "lambda0": bcr.between(0.5, 1.2)},
+    "OpenSECR": OF_RATE | OF_TURNOVER,
+    "OpenSECR moving": OF_RATE | {"phi": bcr.between(0.5, 0.8), "move": bcr.between(18, 32)},
+}
 SAMPLER = {"chains": 2, "draws": 400, "tune": 300}
 
 # The defaults of a changing covariate are scaled to its measurements, so its priors are stated.
@@ -112,6 +124,9 @@ def ranks(name):
     model = case(name, 1)[0]
     if name == "SECR":
         model = bcr.SECR(model.data, buffer=100, spacing=12, priors=SPATIAL)
+    if name in SPATIAL_PRIORS:
+        model = type(model)(model.data, **model.arguments | {"priors": SPATIAL_PRIORS[name]})
+    sampler = {"chains": 1, "draws": 250, "tune": 100} if name in SPATIAL_PRIORS else SAMPLER
 
     def one(rng):
         while True:  # leaving out data sets by a rule on the data alone does not disturb the ranks
@@ -119,7 +134,7 @@ def ranks(name):
             data = model.setup.simulator.draw(theta, N, rng)
             if data.n_animals >= 5 and (data.n_animals < M or not N.any()):
                 break
-        fit = model.with_data(data).fit("bayes", seed=int(rng.integers(2**31)), M=M, **SAMPLER)
+        fit = model.with_data(data).fit("bayes", seed=int(rng.integers(2**31)), M=M, **sampler)
         truth = {str(key): value for key, value in model.setup.simulator.truth(theta, N).items()}
         return {row: rank(fit, row, truth[row], rng) for row in fit.summary().index if row in truth}
 
@@ -163,7 +178,7 @@ def coverage_of(name):
     if name == "Dirichlet":  # its twin is the nonparametric MLE, whose classes have no true values
         study = bcr.study(*case("mixture", 4), 400, models={name: case(name, 4)[0]}, method="mle")
         return study.table.droplevel([0, 1]).loc[["N"]]
-    return bcr.study(*case(name, 1 if name == "SECR" else 4), 400, method="mle").table.droplevel([0, 1])
+    return bcr.study(*case(name, 1 if "SECR" in name else 4), 400, method="mle").table.droplevel([0, 1])
 
 
 @pytest.mark.parametrize("name", FAMILIES)

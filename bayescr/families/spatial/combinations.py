@@ -105,7 +105,7 @@ class Combinations:
     def of_record(self, record: int, session: int) -> tuple[NDArray, NDArray]:
         """By detector and occasion: the combination that the animal met, and that of one like it never caught."""
         combination, kinds = self.by_session[session][self.place[record]], self.kinds[session]
-        n_detectors, n_occasions = np.shape(kinds)
+        n_detectors, n_occasions = self.data.surveys[session].effort.shape
         just_here = np.zeros((n_occasions + 1, n_detectors), bool)
         occasions, detectors, _ = self.data.detections_in(record, session).T
         just_here[occasions + 1, detectors] = True

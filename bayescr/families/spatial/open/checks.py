@@ -10,7 +10,7 @@ from bayescr.families.spatial.open.movement import Move
 from bayescr.families.spatial.results.mask_check import rounded_up
 
 LEAST_MOVE = 0.6  # in cells; below this, a move on the grid has less than 97% of the variance that its scale says
-TOLERATED = 0.15  # the share of detectable animals' moves that would leave the mask
+TOLERATED = 0.03  # the share of detectable animals' moves that would leave the mask; phi is low by about as much
 SURPRISING = 0.001
 
 
@@ -32,14 +32,14 @@ def check_moves(study: Study, ground: Survey, p_seen: NDArray, log_scales: NDArr
     if leaving > TOLERATED:
         found.append(
             f"move = {most:.4g} m is too large for the mask: {leaving:.0%} of the moves of detectable animals would "
-            "leave it, and the model keeps them inside. Unless the habitat really ends there, phi is too low and move "
-            f"too high. Use {_wider(ground, mask, most)}."
+            "leave it, and the model keeps them inside. Unless the habitat really ends there, phi is too low. "
+            f"Use {_wider(ground, mask, most)}."
         )
     return found
 
 
 def _wider(ground: Survey, mask: Mask, move: float) -> str:
-    buffer = rounded_up(distance_to(mask.points, ground.layout).max() + move)
+    buffer = rounded_up(distance_to(mask.points, ground.layout).max() + 2 * move)
     return f"a habitat that reaches {buffer:g} m from the detectors" if ground.habitat else f"buffer={buffer:g} or more"
 
 

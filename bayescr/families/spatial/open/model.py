@@ -94,7 +94,7 @@ class OpenSECR(SpatialModel):
         if not has_entry:
             self.note(
                 "With neither growth= nor recruitment= this is spatial CJS, which takes a marked animal's centre to be "
-                "anywhere on the mask. Its phi is too high, and depends on the buffer. Give recruitment='~ 1'."
+                "anywhere on the mask. Its phi is biased, and rises with the buffer. Give recruitment='~ 1'."
             )
             self.note_unused("likelihood", "spatial CJS is conditional on each animal's first session")
 
