@@ -22,7 +22,7 @@ validate: $(VENV)/installed
 	$(ONE_THREAD) $(BIN)/python -m pytest -q -m slow --durations 3
 
 bench: $(VENV)/installed
-	for script in real_size growth samplers likelihoods scaling waiting hidden_states integrated; do $(BIN)/python benchmarks/$$script.py || exit; done
+	for script in real_size growth samplers likelihoods scaling waiting hidden_states integrated open_spatial; do $(BIN)/python benchmarks/$$script.py || exit; done
 
 notebooks: $(VENV)/installed
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/execute.py

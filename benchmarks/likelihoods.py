@@ -22,7 +22,8 @@ from common import (
     twenty_models,
 )
 
-PATIENCE = {"response": 600, "large": 600}  # seconds allowed to a peer; 200 otherwise
+# Seconds allowed to a peer; 200 otherwise.
+PATIENCE = dict.fromkeys(["response", "large", "oven_plb", "oven_jssa", "oven_move_uncut"], 600)
 
 
 def peer(package, task, folder):
