@@ -35,6 +35,7 @@ from .io.spatial import read_spatial as read_spatial
 from .io.write import write_inp as write_inp
 from .io.write_secr import write_secr as write_secr
 from .loading import load as load
+from .progress import quiet as quiet
 from .results.comparison import compare as compare
 from .results.fit import Fit as Fit
 from .studies.candidates import fit_all as fit_all

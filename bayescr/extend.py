@@ -31,6 +31,7 @@ from bayescr.design.space import (
 )
 from bayescr.design.tensors import BIG, Tensor, log_sum_exp, pick, share_logits
 from bayescr.encounters.animals import Animals, distinct_rows
+from bayescr.encounters.drawing import draw_layout
 from bayescr.encounters.histories import MAY_BE_PAIRS, UNKNOWN, UNSAMPLED, Histories
 from bayescr.encounters.lives import Lives
 from bayescr.encounters.mask import HECTARE, Mask, distance_to, inside, neighbour_spacing

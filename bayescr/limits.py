@@ -39,6 +39,7 @@ LIMITS = {
     "numbers held while a model is prepared": 300_000_000,
     "operations in a model": 2**26 - 1,
     "simulated animals": 5_000_000,
+    "draws times animals": 500_000_000,
     "steps of the sampler": 10_000_000,
 }
 

@@ -1,6 +1,8 @@
 """The posterior as ArviZ data."""
 
+import math
 import warnings
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -8,21 +10,24 @@ import xarray as xr
 from numpy.typing import NDArray
 from pytensor.graph import ancestors
 
+from bayescr.checks.lazy import later
 from bayescr.checks.predictive import tallies, truths_of
 from bayescr.design.keys import Key
 from bayescr.design.quantity import keys_of
 from bayescr.encounters.animals import Animals
 from bayescr.errors import ModelError
+from bayescr.interpreter.untraced import untraced
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.readout import Readout
 from bayescr.likelihood.simulate import Simulator, sizes_by_key
+from bayescr.limits import check_limit
 from bayescr.posterior.compat import ArviZData, as_idata
 from bayescr.posterior.draws import Posterior
 from bayescr.posterior.groups import Labelled, core_groups, dataset
 from bayescr.posterior.layout import Coordinates
 from bayescr.posterior.prior_draws import prior_draws_with_psi
+from bayescr.progress import track
 
-LARGE = 5_000_000  # draws times animals
 PREDICTIVE_DRAWS = 50  # in each chain, evenly spaced
 PRIOR_DRAWS = 1000
 FLAT = 1e-9  # a log-prior that varies by less than this is constant
@@ -70,12 +75,18 @@ def _untied(log_prior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
 
 
 def _log_likelihood(posterior: Posterior, readout: Readout, data: Animals) -> xr.Dataset:
-    """The log-likelihood of each animal in each draw."""
-    shape = posterior.theta.shape[:2]
-    history_of_animal = np.repeat(readout.likelihood.place, np.rint(data.counts).astype(int))
-    values = readout.pointwise(posterior.state)[:, history_of_animal].reshape(*shape, -1)
-    animals = np.arange(1, len(history_of_animal) + 1)
-    return dataset({"history": (("animal",), values)}, shape, {"animal": animals})
+    """The log-likelihood of each animal in each draw. `record` is what the reader calls the animal, or its line."""
+    record = np.repeat(np.arange(len(data.counts)), np.rint(data.counts).astype(int))
+    shape = (*posterior.theta.shape[:2], len(record))
+
+    def values() -> NDArray:
+        check_limit("draws times animals", math.prod(shape), "Use fit.loo(), which works at any size.", ModelError)
+        with untraced():
+            return readout.pointwise(posterior.state)[:, readout.likelihood.place[record]].reshape(shape)
+
+    group = dataset({}, shape, {"animal": np.arange(1, len(record) + 1)})
+    group = group.assign_coords(record=("animal", data.ids[record].astype(str)))
+    return group.assign(history=later(("chain", "draw", "animal"), shape, values))
 
 
 def _variable(statistic: str) -> str:
@@ -104,17 +115,26 @@ def _posterior_predictive(
     kept = np.arange(0, n_draws, max(1, n_draws // PREDICTIVE_DRAWS))
     by_chain = posterior.state.reshape(n_chains, n_draws, -1)
     states = by_chain[:, kept].reshape(n_chains * len(kept), -1)
-    simulator = Simulator(likelihood)
-    replicates = [tallies(simulator.draw(theta, N, rng), observed) for theta, N in truths_of(likelihood, states)]
-    arrays: dict[str, Labelled] = {}
-    for name in observed:
-        counts = np.reshape([replicate[name] for replicate in replicates], (n_chains, len(kept), -1))
-        arrays[_variable(name)] = ((_dimension(name),), counts)
-    return dataset(arrays, (n_chains, len(kept)), {**_cells(observed), "draw": kept})
+
+    @cache
+    def replicates() -> list[dict[str, NDArray]]:
+        with untraced():
+            simulator = Simulator(likelihood)
+            truths = track(truths_of(likelihood, states), len(states), "simulating from the fit")
+            return [tallies(simulator.draw(theta, N, rng), observed) for theta, N in truths]
+
+    def counts(name: str) -> NDArray:
+        return np.reshape([replicate[name] for replicate in replicates()], (n_chains, len(kept), -1))
+
+    group = dataset({}, (n_chains, len(kept)), {**_cells(observed), "draw": kept})
+    for name, cells in observed.items():
+        dims, shape = ("chain", "draw", _dimension(name)), (n_chains, len(kept), len(cells))
+        group[_variable(name)] = later(dims, shape, partial(counts, name))
+    return group
 
 
-def build_idata(posterior: Posterior, readout: Readout, data: Animals, seed: int, everything: bool) -> ArviZData:
-    """The core groups, prior draws and, unless they are large, each animal's log-likelihood and predictive draws."""
+def build_idata(posterior: Posterior, readout: Readout, data: Animals, seed: int) -> ArviZData:
+    """The core groups and prior draws; and each animal's log-likelihood and predictive draws, which wait to be used."""
     groups = core_groups(posterior)
     likelihood = readout.likelihood
     if not likelihood.spec.legacy:  # the priors of a format-1 fit were placed by other rules
@@ -124,12 +144,9 @@ def build_idata(posterior: Posterior, readout: Readout, data: Animals, seed: int
         except ModelError as error:
             warnings.warn(f"The ArviZ data have no prior group. {error}", stacklevel=2)
     groups["log_prior"] = _untied(groups["log_prior"], np.random.default_rng([seed, 2]))
-    n_chains, n_draws = posterior.theta.shape[:2]
-    if everything or data.counts.sum() * n_chains * n_draws <= LARGE:
-        observed = data.statistics()
-        rng = np.random.default_rng(seed)
-        if data.kind != "schnabel":  # those counts do not give each animal's history
-            groups["log_likelihood"] = _log_likelihood(posterior, readout, data)
-        groups["posterior_predictive"] = _posterior_predictive(posterior, likelihood, observed, rng)
-        groups["observed_data"] = _observed_data(observed)
+    if data.kind != "schnabel":  # those counts do not give each animal's history
+        groups["log_likelihood"] = _log_likelihood(posterior, readout, data)
+    observed = data.statistics()
+    groups["posterior_predictive"] = _posterior_predictive(posterior, likelihood, observed, np.random.default_rng(seed))
+    groups["observed_data"] = _observed_data(observed)
     return as_idata(groups)

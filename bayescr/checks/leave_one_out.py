@@ -1,7 +1,8 @@
 """How well does each posterior predict an animal that it has not seen?"""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,33 +14,73 @@ from bayescr.encounters.animals import Animals, distinct_rows
 from bayescr.encounters.histories import Histories
 from bayescr.encounters.spatial import SpatialCaptures
 from bayescr.encounters.studies import Studies, Table
+from bayescr.errors import ModelError
 from bayescr.fitting.estimates import Estimates
+from bayescr.progress import track
 
+if TYPE_CHECKING:
+    from bayescr.posterior.compat import ELPDData
+
+NO_ANIMALS_TO_LEAVE_OUT = "Leave-one-out needs each animal's history, which Schnabel counts do not give."
+NUMBERS_AT_ONCE = 20_000_000  # histories times draws
+MOST_FOR_ARVIZ = 200_000  # animals times models
 CONSTANT = 1e-10  # a log-likelihood that varies by less than this needs no importance weights
 LARGEST_LOGIT = 15  # of a stacking weight
 
 
 class LeftOut(NamedTuple):
-    """For one animal of each record: its expected log predictive density, and the Pareto k of that estimate."""
+    """For one animal of each record: its expected log predictive density, and the Pareto k of that estimate.
+
+    `lppd` is the same density without leaving the animal out.
+    """
 
     elpd: NDArray
     pareto_k: NDArray
+    lppd: NDArray
+
+
+def _smoothed(log_likelihood: NDArray) -> NDArray:
+    """The fields of `LeftOut` as rows, from log-likelihoods by history and draw."""
+    from arviz_stats.base import array_stats  # noqa: PLC0415 (slow to import)
+
+    varies = np.ptp(log_likelihood, axis=1) > CONSTANT
+    lppd = logsumexp(log_likelihood, axis=1) - np.log(log_likelihood.shape[1])
+    elpd, pareto_k = lppd.copy(), np.zeros(len(varies))
+    if varies.any():
+        with np.errstate(all="ignore"):  # psislw takes log-likelihoods, not ratios
+            log_weights, pareto_k[varies] = array_stats.psislw(log_likelihood[varies])
+        elpd[varies] = logsumexp(log_weights + log_likelihood[varies], axis=1) - logsumexp(log_weights, axis=1)
+    return np.array([elpd, pareto_k, lppd])
 
 
 def leave_one_out(estimates: Estimates) -> LeftOut:
-    """PSIS-LOO for each of the user's records."""
-    from arviz_stats.base import array_stats  # noqa: PLC0415 (slow to import)
+    """PSIS-LOO for each of the user's records. It is worked out once for each distinct history, some at a time."""
+    readout, states = estimates.readout, estimates.bayes.state
+    histories = np.arange(len(readout.likelihood.data.counts))
+    batches = np.array_split(histories, -(-len(histories) * len(states) // NUMBERS_AT_ONCE))
+    tape = readout.record([readout.graph.pointwise])
+    found = []
+    for batch in track(batches, len(batches), "leave-one-out"):
+        (values,) = replace(tape, outputs=tape.outputs[batch], shapes=[batch.shape]).evaluate(states)
+        found.append(_smoothed(values.T))
+    return LeftOut(*np.hstack(found)[:, readout.likelihood.place])
 
-    log_likelihood = estimates.readout.pointwise(estimates.bayes.state).T  # histories by draws
-    varies = np.ptp(log_likelihood, axis=1) > CONSTANT
-    elpd = log_likelihood[:, 0].copy()
-    pareto_k = np.zeros(len(varies))
-    with np.errstate(all="ignore"):
-        # psislw takes log-likelihoods, not ratios.
-        log_weights, pareto_k[varies] = array_stats.psislw(log_likelihood[varies])
-    elpd[varies] = logsumexp(log_weights + log_likelihood[varies], axis=1) - logsumexp(log_weights, axis=1)
-    history_of_record = estimates.readout.likelihood.place
-    return LeftOut(elpd[history_of_record], pareto_k[history_of_record])
+
+def _are_whole(counts: NDArray) -> bool:
+    return bool(np.allclose(counts, np.rint(counts)))
+
+
+def for_arviz(estimates: Estimates) -> "ELPDData":
+    """Leave-one-out as ArviZ's own result, with a value for each animal."""
+    from bayescr.posterior.compat import as_elpd  # noqa: PLC0415 (slow to import)
+
+    data = estimates.setup.prepared
+    if data.kind == "schnabel":
+        raise ModelError(NO_ANIMALS_TO_LEAVE_OUT)
+    if not _are_whole(data.counts):
+        raise ModelError(f"{data.source} has fractions of animals, which ArviZ cannot leave out. Use bayescr.compare.")
+    elpd, pareto_k, lppd = (np.repeat(own, np.rint(data.counts).astype(int)) for own in leave_one_out(estimates))
+    return as_elpd(elpd, pareto_k, float((lppd - elpd).sum()), len(estimates.bayes.state))
 
 
 def _order(data: Animals, shared: Sequence[str], with_all_columns: bool) -> NDArray:
@@ -99,7 +140,20 @@ def errors_of_differences(models: Sequence[Estimates], elpd: NDArray, counts: ND
 
 
 def stacking(elpd: NDArray, counts: NDArray) -> NDArray:
-    """The weights of the mixture of models that predicts best (Yao et al. 2018). `elpd` is models by records."""
+    """The weights of the mixture of models that predicts best (Yao et al. 2018). `elpd` is models by records.
+
+    They are ArviZ's, unless the animals are too many to list for it, or are fractions. Records are then weighted.
+    """
+    from bayescr.posterior.compat import as_elpd, stacking_weights  # noqa: PLC0415 (slow to import)
+
+    if len(elpd) > 1 and _are_whole(counts) and counts.sum() * len(elpd) <= MOST_FOR_ARVIZ:
+        by_animal = np.repeat(elpd - elpd.max(0), np.rint(counts).astype(int), axis=1)
+        return stacking_weights([as_elpd(own, np.zeros(len(own)), 0, n_draws=1000) for own in by_animal])
+    return weighted_stacking(elpd, counts)
+
+
+def weighted_stacking(elpd: NDArray, counts: NDArray) -> NDArray:
+    """The same weights, for records that each stand for any number of animals."""
     density = np.exp(elpd - elpd.max(0))
     n_models = len(elpd)
 

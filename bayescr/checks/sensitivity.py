@@ -44,10 +44,12 @@ def _power_scaling(values: NDArray, log_density: NDArray) -> NDArray:
     return np.array([float(array_stats.power_scale_sense(draws, *weights, *POWERS)) for draws in by_row])
 
 
-def _prior_rows(readout: Readout, M: int | None, rng: np.random.Generator) -> dict[Key, NDArray]:
+def prior_rows(
+    readout: Readout, M: int | None, rng: np.random.Generator, size: int = PRIOR_DRAWS, with_coefficients: bool = False
+) -> dict[Key, NDArray]:
     """Draws from the priors, of N and of each parameter's rows."""
-    parameters = readout.graph.parameters()
-    theta, N = prior_draws(readout.likelihood, PRIOR_DRAWS, rng, M)
+    parameters = readout.graph.parameters() + (readout.graph.coefficients() if with_coefficients else [])
+    theta, N = prior_draws(readout.likelihood, size, rng, M)
     values = readout.values(parameters, np.hstack([theta, N]))
     by_row = dict(zip(keys_of(parameters), values.T))
     by_row.update(sizes_by_key(readout.likelihood, N.T))
@@ -63,7 +65,7 @@ def sensitivity(posterior: Posterior, readout: Readout, rng: np.random.Generator
     values = values[..., varies]
     rows = [row for row, is_free in zip(rows, varies) if is_free]
 
-    priors = _prior_rows(readout, posterior.M, rng)
+    priors = prior_rows(readout, posterior.M, rng)
     shape = values.shape[:2]
     log_prior = sum(posterior.log_prior.values(), np.zeros(shape))
     log_likelihood = (readout.pointwise(posterior.state) @ readout.likelihood.data.counts).reshape(shape)

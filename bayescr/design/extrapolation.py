@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr.design.broadcasting import gather
@@ -21,10 +22,16 @@ def _fits_within(array: NDArray | bool, covariate: Variable) -> bool:
     return bool(np.all(np.less_equal(np.shape(array), covariate.values.shape)))
 
 
-def range_in_data(covariate: Variable, real: NDArray | bool) -> tuple[float, float]:
-    """Its least and greatest value. `real` marks the records that are animals."""
+def values_in_data(covariate: Variable, real: NDArray | bool) -> NDArray:
+    """Its distinct values, in order. `real` marks the records that are animals."""
     values, is_data = np.broadcast_arrays(covariate.values, _is_data(covariate, real))
-    return values[is_data].min(), values[is_data].max()
+    return np.sort(pd.unique(values[is_data]))
+
+
+def range_in_data(covariate: Variable, real: NDArray | bool) -> tuple[float, float]:
+    """Its least and greatest value."""
+    values = values_in_data(covariate, real)
+    return values[0], values[-1]
 
 
 def groupings_of(covariate: Variable, dims: Iterable[Variable]) -> list[Variable]:

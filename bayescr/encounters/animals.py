@@ -5,14 +5,22 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self, TypedDict
+from typing import TYPE_CHECKING, NamedTuple, Self, TypedDict
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr import style
+from bayescr.encounters.drawing import Panel
 from bayescr.encounters.summaries import KEY, whole
 from bayescr.errors import DataError, choose, listing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MOST_SHOWN = 20  # rows or columns of a table in a notebook; and groups
 
 
 def distinct_rows(columns: Sequence[NDArray | pd.Series], size: int) -> tuple[NDArray, NDArray]:
@@ -130,6 +138,22 @@ class Animals(ABC):
     def summary(self) -> pd.DataFrame:
         """Counts by occasion."""
 
+    def time_axis(self, labels: Sequence[str], of_periods: bool = False) -> style.TimeAxis:
+        """Where some occasions, or else some sessions or primary periods, lie in a picture."""
+        return style.TimeAxis.of(labels)
+
+    def panels(self) -> list[Panel]:
+        """The parts of its picture, the most telling first."""
+        raise DataError(f"Data of the kind {type(self).__name__} have no picture.")
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw the data, and return the figure. On your own `ax`, only the first panel is drawn."""
+        panels = self.panels()
+        axes = [ax] if ax else style.panels(len(panels), height=4)
+        for own, draw in zip(axes, panels):
+            draw(own)
+        return axes[0].figure.figure
+
     @abstractmethod
     def statistics(self) -> dict[str, pd.Series]:
         """The tallies on which predictive checks compare real and simulated data."""
@@ -152,14 +176,17 @@ class Animals(ABC):
         for name in self.groups:
             sizes = pd.Series(self.counts).groupby(self.covariates[name], observed=True).sum()
             groups = [f"{label} ({whole(size):,})" for label, size in sizes.items()]
-            lines.append(f"groups by {name}: {', '.join(groups)}")
+            lines.append(f"groups by {name}: {listing(groups, MOST_SHOWN)}")
         others = [name for name in self.covariates if name not in self.groups]
         if others:
             lines.append(f"covariates: {', '.join(others)}")
         return "\n".join([*lines, *self.notes])
 
     def _repr_html_(self) -> str:
-        table = "" if self.kind == "plan" else self.summary().to_html(na_rep="", float_format="{:g}".format)
+        table = ""
+        if self.kind != "plan":
+            cut = {"max_rows": MOST_SHOWN, "max_cols": MOST_SHOWN, "show_dimensions": "truncate"}
+            table = self.summary().to_html(na_rep="", float_format="{:g}".format, border=0, **cut)
         if "<th>z</th>" in table:
             table += f"<p><small>{KEY}</small></p>"
         facts = html.escape(repr(self)).replace("\n", "<br>")

@@ -10,8 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from bayescr import style
 from bayescr.encounters import published, schnabel, summaries
 from bayescr.encounters.animals import Animals, Description, distinct_rows
+from bayescr.encounters.drawing import Panel
+from bayescr.encounters.pictures import panels_of
 from bayescr.encounters.varying import Varying
 from bayescr.errors import DataError, listing
 from bayescr.limits import check_limit
@@ -251,6 +254,20 @@ class Histories(Animals):
     def summary(self) -> pd.DataFrame:
         """Counts by occasion: the Jolly-Seber counts and the frequencies f, or as much as the data hold."""
         return summaries.table(self)
+
+    def time_axis(self, labels: Sequence[str], of_periods: bool = False) -> style.TimeAxis:
+        gaps = self.intervals[: self.n_occasions - 1]
+        elapsed, starts = np.append(0, gaps.cumsum()), np.flatnonzero(np.append(True, gaps > 0))
+        periods = [str(number + 1) for number in range(len(starts))]
+        if of_periods and not gaps.all() and set(labels) <= set(periods):
+            at = starts[[periods.index(label) for label in labels]]
+            dated = style.TimeAxis.of([self.occasions[first] for first in at])
+            return dated if dated.title == "date" else style.TimeAxis.of(labels, elapsed[at], "period")
+        at = pd.Index(self.occasions).get_indexer(labels)
+        return style.TimeAxis.of(labels, elapsed[at] if gaps.all() and np.all(at >= 0) else None)
+
+    def panels(self) -> list[Panel]:
+        return panels_of(self, self.time_axis(self.occasions))
 
     def statistics(self) -> dict[str, pd.Series]:
         """The tallies on which predictive checks compare real and simulated data."""

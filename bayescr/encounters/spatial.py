@@ -3,18 +3,22 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, NotRequired, Self, Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr import style
 from bayescr.encounters.animals import Animals, Description
+from bayescr.encounters.drawing import Panel, draw_bars, draw_paths
 from bayescr.encounters.histories import UNSAMPLED, Histories
 from bayescr.encounters.mask import Mask, Polygons, neighbour_spacing
+from bayescr.encounters.pictures import panels_of
 from bayescr.encounters.searched import Searched
 
+MOST_MAPS = 11  # in the picture of the data
 SEARCHES = ("polygon", "transect")
 DETECTORS = ("multi", "single", "proximity", "count", *SEARCHES)
 
@@ -210,6 +214,42 @@ class SpatialCaptures(Animals):
     def summary(self) -> pd.DataFrame:
         """Counts by occasion, with the sessions pooled."""
         return self.histories().summary()
+
+    def time_axis(self, labels: Sequence[str], of_periods: bool = False) -> style.TimeAxis:
+        names = [survey.name for survey in self.surveys]
+        if len(names) == 1 and self.surveys[0].dates:
+            return style.TimeAxis.of([self.surveys[0].dates[int(label) - 1] for label in labels])
+        if not of_periods or not set(labels) <= set(names):
+            return style.TimeAxis.of(labels)
+        at = [names.index(label) for label in labels]
+        elapsed = None if self.intervals is None else np.append(0, self.intervals.cumsum())[at]
+        named = style.TimeAxis.of(labels, elapsed, "session")
+        if named.title == "session" and all(survey.dates for survey in self.surveys):
+            dated = style.TimeAxis.of([self.surveys[session].dates[0] for session in at])
+            return dated if np.all(np.diff(dated.places) > 0) else named
+        return named
+
+    def map_of(self, session: int, title: str) -> Panel:
+        """One session's detectors, and each animal's path among them."""
+        paths = [
+            self.places(record) for record in np.flatnonzero((self.session == session) & (self.counts > 0)).tolist()
+        ]
+        jitter = np.nan_to_num(self.spacing) / 12 if self.spots is None else 0
+        return partial(draw_paths, paths, jitter, self.surveys[session].layout, title)
+
+    def panels(self) -> list[Panel]:
+        names = [survey.name for survey in self.surveys]
+        if len(names) == 1:
+            labels = [str(t + 1) for t in range(self.n_occasions)]
+            bars = [] if self.kind == "plan" else panels_of(self.histories(), self.time_axis(labels))[1:]
+            return [self.map_of(0, "Detectors, and each animal's path"), *bars]
+        maps = [self.map_of(session, f"session {name}") for session, name in enumerate(names[:MOST_MAPS])]
+        records = pd.DataFrame({"session": self.session, "tag": self.ids}).sort_values("session", kind="stable")
+        is_old = records.duplicated("tag").sort_index().to_numpy()
+        tallies = {"new tags": self.counts * ~is_old, "seen in an earlier session": self.counts * is_old}
+        catch = pd.DataFrame({name: np.bincount(self.session, own) for name, own in tallies.items()})
+        axis = self.time_axis(names, of_periods=True)
+        return [*maps, partial(draw_bars, catch, axis, axis.title, "animals")]
 
     def tally_of_distances(self, distances: NDArray) -> pd.Series:
         """Distances in classes that the layout sets: detector spacings, or in a search, halvings of its width."""

@@ -4,15 +4,20 @@ import hashlib
 import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Self
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr import style
 from bayescr.encounters.animals import Animals, Population, distinct_rows
+from bayescr.encounters.drawing import Panel, draw_series
 from bayescr.errors import DataError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 COUNTS, BROODS = "yearly counts", "productivity"  # the kinds of table
 
@@ -53,6 +58,12 @@ class Table(Animals):
         counts = self.covariates["count"].dropna().to_numpy().reshape(-1, len(by_year)).clip(0)
         changes = pd.Series(np.abs(np.diff(counts)).sum(0), by_year.index[1:])
         return {"counts": pd.Series(counts.sum(0), by_year.index), "yearly changes in the counts": changes}
+
+    def panels(self) -> list[Panel]:
+        by_year = self.summary()
+        if self.kind == BROODS:
+            return [partial(draw_series, by_year["young"] / by_year["broods"], "young per brood")]
+        return [partial(draw_series, by_year["count"], "count")]
 
     def fingerprint(self) -> str:
         measured = self.covariates.filter(["time", "count", "broods", "young"])
@@ -156,6 +167,13 @@ class Studies(Animals):
             prefix = "" if isinstance(part, Table) else f"{name} "
             found |= {prefix + statistic: cells for statistic, cells in part.statistics().items()}
         return found
+
+    def panels(self) -> list[Panel]:
+        def titled(name: str, draw: Panel, ax: "Axes") -> None:
+            draw(ax)
+            ax.set_title(style.plain(name), loc="left", fontsize=11)
+
+        return [partial(titled, name, part.panels()[-1]) for name, part in self.parts.items()]
 
     def fingerprint(self) -> str:
         digests = sorted(part.fingerprint() for part in self.parts.values())

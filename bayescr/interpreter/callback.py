@@ -20,7 +20,7 @@ from bayescr.interpreter.pointers import directory, entry, own_part
 from bayescr.interpreter.run import Tape
 
 # The rows of the directory. STEPS are a tape's runs or a program's instructions.
-ORIGIN, ZEROS, AXES, TURNED, OWNERS, MEMORIES, VALUES, OP, A, B, STEPS, PLACES, NUMBERS = range(13)
+ORIGIN, ZEROS, AXES, TURNED, OWNERS, MEMORIES, VALUES, OP, A, B, STEPS, PLACES, NUMBERS, DRAWS = range(14)
 OUT, HALF = range(2)  # among the numbers
 DONE, NOT_FINITE, FAILED = 0, 4, -1  # what nutpie expects in return
 _VECTOR = types.CPointer(types.double)
@@ -95,6 +95,7 @@ def _in_bundles(size: int, z: NDArray, gradient: NDArray, value: NDArray, data: 
 def _copy(size: int, _: int, z: NDArray, out: NDArray, data: int) -> int:
     for i in range(size):
         out[i] = z[i]
+    entry(data, DRAWS, np.int64)[0] += 1  # threads may lose a count, but it is only for a progress bar
     return DONE
 
 
@@ -113,10 +114,10 @@ class Callback:
     arrays: list[NDArray]
 
 
-def along_axes(tape: Tape, origin: NDArray, axes: NDArray, threads: int) -> Callback:
+def along_axes(tape: Tape, origin: NDArray, axes: NDArray, threads: int, draws: NDArray | None = None) -> Callback:
     """The first output of a tape with no calls, as a function of z, where its inputs are origin + axes · z.
 
-    It fails if more than this number of threads call it.
+    It fails if more than this number of threads call it. Each draw that is copied adds 1 to `draws`.
     """
     nothing = np.zeros(0)
     code: list[ArrayLike]
@@ -133,4 +134,5 @@ def along_axes(tape: Tape, origin: NDArray, axes: NDArray, threads: int) -> Call
         axes = axes.diagonal()
     zeros, owners = np.zeros(len(origin)), np.zeros(threads, np.int64)
     arrays = [np.ravel(array) for array in (origin, zeros, axes, axes.T, owners, memories, values, *code)]
+    arrays.append(np.zeros(1, np.int64) if draws is None else draws)
     return Callback(_compiled(function), _compiled(_copy), directory(arrays), arrays)

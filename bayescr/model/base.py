@@ -132,7 +132,7 @@ class Model(Definition):
         return description.as_text(self.setup)
 
     def _repr_html_(self) -> str:
-        return description.as_html(self.setup)
+        return description.as_html(self.setup, short=True)
 
 
 SomeModel = TypeVar("SomeModel", bound=Model)

@@ -17,11 +17,15 @@ Start = Callable[[int], NDArray]  # from a chain's seed to its first point
 SPARE_THREADS = 4  # nutpie has one more than it has cores; memory that no thread takes is never touched
 
 
-def _through_python(tape: Tape, origin: NDArray, axes: NDArray, start: Start) -> CompiledModel:
+def _through_python(tape: Tape, origin: NDArray, axes: NDArray, start: Start, draws: NDArray) -> CompiledModel:
+    def keep(z: NDArray) -> dict[str, NDArray]:
+        draws[0] += 1
+        return {"z": z}
+
     return from_pyfunc(
         ndim=len(origin),
         make_logp_fn=lambda: along(tape.copy(), origin, axes),
-        make_expand_fn=lambda *_seeds_and_chain: lambda z: {"z": z},
+        make_expand_fn=lambda *_seeds_and_chain: keep,
         expanded_dtypes=[np.dtype(float)],
         expanded_shapes=[origin.shape],
         expanded_names=["z"],
@@ -29,9 +33,11 @@ def _through_python(tape: Tape, origin: NDArray, axes: NDArray, start: Start) ->
     )
 
 
-def _without_python(tape: Tape, origin: NDArray, axes: NDArray, start: Start, cores: int) -> CompiledModel:
+def _without_python(
+    tape: Tape, origin: NDArray, axes: NDArray, start: Start, cores: int, draws: NDArray
+) -> CompiledModel:
     """As nutpie takes a compiled PyMC model: two C functions and their data. It needs none of the other fields."""
-    callback = along_axes(tape, origin, axes, cores + SPARE_THREADS)
+    callback = along_axes(tape, origin, axes, cores + SPARE_THREADS, draws)
     size = len(origin)
     unused = {field.name: None for field in fields(CompiledPyMCModel) if field.default is MISSING}
     used = {
@@ -50,8 +56,8 @@ def _without_python(tape: Tape, origin: NDArray, axes: NDArray, start: Start, co
     return CompiledPyMCModel(**(unused | used))
 
 
-def for_nutpie(tape: Tape, origin: NDArray, axes: NDArray, start: Start, cores: int) -> CompiledModel:
-    """The density of z, where the tape's inputs are origin + axes · z."""
+def for_nutpie(tape: Tape, origin: NDArray, axes: NDArray, start: Start, cores: int, draws: NDArray) -> CompiledModel:
+    """The density of z, where the tape's inputs are origin + axes · z. `draws` counts the steps of all chains."""
     if tape.calls:
-        return _through_python(tape, origin, axes, start)
-    return _without_python(tape, origin, axes, start, cores)
+        return _through_python(tape, origin, axes, start, draws)
+    return _without_python(tape, origin, axes, start, cores, draws)

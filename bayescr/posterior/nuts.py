@@ -21,7 +21,7 @@ from bayescr.posterior.compat import ArviZData
 from bayescr.posterior.density import for_nutpie
 from bayescr.posterior.pymc_model import Augmented
 from bayescr.posterior.settings import Settings
-from bayescr.progress import PATIENCE, say
+from bayescr.progress import REDRAW, Bar
 from bayescr.twin.optimise import best_climb, climb
 
 STATS = {
@@ -33,7 +33,6 @@ STATS = {
     "n_steps": "n_steps",
 }
 COSTLY_TAPE = 25_000  # operations; a longer tape gets shorter runs
-LONGEST_SILENCE = 30  # seconds between reports of progress
 LEAST_SCALE, GREATEST_SCALE = 0.1, 10  # priors make a ridge if a singular value of their matrix is beyond these
 WIDEST_START = 2  # a chain starts within this many standard deviations of the mode, and within 1 on PyMC's scale
 SCATTERED_STARTS = 20  # in the search for the mode
@@ -63,20 +62,18 @@ def _unconstrained_shapes(built: Augmented) -> dict[Tensor, tuple[int, ...]]:
     return found
 
 
-def _wait_for(running: _Running, settings: Settings) -> ArviZData:
-    """The trace of a run, with a word on its progress from time to time. An interruption stops the chains."""
-    waited = 0.0
-    wait = PATIENCE
-    while True:
-        try:
-            return running.wait(timeout=wait)
-        except TimeoutError:
-            waited += wait
-            wait = min(3 * wait, LONGEST_SILENCE)
-            say(f"sampling {settings.chains} chains of {settings.tune} + {settings.draws} steps: {waited:.0f} s so far")
-        except BaseException:
-            running.cancel()
-            raise
+def _wait_for(running: _Running, settings: Settings, draws: NDArray) -> ArviZData:
+    """The trace of a run, with a bar for the steps that `draws` counts. An interruption stops the chains."""
+    try:
+        with Bar(f"sampling {settings.chains} chains", settings.chains * (settings.tune + settings.draws)) as bar:
+            while True:
+                try:
+                    return running.wait(timeout=REDRAW)
+                except TimeoutError:
+                    bar.reach(int(draws[0]))
+    except BaseException:
+        running.cancel()
+        raise
 
 
 class Sampler:
@@ -186,7 +183,8 @@ class Sampler:
             return spread * np.random.default_rng(chain_seed).uniform(-1, 1, self.size)
 
         cores = min(settings.chains, cpu_count())
-        compiled = for_nutpie(self.density, mode, axes, start, cores)
+        draws = np.zeros(1, np.int64)
+        compiled = for_nutpie(self.density, mode, axes, start, cores, draws)
         running = nutpie.sample(
             compiled,
             draws=settings.draws,
@@ -200,7 +198,7 @@ class Sampler:
             save_warmup=False,
             progress_bar=False,
         )
-        trace = _wait_for(running, settings)
+        trace = _wait_for(running, settings, draws)
         stats = {name: trace.sample_stats[key].to_numpy() for key, name in STATS.items()}
         z = trace.posterior["z"].to_numpy().reshape(settings.chains, settings.draws, self.size)
         return mode + z @ axes.T, stats

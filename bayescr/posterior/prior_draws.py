@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 TIMES_WANTED, SPARE = 20, 200  # where some draws will be rejected, this many times as many are made, and this many more
 FEWEST_KEPT = 20  # with fewer, the priors all but rule out what the model requires
 MOST_NUMBERS = 30_000_000  # in the draws that are made at once
+ONE_BY_ONE = 2000  # draws; more are made all at once
 UNBENDING_STEPS = 200
 EXTREME = 200  # on the link scale; it stands in for a draw that is infinite there
 
@@ -86,7 +87,7 @@ def _conditions(built: "Augmented", readout: Readout, theta: NDArray, past: list
 
 def _accepted(built: "Augmented", readout: Readout, psi: Tensor, size: int, rng: np.random.Generator) -> list[NDArray]:
     """θ and ψ from the draws that meet every condition. If too few do even among many, those are repeated."""
-    number = TIMES_WANTED * size + SPARE
+    number = TIMES_WANTED * min(size, ONE_BY_ONE) + SPARE
     while True:
         theta, psis, *past = _draw_many(built, [built.vector, psi, *built.past_the_ends], number, rng)
         theta = np.nan_to_num(theta, posinf=EXTREME, neginf=-EXTREME)
@@ -127,6 +128,8 @@ def prior_draws_with_psi(
     with np.errstate(divide="ignore"):
         if limited or built.class_order is not None or built.past_the_ends:
             theta, psi = _accepted(built, readout, of_psi, size, rng)
+        elif size > ONE_BY_ONE:
+            theta, psi = _draw_many(built, [built.vector, of_psi], size, rng)
         else:
             theta, psi = pm.draw([built.vector, of_psi], size, random_seed=rng, mode=PLAIN)
     theta = np.reshape(theta, (size, -1))

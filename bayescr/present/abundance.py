@@ -10,20 +10,21 @@ from numpy.typing import NDArray
 from bayescr import style
 from bayescr.design.keys import Key, own_name, printed_as
 from bayescr.design.labels import owner
-from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError
 from bayescr.fitting.estimates import Estimates
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.specification import Specification
 from bayescr.posterior.augmentation import SizePriors
 from bayescr.present.forest import intervals
+from bayescr.present.over_time import plot_time, time_axis
+from bayescr.present.series import MOST_POINTS, curves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MOST_BINS = 45
-LONG_LABEL = 5  # characters, from which fewer occasions are labelled
+MOST_SERIES = 4  # in one panel
 LEGEND = {"posterior": "posterior (realised)", "MLE": "MLE (expected)"}
 
 
@@ -91,16 +92,6 @@ def plot_n(estimates: Estimates, ax: "Axes | None", name: str = "N") -> "Figure"
     return style.dress(ax, f"{name} (animals)", "probability", textwrap.fill(row["note"], 50))
 
 
-def _times(data: Histories, n_times: int) -> NDArray:
-    """Where each occasion, or each primary period, lies on the axis. Occasions at one time are evenly spread."""
-    gaps = data.intervals
-    if n_times != data.n_occasions:
-        gaps = gaps[gaps > 0]
-    if not np.all(gaps > 0):
-        gaps = np.ones(len(gaps))
-    return np.append(0, np.cumsum(gaps))
-
-
 def _dashes(number: int) -> tuple[int, tuple[int, ...]]:
     """A line style for each series: solid, and then with wider gaps and more dots."""
     dash = (6, 2 * number)
@@ -108,10 +99,11 @@ def _dashes(number: int) -> tuple[int, tuple[int, ...]]:
     return 0, dash + dots
 
 
-def _legend_without_repeats(ax: "Axes") -> None:
+def _legend_without_repeats(ax: "Axes", estimates: Estimates) -> None:
     handles, labels = ax.get_legend_handles_labels()
     by_label = dict(zip(labels, handles))
-    texts = [LEGEND.get(label, label) for label in by_label]
+    are_expected = estimates.maximum is None or "N_start" not in estimates.setup.likelihood.parameters
+    texts = [LEGEND.get(label, label) if are_expected else label for label in by_label]
     ax.legend(by_label.values(), texts, frameon=False, ncols=2, handlelength=3)
 
 
@@ -121,26 +113,29 @@ def plot_population(estimates: Estimates, ax: "Axes | None") -> "Figure":
     table = table[[key.name == "N_t" for key in table.index]]
     if table.empty:
         raise ModelError("This model has no N_t to plot.")
-    data = estimates.setup.prepared
-    ax = ax or style.panels(1, 6.2)[0]
 
     # The last level of a row is its occasion, and the others name its series.
     occasions = list(dict.fromkeys(key.label[-1] for key in table.index))
     series_of_row = np.array([", ".join(key.label[:-1]) for key in table.index])
     series = list(dict.fromkeys(series_of_row))
-    times = _times(data, len(occasions)) if isinstance(data, Histories) else np.arange(len(occasions))
-    step = np.diff(times).min()
+    if ax is None and len(series) > MOST_SERIES:
+        return plot_time(estimates, None, "N_t")
+    ax = ax or style.panels(1, 6.2)[0]
+    axis = time_axis(estimates, "N_t", "time", occasions)
+    times, step = axis.places, axis.step
     for number, name in enumerate(series):
         part = table[series_of_row == name]
         from_middle = number - (len(series) - 1) / 2
         at = times + from_middle * 0.5 * step / len(series)
-        intervals(ax, at, part, 0.05 * step, vertical=True)
+        if len(series) <= MOST_SERIES and len(part) > MOST_POINTS:
+            curves(ax, at, part)
+        elif len(series) <= MOST_SERIES:
+            intervals(ax, at, part, 0.05 * step, vertical=True)
         sizes = part["mean"].fillna(part["mle"])
         ax.plot(at, sizes, color="black", linewidth=0.9, linestyle=_dashes(number), zorder=0, label=style.plain(name))
-    _legend_without_repeats(ax)
-
-    n_ticks = 12 if len(occasions[0]) < LONG_LABEL else 5
-    stride = int(np.ceil(len(times) / n_ticks))
-    ax.set_xticks(times[::stride], [style.plain(occasion) for occasion in occasions[::stride]])
+    if len(series) <= MOST_SERIES:
+        _legend_without_repeats(ax, estimates)
+    axis.label(ax)
     ax.set_ylim(0, 1.12 * ax.get_ylim()[1])  # with room for the legend
-    return style.dress(ax, "occasion", "N_t (animals), with 95% intervals")
+    detail = "with 95% intervals" if len(series) <= MOST_SERIES else f"in {len(series)} groups; see plot('time')"
+    return style.dress(ax, axis.title, f"N_t (animals), {detail}")

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from bayescr.encounters.animals import Animals
 from bayescr.encounters.lives import Lives
 from bayescr.errors import ModelError
 from bayescr.fitting.estimates import Estimates
@@ -10,13 +11,17 @@ from bayescr.present import tables
 from bayescr.present.priors import describe_priors
 
 
+def data_of(setup: Setup) -> Animals:
+    """The data to describe: the user's, unless the model has joined each animal's sessions."""
+    return setup.prepared if isinstance(setup.prepared, Lives) else setup.data
+
+
 def heading(setup: Setup) -> str:
     """The family and its data."""
     title = setup.recipe.title
     if setup.estimates_n:
         title += f", {setup.kind} likelihood"
-    data = setup.prepared if isinstance(setup.prepared, Lives) else setup.data  # so that no animal is counted twice
-    lines = [f"{title}: {repr(data).splitlines()[0]}"]
+    lines = [f"{title}: {repr(data_of(setup)).splitlines()[0]}"]
     if setup.spec.details:
         lines.append(setup.spec.details)
     return "\n".join(lines)
@@ -59,10 +64,10 @@ def as_text(setup: Setup) -> str:
     return "\n".join([*lines, *setup.notes])
 
 
-def as_html(setup: Setup) -> str:
-    """The model, for a notebook."""
-    top = tables.as_html(heading(setup), formulas(setup))
-    return top + tables.as_html("Priors", priors(setup).to_frame("prior"), setup.notes)
+def as_html(setup: Setup, short: bool = False) -> str:
+    """The model, for a report or, cut `short`, for a notebook."""
+    top = tables.as_html(heading(setup), formulas(setup), short=short)
+    return top + tables.as_html("Priors", priors(setup).to_frame("prior"), setup.notes, short)
 
 
 def fit_heading(estimates: Estimates) -> str:

@@ -52,19 +52,12 @@ def intervals(ax: "Axes", at: NDArray, table: pd.DataFrame, gap: float, vertical
                 _arrowheads(ax, place[endless], look["color"])
 
 
-def forest(ax: "Axes", table: pd.DataFrame) -> None:
+def forest(ax: "Axes", table: pd.DataFrame, with_legend: bool = True) -> None:
     """One line of intervals for each row."""
     lines = np.arange(len(table))
     intervals(ax, lines, table, gap=0.14)
     ax.set_yticks(lines, [style.plain(row) for row in table.index])
     ax.set_ylim(len(table) - 0.4, -0.6)
     ax.grid(axis="x", alpha=0.25)
-    ax.legend(
-        frameon=False,
-        ncols=2,
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        borderaxespad=0,
-        handletextpad=0,
-        columnspacing=0.8,
-    )
+    if with_legend:
+        style.legend_above(ax)

@@ -12,59 +12,18 @@ from bayescr.errors import choose
 from bayescr.fitting.estimates import Estimates
 from bayescr.fitting.summary import labelled
 from bayescr.present.abundance import plot_n, plot_population
+from bayescr.present.effects import plot_effects
 from bayescr.present.forest import forest
+from bayescr.present.over_time import plot_time
+from bayescr.present.units import PROBABILITY, UNITS, Names, Units, listed
+from bayescr.present.updating import plot_priors
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Names = str | Sequence[str] | None  # of quantities, or of single rows
-PROBABILITY = "probability"
-UNITS = {
-    "N": "animals",
-    "N_t": "animals",
-    "B": "animals",
-    "residents": "animals",
-    "wanderers": "animals",
-    "D": "animals per hectare",
-    "D_mean": "animals per hectare",
-    "sigma": "metres",
-    "esa": "hectares",
-    "growth": "ratio per unit of time",
-    "mean_growth": "ratio per unit of time",
-    "recruitment": "recruits per animal and unit of time",
-    "lambda0": "encounters per occasion",
-    "rate": "records per animal",
-    "c": PROBABILITY,
-    "N_start": "animals",
-    "immigration": "animals a year",
-    "fecundity": "young per female",
-    "phi_correlation": "correlation",
-    "p_correlation": "correlation",
-    "stay": "occasions",
-    "mean_stay": "occasions",
-    "duration": "units of time",
-    "arrival_mean": "units of time",
-    "arrival_gap": "units of time",
-    "arrival_sd": "units of time",
-    "wave_mean": "units of time",
-    "pi": PROBABILITY,
-    "psi": PROBABILITY,
-}
 ONLY_BY_NAME = ["psi", "N_t", "B", "esa", "survival"]
-
-
-def _on_the_logit(estimates: Estimates) -> set[str]:
-    """The names of the quantities, whether parameters or derived, whose link is the logit."""
-    names: set[str] = set()
-    if estimates.maximum:
-        table = estimates.maximum.table
-        names.update(key.name for key in table.index[table["link"] == "logit"])
-    if estimates.posterior:
-        readout = estimates.readout
-        quantities = [*readout.graph.parameters(), *readout.graph.derived(readout.unseen)]
-        names.update(quantity.name for quantity in quantities if quantity.link.name == "logit")
-    return names
+LONGEST, MOST_ROWS = 45, 12  # a panel of more rows than the first keeps the second number of each quantity
 
 
 def _chosen_rows(table: pd.DataFrame, names: Sequence[str] | None, parameters: Iterable[str]) -> pd.DataFrame:
@@ -82,19 +41,35 @@ def _chosen_rows(table: pd.DataFrame, names: Sequence[str] | None, parameters: I
 def _by_unit(estimates: Estimates, names: Sequence[str] | None = None) -> dict[str, pd.DataFrame]:
     """The summary's rows, gathered by what they measure."""
     table = _chosen_rows(estimates.summary(), names, estimates.setup.likelihood.parameters)
-    unit_of = UNITS | dict.fromkeys(_on_the_logit(estimates), PROBABILITY)
-    units = [unit_of.get(key.name) or UNITS.get(own_name(key.name), f"value of {key.name}") for key in table.index]
-    return {unit: table[np.array(units) == unit] for unit in dict.fromkeys(units)}
+    known = Units(estimates)
+    units = [known.of(key.name) for key in table.index]
+    parts = {unit: table[np.array(units) == unit] for unit in dict.fromkeys(units)}
+    return parts if names else {unit: _thinned(own) for unit, own in parts.items()}
+
+
+def _thinned(table: pd.DataFrame) -> pd.DataFrame:
+    """A long table with only some rows of each quantity, evenly spaced. It remembers how many `rows` it had."""
+    if len(table) <= LONGEST:
+        return table
+    kept = []
+    for rows in pd.Series(range(len(table))).groupby([key.name for key in table.index], sort=False).indices.values():
+        kept += rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_ROWS)).round().astype(int)].tolist()
+    thinned = table.iloc[sorted(kept)]
+    thinned.attrs["rows"] = len(table)
+    return thinned
 
 
 def _panel(ax: "Axes", unit: str, table: pd.DataFrame) -> "Figure":
     """Rows of one unit. A star marks any whose note says more than that covariates are at their means."""
+    n_rows = table.attrs.get("rows", len(table))
     labels = []
     for row, note in table["note"].items():
         is_starred = note and not note.startswith("at mean")
         labels.append(f"{row} *" if is_starred else str(row))
     forest(ax, table.set_axis(labels))
     caption = f"{unit}, with 95% intervals"
+    if n_rows > len(table):
+        caption += f"\n{len(table)} of {n_rows} rows; see plot('time'), or give names="
     if any(label.endswith("*") for label in labels):
         caption += "\n* see its note in the summary"
     return style.dress(ax, caption)
@@ -102,7 +77,7 @@ def _panel(ax: "Axes", unit: str, table: pd.DataFrame) -> "Figure":
 
 def plot_estimates(estimates: Estimates, ax: "Axes | None", names: Names = None) -> "Figure":
     """Both intervals of each row. One axes holds rows of one unit: the probabilities, unless `names` are given."""
-    parts = _by_unit(estimates, [names] if isinstance(names, str) else names)
+    parts = _by_unit(estimates, listed(names))
     if ax is None:
         most_rows = max(len(table) for table in parts.values())
         axes = style.panels(len(parts), height=1.4 + 0.26 * most_rows)
@@ -144,4 +119,7 @@ KINDS: dict[str, Callable[..., "Figure"]] = {
     "estimates": plot_estimates,
     "N": plot_n,
     "population": plot_population,
+    "priors": plot_priors,
+    "effects": plot_effects,
+    "time": plot_time,
 }

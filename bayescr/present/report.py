@@ -24,6 +24,7 @@ body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto
 h2 { border-bottom: 1px solid #ccc; margin-top: 2rem } section { overflow-x: auto } img { max-width: 100% }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: .5rem 0; border: 0 }
 th, td { padding: .15rem .6rem; text-align: left; border: 0; border-bottom: 1px solid #e5e5e5 }
+figure { margin: 1.5rem 0 } figcaption { font-weight: 600 } h1 { overflow-wrap: anywhere }
 tbody th { white-space: nowrap } #warnings { background: #fff4e0; padding: 0 1rem .5rem }
 """
 
@@ -46,7 +47,9 @@ def _image(figure: "Figure", words: str) -> str:
     figure.savefig(picture, format="png", dpi=100)
     plt.close(figure)
     encoded = base64.b64encode(picture.getvalue()).decode()
-    return f'<img alt="{words}" src="data:image/png;base64,{encoded}">'
+    words = html.escape(words)
+    image = f'<img alt="{words}" src="data:image/png;base64,{encoded}">'
+    return f"<figure><figcaption>{words[0].upper()}{words[1:]}</figcaption>{image}</figure>"
 
 
 def _about_the_model(setup: Setup) -> str:
@@ -55,7 +58,7 @@ def _about_the_model(setup: Setup) -> str:
     cited = f"{recipe.title} ({recipe.source})" if recipe.source else recipe.title
     links = "".join(f" The link for {name} was {link}." for name, link in setup.spec.links.items())
     return (
-        f"We analysed {setup.data.n_animals:,} animals with bayescr {__version__}, using this model: "
+        f"We analysed {description.data_of(setup).n_animals:,} animals with bayescr {__version__}, using this model: "
         f"{cited}, with {formulas}.{links}"
     )
 
@@ -131,9 +134,10 @@ def write_report(
     """Write the page. It loads nothing from elsewhere and runs no script."""
     setup = estimates.setup
     pictures = "".join(_image(figure, words) for words, figure in figures.items())
+    data = replace(setup.data, notes=())._repr_html_()
     sections = {
         "Warnings": tables.as_html(check.verdict, None, warnings),
-        "Data": replace(setup.data, notes=())._repr_html_() + tables.notes_as_html(setup.data.notes),
+        "Data": data + _image(setup.data.plot(), "The data") + tables.notes_as_html(setup.data.notes),
         "Model": description.as_html(setup),
         "Estimates": tables.as_html(description.fit_heading(estimates), labelled(estimates.summary())) + pictures,
         "Checks": tables.as_html(*check.parts()) + _image(check.plot(), "Observed and simulated counts"),

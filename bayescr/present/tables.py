@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 WIDTH = 110  # of a sentence in a terminal
+MOST_ROWS = 40  # of a table in a notebook
 FORMATS = {
     "ess": ".0f",
     "r_hat": ".3f",
@@ -80,10 +81,24 @@ def as_text(heading: str, table: pd.DataFrame | None, sentences: Iterable[str] =
     return "\n".join(lines)
 
 
-def as_html(heading: str, table: pd.DataFrame | None, sentences: Iterable[str] = ()) -> str:
-    """The same, for a notebook. Every label is escaped, and kept from MathJax."""
-    with pd.option_context("display.max_colwidth", None):
-        cells = "" if table is None else readable(table).to_html(border=0)
+def _cut_short(table: pd.DataFrame) -> pd.DataFrame:
+    """The first rows of each quantity, so that a long one hides no other; or else the first rows of all."""
+    if len(table) <= MOST_ROWS:
+        return table
+    quantities = pd.Series([str(row).split("[")[0] for row in table.index])
+    turn = quantities.groupby(quantities).cumcount().to_numpy()
+    return table.iloc[np.sort(np.argsort(turn, kind="stable")[:MOST_ROWS])]
+
+
+def as_html(heading: str, table: pd.DataFrame | None, sentences: Iterable[str] = (), short: bool = False) -> str:
+    """The same, for a web page. Every label is escaped, and kept from MathJax. A notebook's table is cut `short`."""
+    cells = ""
+    if table is not None:
+        shown = _cut_short(table) if short else table
+        with pd.option_context("display.max_colwidth", None):
+            cells = f'<div style="overflow-x: auto">{readable(shown).to_html(border=0)}</div>'
+        if len(shown) < len(table):
+            cells += f"<p><small>{len(shown)} of {len(table):,} rows are shown. print() shows them all.</small></p>"
     items = "".join(f"<li>{html.escape(sentence)}</li>" for sentence in sentences)
     title = html.escape(heading).replace("\n", "<br>")
     return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b></p>{cells}<ul>{items}</ul></div>'
@@ -116,4 +131,4 @@ class Shown:
         return as_text(*self.parts()) + notes_as_text(self.data_notes())
 
     def _repr_html_(self) -> str:
-        return as_html(*self.parts()) + notes_as_html(self.data_notes())
+        return as_html(*self.parts(), short=True) + notes_as_html(self.data_notes())

@@ -4,7 +4,8 @@ import hashlib
 import json
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -16,7 +17,7 @@ from bayescr.encounters.histories import Histories
 from bayescr.errors import ModelError
 from bayescr.fitting.setup import Setup
 from bayescr.interpreter.untraced import untraced
-from bayescr.progress import track
+from bayescr.progress import Bar
 
 Result = TypeVar("Result")  # of one replicate
 # A task does its set-up once, and returns the function that makes one replicate from a generator.
@@ -43,7 +44,9 @@ def _chunk(task: Task[Result], seed: int, numbers: range) -> tuple[int, list[Res
         return numbers.start, [one(np.random.default_rng([seed, number])) for number in numbers]
 
 
-def _results(task: Task[Result], seed: int, chunks: list[range], jobs: int) -> Iterator[tuple[int, list[Result]]]:
+def _results(
+    task: Task[Result], seed: int, chunks: list[range], jobs: int
+) -> Generator[tuple[int, list[Result]], None, None]:
     """Each chunk's results. With joblib's usual backend they are made here, until the rest are worth sharing."""
     waiting = list(chunks)
     backend, _ = joblib.parallel.get_active_backend()
@@ -85,10 +88,13 @@ def replicate(task: Task[Result], running: Running, identity: object, label: str
         files = {chunk.start: Path(checkpoint, f"{digest}-{chunk.start}.json") for chunk in chunks}
     done = {start: json.loads(file.read_text()) for start, file in files.items() if file.exists()}
     waiting = [chunk for chunk in chunks if chunk.start not in done]
-    for start, results in track(_results(task, seed, waiting, running.jobs), len(waiting), f"{label}, batch"):
-        done[start] = results
-        if files:
-            _write_whole(files[start], json.dumps(results))
+    n_before = sum(map(len, done.values()))
+    with Bar(label, replicates - n_before) as bar, closing(_results(task, seed, waiting, running.jobs)) as finished:
+        for start, results in finished:
+            done[start] = results
+            if files:
+                _write_whole(files[start], json.dumps(results))
+            bar.reach(sum(map(len, done.values())) - n_before)
     return [result for chunk in chunks for result in done[chunk.start]]
 
 

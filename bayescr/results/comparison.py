@@ -1,6 +1,7 @@
 """`compare`: one table of AICc and leave-one-out."""
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,24 +11,35 @@ from scipy.special import softmax
 
 from bayescr.checks.averaging import average
 from bayescr.checks.compare import blind_spots, refuse_unlike
-from bayescr.checks.leave_one_out import errors_of_differences, leave_one_out, paired_records, stacking
+from bayescr.checks.leave_one_out import (
+    NO_ANIMALS_TO_LEAVE_OUT,
+    errors_of_differences,
+    leave_one_out,
+    paired_records,
+    stacking,
+)
 from bayescr.encounters.animals import Animals
 from bayescr.errors import ModelError, choose, listing
 from bayescr.fitting.estimates import Estimates
 from bayescr.fitting.summary import aicc, labelled
-from bayescr.present import tables
+from bayescr.present import description, tables
+from bayescr.present.frames import Pictured
+from bayescr.present.ranking import plot_ranking
 from bayescr.results.fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 HIGHEST_PARETO_K = 0.7
 ROUNDING = 1e-4  # by which a fuller model may seem to fit worse than one nested in it
-NO_ANIMALS_TO_LEAVE_OUT = "Leave-one-out needs each animal's history, which Schnabel counts do not give."
 
 
 def _estimates_of(fits: Mapping[str, Fit]) -> dict[str, Estimates]:
     return {name: fit.estimates for name, fit in fits.items()}
 
 
-class Comparison(tables.Shown, pd.DataFrame):
+class Comparison(tables.Shown, Pictured):
     """A table of fits, best first. `fits` holds them by name, and `failures` the reason for any that `fit_all` lost."""
 
     _metadata = ["fits", "c_hat", "notes", "failures"]
@@ -58,6 +70,9 @@ class Comparison(tables.Shown, pd.DataFrame):
             name=f"{simpler} against {fuller}",
         )
 
+    def picture(self, ax: "Axes | None") -> "Figure":
+        return plot_ranking(self, ax)
+
     def parts(self) -> tables.Parts:
         """What is printed."""
         return tables.Parts("Model comparison", pd.DataFrame(self), self.notes)
@@ -77,7 +92,7 @@ def _sample_size(fits: Sequence[Fit], asked: float | str | None) -> float:
     """The sample size for AICc."""
     if isinstance(asked, str):
         choose("sample_size", asked, ["animals"])
-        return float(fits[0].estimates.setup.data.n_animals)
+        return float(description.data_of(fits[0].estimates.setup).n_animals)
     return float(asked or min(fit.sample_size for fit in fits))
 
 
@@ -157,7 +172,7 @@ def compare(
 
     Returns
     -------
-    A DataFrame with the methods `average` and `likelihood_ratio`. `weight` is from AICc, and
+    A DataFrame with the methods `plot`, `average` and `likelihood_ratio`. `weight` is from AICc, and
     `loo_weight` from stacking. For SECR, leave-one-out predicts the number of animals caught as well as their
     histories. Elsewhere N is free, so it takes that number as given and does not rank priors on N.
     """

@@ -1,5 +1,6 @@
 """A fitted model: both twins, side by side."""
 
+import contextlib
 import copy
 import os
 import warnings
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from bayescr.checks.leave_one_out import for_arviz
 from bayescr.checks.overall import examine
 from bayescr.design.keys import printed_as
 from bayescr.encounters.animals import Animals
@@ -39,9 +41,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from bayescr.posterior.compat import ArviZData
+    from bayescr.posterior.compat import ArviZData, ELPDData
 
 BOOTSTRAP_OPTIONS = ("replicates", "seed", "jobs", "checkpoint")
+REPORTED = {
+    "priors": "Each prior under its posterior, with the likelihood",
+    "effects": "The effects of the covariates",
+    "time": "The rates over time",
+}
 OwnModel = TypeVar("OwnModel", covariant=True)
 
 
@@ -167,28 +174,45 @@ class Fit(tables.Shown, Generic[OwnModel]):
             "Use POPAN, JollySeber, RobustDesign, IPM, or OpenSECR with growth= or recruitment=."
         )
 
-    def _as_arviz(self, everything: bool) -> "ArviZData":
+    @cached_property
+    def idata(self) -> "ArviZData":
+        """The fit as ArviZ data: posterior, prior, observed data, predictions and each animal's log-likelihood.
+
+        The last two are worked out when their values are first used.
+        """
         from bayescr.checks.idata import build_idata  # noqa: PLC0415 (ArviZ is slow to import)
 
         estimates = self.estimates
-        return build_idata(estimates.bayes, estimates.readout, estimates.setup.prepared, self.seed, everything)
-
-    @cached_property
-    def idata(self) -> "ArviZData":
-        """The posterior as ArviZ data, with log-likelihoods, log-priors and predictive draws unless they are large."""
-        return self._as_arviz(everything=False)
+        return build_idata(estimates.bayes, estimates.readout, estimates.setup.prepared, self.seed)
 
     def full_idata(self) -> "ArviZData":
-        """`idata` with every group, however large."""
-        return self._as_arviz(everything=True)
+        """`idata`, with every group worked out now."""
+        for group in ("log_likelihood", "posterior_predictive"):
+            if hasattr(self.idata, group):
+                self.idata[group].load()
+        return self.idata
+
+    def loo(self) -> "ELPDData":
+        """Leave-one-out as ArviZ gives it, ready for `arviz.compare`. Animals with one history share its work."""
+        with untraced():
+            return for_arviz(self.estimates)
 
     def plot(
         self, kind: str = "summary", *, ax: "Axes | None" = None, c_hat: float = 1.0, **options: object
     ) -> "Figure":
         """Draw the fit, and return the figure.
 
-        `kind` is "summary", "estimates", "N", "population" (N_t over time) or "states" (of some `animals`); for SECR
-        also "traps", "detection" and "density", and for KnownFate "survival". One panel can be drawn on your own `ax`.
+        Parameters
+        ----------
+        kind
+            "summary"; "estimates"; "priors", each under its posterior with the likelihood; "effects" of covariates;
+            rates over "time"; "N"; "population" (N_t); or "states". A spatial fit also has "traps", "detection" and
+            "density", and KnownFate has "survival".
+        ax
+            Your own axes, for one panel.
+        options
+            `names` of rows, parameters or covariates, for the first five; `name` for "N"; `animals` for "states";
+            `session` and `unit` for maps.
         """
         kinds = self.overdispersed(c_hat).plots()
         choose("kind", kind, kinds)
@@ -315,4 +339,8 @@ class Fit(tables.Shown, Generic[OwnModel]):
 
     def pictures(self) -> dict[str, "Figure"]:
         """The figures in the report, by their descriptions."""
-        return {"The estimates of both twins": self.plot()}
+        found = {"The estimates of both twins": self.plot()}
+        for kind, words in REPORTED.items():
+            with contextlib.suppress(ModelError):  # a model need not have covariates, times or free parameters
+                found[words] = self.plot(kind)
+        return found

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,14 @@ from bayescr.fitting.summary import check_level
 from bayescr.likelihood.simulate import Values
 from bayescr.model.base import Model
 from bayescr.present import tables
+from bayescr.present.frames import Pictured
 from bayescr.resampling.runner import Running
+from bayescr.studies.pictures import plot_power, plot_study
 from bayescr.studies.simulation import Candidate, Experiment, performance, run_study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 MOST_ERRORS_SHOWN = 5
 LEAST_RECRUITMENT = 1e-6  # growth must exceed survival, or no link could hold it
@@ -28,6 +35,11 @@ class Study(tables.Shown):
 
     table: pd.DataFrame
     replicates: pd.DataFrame
+    level: float | None = 0.95
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw each twin's bias and coverage, and return the figure. Your own `ax` gets the bias."""
+        return plot_study(self.table, self.level, ax)
 
     def parts(self) -> tables.Parts:
         """What is printed."""
@@ -71,7 +83,14 @@ def study(
         check_level(level)
     experiment = Experiment(truth, values, models or {"true model": truth}, method, level, settings)
     results = run_study(experiment, Running(replicates, seed, jobs, checkpoint))
-    return Study(performance(results, replicates, intervals=level is not None), results)
+    return Study(performance(results, replicates, intervals=level is not None), results, level)
+
+
+class Power(Pictured):
+    """The result of `power`: a DataFrame whose `plot()` draws the power and precision of each schedule."""
+
+    def picture(self, ax: "Axes | None") -> "Figure":
+        return plot_power(self, ax)
 
 
 def _superpopulation(times: Sequence[float], N: float, phi: float, growth: float) -> int:
@@ -110,7 +129,7 @@ def power(
     seed: int = 0,
     jobs: int = -1,
     checkpoint: str | os.PathLike[str] | None = None,
-) -> pd.DataFrame:
+) -> Power:
     """The chance of detecting a trend, and the precision of N, for each schedule and capture probability.
 
     As in CAPOW (Fewster), data are simulated from POPAN-λ and fitted by maximum likelihood.
@@ -141,4 +160,4 @@ def power(
             )
             outcome = _power_and_precision(result.replicates, replicates, growth, size)
             rows[name, chance] = {"surveys": len(times), **outcome}
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["schedule", "p"])
+    return Power(pd.DataFrame.from_dict(rows, orient="index").rename_axis(["schedule", "p"]))

@@ -172,3 +172,13 @@ def limits_by_test(
         if not np.isinf(limits[side]):
             limits[side] = _limit(excess_score, start, sign * scale / 2, edges[sign])
     return limits
+
+
+def profile_at(twin: Twin, maximum: Maximum, key: Key, etas: NDArray) -> NDArray:
+    """The profile log-likelihood at some values of a row, on its link scale. It works outwards from the maximum."""
+    row, profile = maximum.table.loc[key], _Profile(twin, maximum, key)
+    scale = _scale(profile, row, regular=row["status"] == "" and np.isfinite(row["se"]))
+    found = np.empty(len(etas))
+    for position in np.argsort(np.abs(etas - np.clip(row["eta"], etas.min(), etas.max()))):
+        found[position], _ = profile.loglik(profile.held_at(etas[position], scale))
+    return found

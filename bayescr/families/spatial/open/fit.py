@@ -143,8 +143,6 @@ class OpenSpatialFit(SpatialFit, OpenFit[HasMasks]):
         return figures[0]
 
     def pictures(self) -> dict[str, "Figure"]:
-        """The usual figure, detection, the first session's captures, and each session's map."""
-        first = self.model.data.surveys[0].name
-        found = {"The estimates of both twins": self.plot(), "detection": self.plot("detection")}
-        found["traps"] = self.plot("traps", session=first)
+        """The usual figures, detection, and each session's map."""
+        found = OpenFit.pictures(self) | {"detection": self.plot("detection")}
         return found | ({"density": self.plot("density")} if self._family.abundance else {})

@@ -205,6 +205,5 @@ class SpatialFit(Fit[HasMasks]):
         session = self.model.data.surveys[0].name
         return super().pictures() | {
             "detection": self.plot("detection"),
-            "traps": self.plot("traps", session=session),
             "density": self.plot("density", session=session),
         }

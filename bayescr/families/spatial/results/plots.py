@@ -1,7 +1,6 @@
 """Plots of a spatial fit."""
 
 from functools import partial
-from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +17,7 @@ from bayescr.extend import (
     SpatialCaptures,
     Survey,
     Tensor,
+    draw_layout,
     log_complement,
     log_sigmoid,
     style,
@@ -31,31 +31,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _dress_map(ax: "Axes", survey: Survey, title: str, colour: str) -> "Figure":
-    """Mark the detectors, on axes in metres."""
-    if survey.searched is None:
-        ax.plot(*survey.xy.T, "+", color=colour, markersize=4, markeredgewidth=0.7)
-    else:
-        starts, ends = survey.searched.starts, survey.searched.ends
-        with_breaks = np.stack([starts, ends, np.full(starts.shape, np.nan)], axis=1)
-        ax.plot(*with_breaks.reshape(-1, 2).T, color=colour, linewidth=1)
-    ax.set_aspect("equal")
-    ax.ticklabel_format(style="plain", useOffset=False)
-    ax.locator_params(axis="x", nbins=3)
-    return style.dress(ax, "x (m)", "y (m)", title)
-
-
 def plot_traps(data: SpatialCaptures, session: int, ax: "Axes | None") -> "Figure":
-    """The detectors, and each animal's path between them. Each path is shifted a little, so that all can be seen."""
+    """The detectors, and each animal's path between them."""
     ax = ax or style.panels(1, 5.5, 5)[0]
-    rng = np.random.default_rng(0)
-    jitter = np.nan_to_num(data.spacing) / 12 if data.spots is None else 0
-    records = np.flatnonzero((data.session == session) & (data.counts > 0))
-    for record, colour in zip(records.tolist(), cycle(style.PALETTE)):
-        path = data.places(record) + rng.normal(0, jitter, 2)
-        ax.plot(*path.T, "o-", color=colour, markersize=3, linewidth=0.8, alpha=0.8)
-    title = "Detectors (+) and movements" if data.spots is None else "The search, and each animal's finds"
-    return _dress_map(ax, data.surveys[session], title, style.GREY)
+    data.map_of(session, "Detectors (+) and movements" if data.spots is None else "The search, and its finds")(ax)
+    return ax.figure.figure
 
 
 def _detection_parameters(graph: Graph) -> list[Quantity]:
@@ -126,4 +106,5 @@ def plot_density(
         cells.set_clim(0, top)
     ax.add_collection(cells)
     ax.figure.colorbar(cells, ax=ax, label=f"animals per {unit}", shrink=0.8)
-    return _dress_map(ax, survey, title, "white")
+    draw_layout(survey.layout, title, "white", ax)
+    return ax.figure.figure
