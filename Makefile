@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint validate bench notebooks docs
+.PHONY: demo test lint validate bench pictures notebooks docs
 
 demo: $(VENV)/installed
 	$(BIN)/bayescr run models/closed.toml --plot demo.png
@@ -24,11 +24,15 @@ validate: $(VENV)/installed
 bench: $(VENV)/installed
 	for script in real_size growth samplers likelihoods scaling waiting hidden_states integrated open_spatial; do $(BIN)/python benchmarks/$$script.py || exit; done
 
+pictures: $(VENV)/installed
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m slow tests/families/test_every_picture.py
+
 notebooks: $(VENV)/installed
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/execute.py
 
 docs: $(VENV)/installed
-	$(BIN)/python docs/build_api.py
+	$(BIN)/sphinx-build -q -W --keep-going -E -c docs -d build/doctrees . site
+	@echo "The manual starts at site/index.html."
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

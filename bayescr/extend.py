@@ -36,7 +36,7 @@ from bayescr.encounters.histories import MAY_BE_PAIRS, UNKNOWN, UNSAMPLED, Histo
 from bayescr.encounters.lives import Lives
 from bayescr.encounters.mask import HECTARE, Mask, distance_to, inside, neighbour_spacing
 from bayescr.encounters.searched import Searched, cross
-from bayescr.encounters.spatial import SpatialCaptures, Survey
+from bayescr.encounters.spatial import LEFT_OUT, SpatialCaptures, Survey
 from bayescr.encounters.studies import BROODS, COUNTS, Studies, Table
 from bayescr.encounters.summaries import released
 from bayescr.errors import DataError, ModelError, NeverCaught, choose, listing, suggest

@@ -101,7 +101,7 @@ class _Lines:
 
 
 class _Drawn:
-    """rich's bar. In a notebook it is an output that is replaced, which needs no widgets. It goes when the work ends."""
+    """rich's bar. In a notebook it is an output that is replaced, which needs no widgets. It goes at the end."""
 
     def __init__(self, message: str, total: int, console: "Console") -> None:
         from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn  # noqa: PLC0415 (slow to import)
@@ -145,7 +145,7 @@ def _time_left(seconds: float) -> str:
 
 
 class Bar:
-    """The progress of some work through `total` steps. Nothing shows unless it takes a while. Use it in a `with` block."""
+    """The progress of some work through `total` steps. It goes in a `with` block. Nothing shows unless it is slow."""
 
     def __init__(self, message: str, total: int) -> None:
         self.message, self.total = message, total

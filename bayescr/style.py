@@ -69,7 +69,10 @@ def finish(axes: Sequence["Axes"], caption: str, n_wanted: int = 0) -> "Figure":
     On the user's own axes there is no caption, and the legend is inside.
     """
     figure = axes[0].figure.figure
-    entries = {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels())}
+    entries: dict[str, Any] = {}
+    for ax in axes:
+        for handle, label in zip(*ax.get_legend_handles_labels()):
+            entries.setdefault(label, handle)
     if figure.get_label() != OURS:
         if entries:
             axes[0].legend(entries.values(), entries.keys(), frameon=False)

@@ -1,9 +1,11 @@
 """The code in the README, the docs and the docstrings runs, and the pages agree with the package."""
 
+import dataclasses
 import doctest
 import importlib
+import inspect
+import pydoc
 import re
-import runpy
 import shlex
 from pathlib import Path
 
@@ -60,11 +62,28 @@ def test_docstring_examples(file):
     assert result.attempted and not result.failed
 
 
-def test_the_api_reference_is_current_and_whole():
-    page = runpy.run_path(str(ROOT / "docs" / "build_api.py"))["page"]()
-    assert page == (ROOT / "docs" / "api.md").read_text("utf-8"), "run make docs"
+def test_the_manual_has_every_public_name_and_every_page():
+    api, contents = ((ROOT / name).read_text("utf-8") for name in ("docs/api.md", "index.md"))
+    for name in set(bcr.__all__) - {"extend"}:
+        assert re.search(rf":: bayescr\.{name}\b", api) and getattr(bcr, name).__doc__, name
+    assert all(f"docs/{page.stem}\n" in contents for page in PAGES[1:])
+
+
+def test_choosing_a_model_names_every_family():
+    page = (ROOT / "docs" / "choosing.md").read_text("utf-8")
+    families = [name for name in bcr.__all__ if hasattr(getattr(bcr, name), "with_data")]
+    assert len(families) > 20 and all(f"`{name}" in page for name in families)
+
+
+def test_help_shows_every_argument():
     for name in bcr.__all__:
-        assert re.search(rf"^#+ (bayescr\.)?{name}$", page, re.M) and getattr(bcr, name).__doc__
+        thing = getattr(bcr, name)
+        if hasattr(thing, "with_data"):
+            shown = pydoc.render_doc(thing, renderer=pydoc.plaintext)
+            assert all(f"{option.name}:" in shown for option in dataclasses.fields(thing)), name
+            assert "priors\n" in shown, name
+    assert {"day_starts", "session", "crs"} <= set(inspect.signature(bcr.read_camtrap).parameters)
+    assert {"day_starts", "varying", "detector"} <= set(inspect.signature(bcr.audit).parameters)
 
 
 def test_the_limits_are_stated():

@@ -1,6 +1,6 @@
 """Pictures of data. Each function draws one panel, from plain arrays."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -33,10 +33,10 @@ def draw_bars(table: pd.DataFrame, axis: style.TimeAxis, x: str, y: str, ax: "Ax
     style.dress(ax, x, y)
 
 
-def draw_histories(kinds: NDArray, counts: NDArray, names: Sequence[str], axis: style.TimeAxis, ax: "Axes") -> None:
-    """A row for each animal, in order of first capture. `kinds` has 0 for no capture, or its place in `names` from 1."""
-    caught = kinds > 0
-    first, last = caught.argmax(1), kinds.shape[1] - 1 - caught[:, ::-1].argmax(1)
+def draw_histories(kinds: Mapping[str, NDArray], counts: NDArray, axis: style.TimeAxis, ax: "Axes") -> None:
+    """A row for each animal, in order of first capture. `kinds` marks each kind of capture, by record and occasion."""
+    caught = np.any(list(kinds.values()), axis=0)
+    first, last = caught.argmax(1), caught.shape[1] - 1 - caught[:, ::-1].argmax(1)
     order = np.lexsort([last, first])
     total = counts.sum()
     n_shown = int(min(np.ceil(total), MOST_ANIMALS))
@@ -44,14 +44,15 @@ def draw_histories(kinds: NDArray, counts: NDArray, names: Sequence[str], axis: 
     shown = order[np.searchsorted(counts[order].cumsum(), heights)]
     heights += 0.5
     ax.hlines(heights, axis.places[first[shown]], axis.places[last[shown]], color="#BBBBBB", linewidth=0.5)
-    size = float(np.clip(260 / max(n_shown, kinds.shape[1]), 1.8, 5))
-    if len(names) > MOST_KINDS:
-        kinds, names = caught, ["caught"]
-    for number, name in enumerate(names):
-        row, occasion = np.nonzero(kinds[shown] == number + 1)
-        if len(row):
-            look = style.series(number) | {"linestyle": "", "markersize": size, "markeredgewidth": 0}
-            ax.plot(axis.places[occasion], heights[row], **look, label=style.plain(name))
+    size = float(np.clip(260 / max(n_shown, caught.shape[1]), 1.8, 5))
+    kinds = {name: own for name, own in kinds.items() if own.any()}
+    if len(kinds) > MOST_KINDS:
+        kinds = {"caught": caught}
+    for number, (name, own) in enumerate(kinds.items()):
+        row, occasion = np.nonzero(own[shown])
+        aside = 0.5 * axis.step * (number - (len(kinds) - 1) / 2) / len(kinds)  # so that no kind hides another
+        look = style.series(number) | {"linestyle": "", "markersize": size, "markeredgewidth": 0}
+        ax.plot(axis.places[occasion] + aside, heights[row], **look, label=style.plain(name))
     if len(ax.lines) > 1:
         style.legend_above(ax, markerscale=5 / size)
     ax.set_ylim(total + 1, 0)

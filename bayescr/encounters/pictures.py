@@ -13,13 +13,13 @@ from bayescr.encounters.summaries import Captures
 from bayescr.errors import DataError
 
 
-def _kinds_of_capture(data: Captures) -> tuple[NDArray, list[str]]:
-    """By record and occasion, 0 or the position from 1 of what happened; and the names of those."""
+def _kinds_of_capture(data: Captures) -> dict[str, NDArray]:
+    """Each kind of capture, and whether it happened, by record and occasion."""
     if data.kind == "recoveries":
-        return np.where(data.caught[:, 1::2], 2, data.caught[:, ::2]), ["alive", "found dead"]
-    names = [*data.states, "state unknown", "lost on capture"] if len(data.states) > 1 else ["caught", "", "lost"]
-    kinds = np.where(data.caught & (data.y < 0), len(names) - 1, data.y.clip(0))
-    return np.where(data.caught & ~summaries.released(data), len(names), kinds), names
+        return {"alive": data.caught[:, ::2], "found dead": data.caught[:, 1::2]}
+    kinds = {state if len(data.states) > 1 else "caught": data.y == code for code, state in enumerate(data.states, 1)}
+    others = {"state unknown": data.caught & (data.y < 0), "lost on capture": data.caught & ~summaries.released(data)}
+    return kinds | others
 
 
 def panels_of(data: Captures, axis: style.TimeAxis) -> list[Panel]:
@@ -34,10 +34,11 @@ def panels_of(data: Captures, axis: style.TimeAxis) -> list[Panel]:
         fates = pd.DataFrame({"caught again": m["released"] - m["never"], "never": m["never"]})
         releases = style.TimeAxis(axis.places[:-1], axis.labels[:-1], axis.title)
         return [partial(draw_bars, fates, releases, f"{axis.title} of release", "animals released")]
-    kinds, names = _kinds_of_capture(data)
-    new = np.bincount((kinds > 0).argmax(1), data.counts, data.n_occasions)
-    catch = pd.DataFrame({"new": new, "marked": data.counts @ (kinds > 0) - new})
+    kinds = _kinds_of_capture(data)
+    caught = np.any(list(kinds.values()), axis=0)
+    new = np.bincount(caught.argmax(1), data.counts, data.n_occasions)
+    catch = pd.DataFrame({"new": new, "marked": data.counts @ caught - new})
     bars = partial(draw_bars, catch[["new"]] if data.kind == "removals" else catch, axis, axis.title, "animals")
     if data.kind in ("removals", "schnabel"):
         return [bars]
-    return [partial(draw_histories, kinds, data.counts, names, axis), bars]
+    return [partial(draw_histories, kinds, data.counts, axis), bars]

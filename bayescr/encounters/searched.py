@@ -93,14 +93,18 @@ class Searched:
         )
 
     def contains(self, points: NDArray) -> NDArray:
-        """Whether each point is in a plot: its edges then wind around it."""
+        """Whether each point is in a plot."""
+        return self.turns(points) > 0
+
+    def turns(self, points: NDArray) -> NDArray:
+        """How many times the edges wind around each point, which is once within a plot."""
         turns = np.zeros(len(points), int)
         for start, end in zip(self.starts, self.ends) if self.is_area else ():
             side = cross(end - start, points - start)
             above_start, above_end = points[:, 1] >= start[1], points[:, 1] >= end[1]
             turns += above_start & ~above_end & (side > 0)
             turns -= above_end & ~above_start & (side < 0)
-        return turns > 0
+        return turns
 
     def nearest_on_edges(self, points: NDArray) -> NDArray:
         """The nearest place on an edge to each point."""

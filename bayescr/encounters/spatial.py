@@ -18,6 +18,7 @@ from bayescr.encounters.mask import Mask, Polygons, neighbour_spacing
 from bayescr.encounters.pictures import panels_of
 from bayescr.encounters.searched import Searched
 
+LEFT_OUT = "in traps has no row among the captures, and was left out."  # ends a note on a session
 MOST_MAPS = 11  # in the picture of the data
 SEARCHES = ("polygon", "transect")
 DETECTORS = ("multi", "single", "proximity", "count", *SEARCHES)

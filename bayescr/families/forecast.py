@@ -129,10 +129,7 @@ def _usual_rates(estimates: Estimates, future: Future, timeline: Timeline) -> Ra
     past_phi = future.fitted("phi", cells)
     if "pent" not in parameters:
         growth = _draws(estimates, "growth", future)[:, intervals]
-        known = np.isfinite(growth).all((0, 2))
-        if not known.any():
-            raise ModelError("No growth rate can be estimated from these data, so there is none to carry forward.")
-        past = (growth**step - past_phi**step)[:, known]
+        past = np.where(np.isfinite(growth), growth**step - past_phi**step, np.nan)
         future.note("The numbers are of the animals present, without any that are away for a time.")
         return Rates(phi**step, future.from_past_years("recruitment", past), none)
 
@@ -160,7 +157,7 @@ def _changed(usual: Rates, change: Multipliers, future: Future) -> Rates:
         return Rates(phi, usual.per_head, recruits)
     growth = changed_rate("growth", phi + recruits, change, names, future)
     share_below = np.mean(growth < phi * (1 - 1e-12))
-    if share_below:
+    if share_below and "growth" in change:
         future.note(
             f"Under the change to {listing(change)}, growth is below survival in {share_below:.1%} of the simulated "
             "years. Those have no recruits, and survival is lowered to fit."
@@ -213,7 +210,8 @@ class OpenFit(Fit[OwnModel]):
         timeline = family.timeline()
         times, step = timeline.times, timeline.step
         with untraced():
-            future = Future(estimates, round(times[-1]), years, time_covariates, rng, timeline.gaps[-1], step)
+            gaps = timeline.gaps[_past_cells(estimates)[0]]
+            future = Future(estimates, round(times[-1]), years, time_covariates, rng, gaps, step)
             past = _draws(estimates, "N_t", future)
             if not np.isfinite(past[:, -1]).all():
                 raise ModelError("The last period was not sampled, so there is no number to start from. Leave it out.")

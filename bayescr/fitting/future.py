@@ -67,7 +67,8 @@ class Future:
 
     A random effect of `time` is drawn afresh for each year. A formula with `time` as a term takes the values of a past
     year, chosen at random and the same for every such rate. A trend goes on, and a covariate must be given.
-    `last_gap` is the length of the last past interval, and `step` that of each future one.
+    `gaps` are the lengths of the past intervals, and `step` that of each future one. A past interval is chosen in
+    proportion to its length, and never if that is under half a step, since its errors would be magnified.
     """
 
     def __init__(
@@ -77,7 +78,7 @@ class Future:
         years: int,
         covariates: TimeCovariates,
         rng: np.random.Generator,
-        last_gap: float = 1,
+        gaps: NDArray | None = None,
         step: float = 1,
     ) -> None:
         if isinstance(years, bool) or not isinstance(years, int | np.integer) or years < 1:
@@ -89,7 +90,8 @@ class Future:
         self.first_year, self.covariates = first_year, covariates or {}
         self.states = plausible_states(estimates, rng)
         self._past_year = rng.random((len(self.states), years))
-        self._elapsed = last_gap + step * np.arange(years)
+        self._elapsed = (1 if gaps is None else gaps[-1]) + step * np.arange(years)
+        self._weights = None if gaps is None else gaps * (gaps >= min(step / 2, gaps.max()))
         self._used: set[str] = set()
         self._varies = False
         self._notes: list[str] = []
@@ -185,11 +187,14 @@ class Future:
         return self.readout.likelihood.parameters[name].space.link.invert(self._fitted_predictor(name, past))
 
     def _in_past_years(self, values: NDArray) -> NDArray:
-        year = (self._past_year * values.shape[1]).astype(int)
+        weights = ~np.isnan(values).any((0, 2)) * (1 if self._weights is None else self._weights)
+        if not weights.any():
+            raise ModelError("No past interval has a rate that can be estimated, so there is none to carry forward.")
+        year = np.searchsorted(weights.cumsum() / weights.sum(), self._past_year, side="right")
         return values[np.arange(len(values))[:, None], year]
 
     def from_past_years(self, name: str, values: NDArray) -> NDArray:
-        """For each future year, the values of a past one. They are by draw, year and cell."""
+        """For each future year, the values of a past one. They are by draw, year and cell, and NaN if unknown."""
         self._varies = True
         self.note(
             f"Each future year takes {name} from a past year, so its errors of estimation count as real variation."

@@ -188,7 +188,9 @@ class Setup:
 
     def on_the_same_ground(self, data: Animals) -> "Setup":
         """The model for new data. A mask that was chosen from the real captures is kept, so that N is for one area."""
-        return self.recipe.build(data, Conventions(fineness=self.conventions.fineness, masks=self.spec.masks))
+        return self.recipe.build(
+            data.by_animal(), Conventions(fineness=self.conventions.fineness, masks=self.spec.masks)
+        )
 
     def meaning(self, name: str) -> str:
         """What sets a parameter apart from that of the same name in the family's plainest model, or ""."""

@@ -13,8 +13,9 @@ from bayescr.errors import DataError
 from bayescr.io.camtrap import is_package, read_package
 from bayescr.io.options import Source
 from bayescr.io.problems import Problem, Problems
-from bayescr.io.read import read_histories, read_options
-from bayescr.io.spatial import read_detections, spatial_options
+from bayescr.io.read import read, read_histories, read_options
+from bayescr.io.signatures import passing_on
+from bayescr.io.spatial import read_detections, read_spatial, spatial_options
 from bayescr.io.surveys.sessions import Sources
 
 COLUMNS = ["row", "animal", "kind", "message"]
@@ -40,6 +41,7 @@ def _stopped_by(error: DataError, source: str) -> Problem:
     return Problem(source, None, "unreadable", f"{error} Nothing further was checked.")
 
 
+@passing_on(read, read_spatial)
 def audit(source: Source, traps: Sources | None = None, **arguments: object) -> pd.DataFrame:
     """List every problem that a reader would refuse a sheet for, and every doubt that it would note.
 

@@ -23,7 +23,8 @@ from bayescr.io.roles.time import named_date
 from bayescr.io.sheets.captures import of_species, says_yes
 from bayescr.io.sheets.sheet import settle
 from bayescr.io.sheets.tags import name_animals
-from bayescr.io.spatial import spatial_options
+from bayescr.io.signatures import passing_on
+from bayescr.io.spatial import read_spatial, spatial_options
 from bayescr.io.surveys.sessions import Sources
 from bayescr.io.surveys.spells import on_clock
 from bayescr.io.text import FilePath, read_bytes
@@ -224,6 +225,7 @@ def read_package(folder: FilePath, habitat: Sources | None, options: SpatialOpti
     return from_detection_rows(observations, [], deployments, habitat, options)
 
 
+@passing_on(read_spatial, but=("exclusive", "snap", "locations", "sheet", "header"))
 def read_camtrap(
     folder: FilePath,
     species: Codes = None,

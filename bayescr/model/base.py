@@ -30,26 +30,7 @@ if TYPE_CHECKING:
 
 
 class Model(Definition):
-    """The methods that all the models share.
-
-    Every model takes these keywords where they apply:
-
-    priors
-        By name: a parameter (``"phi"``), one of its rows (``"phi[male]"``), a coefficient
-        (``"phi:weight"``), ``"N"`` or ``"psi"``. Each is `between`, a PyMC ``.dist()``, a PreliZ
-        distribution or text such as ``"Beta(2, 3)"``. ``{"N": "scale"}`` gives the prior 1/N.
-    fixed
-        Values for chosen rows, such as ``{"p[3]": 0}``. A number in place of a formula fixes them all.
-    links
-        A link in place of a parameter's own, such as ``{"phi": "sin"}``: "logit", "probit", "cloglog", "loglog",
-        "log", "identity" or "sin".
-    same
-        Lists of rows that share one value, such as ``[["transition[1, 2]", "transition[2, 1]"]]``.
-    classes, pi
-        Where a formula has the word `mixture`: the number of hidden classes (2), and a formula for their shares.
-    time_covariates
-        Values by occasion or by interval, such as ``{"flood": [0, 1, 1, 0, 0, 0]}``.
-    """
+    """The methods that all the models share."""
 
     result: ClassVar[type[Fit]] = Fit
 

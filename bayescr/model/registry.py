@@ -1,11 +1,13 @@
 """The families that saved fits, model files and the command can name."""
 
+import inspect
 import warnings
 from dataclasses import fields
 
 import bayescr
 from bayescr.errors import ModelError
 from bayescr.model.base import Model, SomeModel
+from bayescr.model.shared import described_keywords
 
 REGISTERED: dict[str, type[Model]] = {}  # by `plain_name`
 
@@ -40,5 +42,7 @@ def register(kind: type[SomeModel]) -> type[SomeModel]:
     taken = [option.name for option in fields(kind) if option.name not in shared and hasattr(Model, option.name)]
     if taken:
         raise ModelError(f"{name} cannot have an option called {taken[0]!r}, since every model uses that name.")
+    keywords, own = described_keywords([option.name for option in fields(kind)]), inspect.cleandoc(kind.__doc__ or "")
+    kind.__doc__ = own if keywords in own else f"{own}\n\n{keywords}"
     REGISTERED[key] = kind
     return kind

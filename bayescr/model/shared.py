@@ -1,6 +1,7 @@
 """The options that the engine gives to every family: links, rows that share a value, and hidden classes."""
 
-from collections.abc import Mapping, Sequence
+import textwrap
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import field, replace
 
 from bayescr.design.formula import FormulaOrNumber
@@ -14,6 +15,17 @@ SHARED = {
     "same": (Sequence[Sequence[str]] | None, None),
     "classes": (int | None, None),
     "pi": (FormulaOrNumber, "~ 1"),
+}
+# What `help` says of the keywords that mean the same in every family.
+KEYWORDS = {
+    "priors": 'By name: a parameter ("phi"), one of its rows ("phi[male]"), a coefficient ("phi:weight"), "N" or '
+    '"psi". Each is `between`, a PyMC `.dist()`, a PreliZ distribution or text such as "Beta(2, 3)".',
+    "fixed": 'Values for chosen rows, such as `{"p[3]": 0}`. A number in place of a formula fixes them all.',
+    "links": 'A link in place of a parameter\'s own, such as `{"phi": "sin"}`: logit, probit, cloglog, loglog, log, '
+    "identity or sin.",
+    "same": 'Lists of rows that share one value, such as `[["phi[5]", "phi[6]"]]`.',
+    "classes": "The number of hidden classes, where a formula has `mixture`. `pi` is the formula for their shares.",
+    "time_covariates": 'Values by occasion or by interval, such as `{"flood": [0, 1, 1, 0, 0, 0]}`.',
 }
 
 
@@ -69,3 +81,13 @@ def with_classes(spec: Specification, data: Animals, classes: int | None, pi: Fo
     if spec.classes > 1 or (classes is None and _has_own_classes(spec, data)):
         return spec
     return replace(spec, classes=classes or 2, formulas={**spec.formulas, "pi": pi})
+
+
+def described_keywords(names: Collection[str]) -> str:
+    """A docstring's section on those of the common keywords that are among these names."""
+    entries = [
+        f"{name}\n{textwrap.indent(textwrap.fill(text, 100), '    ')}"
+        for name, text in KEYWORDS.items()
+        if name in names
+    ]
+    return "\n".join(["Other Parameters", "----------------", *entries])

@@ -103,7 +103,7 @@ def _effects(estimates: Estimates, names: Names) -> list[Effect]:
 def _draw(ax: "Axes", effect: Effect, unit: str) -> None:
     if effect.at is None or effect.seen is None:
         forest(ax, effect.table.rename(index=str), with_legend=False)
-        style.dress(ax, unit, effect.word, effect.title)
+        style.dress(ax, unit, "row", effect.title)
         return
     series.curves(ax, effect.at, effect.table)
     rug = effect.seen[np.linspace(0, len(effect.seen) - 1, min(len(effect.seen), MOST_TICKS)).astype(int)]

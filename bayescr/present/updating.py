@@ -142,7 +142,7 @@ def _with_a_twin(estimates: Estimates) -> Estimates | None:
 
 @untraced()
 def plot_priors(estimates: Estimates, ax: "Axes | None", names: Names = None) -> "Figure":
-    """A panel for each of up to 12 rows, or for those in `names`. The likelihood is scaled to the posterior's height."""
+    """A panel for each of up to 12 rows, or for `names`. The likelihood is scaled to the posterior's height."""
     twin = _with_a_twin(estimates)
     panels, units = _panels(twin or estimates, names), Units(estimates)
     axes = [ax] if ax else style.panels(len(panels) if names else min(len(panels), MOST_ROWS), 4.4, 2.7)

@@ -26,7 +26,7 @@ def relative_likelihood(
 ) -> tuple[NDArray, NDArray, str]:
     """Values of a row from `low` to `high`, the likelihood there as a share of its maximum, and how it was found.
 
-    That is "profile" where it is quick, or else "normal" on the link scale; or "" with no values, if neither can be had.
+    That is "profile" where it is quick, or else "normal" on the link scale; or "" with no values, if it is neither.
     """
     row = maximum.table.loc[key]
     link = LINKS[row["link"]]

@@ -1,5 +1,7 @@
 """A fit's ArviZ data hold the groups that ArviZ needs, with the right contents."""
 
+import pickle
+
 import arviz as az
 import common
 import numpy as np
@@ -8,6 +10,7 @@ from cases import simulated
 from common import MICE, SHORTER, SMALL
 
 import bayescr as bcr
+from bayescr.checks import leave_one_out
 
 fit = common.fit  # a fixture
 voles = common.voles  # a fixture
@@ -30,11 +33,37 @@ def test_arviz_works_on_idata():
         assert az.plot_ppc(idata, var_names=["capture_frequencies"]) is not None
 
 
-def test_large_groups_of_idata_wait_to_be_asked_for(monkeypatch):
-    monkeypatch.setattr("bayescr.checks.idata.LARGE", 100)
+def test_costly_groups_wait_to_be_asked_for(monkeypatch):
     fit = bcr.Closed(SMALL).fit("bayes", seed=1, draws=20, tune=50)
-    assert not hasattr(fit.idata, "log_likelihood")
-    assert fit.full_idata().log_likelihood["history"].shape == (4, 20, 15)
+    pointwise, calls = fit.estimates.readout.pointwise, []
+    monkeypatch.setattr(fit.estimates.readout, "pointwise", lambda states: calls.append(1) or pointwise(states))
+    az.summary(fit.idata)
+    history = fit.idata["log_likelihood"]["history"]
+    assert history.shape == (4, 20, 15) and not calls
+    assert np.isfinite(history).all() and float(history.max()) < 0 and len(calls) == 1
+    copied = pickle.loads(pickle.dumps(fit.idata))
+    for group in ("log_likelihood", "posterior_predictive"):
+        assert copied[group].equals(fit.full_idata()[group])
+
+
+def test_loo_weights_the_distinct_histories(monkeypatch):
+    counts = np.array([3000, 2500, 1500]) * 100
+    fit = bcr.Closed(bcr.read({"ch": ["10", "01", "11"], "freq": counts})).fit("bayes", seed=1, draws=300, tune=200)
+    with pytest.raises(bcr.ModelError, match=r"Use fit.loo\(\)"):
+        fit.idata["log_likelihood"]["history"].to_numpy()
+    monkeypatch.setattr(leave_one_out, "NUMBERS_AT_ONCE", 2000)
+    loo, shares = fit.loo(), np.array([2750, 2750, 1500]) / 7000
+    elpd, p = (loo.elpd, loo.p) if hasattr(loo, "elpd") else (loo.elpd_loo, loo.p_loo)
+    assert elpd == pytest.approx(counts @ np.log(shares) - 1, abs=0.5) and p == pytest.approx(1, abs=0.25)
+    assert loo.n_data_points == counts.sum() and "elpd_loo" in str(loo)
+
+
+def test_arvizs_stacking_is_that_of_weighted_records():
+    rng = np.random.default_rng(0)
+    elpd, counts = rng.normal(-3, 0.6, (4, 30)), rng.integers(1, 9, 30) * 1.0
+    assert leave_one_out.stacking(elpd, counts) == pytest.approx(
+        leave_one_out.weighted_stacking(elpd, counts), abs=2e-3
+    )
 
 
 def test_the_prior_group_holds_draws_from_the_priors(voles):

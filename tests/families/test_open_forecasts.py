@@ -60,7 +60,8 @@ def test_constant_entries_lead_to_an_equilibrium_and_groups_add_up():
 @pytest.mark.parametrize("name", ["JollySeber", "RobustDesign"])
 def test_growth_that_is_free_each_year_is_drawn_from_past_years(name):
     fit = simulated(name, 3).fit("bayes", **QUICK)
-    growth = np.mean([fit.draws(f"growth[{t}]") for t in (1, 2, 3)], axis=0)
+    gaps = fit.model.data.intervals[fit.model.data.intervals > 0]
+    growth = np.average([fit.draws(f"growth[{t}]") for t in (1, 2, 3)], axis=0, weights=gaps)
     forecast = fit.forecast(1)
     assert_mean(forecast.draws["no change"][:, 0], fit.draws("N_t[4]") * growth)
     assert "from a past year" in " ".join(forecast.warnings)
@@ -75,3 +76,11 @@ def test_what_cannot_be_forecast_is_refused_by_name():
     with pytest.raises(bcr.ModelError, match="must be a multiplier"):
         growing().forecast(change={"phi": -1})
     assert "phi would pass 1" in " ".join(growing().forecast(change={"phi": 2}).warnings)
+
+
+def test_a_very_short_interval_is_not_stretched_over_a_step():
+    model = bcr.POPAN(plan(5, intervals=[0.05, 1, 1, 1]), growth="~ 1")
+    data = model.simulate({"N": 700, "phi": 0.7, "p": 0.5, "growth": 1.05}, seed=0)
+    fit = bcr.JollySeber(data).fit("bayes", **QUICK)
+    growth = np.mean([fit.draws(f"growth[{t}]") for t in (2, 3, 4)], axis=0)
+    assert_mean(fit.forecast(1).draws["no change"][:, 0], fit.draws("N_t[5]") * growth)

@@ -137,3 +137,19 @@ def test_secrs_files_hold_a_search(name, tmp_path):
     assert np.array_equal(again.surveys[0].searched.corners, data.surveys[0].searched.corners)
     assert_allclose(np.sort(again.spots, axis=0), np.sort(data.spots, axis=0), atol=1e-6)
     assert again.rpsv == pytest.approx(data.rpsv)
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [[SQUARE], [[(0, 50), (0, 150), (100, 150), (100, 50)]]],
+        [[SQUARE, *[[(40, 40), (60, 40), (60, 60)]] * 2]],
+        [[SQUARE, BESIDE]],
+    ],
+    ids=["overlapping parts", "a hole twice", "a hole outside"],
+)
+def test_ground_that_is_counted_twice_is_refused(parts):
+    with pytest.raises(bcr.DataError, match="parts or holes that overlap"):
+        bcr.read_spatial(FINDS[:1], {"type": "MultiPolygon", "coordinates": parts}, detector="polygon")
+    touching = {"type": "MultiPolygon", "coordinates": [[SQUARE], [BESIDE]]}
+    assert bcr.read_spatial(FINDS, touching, detector="polygon").surveys[0].searched.sizes == [20_000]

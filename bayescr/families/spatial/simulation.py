@@ -70,10 +70,31 @@ def _parameters(table: NDArray, combination: NDArray) -> NDArray:
 
 
 class Found(NamedTuple):
-    """Rows of animal, occasion, detector and count; and in a search, the place of each."""
+    """Rows of animal, occasion, detector and count; in a search, the place of each; and rows of animal and occasion
+    for those that died on capture."""
 
     detections: NDArray
     spots: NDArray
+    deaths: NDArray
+
+    def of_animals(self, numbers: NDArray) -> "Found":
+        """The same, with each animal's number taken from these."""
+        detections, deaths = self.detections.copy(), self.deaths.copy()
+        detections[:, 0], deaths[:, 0] = numbers[detections[:, 0]], numbers[deaths[:, 0]]
+        return Found(detections, self.spots, deaths)
+
+
+def death_rates(data: SpatialCaptures, session: int) -> NDArray:
+    """On each occasion of a session, the share of the animals caught that died."""
+    caught, died = np.zeros((2, data.surveys[session].effort.shape[1]))
+    start = data.session_starts[session] if data.follows_animals else 0
+    if np.any(data.death >= 0):
+        _, once_each = np.unique(data.animal[data.records_in(session)], return_index=True)
+        for record in data.records_in(session)[once_each].tolist():
+            occasions = np.unique(data.detections_in(record, session)[:, 0])
+            caught[occasions] += 1
+            died[occasions] += occasions == data.death[record] - start
+    return died / caught.clip(1)
 
 
 @dataclass(frozen=True)
@@ -98,7 +119,8 @@ class Surveyor:
         just_here = np.zeros(d.shape, bool)
         like = combinations.place[records[:, None]]
         found, spots = [np.zeros((0, 4), int)], [np.zeros((0, 2))]
-        for t in range(survey.effort.shape[1]):
+        death = np.full(len(records), -1)
+        for t, death_rate in enumerate(death_rates(data, session)):
             active = np.flatnonzero(survey.effort[:, t])
             effort, kinds = survey.effort[active, t], combinations.kinds[session][active, t]
             met = experience(ever_here, just_here, combinations.transient)
@@ -113,13 +135,18 @@ class Surveyor:
                 shape, _ = DETECTION[self.detection]
                 caught, among_active, places = search(searched, shape, data.exclusive, centres, values, rng)
                 count = np.ones_like(caught)
-                spots.append(places)
-            detectors = active[among_active]
+                spots.append(places[death[caught] < 0])
+            is_alive = death[caught] < 0
+            caught, detectors, count = caught[is_alive], active[among_active][is_alive], count[is_alive]
+            if death_rate:
+                handled = np.unique(caught)
+                death[handled[rng.random(len(handled)) < death_rate]] = t
             just_here[:] = False
             just_here[caught, detectors] = True
             ever_here |= just_here
             found.append(np.column_stack([caught, np.full(len(caught), t), detectors, count]))
-        return Found(np.vstack(found), np.vstack(spots))
+        dead = np.flatnonzero(death >= 0)
+        return Found(np.vstack(found), np.vstack(spots), np.column_stack([dead, death[dead]]))
 
     def as_data(self, found: Sequence[Found], session: NDArray, records: NDArray, tags: NDArray) -> SpatialCaptures:
         """The data on those seen, among animals with these sessions, records and tags."""
@@ -127,12 +154,16 @@ class Surveyor:
         detections = np.vstack([own.detections for own in found])
         seen, detections[:, 0] = np.unique(detections[:, 0], return_inverse=True)
         _, renumbered = np.unique(tags[seen], return_inverse=True)
+        dead, occasions = np.vstack([own.deaths for own in found]).T
+        death = np.full(len(session), -1)
+        death[dead] = occasions
         return SpatialCaptures.build(
             data.surveys,
             session[seen],
             detections,
             data.covariates.take(records[seen]),
             renumbered + 1,
+            death[seen],
             detector=data.detector,
             exclusive=data.exclusive,
             spots=None if data.spots is None else np.vstack([own.spots for own in found]),
@@ -152,6 +183,5 @@ def simulate_captures(
         log_weight, log_stretch = np.split(arrays[f"cells {session}"], [len(mask.points)])
         cells, centres = activity_centres(mask, log_weight, len(animals), rng)
         own = surveyor.session(session, rows[animals], centres, log_stretch[cells] if len(log_stretch) else None, rng)
-        own.detections[:, 0] = animals[own.detections[:, 0]]
-        found.append(own)
+        found.append(own.of_animals(animals))
     return surveyor.as_data(found, sessions, rows, np.arange(len(rows)))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bayescr.encounters.searched import Outline, cross, ring_area, without_repeats
+from bayescr.encounters.searched import Outline, Searched, cross, ring_area, without_repeats
 from bayescr.errors import listing
 from bayescr.io.cells.column import Column
 from bayescr.io.columns.table import Table
@@ -56,6 +56,15 @@ def _crossing(rings: list[NDArray]) -> NDArray | None:
     return None
 
 
+def _is_doubled(outline: Outline) -> bool:
+    """Whether any ground beside a plot's edges is counted twice, or is taken away where there is none."""
+    plot = Searched.of([outline], is_area=True)
+    steps = plot.ends - plot.starts
+    across = steps[:, ::-1] * [1e-6, -1e-6]
+    beside = [plot.starts + along * steps + side * across for along in (0.01, 0.5, 0.99) for side in (-1, 1)]
+    return not np.isin(plot.turns(np.vstack(beside)), [0, 1]).all()
+
+
 def _fault(outline: Outline, is_area: bool) -> str:
     """What is wrong with a shape, if anything."""
     if not all(np.isfinite(path).all() for part in outline for path in part):
@@ -71,6 +80,8 @@ def _fault(outline: Outline, is_area: bool) -> str:
         )
     if is_area and not all(map(ring_area, paths)):
         return "has no area. Correct its corners, or use detector='transect'."
+    if is_area and len(paths) > 1 and _is_doubled(outline):
+        return "has parts or holes that overlap, or a hole outside it. Mend it in your GIS, by dissolving it."
     return ""
 
 

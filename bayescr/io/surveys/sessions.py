@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayescr.encounters.spatial import LEFT_OUT
 from bayescr.errors import DataError, listing
 from bayescr.io.cells.column import Column, as_text
 from bayescr.io.columns.clock import start_of_day
@@ -119,6 +120,14 @@ def _with_own_effort(layout: Layout, names: list[str]) -> dict[str, Layout]:
     return dict.fromkeys(names, layout)
 
 
+def _as_listed(names: list[str], listed: list[str]) -> list[str]:
+    """Sessions that are only in the order of the alphabet take that of the dictionary of traps, for intervals=."""
+    has_no_order = names == sorted(names, key=natural) and not all(
+        re.fullmatch(r"\D*[\d.]+\D*", name) for name in names
+    )
+    return [name for name in listed if name in names] if has_no_order and set(names) <= set(listed) else names
+
+
 def read_layouts(
     traps: Sources | Table, captures: OfCaptures, options: SpatialOptions, notes: list[str]
 ) -> dict[str, Layout]:
@@ -126,10 +135,12 @@ def read_layouts(
     named = captures.sessions
     names = named or ([as_text(name) for name in options.by] if isinstance(options.by, Mapping) else None)
     names = names or _names_of_sources(cast(Sources, traps))
+    if isinstance(traps, Mapping) and options.intervals is not None and not captures.dated:
+        names = _as_listed(names, _names_of_sources(traps))
     sources = per_session(cast(Sources, traps), names, "traps")
     unused = [name for name in _names_of_sources(traps) if name not in names] if isinstance(traps, Mapping) else []
     if unused and sources[0] is not traps:
-        notes.append(f"Session {listing(unused)} in traps has no row among the captures, and was left out.")
+        notes.append(f"Session {listing(unused)} {LEFT_OUT}")
 
     if is_several(traps) and named and len(named) > 1:
         notes.append(f"The tables in traps were given to the sessions {listing(named, 30)}, in that order.")

@@ -1,11 +1,12 @@
 """OpenSECR on people's data: their sessions, their maps, and what it warns of."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
-from cases import mapped, simulated
+from cases import CASES, mapped, simulated
 from numpy.testing import assert_allclose
 
 import bayescr as bcr
@@ -145,3 +146,30 @@ def test_spatial_cjs_recovers_what_it_simulates():
     truth = pd.Series({"phi": 0.75, "lambda0": 0.4, "sigma": 20})
     table = model.with_data(model.simulate(truth.to_dict(), seed=0)).fit("mle").summary().loc[truth.index]
     assert np.all(np.abs(table["mle"] - truth) < 4 * table["se"]) and np.all(table["se"] < 0.2 * truth)
+
+
+def test_the_parametric_bootstrap_refits_each_replicate():
+    table = simulated("OpenSECR").fit("mle").bootstrap(4, parametric=True, jobs=1, seed=0)
+    assert not table["failed"].any() and np.all(table["se"] > 0)
+
+
+@pytest.mark.parametrize("name", ["SECR", "OpenSECR", "OpenSECR polygon"])
+def test_simulated_animals_die_on_capture_as_the_real_ones_did(name):
+    model, values = CASES[name](6)
+    data = model.simulate(values, seed=0)
+    last_session = pd.Series(data.session).groupby(data.ids).transform("max").to_numpy()
+    dies = (data.session == last_session) & (np.arange(len(data.ids)) % 2 == 0)
+    data = replace(data, death=np.where(dies, [rows[-1, 0] for rows in data.by_record], -1))
+    new = model.with_data(data).simulate(values, seed=1)
+    model.with_data(new)  # which would refuse an animal that is seen after its death
+    assert all(death in (-1, rows[-1, 0]) for death, rows in zip(new.death, new.by_record))
+    real, found = (np.sum(own.death >= 0) / sum(len(set(rows[:, 0])) for rows in own.by_record) for own in (data, new))
+    assert found == pytest.approx(real, abs=0.07)
+
+
+def test_a_dictionary_of_traps_orders_named_sessions_and_one_that_caught_nothing_is_named():
+    seasons = ["spring", "summer", "autumn"]
+    traps = dict.fromkeys([*seasons, "winter"], TRAPS)
+    data = bcr.read_spatial(sheet(seasons), traps, detector="proximity", intervals=[1, 2])
+    assert [survey.name for survey in data.surveys] == seasons
+    assert "If it was surveyed" in " ".join(bcr.OpenSECR(data, recruitment="~ 1").setup.notes)

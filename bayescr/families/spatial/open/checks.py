@@ -23,17 +23,18 @@ def check_moves(study: Study, ground: Survey, p_seen: NDArray, log_scales: NDArr
     if least < LEAST_MOVE * mask.spacing:
         cells = "a habitat file with smaller cells" if ground.habitat else "a smaller spacing="
         found.append(
-            f"move = {least:.3g} m is too small for the mask's cells of {mask.spacing:.4g} m: a centre seldom leaves "
-            f"its cell, so move is not the sd of its moves. Use {cells} (no larger than move), or movement='static'."
+            f"A move of {least:.3g} m over an interval is too small for the mask's cells of {mask.spacing:.4g} m: "
+            "a centre seldom leaves its cell, so move is not the sd of its moves. "
+            f"Use {cells} (no larger than move), or movement='static'."
         )
     wide = max(most, mask.spacing)
     on_the_mask = Move(study.lattice, np.log(wide)).total[study.lattice.place] * mask.spacing**2
     leaving = np.average(1 - on_the_mask / (2 * np.pi * wide**2), weights=p_seen + 1e-300)
     if leaving > TOLERATED:
         found.append(
-            f"move = {most:.4g} m is too large for the mask: {leaving:.0%} of the moves of detectable animals would "
-            "leave it, and the model keeps them inside. Unless the habitat really ends there, phi is too low. "
-            f"Use {_wider(ground, mask, most)}."
+            f"A move of {most:.4g} m over an interval is too large for the mask: {leaving:.0%} of the moves of "
+            "detectable animals would leave it, and the model keeps them inside. Unless the habitat really ends "
+            f"there, phi is too low. Use {_wider(ground, mask, most)}."
         )
     return found
 

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from bayescr.extend import Formula, Lives, Mask, ModelError, Specification, choose, register, words_in
+from bayescr.extend import LEFT_OUT, Formula, Lives, Mask, ModelError, Specification, choose, register, words_in
 from bayescr.families.spatial.experience import LASTING, TRANSIENT
 from bayescr.families.spatial.habitat import choose_mask
 from bayescr.families.spatial.open.fit import OpenSpatialFit
@@ -85,6 +85,12 @@ class OpenSECR(SpatialModel):
         if len(self.data.surveys) == 1:
             self.note("These data have one session, so this is the closed model, with no survival, entry or movement.")
             return
+        for note in self.data.notes:
+            if note.endswith(LEFT_OUT):
+                self.note(
+                    f"{note} If it was surveyed, that it caught nothing bears on phi: give the traps as one table, "
+                    "with a column of sessions."
+                )
         if self.detection_words & set(LASTING):
             self.note("b and b_trap mean caught before in the same session: an animal starts each session naive.")
         if "trend" in self.detection_words:

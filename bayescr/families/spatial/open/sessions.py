@@ -86,7 +86,8 @@ def _refuse_ghosts(data: SpatialCaptures, records: pd.DataFrame) -> None:
         died, later = (data.surveys[session].name for session in (data.session[record], last[record]))
         raise ModelError(
             f"{data.source}, animal {data.ids[record]}: it died in session {died}, but is detected in session {later}. "
-            "Correct the death or, if its tag was used again, give the later animal another."
+            "Correct the death or, if its tag was used again, give the later animal another. "
+            "after_death= settles only captures within a session."
         )
 
 

@@ -31,7 +31,9 @@ def _as_first_found(data: Lives, records: NDArray, session: int) -> Found:
     detections = data.detections[rows] - [0, data.session_starts[session], 0, 0]
     detections[:, 0] = np.repeat(np.arange(len(records)), [len(own) for own in by_animal])
     kept = data.session_of(data.detections[rows, 1]) == session
-    return Found(detections[kept], np.zeros((0, 2)) if data.spots is None else data.spots[rows[kept]])
+    dead = np.flatnonzero((data.death[records] >= 0) & (data.last[records] == session))
+    deaths = np.column_stack([dead, data.death[records[dead]] - data.session_starts[session]])
+    return Found(detections[kept], np.zeros((0, 2)) if data.spots is None else data.spots[rows[kept]], deaths)
 
 
 def simulate_lives(
@@ -60,10 +62,10 @@ def simulate_lives(
         if not study.enters:
             new = np.flatnonzero(entry == t)
             parts.append((new, _as_first_found(data, rows[new], t)))
-        for who, own in parts:
-            own.detections[:, 0] = t * len(rows) + who[own.detections[:, 0]]
-            found.append(own)
         alive |= entry == t
+        for who, own in parts:
+            found.append(own.of_animals(t * len(rows) + who))
+            alive[who[own.deaths[:, 0]]] = False
 
     session, animal = np.divmod(np.arange(T * len(rows)), max(len(rows), 1))
     by_session = surveyor.as_data(found, session, rows[animal], animal)
