@@ -15,6 +15,7 @@ from bayescr.checks.predictive import tallies, truths_of
 from bayescr.design.keys import Key
 from bayescr.design.quantity import keys_of
 from bayescr.encounters.animals import Animals
+from bayescr.encounters.studies import Table
 from bayescr.errors import ModelError
 from bayescr.interpreter.untraced import untraced
 from bayescr.likelihood.assembly import Likelihood
@@ -30,7 +31,7 @@ from bayescr.progress import track
 
 PREDICTIVE_DRAWS = 50  # in each chain, evenly spaced
 PRIOR_DRAWS = 1000
-FLAT = 1e-9  # a log-prior that varies by less than this is constant
+FLAT = 1e-9  # a log-density that varies by less than this is constant
 
 
 def _prior_rows(posterior: Posterior, readout: Readout, rng: np.random.Generator) -> dict[Key, NDArray]:
@@ -82,7 +83,10 @@ def _log_likelihood(posterior: Posterior, readout: Readout, data: Animals) -> xr
     def values() -> NDArray:
         check_limit("draws times animals", math.prod(shape), "Use fit.loo(), which works at any size.", ModelError)
         with untraced():
-            return readout.pointwise(posterior.state)[:, readout.likelihood.place[record]].reshape(shape)
+            by_history = readout.pointwise(posterior.state)
+        is_flat = np.ptp(by_history, axis=0) < FLAT  # as for an animal first caught on the last occasion; see `_untied`
+        by_history[:, is_flat] -= np.random.default_rng(0).uniform(0, FLAT, (len(by_history), 1))
+        return by_history[:, readout.likelihood.place[record]].reshape(shape)
 
     group = dataset({}, shape, {"animal": np.arange(1, len(record) + 1)})
     group = group.assign_coords(record=("animal", data.ids[record].astype(str)))
@@ -100,6 +104,17 @@ def _dimension(statistic: str) -> str:
 
 def _cells(observed: dict[str, pd.Series]) -> dict[str, list[str]]:
     return {_dimension(name): counts.index.astype(str).tolist() for name, counts in observed.items()}
+
+
+def _as_counts(data: Animals) -> dict[str, pd.Series]:
+    """The data's tallies. Those of animals are whole numbers, which ArviZ draws as such."""
+    measured = {
+        name for part in getattr(data, "parts", {}).values() if isinstance(part, Table) for name in part.statistics()
+    }
+    return {
+        name: cells if name in measured or np.any(cells % 1) else cells.astype(np.int64)
+        for name, cells in data.statistics().items()
+    }
 
 
 def _observed_data(observed: dict[str, pd.Series]) -> xr.Dataset:
@@ -129,12 +144,13 @@ def _posterior_predictive(
     group = dataset({}, (n_chains, len(kept)), {**_cells(observed), "draw": kept})
     for name, cells in observed.items():
         dims, shape = ("chain", "draw", _dimension(name)), (n_chains, len(kept), len(cells))
-        group[_variable(name)] = later(dims, shape, partial(counts, name))
+        group[_variable(name)] = later(dims, shape, partial(counts, name), cells.dtype)
     return group
 
 
 def build_idata(posterior: Posterior, readout: Readout, data: Animals, seed: int) -> ArviZData:
     """The core groups and prior draws; and each animal's log-likelihood and predictive draws, which wait to be used."""
+    posterior = posterior.without_empty_rows()
     groups = core_groups(posterior)
     likelihood = readout.likelihood
     if not likelihood.spec.legacy:  # the priors of a format-1 fit were placed by other rules
@@ -146,7 +162,7 @@ def build_idata(posterior: Posterior, readout: Readout, data: Animals, seed: int
     groups["log_prior"] = _untied(groups["log_prior"], np.random.default_rng([seed, 2]))
     if data.kind != "schnabel":  # those counts do not give each animal's history
         groups["log_likelihood"] = _log_likelihood(posterior, readout, data)
-    observed = data.statistics()
+    observed = _as_counts(data)
     groups["posterior_predictive"] = _posterior_predictive(posterior, likelihood, observed, np.random.default_rng(seed))
     groups["observed_data"] = _observed_data(observed)
     return as_idata(groups)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
@@ -12,13 +12,13 @@ from xarray.core import indexing
 class _Later(BackendArray):
     """xarray's way to read from a file on demand, with a function in place of the file."""
 
-    def __init__(self, shape: tuple[int, ...], make: Callable[[], NDArray]) -> None:
-        self.shape, self.dtype = shape, np.dtype(float)
+    def __init__(self, shape: tuple[int, ...], make: Callable[[], NDArray], dtype: DTypeLike) -> None:
+        self.shape, self.dtype = shape, np.dtype(dtype)
         self._make, self._values = make, np.zeros(0)
 
     def _read(self, key: tuple) -> NDArray:
         if self._values.shape != self.shape:
-            self._values = np.asarray(self._make(), float)
+            self._values = np.asarray(self._make(), self.dtype)
         return self._values[key]
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> NDArray:
@@ -28,9 +28,11 @@ class _Later(BackendArray):
         return self  # it is never changed
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _Later, (self.shape, self._read((...,)).copy)
+        return _Later, (self.shape, self._read((...,)).copy, self.dtype)
 
 
-def later(dims: tuple[str, ...], shape: tuple[int, ...], make: Callable[[], NDArray]) -> xr.Variable:
+def later(
+    dims: tuple[str, ...], shape: tuple[int, ...], make: Callable[[], NDArray], dtype: DTypeLike = float
+) -> xr.Variable:
     """A variable of this shape, whose values `make` gives when they are first needed."""
-    return xr.Variable(dims, indexing.MemoryCachedArray(indexing.LazilyIndexedArray(_Later(shape, make))))
+    return xr.Variable(dims, indexing.MemoryCachedArray(indexing.LazilyIndexedArray(_Later(shape, make, dtype))))

@@ -61,7 +61,7 @@ class Table(Animals):
 
     def panels(self) -> list[Panel]:
         by_year = self.summary()
-        if self.kind == BROODS:
+        if "broods" in by_year:
             return [partial(draw_series, by_year["young"] / by_year["broods"], "young per brood")]
         return [partial(draw_series, by_year["count"], "count")]
 

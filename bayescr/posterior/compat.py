@@ -3,6 +3,8 @@
 import inspect
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import arviz
@@ -18,6 +20,14 @@ IS_OLD = arviz.__version__.startswith("0.")
 def as_idata(groups: Mapping[str, xarray.Dataset]) -> ArviZData:
     """ArviZ's own container for these xarray datasets."""
     return arviz.InferenceData(**groups) if IS_OLD else xarray.DataTree.from_dict(dict(groups))
+
+
+@cache
+def _some_result() -> ELPDData:
+    """One to copy, since the class that holds it differs between the releases of ArviZ 1."""
+    values = np.random.default_rng(0).uniform(-1, -0.9, (1, 100, 2))
+    group = xarray.Dataset({"history": (("chain", "draw", "animal"), values)})
+    return arviz.loo(as_idata({"posterior": group, "log_likelihood": group}), pointwise=True, reff=1.0)
 
 
 def as_elpd(elpd: NDArray, pareto_k: NDArray, p: float, n_draws: int) -> ELPDData:
@@ -38,9 +48,7 @@ def as_elpd(elpd: NDArray, pareto_k: NDArray, p: float, n_draws: int) -> ELPDDat
         rest = {"se": shared.pop("se"), "p_loo": p, **shared, "loo_i": by_animal}
         in_order = {"elpd_loo": float(elpd.sum()), **rest}  # it prints its first three by position
         return arviz.stats.ELPDData(data=list(in_order.values()), index=list(in_order))
-    from arviz_stats.utils import ELPDData as Result  # noqa: PLC0415 (only ArviZ 1 can import it)
-
-    return Result(kind="loo", elpd=float(elpd.sum()), p=p, elpd_i=by_animal, **shared)
+    return replace(_some_result(), elpd=float(elpd.sum()), p=p, elpd_i=by_animal, log_weights=None, **shared)
 
 
 def stacking_weights(by_model: list[ELPDData]) -> NDArray:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -57,6 +58,17 @@ class Posterior:
     def of(self, quantities: list[Quantity], values: NDArray) -> "Posterior":
         """The same draws, reporting other quantities."""
         return replace(self, layout=Layout.of(quantities), values=values.reshape(*self.theta.shape[:2], -1))
+
+    def without_empty_rows(self) -> "Posterior":
+        """The same draws, less the rows that have no value, as N_t has none for a period that was not sampled."""
+        has_values = ~np.isnan(self.values).all((0, 1))
+        ends = np.cumsum([len(entry.labels) for entry in self.layout.entries])
+        entries = [
+            replace(entry, labels=list(compress(entry.labels, kept)), notes=list(compress(entry.notes, kept)))
+            for entry, kept in zip(self.layout.entries, np.split(has_values, ends))
+            if kept.any()
+        ]
+        return replace(self, layout=Layout(entries), values=self.values[..., has_values])
 
     def with_role(self, role: str) -> tuple[NDArray, list[Key]]:
         """The draws and the keys of the rows that have one role."""

@@ -7,9 +7,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bayescr.design.keys import own_name
-from bayescr.posterior.draws import Posterior
+from bayescr.posterior.draws import TINY, Posterior
 from bayescr.posterior.layout import Coordinates
 
+ROUNDING = 1e-12  # the range of a constant, as a share of it
 Labelled = tuple[tuple[str, ...], NDArray]  # the names of an array's axes after chain and draw, and the array
 
 
@@ -34,8 +35,10 @@ def _quantities(posterior: Posterior, coefficients: bool) -> xr.Dataset:
         if is_coefficient != coefficients:
             continue
         values = posterior.values[..., columns]
-        varies = np.ptp(np.nan_to_num(values, posinf=0, neginf=0), axis=(0, 1)).any()
-        if varies or own_name(variable.name) == "N":
+        finite = np.nan_to_num(values, posinf=0, neginf=0)
+        varies = np.ptp(finite, axis=(0, 1)) > ROUNDING * np.abs(finite[0, 0]) + TINY
+        values = np.where(varies | ~np.isfinite(values), values, values[:1, :1])  # without the rounding of a constant
+        if varies.any() or own_name(variable.name) == "N":
             arrays[variable.name] = (tuple(variable.coords), values)
             coords.update(variable.coords)
     return dataset(arrays, posterior.theta.shape, coords)

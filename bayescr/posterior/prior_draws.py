@@ -24,7 +24,7 @@ TIMES_WANTED, SPARE = 20, 200  # where some draws will be rejected, this many ti
 FEWEST_KEPT = 20  # with fewer, the priors all but rule out what the model requires
 MOST_NUMBERS = 30_000_000  # in the draws that are made at once
 ONE_BY_ONE = 2000  # draws; more are made all at once
-UNBENDING_STEPS = 200
+UNBENDING_STEPS, SETTLED = 200, 1e-8
 EXTREME = 200  # on the link scale; it stands in for a draw that is infinite there
 
 
@@ -65,8 +65,13 @@ def _before_the_bend(readout: Readout, target: NDArray) -> NDArray:
         bent[name] = over_interval(parameter, bent[name], rates.predictors)
     tape = readout.record([bent[part] for part in likelihood.at])
     theta = target.copy()
+    unsettled = np.arange(len(theta))
     for _ in range(UNBENDING_STEPS):
-        theta += target - np.hstack(tape.evaluate(np.pad(theta, padding)))
+        step = target[unsettled] - np.hstack(tape.evaluate(np.pad(theta[unsettled], padding)))
+        theta[unsettled] += step
+        unsettled = unsettled[np.abs(step).max(1) > SETTLED]
+        if not len(unsettled):
+            break
     return theta
 
 
@@ -87,13 +92,13 @@ def _conditions(built: "Augmented", readout: Readout, theta: NDArray, past: list
 
 def _accepted(built: "Augmented", readout: Readout, psi: Tensor, size: int, rng: np.random.Generator) -> list[NDArray]:
     """θ and ψ from the draws that meet every condition. If too few do even among many, those are repeated."""
-    number = TIMES_WANTED * min(size, ONE_BY_ONE) + SPARE
+    number = (TIMES_WANTED if size <= ONE_BY_ONE else 3) * size + SPARE
     while True:
         theta, psis, *past = _draw_many(built, [built.vector, psi, *built.past_the_ends], number, rng)
         theta = np.nan_to_num(theta, posinf=EXTREME, neginf=-EXTREME)
         conditions = _conditions(built, readout, theta, past)
         kept = np.flatnonzero(np.all(list(conditions.values()), axis=0))
-        if len(kept) >= size or TIMES_WANTED * theta.size > MOST_NUMBERS:
+        if len(kept) >= min(size, ONE_BY_ONE) or TIMES_WANTED * theta.size > MOST_NUMBERS:
             break
         number *= TIMES_WANTED
     if len(kept) < min(size, FEWEST_KEPT):

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_ROWS = 12
-PRIOR_DRAWS = 40_000
+FEWEST_DRAWS, PRIOR_DRAWS = 4000, 40_000
 MOST_NUMBERS = 5_000_000  # in those draws
 BINS = 120
 VAGUE = 6  # a prior this many times as wide as the rest of the picture is shown only in part
@@ -54,7 +54,9 @@ def _chosen(estimates: Estimates, keys: list[Key], names: Names) -> list[Key]:
 def _panels(estimates: Estimates, names: Names) -> list[Panel]:
     """One for each row of N and of the parameters that is not fixed, and for each coefficient of a number."""
     readout, posterior = estimates.readout, estimates.posterior
-    size = int(np.clip(MOST_NUMBERS // max(readout.likelihood.size, 1), 4000, PRIOR_DRAWS))
+    size = int(np.clip(MOST_NUMBERS // max(readout.likelihood.size, 1), FEWEST_DRAWS, PRIOR_DRAWS))
+    if readout.graph.rates.overshoot:  # each draw must be checked against the family's limits
+        size = FEWEST_DRAWS
     M = None if posterior is None else posterior.M
     drawn = prior_rows(readout, M, np.random.default_rng(estimates.seed), size, with_coefficients=True)
     table = pd.concat([estimates.summary(), estimates.coefficients()])

@@ -1,5 +1,6 @@
 """Every family's fit goes through each of ArviZ's usual calls, and gives each of our pictures."""
 
+from dataclasses import replace
 from functools import cache
 
 import arviz as az
@@ -16,20 +17,31 @@ import bayescr as bcr
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning", "ignore::FutureWarning")
 SHORT = {"seed": 1, "chains": 2, "draws": 60, "tune": 100}
 IS_OLD = az.__version__.startswith("0.")
-COMPOSITES = {
+
+
+def with_gaps():
+    """A period that was not sampled has no N_t, and a fixed row is a constant among others that vary."""
+    data = study("RobustDesign").data
+    data = data.take(data.caught[:, np.r_[:3, 6:12]].any(1))
+    y = np.where(np.isin(np.arange(12), [3, 4, 5]), -1, data.y).astype(np.int8)
+    return bcr.RobustDesign(replace(data, y=y), "~ size", p="~ session", fixed={"p[session=4]": 0.4})
+
+
+OTHERS = {
+    "gaps": with_gaps,
     "Joint": lambda: bcr.Joint({"open": simulated("POPAN"), "marked": bcr.CJS(study("CJS").data, "~ size")}, ["p"]),
     "IPM": lambda: population(60),
 }
-QUICK = ("POPAN", "SECR")  # `make pictures` runs them all
-FAMILIES = [case.values[0] for case in every_case() if not case.marks] + ["SECR polygon", *COMPOSITES]
+QUICK = ("CJS",)  # `make pictures` runs them all
+FAMILIES = [case.values[0] for case in every_case() if not case.marks] + ["SECR polygon", *OTHERS]
 EVERY_FAMILY = [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in FAMILIES]
 
 
 @cache
 def fitted(name):
     """With a covariate in one of its formulas, if it takes any."""
-    if name in COMPOSITES:
-        return COMPOSITES[name]().fit(**SHORT)
+    if name in OTHERS:
+        return OTHERS[name]().fit(**SHORT)
     model = study(name)
     for argument in formula_arguments(model):
         try:
@@ -89,7 +101,7 @@ def test_each_picture_is_drawn(name):
     assert_labelled(priors)
     assert {"prior", "posterior", "likelihood"} == {text.get_text() for text in priors.legends[0].texts}
     assert_labelled(fit.plot("effects"))
-    if name in ("Counts", "LogLinear"):
+    if name in ("Counts", "Residents"):
         with pytest.raises(bcr.ModelError, match="no time to plot"):
             fit.plot("time")
     else:

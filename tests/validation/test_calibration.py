@@ -131,7 +131,7 @@ def ranks(name):
     def one(rng):
         while True:  # leaving out data sets by a rule on the data alone does not disturb the ranks
             theta, N = (x[0] for x in prior_draws(model.setup.simulator.likelihood, 1, rng, M))
-            data = model.setup.simulator.draw(theta, N, rng)
+            data = model.setup.simulator.draw(theta, N, rng).by_animal()
             if data.n_animals >= 5 and (data.n_animals < M or not N.any()):
                 break
         fit = model.with_data(data).fit("bayes", seed=int(rng.integers(2**31)), M=M, **sampler)
