@@ -4,7 +4,7 @@ import contextlib
 import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
 
@@ -47,6 +47,11 @@ def dress(ax: "Axes", x: str = "", y: str = "", title: str = "") -> "Figure":
     ax.set_title(plain(title), loc="left", fontsize=11)
     ax.spines[["top", "right"]].set_visible(False)
     return ax.figure.figure  # the whole figure, even if the axes are in a subfigure
+
+
+def marks(look: Mapping[str, object], **more: object) -> dict[str, Any]:
+    """A look's keywords for marks with no line between them."""
+    return {**look, "linestyle": "", **more}
 
 
 def series(number: int) -> dict[str, Any]:

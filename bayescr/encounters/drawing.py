@@ -51,7 +51,7 @@ def draw_histories(kinds: Mapping[str, NDArray], counts: NDArray, axis: style.Ti
     for number, (name, own) in enumerate(kinds.items()):
         row, occasion = np.nonzero(own[shown])
         aside = 0.5 * axis.step * (number - (len(kinds) - 1) / 2) / len(kinds)  # so that no kind hides another
-        look = style.series(number) | {"linestyle": "", "markersize": size, "markeredgewidth": 0}
+        look = style.marks(style.series(number), markersize=size, markeredgewidth=0)
         ax.plot(axis.places[occasion] + aside, heights[row], **look, label=style.plain(name))
     if len(ax.lines) > 1:
         style.legend_above(ax, markerscale=5 / size)

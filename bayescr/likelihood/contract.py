@@ -252,7 +252,7 @@ class Family(ABC):
     ) -> Quantity:
         """A quantity with a row for each group and each combination of `dims`.
 
-        `eta` (groups, *dims) is on the scale of `link`. `dims` gives the levels of each axis after the first, as in
+        `eta` (groups, then the dims) is on the scale of `link`. `dims` gives the levels of each axis after the first, as in
         ``{"time": data.occasions}``. `variance` has one element for each row. See `Quantity` for the options.
         """
         labels = self.group_labels
@@ -262,7 +262,7 @@ class Family(ABC):
         return Quantity(name, eta.ravel(), link, names, labels, centre=centre, variance=variance, interval=interval)
 
     def count(self, name: str, totals: Tensor, dims: Mapping[str, Sequence[str]]) -> Quantity:
-        """A number of animals. `totals` (groups, *dims) is the number itself, as `total` gives it."""
+        """A number of animals. `totals` (groups, then the dims) is the number, as `total` gives it."""
         animals_seen = self.data.counts.mean() * self.n_records
         return self.per_group(name, log(totals), dims, centre=np.log(animals_seen + 1))
 

@@ -104,7 +104,8 @@ def plot_time(estimates: Estimates, ax: "Axes | None", names: Names = None) -> "
 
     shown = courses[: 1 if ax else MOST_PANELS]
     is_long = max(len(one.table) for one in shown) > 2 * series.MOST_POINTS
-    axes = [ax] if ax else style.panels(len(shown), *(10, 2.4) if is_long else (5.2, 3), columns=1 if is_long else None)
+    width, height, columns = (10, 2.4, 1) if is_long else (5.2, 3.0, None)
+    axes = [ax] if ax else style.panels(len(shown), width, height, columns)
     units = Units(estimates)
     for panel, course in zip(axes, shown):
         _draw(panel, course, units.of(course.name), series.sensible_top(table[quantities == course.name]))

@@ -19,7 +19,7 @@ def _lines(ax: "Axes", table: pd.DataFrame, distance: pd.Series, weight: str, lo
     """A line from the best model to each, with its weight at the right."""
     lines = np.arange(len(table))
     ax.hlines(lines, 0, distance, color="#CCCCCC", linewidth=0.8)
-    ax.plot(distance, lines, **{**look, "linestyle": ""})
+    ax.plot(distance, lines, **style.marks(look))
     ax.set_yticks(lines, [style.plain(textwrap.shorten(str(name), 60, placeholder="...")) for name in table.index])
     ax.set_ylim(len(table) - 0.5, -0.5)
     if weight in table:

@@ -71,7 +71,7 @@ def _use_log_axis(ax: "Axes") -> None:
 class ClosedModels(Comparison):
     """A comparison with each model's estimate of N."""
 
-    def plot(self, ax: "Axes | None" = None) -> "Figure":
+    def plot(self, ax: "Axes | None" = None) -> "Figure":  # type: ignore[override]
         """Draw N under each model, best first."""
         ax = ax or style.panels(1, 6.5, 1.4 + 0.3 * len(self))[0]
         labels = [f"{name} (ΔAICc {delta:.1f})" for name, delta in self["delta"].items()]

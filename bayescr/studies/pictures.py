@@ -23,8 +23,14 @@ def _rows(ax: "Axes", table: pd.DataFrame, value: pd.Series, error: pd.Series, n
         own = (table["twin"] == twin).to_numpy()
         lines = np.array([names.index(name) for name in table["row"][own]]) + side
         if own.any():
-            ax.hlines(lines, (value - 2 * error)[own], (value + 2 * error)[own], look["color"], look["linestyle"])
-            ax.plot(value[own], lines, **{**look, "linestyle": ""}, markersize=5, label=twin.replace("mle", "MLE"))
+            ax.hlines(
+                lines,
+                (value - 2 * error)[own],
+                (value + 2 * error)[own],
+                color=look["color"],
+                linestyle=look["linestyle"],
+            )
+            ax.plot(value[own], lines, **style.marks(look), markersize=5, label=twin.replace("mle", "MLE"))
     ax.set_yticks(range(len(names)), [style.plain(name) for name in names])
     ax.set_ylim(len(names) - 0.5, -0.5)
 
