@@ -30,28 +30,21 @@ FURTHER = {
 }
 
 
-COSTLY = ["OpenMultistate", "HiddenStates", "LiveDead", "KnownFate", "Stopover", "Pairs"]
-COSTLY_VARIANTS = ["uncertain states", "unobservable", "memory", "stays", "closed uncertain", "waves", "tag loss"]
-COSTLY_VARIANTS += ["SECR transect", "OpenSECR moving", "OpenSECR polygon"]
+TURNS = 4
 
 
 def every_case(turn=None):
     """The first case of each family runs with the quick tests, and the others in `make validate`.
 
-    In a sweep that gives its `turn`, only one of the costly families is among the quick tests.
+    In a sweep that gives its `turn`, only every fourth family is among the quick tests, so they take turns.
     """
     families, found = set(), []
     for name, case in CASES.items():
         family = type(case(1)[0])
-        waits = turn is not None and family.__name__ in set(COSTLY) - {COSTLY[turn]}
+        waits = turn is not None and len(families) % TURNS != turn % TURNS
         found.append(pytest.param(name, marks=pytest.mark.slow if family in families or waits else ()))
         families.add(family)
     return found + [pytest.param(name, marks=pytest.mark.slow) for name in FURTHER]
-
-
-def all_but_costly_variants(names):
-    """These cases, of which the costly variants of a family run in `make validate`."""
-    return [pytest.param(name, marks=pytest.mark.slow if name in COSTLY_VARIANTS else ()) for name in names]
 
 
 @cache

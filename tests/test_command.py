@@ -11,6 +11,7 @@ import bayescr as bcr
 from bayescr import analysis, cli
 
 FILES = sorted((ROOT / "models").glob("*.toml"))
+SLOW_FILES = ("search", "open_secr", "secr")
 GOOD = 'format = 1\n[data]\ndataset = "deermice"\n[model]\nfamily = "Closed"\n'
 
 
@@ -30,7 +31,10 @@ def test_every_family_has_a_model_file():
     assert {analysis.read_model_file(file)["model"]["family"] for file in FILES} == families
 
 
-@pytest.mark.parametrize("file", FILES, ids=lambda file: file.stem)
+@pytest.mark.parametrize(
+    "file",
+    [pytest.param(file, id=file.stem, marks=pytest.mark.slow if file.stem in SLOW_FILES else ()) for file in FILES],
+)
 def test_model_files_run(command, file):
     status, out, _ = command("run", file, "--json")
     rows = json.loads(out)["summary"].values()

@@ -252,8 +252,9 @@ class Family(ABC):
     ) -> Quantity:
         """A quantity with a row for each group and each combination of `dims`.
 
-        `eta` (groups, then the dims) is on the scale of `link`. `dims` gives the levels of each axis after the first, as in
-        ``{"time": data.occasions}``. `variance` has one element for each row. See `Quantity` for the options.
+        `eta` (groups, then the dims) is on the scale of `link`. `dims` gives the levels of each axis after the
+        first, as in ``{"time": data.occasions}``. `variance` has one element for each row. See `Quantity` for the
+        options.
         """
         labels = self.group_labels
         for levels in dims.values():

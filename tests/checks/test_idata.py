@@ -16,6 +16,7 @@ fit = common.fit  # a fixture
 voles = common.voles  # a fixture
 
 
+@pytest.mark.slow
 def test_arviz_works_on_idata():
     fit = bcr.Closed(MICE.grouped("sex"), p="~ time + sex", priors={"p": bcr.between(0.2, 0.7)}).fit(seed=1)
     idata = fit.idata

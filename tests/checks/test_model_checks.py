@@ -9,6 +9,7 @@ import bayescr as bcr
 from bayescr.datasets import load
 
 
+@pytest.mark.slow
 def test_checks_flag_heterogeneity():
     data = bcr.Closed(plan(8), "Mh").simulate({"N": 200, "p": [0.1, 0.6], "pi": [0.6, 0.4]}, 1)
     wrong, right = bcr.Closed(data).fit(seed=1), bcr.Closed(data, "Mh").fit(seed=1)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from cases import CASES, layout, simulated, weighed
 from numpy.testing import assert_allclose
-from sweep import all_but_costly_variants, changed, every_case, formula_arguments, study
+from sweep import changed, every_case, formula_arguments, study
 
 import bayescr as bcr
 from bayescr.design.priors import PLAIN
@@ -60,7 +60,7 @@ def test_changing_covariate_recovers_simulated_truth():
     assert np.all(np.abs((table["mle"] - pd.Series(values)[table.index]) / table["se"]) < 4)
 
 
-@pytest.mark.parametrize("name", all_but_costly_variants(CASES))
+@pytest.mark.parametrize("name", [case for case in every_case() if case.values[0] in CASES])
 def test_to_pymc_has_the_density_that_fit_samples(name):
     model = simulated(name)
     sampler, exported = Sampler(build(model.setup.posterior_likelihood, 5000)), model.to_pymc(M=5000)

@@ -31,6 +31,7 @@ def on_a_fine_grid(frequencies):
     return seen + np.exp(optimize.minimize(deviance, [-2, 1, 4], method="Nelder-Mead", tol=1e-6).x[2])
 
 
+@pytest.mark.slow
 def test_a_wide_logit_normal_over_many_nights_is_refined_and_saved_so(frequencies, tmp_path):
     model = bcr.Closed(bcr.Histories.from_frequencies(frequencies, occasions=NIGHTS), heterogeneity="logit-normal")
     fit = model.fit("mle")

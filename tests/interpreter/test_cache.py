@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from bayescr.families.spatial import kernel
 from bayescr.interpreter.jit import modules_used
 
@@ -25,6 +27,7 @@ def start(arguments, **environment):
     return subprocess.Popen([sys.executable, *arguments], env=os.environ | environment, **pipes)
 
 
+@pytest.mark.slow
 def test_a_shared_damaged_or_unwritable_cache(tmp_path):
     (script := tmp_path / "kernel.py").write_text(KERNEL)
 
@@ -71,5 +74,6 @@ def test_the_spatial_kernels_watch_every_module_that_is_compiled_into_them():
     assert compiled_in <= set(modules_used(kernel.sweep.py_func))
 
 
+@pytest.mark.slow
 def test_no_c_compiler_is_needed(tmp_path):
     assert start(["-c", FIT], PATH=str(tmp_path)).communicate() == ("-333.419 0.6\n", "")

@@ -111,6 +111,7 @@ def test_nan_and_infinities(program, xs):
     check_against_pytensor(program, xs)
 
 
+@pytest.mark.slow
 @given(programs([ARITHMETIC, LOGIC], last=DISTRIBUTIONS), points(extreme))
 def test_distributions_with_possible_and_impossible_parameters(program, xs):
     check_against_pytensor(program, xs)

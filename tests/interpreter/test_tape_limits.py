@@ -68,6 +68,7 @@ bcr.CJS(data, phi="~ mass", points=300).fit("mle")
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
 def test_a_model_too_large_to_record_is_refused_within_4_gb():
     run = subprocess.run([sys.executable, "-c", TOO_LARGE], capture_output=True, text=True, timeout=600)

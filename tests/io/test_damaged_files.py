@@ -78,6 +78,7 @@ def damaged(draw):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.one_of(noise, damaged()), st.sampled_from(["a.inp", "a.csv"]))
 def test_any_bytes_give_data_or_a_data_error(content, name):

@@ -57,6 +57,7 @@ def test_it_is_cjs_with_a_survival_of_its_own_after_marking():
     assert [(1 - tau) * phi, phi] == pytest.approx(by_age.summary()["mle"][:2].tolist(), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_model_file_and_another_process_can_use_it():
     sections = {
         "data": {"dataset": "simulated_field_sheet"},

@@ -9,7 +9,7 @@ from cases import CASES, simulated
 from numpy.testing import assert_allclose
 from saved.kinds import KINDS, birds, mice
 from scipy import special, stats
-from sweep import COSTLY_VARIANTS, FURTHER, changed
+from sweep import FURTHER, changed, every_case
 
 import bayescr as bcr
 from bayescr.design.priors import PLAIN
@@ -38,6 +38,7 @@ MODELS["covariates, full"] = lambda: bcr.Closed(mice(), p="~ mass + sex", likeli
 MODELS["forbidden"] = lambda: bcr.Multistate(
     bcr.read(["AAB", "AB0", "A0B", "AA0", "BB0", "B0B", "0AA"] * 3), forbidden=[("B", "A")]
 )
+VARIANTS = [case.values[0] for case in every_case() if case.marks]
 
 
 def by_animal(model, **parameters):
@@ -69,7 +70,7 @@ def at_the_mle(fit):
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(name, marks=pytest.mark.slow if name in [*KINDS, *COSTLY_VARIANTS] else ()) for name in MODELS],
+    [pytest.param(name, marks=pytest.mark.slow if name in [*KINDS, *VARIANTS] else ()) for name in MODELS],
 )
 def test_at_the_mle_it_is_the_twins_log_likelihood(name):
     fit = MODELS[name]().fit("mle")

@@ -7,15 +7,16 @@ import cloudpickle
 import numpy as np
 import pymc as pm
 import pytest
-from cases import CASES, plan, simulated
+from cases import plan, simulated
 from saved.kinds import birds, mice
 from scipy import stats
-from sweep import FURTHER, all_but_costly_variants
+from sweep import FURTHER, every_case
 
 import bayescr as bcr
 from bayescr.design.priors import PLAIN
 
 
+@pytest.mark.slow
 def test_two_studies_share_one_survival():
     """As two groups of one study, the same model can be fitted directly."""
     both = bcr.CJS(plan(6, releases=30, groups={"site": "AB"}), p="~ site").simulate({"phi": 0.7, "p": [0.3, 0.6]}, 1)
@@ -40,7 +41,7 @@ def test_two_studies_share_one_survival():
         assert np.all(predicted[site].to_numpy().argmax(3) == data.first)
 
 
-@pytest.mark.parametrize("name", all_but_costly_variants([*CASES, *FURTHER]))
+@pytest.mark.parametrize("name", every_case())
 def test_every_family_draws_new_animals_that_were_seen(name):
     model = FURTHER[name]() if name in FURTHER else simulated(name)
     summary = model.fit("mle").summary()["mle"]

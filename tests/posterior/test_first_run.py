@@ -46,6 +46,7 @@ def runs(monkeypatch):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("counts", "form"), [(NORMAL, Form.NORMAL), (BENT, Form.BENT)])
 def test_means_and_tails_are_exact_over_many_seeds(counts, form, runs):
     fits = [model(counts).fit("bayes", seed=seed) for seed in range(12)]

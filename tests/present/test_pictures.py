@@ -102,7 +102,7 @@ def test_tables_with_a_picture_still_plot_as_dataframes():
 
 def test_power_and_a_study_are_drawn_from_their_tables():
     power = bcr.power({"yearly": [0, 1, 2]}, [0.3, 0.6], N=80, phi=0.7, growth=0.8, replicates=4, jobs=1)
-    assert_allclose(power.plot().axes[0].lines[0].get_ydata(), 100 * power["power"])
+    assert_allclose(power.plot().axes[0].lines[0].get_ydata().astype(float), 100 * power["power"])
     study = bcr.study(bcr.Closed(plan(4)), {"N": 50, "p": 0.3}, 4, method="mle", jobs=1)
     bias, coverage = study.plot().axes
     assert_allclose(line(bias, "MLE")[0], 100 * study.table["bias"] / study.table["truth"])

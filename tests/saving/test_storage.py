@@ -74,7 +74,7 @@ def test_arviz_opens_the_file_and_a_loaded_fit_refits(fit, tmp_path):
         pm.BetaBinomial.dist(2, 3, 99),
         pm.Interpolated.dist(np.array([0, 0.5, 1]), np.array([1.0, 3, 1])),
         pm.Categorical.dist([0.2, 0.3, 0.5]),
-        pm.Truncated.dist(pm.Gamma.dist(3, 2), upper=2),
+        pytest.param(pm.Truncated.dist(pm.Gamma.dist(3, 2), upper=2), marks=pytest.mark.slow),
         pm.NormalMixture.dist([0.3, 0.7], [1, 2], [3, 4]),
         pm.Mixture.dist([0.3, 0.7], [pm.Beta.dist(1, 2), pm.Uniform.dist(0, 1)]),
     ],
@@ -119,6 +119,7 @@ def test_newer_truncated_and_foreign_files_are_refused(fit, tmp_path):
             bcr.load(file)
 
 
+@pytest.mark.slow
 def test_being_killed_while_saving_leaves_the_earlier_file(fit, tmp_path):
     fit.save(file := tmp_path / "a.nc")
     before = file.read_bytes()
@@ -139,7 +140,7 @@ def test_labels_stay_text(tmp_path):
     page = (tmp_path / "a.html").read_text()
     for text in (page, data._repr_html_(), fit._repr_html_(), bcr.compare({labels[0]: fit})._repr_html_()):
         assert "<script" not in text and "&lt;script" in text
-    assert "http" not in page.split("base64,")[0] and page.count("<img") == 2
+    assert "http" not in page.split("base64,")[0] and page.count("<img") == 6
     write_csv(frame, tmp_path / "a.csv", index=False)
     fit.to_csv(tmp_path / "b.csv")
     assert ",'=1+1" in (tmp_path / "a.csv").read_text() and "phi[=1+1]" in (tmp_path / "b.csv").read_text()

@@ -30,11 +30,13 @@ def test_random_years_are_drawn_afresh_and_each_year_keeps_its_own_interval():
     )
 
 
+@pytest.mark.slow
 def test_the_catch_varies_in_a_robust_design():
     y, gaps = simulators.robust(np.random.default_rng(2), 400, 4, 2, 0.9, 0.4)
     assert_agrees(bcr.RobustDesign(bcr.read(sheet(y), intervals=gaps)).fit("mle"), ["N_t[1]", "N_t[3]"], 50)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("likelihood", "parametric"), [("conditional", True), ("conditional", False), ("poisson", True)]
 )

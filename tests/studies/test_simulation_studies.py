@@ -36,6 +36,7 @@ def test_results_do_not_depend_on_the_workers_and_resume(tmp_path):
         pd.testing.assert_frame_equal(run(), alone)
 
 
+@pytest.mark.slow
 def test_power_rises_with_effort():
     table = bcr.power(
         {"short": [0, 1, 2], "long": [0, 1, 2, 4, 6]}, 0.4, N=150, phi=0.8, growth=0.9, replicates=16, jobs=1

@@ -8,6 +8,7 @@ from scipy.special import expit, gammaln
 import bayescr as bcr
 
 
+@pytest.mark.slow
 def test_laplace_is_close_to_exact_integration():
     survived, marked = np.array([20, 35, 28, 41, 15, 30, 38]), 50
     marray = np.diag(survived)

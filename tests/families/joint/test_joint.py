@@ -79,6 +79,7 @@ def test_priors_and_fixed_values_come_from_the_parts_and_from_the_whole():
     assert table.loc[["a.p", "b.p"], "mean"].tolist() == pytest.approx([0.2, 0.9], abs=0.01)
 
 
+@pytest.mark.slow
 def test_it_is_checked_resampled_saved_and_reported(tmp_path):
     fit = bcr.Joint({"open": simulated("POPAN"), "marked": bcr.CJS(marked(1))}, ["p"]).fit(**QUICK)
     fit.save(tmp_path / "fit.nc")
