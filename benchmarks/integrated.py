@@ -44,7 +44,7 @@ for (a in 1:2) {
 }
 """
 SHRIKES = "p[1] ~ dunif(0, 1); p[2] <- p[1]; sigma ~ dunif(0.5, 100); for (t in 1:T) { y[t] ~ dnorm(N[t], sigma^-2) }\n"
-HOOPOES = "for (a in 1:2) { p[a] ~ dunif(0, 1) }; omega ~ dunif(0, 50); for (t in 1:T) { y[t] ~ dpois(N[t]) }\n"
+HOOPOES = "for (a in 1:2) { p[a] ~ dunif(0, 1) } omega ~ dunif(0, 50); for (t in 1:T) { y[t] ~ dpois(N[t]) }\n"
 FIXED = """
 for (a in 1:2) { x[a, 1] ~ dunif(1, 300) }
 for (t in 2:T) { x[1, t] <- recruits[t - 1]; x[2, t] <- N[t - 1] * s[2, t - 1] }
