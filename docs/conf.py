@@ -31,6 +31,7 @@ default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+napoleon_use_param = False  # which would repeat the text of arguments that are described together
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 

@@ -39,6 +39,7 @@ def _prior_rows(posterior: Posterior, readout: Readout, rng: np.random.Generator
     graph, likelihood = readout.graph, readout.likelihood
     theta, N, psi = prior_draws_with_psi(likelihood, PRIOR_DRAWS, rng, posterior.M)
     derived = [quantity for quantity in graph.derived(readout.unseen) if readout.f0 not in ancestors([quantity.value])]
+    derived = [quantity for quantity in derived if quantity.variance is None]  # the others scale up the real catch
     quantities = [*graph.parameters(), *derived]
     values = readout.values(quantities, np.hstack([theta, np.zeros_like(N)]))
     by_row = dict(zip(keys_of(quantities), values.T))

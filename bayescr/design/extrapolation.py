@@ -40,6 +40,16 @@ def groupings_of(covariate: Variable, dims: Iterable[Variable]) -> list[Variable
     return [word for word in from_the_data if _fits_within(word.values, covariate)]
 
 
+def values_in_group(covariate: Variable, real: NDArray | bool, levels: Sequence[tuple[Variable, str]]) -> NDArray:
+    """Its distinct values, in order, among the animals or places that have these levels of some words."""
+    chosen = _is_data(covariate, real)
+    for word, level in levels:
+        if word.levels is not None and level in word.levels and groupings_of(covariate, [word]):
+            chosen = chosen & (word.values == list(word.levels).index(level))
+    values, chosen = np.broadcast_arrays(covariate.values, chosen)
+    return np.sort(pd.unique(values[chosen]))
+
+
 def all_to_one_side(
     covariate: Variable, mean: float, real: NDArray | bool, groupings: Sequence[Variable], of_rows: Sequence[NDArray]
 ) -> NDArray:

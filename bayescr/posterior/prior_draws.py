@@ -14,7 +14,7 @@ from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.rates import over_interval
 from bayescr.likelihood.readout import Readout
 from bayescr.likelihood.relabel import class_means, in_order
-from bayescr.posterior.augmentation import SizePriors
+from bayescr.posterior.augmentation import NEARLY_SCALE, SizePriors
 from bayescr.posterior.ceiling import first_m
 
 if TYPE_CHECKING:
@@ -108,6 +108,15 @@ def _accepted(built: "Augmented", readout: Readout, psi: Tensor, size: int, rng:
     return [theta[kept], psis[kept]]
 
 
+def _from_the_scale_prior(M: int, size: int, rng: np.random.Generator) -> NDArray:
+    """Draws of N from 1 to M, with chances in proportion to 1/N. They are thinned from a log-uniform distribution."""
+    kept = np.zeros(0)
+    while len(kept) < size:
+        N = np.floor((M + 1.0) ** rng.random(size))
+        kept = np.append(kept, N[rng.random(size) < np.log(2) / (N * np.log1p(1 / N))])
+    return kept[:size]
+
+
 def prior_draws(
     likelihood: Likelihood, size: int, rng: np.random.Generator, M: int | None = None
 ) -> tuple[NDArray, NDArray]:
@@ -138,7 +147,7 @@ def prior_draws_with_psi(
         else:
             theta, psi = pm.draw([built.vector, of_psi], size, random_seed=rng, mode=PLAIN)
     theta = np.reshape(theta, (size, -1))
-    psi = np.reshape(psi, (size, -1))
+    psi = np.array(psi).reshape(size, -1)
     if np.isinf(theta).any():
         theta = theta.clip(-EXTREME, EXTREME)
     if limited:
@@ -146,7 +155,12 @@ def prior_draws_with_psi(
 
     N = np.zeros((size, len(likelihood.n)))
     N[:, built.augmented] = rng.binomial(M, psi.clip(0, 1))
-    for group, prior in SizePriors.of(likelihood).direct.items():
+    sizes = SizePriors.of(likelihood)
+    for column, group in enumerate(built.augmented):
+        if sizes.psi[group] is NEARLY_SCALE:  # whose own draws are nearly all of an empty population
+            N[:, group] = _from_the_scale_prior(M, size, rng)
+            psi[:, column] = rng.beta(N[:, group], M - N[:, group] + 1)
+    for group, prior in sizes.direct.items():
         seed = int(rng.integers(2**31))
         N[:, group] = np.rint(prior.draw(size, seed)).clip(0)
     return PriorDraws(in_order(likelihood, theta, posterior=True), N, psi)

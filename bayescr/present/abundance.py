@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import digamma
 
 from bayescr import style
 from bayescr.design.keys import Key, own_name, printed_as
@@ -14,7 +15,7 @@ from bayescr.errors import ModelError
 from bayescr.fitting.estimates import Estimates
 from bayescr.likelihood.assembly import Likelihood
 from bayescr.likelihood.specification import Specification
-from bayescr.posterior.augmentation import SizePriors
+from bayescr.posterior.augmentation import NEARLY_SCALE, SizePriors
 from bayescr.present.forest import intervals
 from bayescr.present.over_time import plot_time, time_axis
 from bayescr.present.series import MOST_POINTS, curves
@@ -40,6 +41,8 @@ def _prior_of_n(likelihood: Likelihood, group: int, M: int, N: NDArray) -> NDArr
     sizes = SizePriors.of(likelihood)
     if group in sizes.direct:
         return np.exp(sizes.direct[group].log_density(N))
+    if sizes.psi[group] is NEARLY_SCALE:
+        return 1 / np.maximum(N, 1) / (digamma(M + 1) + np.euler_gamma)  # so that it sums to 1 from 1 to M
     return np.exp(sizes.psi[group].log_density(N / (M + 1))) / M
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayescr import style
-from bayescr.design.extrapolation import values_in_data
+from bayescr.design.extrapolation import values_in_data, values_in_group
 from bayescr.design.parameter import Parameter
 from bayescr.errors import ModelError, choose
 from bayescr.fitting.estimates import Estimates
@@ -26,7 +26,7 @@ MOST_CURVES = 4  # of one parameter along one covariate; with more groups, that 
 MOST_LEVELS = 40
 MOST_TICKS = 300  # of the rug
 NOT_COVARIATES = ("individual", "time", "session")
-UNITS_OF_WORDS = {"x": "x (m)", "y": "y (m)", "trend": "trend (units of time)"}
+UNITS_OF_WORDS = {"x": "x (m)", "y": "y (m)"}
 
 
 class Effect(NamedTuple):
@@ -40,21 +40,50 @@ class Effect(NamedTuple):
     seen: NDArray | None = None
 
 
-def _along_a_number(estimates: Estimates, parameter: Parameter, word: str, seen: NDArray) -> list[Effect]:
-    """A curve over the data's range for each row of the parameter; or for a few of them, if it has many."""
+def _predicted(estimates: Estimates, name: str, word: str, seen: NDArray) -> pd.DataFrame:
+    """Every row of a parameter over the range of these values, which are in the first column."""
     with warnings.catch_warnings(action="ignore"):  # of values that some rows cannot have
         try:
-            table = predict(estimates, {word: np.linspace(seen[0], seen[-1], POINTS)}, parameter.name, 0.95, 1)
+            return predict(estimates, {word: np.linspace(seen[0], seen[-1], POINTS)}, name, 0.95, 1)
         except ModelError:  # the formula has made a factor of it
-            table = predict(estimates, {word: seen[:MOST_LEVELS]}, parameter.name, 0.95, 1)
-    at, table = table.iloc[:, 0].to_numpy(float), table.iloc[:, 1:]
-    rows = list(dict.fromkeys(table.index))
-    chosen = np.unique(np.linspace(0, len(rows) - 1, min(len(rows), MOST_CURVES)).round().astype(int))
-    among = f" (1 of {len(rows)} rows)" if len(chosen) < len(rows) else ""
-    return [
-        Effect(parameter.name, word, rows[i] + among, table[table.index == rows[i]], at[table.index == rows[i]], seen)
-        for i in chosen
-    ]
+            return predict(estimates, {word: seen[:MOST_LEVELS]}, name, 0.95, 1)
+
+
+def _seen_by_row(estimates: Estimates, parameter: Parameter, word: str) -> dict[str, NDArray]:
+    """The covariate's values among the animals of each row that belongs to a group."""
+    found: dict[str, NDArray] = {}
+    by_levels: dict[tuple, NDArray] = {}
+    for key in estimates.summary().index:
+        if estimates.setup.likelihood.owners.get(key.name) != parameter.name:
+            continue
+        levels = tuple((dim, level) for dim, level in key.levels if dim in parameter.words and dim != "time")
+        if levels not in by_levels:
+            of_words = [(parameter.words[dim], level) for dim, level in levels]
+            by_levels[levels] = values_in_group(parameter.words[word], parameter.real, of_words)
+        found[str(key)] = by_levels[levels]
+    return found
+
+
+def _along_a_number(estimates: Estimates, parameter: Parameter, word: str, seen: NDArray) -> list[Effect]:
+    """A curve over its own animals' range for each distinct row of the parameter; or for a few, if it has many."""
+    table = _predicted(estimates, parameter.name, word, seen)
+    alike: dict[bytes, list[str]] = {}
+    for row, own in table.groupby(level=0, sort=False):
+        alike.setdefault(series.outline(own), []).append(str(row))
+    curves = list(alike.values())
+    chosen = np.unique(np.linspace(0, len(curves) - 1, min(len(curves), MOST_CURVES)).round().astype(int))
+    among = f" (1 of {len(curves)} rows)" if len(chosen) < len(curves) else ""
+
+    seen_by_row = _seen_by_row(estimates, parameter, word)
+    effects = []
+    for rows in (curves[i] for i in chosen):
+        own_seen = np.unique(np.concatenate([seen_by_row.get(row, seen) for row in rows]))
+        is_narrower = 1 < len(own_seen) < len(seen)
+        own = _predicted(estimates, parameter.name, word, own_seen) if is_narrower else table
+        own = own[own.index == rows[0]]
+        title = series.and_alike(rows[0], len(rows) - 1) + among
+        effects.append(Effect(parameter.name, word, title, own.iloc[:, 1:], own.iloc[:, 0].to_numpy(float), own_seen))
+    return effects
 
 
 def _of_a_factor(estimates: Estimates, parameter: Parameter, words: list[str]) -> Effect:
@@ -100,7 +129,8 @@ def _effects(estimates: Estimates, names: Names) -> list[Effect]:
     return found + [_of_a_factor(estimates, parameters[name], words) for name, words in factors.items()]
 
 
-def _draw(ax: "Axes", effect: Effect, unit: str) -> None:
+def _draw(ax: "Axes", effect: Effect, units: Units) -> None:
+    unit = units.of(effect.name)
     if effect.at is None or effect.seen is None:
         forest(ax, effect.table.rename(index=str), with_legend=False)
         style.dress(ax, unit, "row", effect.title)
@@ -109,7 +139,8 @@ def _draw(ax: "Axes", effect: Effect, unit: str) -> None:
     rug = effect.seen[np.linspace(0, len(effect.seen) - 1, min(len(effect.seen), MOST_TICKS)).astype(int)]
     ax.plot(rug, np.full(len(rug), 0.02), "|", color="black", alpha=0.5, transform=ax.get_xaxis_transform())
     ax.set_ylim(top=min(ax.get_ylim()[1], series.sensible_top(effect.table)))
-    style.dress(ax, UNITS_OF_WORDS.get(effect.word, effect.word), unit, effect.title)
+    labels = UNITS_OF_WORDS | {"trend": f"trend ({units.of('trend')})"}
+    style.dress(ax, labels.get(effect.word, effect.word), unit, effect.title)
 
 
 def plot_effects(estimates: Estimates, ax: "Axes | None", names: Names = None) -> "Figure":
@@ -118,7 +149,7 @@ def plot_effects(estimates: Estimates, ax: "Axes | None", names: Names = None) -
     most_rows = max(len(effect.table) if effect.at is None else 0 for effect in effects)
     axes = [ax] if ax else style.panels(len(effects), height=max(3.2, 1.2 + 0.2 * most_rows))
     for panel, effect in zip(axes, effects):
-        _draw(panel, effect, units.of(effect.name))
+        _draw(panel, effect, units)
     has_curves = any(effect.at is not None for effect in effects)
     rug = " Ticks mark the values in the data, and other numbers are at their means." if has_curves else ""
     return style.finish(axes, f"With 95% intervals.{rug}", len(effects))

@@ -21,6 +21,7 @@ TIMES = ("time", "session")
 OF_OCCASIONS = ("p", "c", "g0", "lambda0", "sigma", "z")  # where occasions lie within periods, their `time` is those
 NOT_BY_DEFAULT = ("psi", "esa", "f0", "B", "pi", "alpha")
 MOST_PANELS = 48
+NEAR_AN_END = 0.25
 
 
 class Course(NamedTuple):
@@ -32,11 +33,14 @@ class Course(NamedTuple):
     axis: style.TimeAxis
 
 
-def time_axis(estimates: Estimates, name: str, dim: str, labels: list[str]) -> style.TimeAxis:
-    """Where some levels of a quantity's `time` or `session` lie."""
+def time_axis(estimates: Estimates, name: str, dim: str, labels: list[str], to_the_end: bool = False) -> style.TimeAxis:
+    """Where some levels of a quantity's `time` or `session` lie; `to_the_end` adds the end of the last interval."""
     data = estimates.setup.prepared
     part, _, _ = name.rpartition(".")
     data = getattr(data, "parts", {}).get(part, data)
+    occasions = list(getattr(data, "occasions", ())) if to_the_end and dim == "time" else []
+    if labels == occasions[:-1]:
+        labels = occasions
     return data.time_axis(labels, of_periods=dim == "session" or own_name(name) not in OF_OCCASIONS)
 
 
@@ -59,25 +63,45 @@ def _courses(estimates: Estimates, name: str, table: pd.DataFrame) -> list[Cours
     if dim is None and span is None:
         return []
     rest = [str(Key(name, tuple(level for level in key.levels if level[0] != dim))) for key in table.index]
-    found = []
+    found: list[Course] = []
     for title in dict.fromkeys(rest):
         own = table[np.array(rest) == title]
         word, labels = span if dim is None and span else (str(dim), [dict(key.levels)[str(dim)] for key in own.index])
-        found.append(Course(name, title, own, time_axis(estimates, name, word, labels)))
+        found.append(Course(name, title, own, time_axis(estimates, name, word, labels, to_the_end=dim is None)))
     return found
 
 
-def _draw(ax: "Axes", course: Course, unit: str, top: float) -> None:
+def _without_repeats(courses: list[Course]) -> list[Course]:
+    """One of each set of courses that are the same, as those of the ages in one class are."""
+    alike: dict[tuple, list[Course]] = {}
+    for course in courses:
+        alike.setdefault((course.name, tuple(course.axis.labels), series.outline(course.table)), []).append(course)
+    return [first._replace(title=series.and_alike(first.title, len(rest))) for first, *rest in alike.values()]
+
+
+def _limits(table: pd.DataFrame, unit: str) -> tuple[float, float] | None:
+    """The range of the axis for all of a quantity's rows. Probabilities get 0 to 1, unless all are near one end."""
+    top = series.sensible_top(table)
+    if not unit.startswith(PROBABILITY):
+        return None if (table[["mean", "mle"]] < 0).any(axis=None) else (0, top)
+    from_one = 1 - table[["mean", "lower", "mle", "ci_lower"]].set_axis(["mean", "upper", "mle", "ci_upper"], axis=1)
+    depth = series.sensible_top(from_one)
+    if top < NEAR_AN_END:
+        return -0.02 * top, top
+    if depth < NEAR_AN_END:
+        return 1 - depth, 1 + 0.02 * depth
+    return -0.02, 1.02
+
+
+def _draw(ax: "Axes", course: Course, unit: str, limits: tuple[float, float] | None) -> None:
     axis, table = course.axis, course.table
     if len(table) < len(axis.places):
         series.curves(ax, axis.places[[0, -1]] + axis.step * np.array([-0.3, 0.3]), table.iloc[[0, 0]])
         axis.label(ax)
     else:
         series.over_time(ax, axis, table)
-    if unit == PROBABILITY:
-        ax.set_ylim(-0.02, 1.02)
-    elif not (table[["mean", "mle"]] < 0).any(axis=None):
-        ax.set_ylim(0, top)
+    if limits:
+        ax.set_ylim(limits)
     is_held = table["note"].str.startswith("at mean").any()
     style.dress(ax, axis.title, unit, f"{course.title}, at mean covariates" if is_held else course.title)
 
@@ -98,6 +122,7 @@ def plot_time(estimates: Estimates, ax: "Axes | None", names: Names = None) -> "
     else:
         usual = [one for one in courses if own_name(one.name) not in NOT_BY_DEFAULT]
         courses = [one for one in usual if (one.table["note"] != "fixed").any()] or usual
+        courses = _without_repeats(courses)
     if not courses:
         raise ModelError("Nothing in this model has occasions or sessions, so there is no time to plot it over.")
     courses.sort(key=lambda one: len(one.table) < len(one.axis.places))
@@ -108,5 +133,6 @@ def plot_time(estimates: Estimates, ax: "Axes | None", names: Names = None) -> "
     axes = [ax] if ax else style.panels(len(shown), width, height, columns)
     units = Units(estimates)
     for panel, course in zip(axes, shown):
-        _draw(panel, course, units.of(course.name), series.sensible_top(table[quantities == course.name]))
+        unit = units.of(course.name)
+        _draw(panel, course, unit, _limits(table[quantities == course.name], unit))
     return style.finish(axes, "With 95% intervals.", len(courses))

@@ -15,7 +15,7 @@ from bayescr.present.abundance import plot_n, plot_population
 from bayescr.present.effects import plot_effects
 from bayescr.present.forest import forest
 from bayescr.present.over_time import plot_time
-from bayescr.present.units import PROBABILITY, UNITS, Names, Units, listed
+from bayescr.present.units import PROBABILITY, Names, Units, listed
 from bayescr.present.updating import plot_priors
 
 if TYPE_CHECKING:
@@ -43,6 +43,7 @@ def _by_unit(estimates: Estimates, names: Sequence[str] | None = None) -> dict[s
     table = _chosen_rows(estimates.summary(), names, estimates.setup.likelihood.parameters)
     known = Units(estimates)
     units = [known.of(key.name) for key in table.index]
+    units = [PROBABILITY if unit.startswith(PROBABILITY) else unit for unit in units]  # survival shares their panel
     parts = {unit: table[np.array(units) == unit] for unit in dict.fromkeys(units)}
     return parts if names else {unit: _thinned(own) for unit, own in parts.items()}
 
@@ -103,7 +104,7 @@ def plot_summary(estimates: Estimates, ax: "Axes | None", **options: Names) -> "
     if any(key.name == "N_t" for key in rows):
         extras.append(plot_population)
         if "growth" not in estimates.setup.likelihood.parameters:  # it would only repeat N_t
-            parts.pop(UNITS["growth"], None)
+            parts.pop(Units(estimates).of("growth"), None)
 
     heights = [1.2 + 0.24 * len(table) for table in parts.values()]
     axes = style.panels(len(parts) + len(extras), height=max([3.2, *heights]))

@@ -46,3 +46,14 @@ def sensible_top(table: pd.DataFrame) -> float:
     if table["upper"].notna().any():
         usual = min(usual, 3 * table["upper"].max())
     return 1.05 * max(usual, limits[limits < 3 * usual].max(initial=0)) or 1.0
+
+
+def outline(table: pd.DataFrame) -> bytes:
+    """What is drawn of some rows, by which panels that would be the same are found."""
+    drawn = table[[column for twin in TWINS for column in twin.columns]]
+    return drawn.to_numpy(np.float32).tobytes()
+
+
+def and_alike(title: str, others: int) -> str:
+    """The title of a panel that also stands for some others."""
+    return f"{title} and {others} alike" if others else title

@@ -2,12 +2,18 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from bayescr.design.keys import own_name
+from bayescr.encounters.histories import Histories
 from bayescr.fitting.estimates import Estimates
 
 Names = str | Sequence[str] | None  # of quantities, or of single rows
 PROBABILITY = "probability"
+DAYS_IN = {"day": 1, "week": 7, "month": 30.44, "year": 365.25}
 UNITS = {
+    "phi": "probability per unit of time",
+    "trend": "units of time",
     "N": "animals",
     "N_t": "animals",
     "B": "animals",
@@ -55,15 +61,32 @@ def _on_the_logit(estimates: Estimates) -> set[str]:
     return names
 
 
+def _unit_of_time(data: object) -> str | None:
+    """The unit of the intervals, if the occasions' dates or years show it."""
+    if not isinstance(data, Histories):
+        return None
+    axis, elapsed = data.time_axis(data.occasions), data.intervals[: data.n_occasions - 1].sum()
+    if axis.title not in ("date", "year") or not elapsed > 0:
+        return None
+    days = np.ptp(axis.places) * (DAYS_IN["year"] if axis.title == "year" else 1) / elapsed
+    return next((unit for unit, length in DAYS_IN.items() if abs(days / length - 1) < 0.05), None)
+
+
 class Units:
     """The units of one fit's quantities."""
 
     def __init__(self, estimates: Estimates) -> None:
-        self._known = UNITS | dict.fromkeys(_on_the_logit(estimates), PROBABILITY)
+        self._on_the_logit = _on_the_logit(estimates)
+        self._time = _unit_of_time(estimates.setup.prepared)
 
     def of(self, name: str) -> str:
         """That of the quantity with this name."""
-        return self._known.get(name) or UNITS.get(own_name(name), f"value of {name}")
+        unit = UNITS.get(own_name(name), f"value of {name}")
+        if name in self._on_the_logit and own_name(name) != "phi":
+            return PROBABILITY
+        if self._time is None:
+            return unit
+        return unit.replace("unit of time", self._time).replace("units of time", f"{self._time}s")
 
 
 def listed(names: Names) -> list[str]:

@@ -109,7 +109,7 @@ def _density(draws: NDArray, low: float, high: float, smooth: bool) -> tuple[NDA
 def _draw(ax: "Axes", panel: Panel, twin: Estimates | None, unit: str) -> str:
     """The result says how the likelihood was worked out."""
     low, high = _window(panel)
-    if unit == PROBABILITY:
+    if unit.startswith(PROBABILITY):
         high = min(high, 1)
     x, height = _density(panel.prior, low, high, smooth=True)
     ax.fill_between(x, height, facecolor="#DDDDDD", edgecolor=style.GREY, hatch="//", linewidth=0.6, label="prior")
@@ -142,21 +142,29 @@ def _with_a_twin(estimates: Estimates) -> Estimates | None:
     return Estimates(estimates.setup, maximum, estimates.posterior, estimates.seed, twin)
 
 
+def _caption(by_method: dict[str, list[str]]) -> str:
+    """How the likelihood was worked out, and for which rows it could not be."""
+    sentences = []
+    if by_method["normal"]:
+        which = f" for {', '.join(by_method['normal'][:4])}" if by_method["profile"] else ""
+        sentences.append(f"The likelihood is scaled to fit, and is a normal approximation on the link scale{which}.")
+    elif by_method["profile"]:
+        sentences.append("The likelihood is its profile, scaled to fit.")
+    if by_method[""]:
+        sentences.append(f"No likelihood is drawn for {', '.join(by_method[''][:4])}, for want of a standard error.")
+    return " ".join(sentences)
+
+
 @untraced()
 def plot_priors(estimates: Estimates, ax: "Axes | None", names: Names = None) -> "Figure":
     """A panel for each of up to 12 rows, or for `names`. The likelihood is scaled to the posterior's height."""
     twin = _with_a_twin(estimates)
     panels, units = _panels(twin or estimates, names), Units(estimates)
     axes = [ax] if ax else style.panels(len(panels) if names else min(len(panels), MOST_ROWS), 4.4, 2.7)
-    approximate = []
+    by_method: dict[str, list[str]] = {"profile": [], "normal": [], "": []}
     for own, panel in zip(axes, panels):
         unit = (
             units.of(panel.key.name) if panel.key.term is None else f"effect on the link of {own_name(panel.key.name)}"
         )
-        if _draw(own, panel, twin, unit) == "normal":
-            approximate.append(panel.key)
-    caption = "The likelihood is its profile, scaled to fit."
-    if approximate:
-        which = "" if len(approximate) == len(axes) else f" for {', '.join(map(str, approximate[:4]))}"
-        caption = f"The likelihood is scaled to fit, and is a normal approximation on the link scale{which}."
-    return style.finish(axes, caption, len(panels))
+        by_method[_draw(own, panel, twin, unit)].append(str(panel.key))
+    return style.finish(axes, _caption(by_method), len(panels))

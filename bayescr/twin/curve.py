@@ -38,5 +38,8 @@ def relative_likelihood(
         fall = np.nan_to_num(maximum.loglik - profile_at(twin, maximum, key, eta[chosen]), nan=np.inf).clip(0, 50)
         return x, np.exp(-PchipInterpolator(x[chosen], fall)(x) / c_hat), "profile"
     if row["status"] == "" and row["se"] > 0:
-        return x, np.exp(-(((eta - row["eta"]) / row["se"]) ** 2) / (2 * c_hat)), "normal"
+        variance = c_hat * row["se"] ** 2
+        if row["lognormal"]:  # as in the summary's interval
+            variance = np.log1p(variance)
+        return x, np.exp(-((eta - row["eta"]) ** 2) / (2 * variance)), "normal"
     return x[:0], x[:0], ""

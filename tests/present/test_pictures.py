@@ -4,6 +4,7 @@ import itertools
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import pytest
 from cases import plan
@@ -67,6 +68,42 @@ def test_rates_lie_on_their_real_dates():
     assert_allclose(x, dates.date2num(pd.to_datetime(days[1:])), atol=1)
     assert_allclose(mle, fit.summary()["mle"].filter(like="p["))
     assert (ax.get_xlabel(), ax.get_title("left")) == ("date", "p")
+
+
+def test_the_scale_prior_is_drawn_as_one_over_n():
+    fit = bcr.Closed(bcr.datasets.load("deermice"), priors={"N": "scale"}).fit(M=400, **SHORT)
+    N = fit.idata["prior"]["N"].to_numpy().ravel()
+    below = np.cumsum(1 / np.arange(1, 401)) / np.sum(1 / np.arange(1, 401))
+    assert_allclose([np.mean(k >= N) for k in (1, 10, 100)], below[[0, 9, 99]], atol=0.05)
+    assert N.min() == 1 and np.corrcoef(N, fit.idata["prior"]["psi"].to_numpy().ravel())[0, 1] > 0.95
+
+
+def test_each_group_has_its_own_range_and_equal_curves_are_drawn_once():
+    data = bcr.CJS(plan(5, releases=40, groups={"site": "AB"})).simulate({"phi": 0.7, "p": 0.5}, seed=0)
+    in_a = (data.covariates["site"] == "A").to_numpy()
+    mass = np.random.default_rng(0).uniform(10, 30, len(in_a)) + 15 * in_a
+    data = replace(data, covariates=data.covariates.assign(mass=mass))
+    panels = bcr.CJS(data, phi="~ site * mass").fit("mle").plot("effects", names="mass").axes
+    for ax, own in zip(panels, [mass[in_a], mass[~in_a]], strict=True):
+        assert_allclose(line(ax, "MLE")[0][[0, -1]], [own.min(), own.max()])
+    by_age = bcr.CJS(data, phi="~ cut(age, [0, 1]) + mass").fit("mle")
+    assert len(by_age.plot("effects", names="mass").axes) == len(by_age.plot("time", names=None).axes) - 1 == 2
+
+
+def test_daily_survival_names_its_unit_fills_its_axis_and_spans_the_study():
+    days = ("2021-03-01", "2021-03-21", "2021-04-10", "2021-04-30")
+    data = bcr.CJS(plan(4, releases=80)).simulate({"phi": 0.8, "p": 0.6}, seed=0)
+    fit = bcr.CJS(replace(data, occasions=days, intervals=np.full(3, 20.0))).fit("mle")
+    (ax,) = fit.plot("time", names="phi").axes
+    assert ax.get_ylabel() == "probability per day"
+    assert 0.9 < ax.get_ylim()[0] < fit.summary().at["phi", "ci_lower"]
+    assert line(ax, "MLE")[0][-1] > dates.date2num(pd.Timestamp(days[-1]))
+
+
+def test_the_curve_of_a_horvitz_thompson_n_has_the_summarys_interval():
+    fit = bcr.Closed(bcr.datasets.load("deermice"), p="~ b + weight + sex").fit("mle")
+    x, height = line(fit.plot("priors", names="N").axes[0], "likelihood")
+    assert x[height > np.exp(-1.92) * height.max()].max() == pytest.approx(fit.summary().at["N", "ci_upper"], abs=0.5)
 
 
 def assert_legible(figure):
