@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 import zipfile
 from typing import TYPE_CHECKING
 
@@ -29,7 +30,9 @@ def _open_sheets(raw: bytes, name: str) -> dict[str, "CalamineSheet"]:
             unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
             check_limit("bytes in a file", unpacked, f"Save {name} as CSV.")
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        return {title: book.get_sheet_by_name(title) for title in book.sheet_names}
+        with warnings.catch_warnings():  # merged ranges are not used, and older releases have no argument to say so
+            warnings.filterwarnings("ignore", "The default load_merged_cells", DeprecationWarning)
+            return {title: book.get_sheet_by_name(title) for title in book.sheet_names}
     except (DataError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in the reader is not an Exception
