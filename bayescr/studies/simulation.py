@@ -37,6 +37,7 @@ class Interval(NamedTuple):
     estimate: float
     lower: float = np.nan
     upper: float = np.nan
+    fixed: bool = False
 
 
 class Outcome(NamedTuple):
@@ -50,11 +51,12 @@ class Outcome(NamedTuple):
     lower: float = np.nan
     upper: float = np.nan
     error: str = ""
+    fixed: bool = False
 
 
 def _intervals(summary: pd.DataFrame, columns: list[str]) -> dict[Key, Interval]:
     rows = summary[columns].to_numpy(float).tolist()
-    return {key: Interval(*row) for key, row in zip(summary.index, rows)}
+    return {key: Interval(*row, fixed) for key, row, fixed in zip(summary.index, rows, summary["note"] == "fixed")}
 
 
 def _fitted(model: Model, experiment: Experiment, seed: int) -> dict[str, dict[Key, Interval]]:
@@ -86,9 +88,10 @@ def _outcomes(experiment: Experiment, name: str, data: Animals, known: Truth, se
     printed = {key: str(key) for key in known}  # equal keys may print their levels in another order
     outcomes = []
     for twin, intervals in by_twin.items():
-        for key, interval in intervals.items():
+        for key, (estimate, lower, upper, fixed) in intervals.items():
             if key in known:
-                outcomes.append(Outcome(name, twin, printed[key], float(known[key]), *interval))
+                truth = float(known[key])
+                outcomes.append(Outcome(name, twin, printed[key], truth, estimate, lower, upper, fixed=fixed))
     return outcomes
 
 
@@ -138,7 +141,7 @@ def run_study(experiment: Experiment, running: Running) -> pd.DataFrame:
     results = replicate(partial(_task, experiment), running, identity, "simulation")
     rows = []
     for number, outcomes in enumerate(results):
-        rows += [[number, *outcome] for outcome in outcomes]
+        rows += [[number, *Outcome(*outcome)] for outcome in outcomes]
     return pd.DataFrame(rows, columns=["replicate", *Outcome._fields])
 
 
@@ -160,6 +163,8 @@ def _accuracy(outcomes: pd.DataFrame, replicates: int) -> dict[str, float]:
 
 
 def _coverage(outcomes: pd.DataFrame, replicates: int) -> dict[str, float]:
+    if outcomes["fixed"].all():  # it is not estimated, so it has no interval to judge
+        return {"coverage": np.nan, "coverage_mcse": np.nan, "no_interval": 0}
     is_covered = (outcomes["lower"] <= outcomes["truth"]) & (outcomes["truth"] <= outcomes["upper"])
     coverage = is_covered.sum() / replicates
     return {

@@ -53,3 +53,11 @@ def test_a_study_does_not_score_an_occasion_against_the_site_of_the_same_name(le
     )
     assert list(study.table.loc["time", "mle"].index) == ["p"]
     assert list(study.table.loc["site", "mle"].index) == ["phi[1]", "phi[2]", "p"]
+
+
+def test_a_fixed_row_has_no_coverage_in_either_twin():
+    truth = bcr.Closed(plan(5), p=0.3)
+    table = bcr.study(truth, {"N": 80}, 3, jobs=1).table.loc["true model"]
+    fixed, free = table.xs("p", level="quantity"), table.xs("N", level="quantity")
+    assert len(fixed) == 2 and fixed["coverage"].isna().all() and (fixed["no_interval"] == 0).all()
+    assert (free["coverage"] > 0).all()

@@ -184,7 +184,7 @@ def coverage_of(name):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_the_twin_covers_95_percent(name, row):
     table = coverage_of(name)
-    coverage = table["coverage"]
+    coverage = table["coverage"].dropna()  # a fixed row has none
     cells = {
         "mean": f"{coverage.mean():.3f}",
         "lowest": f"{coverage.min():.3f} (`{coverage.idxmin()}`)",
