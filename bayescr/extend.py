@@ -55,6 +55,7 @@ from bayescr.fitting.states import REMOVED, animal_names, check_draws
 from bayescr.fitting.summary import check_level, labelled
 from bayescr.interpreter import record, simd
 from bayescr.interpreter.jit import jit
+from bayescr.interpreter.steps import take_step
 from bayescr.interpreter.untraced import untraced
 from bayescr.io import gis
 from bayescr.io.read import read_table

@@ -14,7 +14,7 @@ from bayescr.families.integrated.likelihood import RATES, SURVIVAL, IPMLikelihoo
 FEWEST_FEMALES = 10  # below this, the filter's error is no longer small; see docs/integrated.md
 DISAGREE = 0.01  # the level of the test
 MOSTLY_PRIOR = 0.6  # of the prior's spread, that the posterior keeps
-PRIOR_DRAWS = 400
+PRIOR_DRAWS = 4000
 NO_VARIATION = 1e-12
 DECIMALS = 5  # of a share
 

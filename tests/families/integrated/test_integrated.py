@@ -10,8 +10,11 @@ from populations import ADULT, JUVENILE, PHI, TRUTH, exact, filtered, marked, po
 from scipy import stats
 
 import bayescr as bcr
+from bayescr.design.priors import PLAIN
 from bayescr.families.integrated.filter import OBSERVATIONS
 from bayescr.interpreter import record
+from bayescr.posterior.class_order import build_in_order
+from bayescr.posterior.nuts import Sampler
 
 QUICK = {"seed": 1, "draws": 200, "tune": 200, "chains": 2}
 ERRORS = {
@@ -254,3 +257,15 @@ def test_a_forecast_uses_the_broods_of_the_last_year_and_refuses_a_series_of_oth
         bcr.IPM(
             counts, bcr.CJS(histories), fecundity="~ x", time_covariates={"x": pd.Series(range(12), range(2000, 2012))}
         )
+
+
+@pytest.mark.slow  # PyTensor compiles the steps of the filter
+@pytest.mark.parametrize("observation, first_breeding", [("poisson", 1), ("lognormal", 2)])
+def test_the_recorded_density_and_gradient_are_pytensors_own(observation, first_breeding):
+    model = population(rates={"years": 4}, observation=observation, first_breeding=first_breeding)
+    exported, sampler = model.to_pymc(), Sampler(build_in_order(model.setup.posterior_likelihood, 1))
+    variables, point = exported.value_vars, exported.initial_point()
+    value, gradient = sampler.density(np.concatenate([point[variable.name].ravel() for variable in variables]))
+    expected = exported.compile_fn([exported.logp(), exported.dlogp()], inputs=variables, mode=PLAIN)(point)
+    assert np.isfinite(value) and value == pytest.approx(expected[0], rel=1e-9)
+    assert_allclose(gradient, expected[1], rtol=1e-6, atol=1e-6)
