@@ -28,6 +28,7 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
+from bayescr.design.keys import Key
 from bayescr.design.links import LOG, Link
 from bayescr.design.parameter import Parameter, Predictor
 from bayescr.design.quantity import Quantity
@@ -204,6 +205,10 @@ class Family(ABC):
         information, not the observed.
         """
         return None
+
+    def is_skewed(self, row: Key) -> bool:
+        """Whether a row's likelihood is known to be so far from normal that a summary takes any wider profile limit."""
+        return False
 
     def integrates(self, parameters: Mapping[str, Parameter]) -> bool:
         """Whether, with these formulas, it takes an integral numerically, on a grid that may need refining."""

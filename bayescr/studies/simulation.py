@@ -56,7 +56,10 @@ class Outcome(NamedTuple):
 
 def _intervals(summary: pd.DataFrame, columns: list[str]) -> dict[Key, Interval]:
     rows = summary[columns].to_numpy(float).tolist()
-    return {key: Interval(*row, fixed) for key, row, fixed in zip(summary.index, rows, summary["note"] == "fixed")}
+    found = {}
+    for key, (estimate, lower, upper), note in zip(summary.index, rows, summary["note"]):
+        found[key] = Interval(estimate, lower, upper, fixed=note == "fixed")
+    return found
 
 
 def _fitted(model: Model, experiment: Experiment, seed: int) -> dict[str, dict[Key, Interval]]:

@@ -107,12 +107,14 @@ def narrow_limits(twin: Twin, function: Function, maximum: Maximum, table: pd.Da
         return narrow
     if twin.free_n:
         narrow["narrow_upper"] = table.index.isin(_narrow_sizes(twin, function, maximum, table))
+    is_skewed = np.array([twin.likelihood.family.is_skewed(row) for row in table.index]) & (table["status"] == "")
+    narrow.loc[is_skewed] = True
     probabilities = [quantity for quantity in twin.basic if _is_probability(quantity)]
     if not probabilities:
         return narrow
     for row, slope in zip(keys_of(probabilities), _slopes(twin, probabilities, maximum.x)):
         eta, se = table.at[row, "eta"], table.at[row, "se"]
-        if table.at[row, "status"] or not se > NO_SE:
+        if table.at[row, "status"] or is_skewed[row] or not se > NO_SE:
             continue
         for side, sign in SIDES.items():
             beyond = expit(eta + sign * Z * se) + sign * se * expit(eta) * expit(-eta)

@@ -136,12 +136,20 @@ def _edges(profile: _Profile, row: pd.Series, scale: float, regular: bool) -> ND
     return quantity.per_unit(np.array([centres.min() - REACH, centres.max() + REACH]))
 
 
+def _with_chance_of_capture(profile: _Profile, row: pd.Series, limits: NDArray, critical: float) -> NDArray:
+    """A Horvitz-Thompson estimate also varies with the catch. The two margins add as squares (Zou and Donner 2008)."""
+    _, slope = profile.eta(profile.maximum.x)
+    from_capture = max(row["se"] ** 2 - slope @ profile.maximum.covariance @ slope, 0)
+    margins = limits - row["eta"]
+    return row["eta"] + np.sign(margins) * np.sqrt(margins**2 + critical * from_capture)
+
+
 def limits_by_test(
     twin: Twin, maximum: Maximum, key: Key, method: str, critical: float, signs: Sequence[int] = (-1, 1)
 ) -> NDArray:
     """The limits, on the link scale, at which the test's statistic reaches `critical`. A sign of -1 is the lower."""
     row = maximum.table.loc[key]
-    if row["sampled"]:
+    if row["sampled"] and not (method == "profile" and twin.likelihood.family.is_skewed(key)):
         raise ModelError(
             f"{key} is estimated from the animals caught, not as a parameter of this likelihood, so a {method} "
             "interval would be too narrow. Use likelihood='full' if the model has it, a bootstrap, or the posterior."
@@ -165,7 +173,7 @@ def limits_by_test(
 
     limits = np.array([_limit(excess_deviance, start, sign * scale, edges[sign]) for sign in signs])
     if method == "profile":
-        return limits
+        return _with_chance_of_capture(profile, row, limits, critical) if row["sampled"] and regular else limits
     # Where the likelihood flattens, the observed information vanishes and the statistic soars for no good reason.
     # So a side on which the profile has no limit has none by the score test either.
     for side, sign in enumerate(signs):

@@ -29,7 +29,7 @@ def assert_recovers(model, values, data):
     truth = model.setup.simulator.truth(*model.setup.simulator.solve(values, np.random.default_rng(0)))
     table = model.with_data(data).fit("mle").estimates.summary()
     rows = table.index[table["note"] != "fixed"].intersection(list(truth))
-    z = (table["mle"] - pd.Series(truth))[rows] / table["se"][rows]
+    z = (table["mle"][rows] - [truth[row] for row in rows]) / table["se"][rows]
     assert len(rows) >= 2 and np.all(np.abs(z) < 4), z
 
 

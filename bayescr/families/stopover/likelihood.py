@@ -8,6 +8,8 @@ never returns, and is caught with probability p_t(a). A history sums over every 
 The hidden states are present since each occasion, not yet arrived, and gone.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
@@ -18,6 +20,7 @@ from bayescr.extend import (
     Cells,
     Chain,
     Histories,
+    Key,
     Predictors,
     Quantity,
     Space,
@@ -40,12 +43,18 @@ NOT_KNOWN_HERE = {**NOT_KNOWN, "age": "it counts from first capture. The time si
 
 
 class StopoverLikelihood(Superpopulation):
-    """The last axis of φ and p is the occasion of arrival; or has one cell, if no formula has `residence`."""
+    """The last axis of φ and p is the occasion of arrival; or has one cell, if no formula has `residence`.
 
-    def __init__(self, data: Histories, time_covariates: TimeCovariates, waves: int | None, by_arrival: bool) -> None:
+    `by_arrival` names the parameters whose formulas do.
+    """
+
+    def __init__(
+        self, data: Histories, time_covariates: TimeCovariates, waves: int | None, by_arrival: Collection[str]
+    ) -> None:
         super().__init__(data, time_covariates)
         self.waves = waves
         self.arrivals = self.t if by_arrival else self.t[:1]
+        self.has_p_by_arrival = "p" in by_arrival
         self.spaces = {"phi": self.space(FROM, True, self.interval), "p": self.space(ALL, self.sampled[..., None])}
         if waves is None:
             self.spaces["pent"] = pent_space(self, "estimate")
@@ -61,6 +70,11 @@ class StopoverLikelihood(Superpopulation):
         return Space(
             (self.n_records, *elapsed.shape), words, possible=possible & (elapsed >= 0)[None], interval=interval
         )
+
+    def is_skewed(self, row: Key) -> bool:
+        """N and p on arrival, where only the shape of p's formula tells an animal missed from one not yet come."""
+        is_on_arrival = row.name == "p" and row.level("residence") == "residence=0"
+        return self.has_p_by_arrival and (row.name == "N" or is_on_arrival)
 
     def entries(self, predictors: Predictors) -> Tensor:
         if self.waves is None:

@@ -70,7 +70,7 @@ class Stopover(Model):
     def specify(self) -> Specification:
         self.require(gaps=True)
         formulas = self.formulas("phi", "p")
-        by_arrival = any("residence" in words_in(formula) for formula in formulas.values())
+        by_arrival = [name for name, formula in formulas.items() if "residence" in words_in(formula)]
         if self.waves is None:
             formulas["pent"] = "~ time" if self.pent is None else self.pent
         else:

@@ -93,3 +93,20 @@ def test_a_free_p_on_arrival_gives_no_narrow_interval_at_the_number_seen():
     fit = bcr.Stopover(data, p="~ cut(residence, [0, 1])").fit("mle")
     assert "barely determined" in " ".join(fit.warnings)
     assert not fit.summary().loc["N", "ci_upper"] < 1.2 * data.n_animals
+
+
+def test_with_residence_in_p_the_limits_of_n_are_at_least_those_of_the_profile():
+    model = simulated("Stopover", 4)
+    fit = model.fit("mle")
+    ours, profile, usual = fit.summary().loc["N"], fit.interval("N", "profile"), fit.interval("N", "wald")
+    assert ours["ci_lower"] == pytest.approx(min(profile["ci_lower"], usual["ci_lower"]))
+    assert ours["ci_upper"] == pytest.approx(max(profile["ci_upper"], usual["ci_upper"]))
+    assert profile["ci_lower"] < usual["ci_lower"] and "profile" in ours["note"]
+
+    # The full likelihood has the variance of the catch within it, so its profile is an independent check.
+    full = bcr.Stopover(model.data, **model.arguments | {"likelihood": "full"}).fit("mle").interval("N", "profile")
+    for side in ("ci_lower", "ci_upper"):
+        assert profile[side] == pytest.approx(full[side], abs=0.3 * ours["se"])
+
+    on_arrival, profile = fit.summary().loc["p[residence=0]"], fit.interval("p[residence=0]", "profile")
+    assert on_arrival["ci_lower"] <= profile["ci_lower"] and on_arrival["ci_upper"] >= profile["ci_upper"]
