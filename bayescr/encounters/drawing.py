@@ -21,10 +21,10 @@ MOST_KINDS = 8  # of capture, each with a mark of its own
 
 def draw_bars(table: pd.DataFrame, axis: style.TimeAxis, x: str, y: str, ax: "Axes") -> None:
     """A table's columns, stacked. They differ in lightness, so that they can be told apart in grey."""
-    width = 0.8 * axis.step
+    width = 0.8 * axis.step  # it may be under a pixel, so the bars are not snapped to pixels, where some would vanish
     bottom = np.zeros(len(table))
     for (name, heights), colour in zip(table.items(), [style.PALETTE[0], style.PALETTE[4]]):
-        ax.bar(axis.places, heights, width, bottom, color=colour, label=str(name), linewidth=0)
+        ax.bar(axis.places, heights, width, bottom, color=colour, label=str(name), linewidth=0, snap=False)
         bottom = bottom + heights.to_numpy()
     if table.shape[1] > 1:
         style.legend_above(ax)

@@ -72,7 +72,7 @@ def _draw_mle(ax: "Axes", row: pd.Series) -> None:
     lower, upper = row["ci_lower"], row["ci_upper"]
     if not np.isfinite(lower) or np.isnan(upper):
         return
-    label = "its 95% interval"
+    label = "the MLE's 95% interval"
     if np.isinf(upper):
         label += " (no upper limit)"
         upper = max(ax.get_xlim()[1], 2 * lower)

@@ -27,10 +27,15 @@ TWINS = [
 ]
 
 
-def _arrowheads(ax: "Axes", places: NDArray, colour: str) -> None:
-    """Point off the right edge of the axes."""
-    right_edge = np.ones(len(places))
-    ax.plot(right_edge, places, ">", color=colour, transform=ax.get_yaxis_transform(), clip_on=False)
+def _endless(ax: "Axes", places: NDArray, lowers: NDArray, look: style.Look, vertical: bool) -> None:
+    """Lines from these lower limits to the far edge of the axes, wherever that comes to lie, and arrowheads there."""
+    to_edge = ax.get_xaxis_transform() if vertical else ax.get_yaxis_transform()
+    line = {"arrowstyle": "-", "color": look["color"], "linestyle": look["linestyle"], "linewidth": 1.5}
+    for place, lower in zip(places, lowers):
+        start, end = ((place, lower), (place, 1)) if vertical else ((lower, place), (1, place))
+        ax.plot(*end, "^" if vertical else ">", color=look["color"], transform=to_edge, clip_on=False)
+        if np.isfinite(lower):
+            ax.annotate("", end, start, xycoords=to_edge, textcoords="data", arrowprops=line)
 
 
 def intervals(ax: "Axes", at: NDArray, table: pd.DataFrame, gap: float, vertical: bool = False) -> None:
@@ -47,9 +52,8 @@ def intervals(ax: "Axes", at: NDArray, table: pd.DataFrame, gap: float, vertical
         else:
             ax.hlines(place, lower, upper, color=look["color"], linestyle=look["linestyle"])
             ax.plot(value, place, **marker_only, markersize=5, label=label)
-            endless = np.isinf(upper)
-            if endless.any():
-                _arrowheads(ax, place[endless], look["color"])
+        is_endless = np.isinf(upper)
+        _endless(ax, place[is_endless], lower[is_endless], look, vertical)
 
 
 def forest(ax: "Axes", table: pd.DataFrame, with_legend: bool = True) -> None:

@@ -1,5 +1,6 @@
 """Rates and numbers over time, on real dates where the data have them."""
 
+import textwrap
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ OF_OCCASIONS = ("p", "c", "g0", "lambda0", "sigma", "z")  # where occasions lie 
 NOT_BY_DEFAULT = ("psi", "esa", "f0", "B", "pi", "alpha")
 MOST_PANELS = 48
 NEAR_AN_END = 0.25
+LETTERS_UP = 22  # that fit beside a panel
 
 
 class Course(NamedTuple):
@@ -102,8 +104,16 @@ def _draw(ax: "Axes", course: Course, unit: str, limits: tuple[float, float] | N
         series.over_time(ax, axis, table)
     if limits:
         ax.set_ylim(limits)
-    is_held = table["note"].str.startswith("at mean").any()
-    style.dress(ax, axis.title, unit, f"{course.title}, at mean covariates" if is_held else course.title)
+    style.dress(ax, axis.title, textwrap.fill(unit, LETTERS_UP), course.title)
+
+
+def _share_dates(axes: list["Axes"], courses: list[Course]) -> None:
+    """Give all the panels on real dates or years one range, so that a time lies in the same place in each."""
+    for title in ("date", "year"):
+        dated = [ax for ax, course in zip(axes, courses) if course.axis.title == title]
+        ends = [end for ax in dated for end in ax.get_xlim()]
+        for ax in dated:
+            ax.set_xlim(min(ends), max(ends))
 
 
 def plot_time(estimates: Estimates, ax: "Axes | None", names: Names = None) -> "Figure":
@@ -135,4 +145,9 @@ def plot_time(estimates: Estimates, ax: "Axes | None", names: Names = None) -> "
     for panel, course in zip(axes, shown):
         unit = units.of(course.name)
         _draw(panel, course, unit, _limits(table[quantities == course.name], unit))
-    return style.finish(axes, "With 95% intervals.", len(courses))
+    _share_dates(axes, shown)
+    is_held = any(course.table["note"].str.startswith("at mean").any() for course in shown)
+    caption = "With 95% intervals, at the means of covariates." if is_held else "With 95% intervals."
+    if any((course.table["mle"].notna() & course.table["ci_upper"].isna()).any() for course in shown):
+        caption += " An MLE that has none is not a regular estimate: see its note in the summary."
+    return style.finish(axes, caption, len(courses))

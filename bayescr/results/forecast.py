@@ -94,7 +94,8 @@ class Forecast(tables.Shown):
             ax.axhline(self.threshold, color="black", linestyle="--", linewidth=0.8, label=label)
             ax.legend(frameon=False, loc="upper left")
         ax.locator_params("x", integer=True)
-        return style.dress(ax, "year", f"{self._unit}: median, 50, 80 and 95%", name)
+        has_years = style.YEAR.fullmatch(f"{self._past_times[0]:g}")
+        return style.dress(ax, "year" if has_years else "time", f"{self._unit}: median, 50, 80 and 95%", name)
 
     def plot(self, scenario: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """A fan chart for each scenario, on one scale. One `scenario` can be drawn on your own `ax`."""

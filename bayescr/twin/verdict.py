@@ -27,6 +27,7 @@ from bayescr.twin.search import affordable
 
 CLIMBS_IN_A_PROFILE = 10  # a model too costly for these gets a warning in place of profile limits
 VAGUE_SE = 1  # of log(N - n)
+NEAR_AN_END = 3  # a probability with a logit beyond this, and a standard error too, has Wald limits near both 0 and 1
 LARGEST_EXPONENT = 99  # η is cut off here before exp, which could overflow
 FIXED_AT_ZERO = 1e-200  # a value fixed at 0 has a finite η, and so comes back as less than this
 IMPOSSIBLE = 10 - BIG  # a log-probability as low as this comes from a value fixed at 0 or 1
@@ -81,6 +82,14 @@ def _poorly_determined(table: pd.DataFrame) -> pd.Index:
     regular_n = (table["name"].map(own_name) == "N") & (table["status"] == "")
     unseen = np.exp(table["eta"].clip(upper=LARGEST_EXPONENT))
     return table.index[regular_n & (table["se"] > VAGUE_SE) & (unseen > table["floor"])]
+
+
+def _mark_near_an_end(table: pd.DataFrame) -> None:
+    """Say where Wald's interval of a probability takes in nearly everything, only because its logit is far out."""
+    is_regular = (table["link"] == "logit") & (table["role"] == "estimate") & (table["status"] == "")
+    for row in table.index[is_regular & (table["eta"].abs() > NEAR_AN_END) & (table["se"] > NEAR_AN_END)]:
+        advice = "MLE near a boundary, so its interval may be far too wide: use the profile"
+        table.at[row, "note"] = joined_notes(table.at[row, "note"], advice)
 
 
 def _warnings(table: pd.DataFrame, tangles: list[list[Key]], converged: bool) -> list[str]:
@@ -157,6 +166,7 @@ def fit_twin(twin: Twin, starts: list[NDArray] | None = None, function: Function
     mark_limited_rows(twin.graph, maximum.x, table)
     if not maximum.converged:
         table.loc[table["status"] == "", ["se", "note"]] = np.nan, "no convergence"
+    _mark_near_an_end(table)
 
     n_basic = sum(len(quantity.labels) for quantity in twin.basic)  # these rows come first
     tangles = find_tangles(table.index[:n_basic], flat[:n_basic])

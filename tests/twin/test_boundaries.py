@@ -1,6 +1,7 @@
 """An estimate on a boundary, or one that the data cannot give, is named and has no standard error."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from common import MICE, mle
 from simulators import released, sheet
@@ -53,3 +54,13 @@ def test_an_n_that_cannot_be_estimated_is_reported_by_both_twins(data, reason):
     assert min(N["lower"], N["ci_lower"]) >= data.n_animals
     assert "posterior follows M" in N["note"]
     assert any("The data do not bound N" in warning for warning in fit.warnings)
+
+
+def test_a_probability_just_inside_its_boundary_is_noted():
+    """With equal counts of these histories, survival would be exactly 1."""
+    histories = {"111": 100, "110": 100, "101": 100, "100": 105}
+    data = bcr.read(pd.DataFrame({"ch": list(histories), "freq": list(histories.values())}))
+    fit = bcr.CJS(data).fit("mle")
+    phi = fit.summary().loc["phi"]
+    assert 0.99 < phi["mle"] < 1 and phi["ci_lower"] < 0.01 and "near a boundary" in phi["note"]
+    assert fit.interval("phi", "profile")["ci_lower"] > 0.9 and fit.summary().at["p", "note"] == ""
