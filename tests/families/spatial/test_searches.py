@@ -75,6 +75,14 @@ def test_the_shares_have_their_stated_error(shape, z, exact, error, sigma, monke
         assert_allclose(integrals.Shares(searched, CENTRES, shape).at(np.log(sigma), z)[0, 0], expected, atol=error)
 
 
+@pytest.mark.parametrize("sigma", [0.5, np.exp(2.25), 15, 900])
+def test_the_half_normals_slope_is_that_of_its_shares_across_the_ends_of_a_series(sigma):
+    for searched in (Searched.of([[[ring(*BOXES[0])]]], True), Searched.of([[[PATH]]], False)):
+        shares = integrals.Shares(searched, CENTRES, HALFNORMAL)
+        wider, narrower = (shares.at(np.log(sigma) + step, 0)[0] for step in (1e-5, -1e-5))
+        assert_allclose(shares.at(np.log(sigma), 0)[1], (wider - narrower) / 2e-5, atol=1e-7)
+
+
 SHAPES = {"polygon": [(0, 20, 0, 15), (25, 40, 0, 20)], "transect": [PATH[:3] / 2, PATH[2:] / 2 + 5]}
 EFFORT = np.array([[1, 2], [0.5, 0]])
 CELLS = np.array([(5, 5), (25, 10), (20, 30)], float)
