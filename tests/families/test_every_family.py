@@ -152,3 +152,21 @@ def test_the_gradient_is_right_where_cells_tie_for_the_largest(name):
     function, x = twin.function(), twin.starts()[0] - 0.3
     numeric = [(function(x + e)[0] - function(x - e)[0]) / 2e-6 for e in 1e-6 * np.eye(len(x))]
     assert_allclose(function(x)[1], numeric, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: bcr.Stopover(bcr.read(["1100000000", "0000110000", "0000000001", "0000000011"]), waves=1),
+        lambda: bcr.Stopover(bcr.read(["1011", "0110", "1100", "0101"]), fixed={"pent[3]": 0, "pent[4]": 0}),
+    ],
+    ids=["a long wait", "no late arrivals"],
+)
+def test_pymc_has_a_gradient_where_some_chances_are_zero(build):
+    exported = build().to_pymc(M=200)
+    variables, point = exported.value_vars, exported.initial_point()
+    tape = record({variable: point[variable.name].shape for variable in variables}, [exported.logp()], total=True)
+    _, gradient = tape(np.concatenate([point[variable.name].ravel() for variable in variables]))
+    expected = exported.compile_fn(exported.dlogp(), inputs=variables, mode=PLAIN)(point)
+    assert np.any(gradient != 0)
+    assert_allclose(expected, gradient, rtol=1e-6, atol=1e-6)

@@ -78,8 +78,8 @@ def in_other_units(spelling):
 def renamed(spelling):
     """Sites and states with numbers for names, in the opposite order."""
     data = spelling.model.data
-    sites = data.covariates["site"].cat.rename_categories({"east": "20", "west": "10"})
-    data, labels = with_columns(data, site=sites.cat.reorder_categories(["10", "20"])), {"20": "east", "10": "west"}
+    sites = data.covariates["site"].cat.rename_categories({"east": "200", "west": "100"})
+    data, labels = with_columns(data, site=sites.cat.reorder_categories(["100", "200"])), {"200": "east", "100": "west"}
     names_states = any(spelling.model.arguments.get(argument) for argument in ("codes", "dwell"))
     if getattr(data, "states", ()) == ("A", "B") and not names_states:
         data = replace(data, y=np.where(data.y > 0, 3 - data.y, data.y).astype(np.int8), states=("30", "40"))
@@ -101,7 +101,8 @@ def with_covariates(name):
     model = study(name)
     arguments = formula_arguments(model)
     argument = next(name for name in ("p", "rate", "f", "r", "g0", "lambda0", "phi") if name in arguments)
-    links = {"links": {"phi": "loglog"}} if argument == "phi" else {}  # on that link, effects do not depend on the unit
+    has_effects_on_phi = argument == "phi" or name == "trinomial"
+    links = {"links": {"phi": "loglog"}} if has_effects_on_phi else {}  # there, effects do not depend on the unit
     formula = formula_of(model, argument)
     data = model.data.grouped("site") if isinstance(model.data, bcr.Histories) else model.data
     return changed(

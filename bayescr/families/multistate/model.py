@@ -64,6 +64,11 @@ def _recording(data: Histories, recorded: Formula | None, misread: Formula | Non
     return Recording(len(data.states), recorded is not None, misread is not None)
 
 
+def _note_one_state(model: Model, states: Sequence[str]) -> None:
+    if len(states) == 1:
+        model.note_unused("alpha", f"every animal starts in {states[0]}, the only state that is seen")
+
+
 def _note_no_unknown(model: Model, data: Histories, recorded: Formula | None) -> None:
     if isinstance(recorded, str) and data.kind != "plan" and not np.any(data.y == UNKNOWN):
         model.note(
@@ -162,6 +167,7 @@ class Multistate(Model):
         states = self._states()
         recording = _recording(data.with_states(states.observable), self.recorded, self.misread)
         _note_no_unknown(self, data, self.recorded)
+        _note_one_state(self, states.observable)
         formulas = self.formulas("phi", "p", "recorded", "misread")
         formulas["transition"] = _for_each_move(self.transition, self.move_covariates)
         first_is_unknown = np.any(data.y[np.arange(len(data.y)), data.first] == UNKNOWN)
@@ -249,6 +255,7 @@ class ClosedMultistate(Model):
         }
         formulas |= self.formulas("recorded", "misread")
         _note_no_unknown(self, self.data, self.recorded)
+        _note_one_state(self, self.data.states)
         family = partial(
             ClosedMultistateLikelihood,
             time_covariates=self.time_covariates,
@@ -293,6 +300,7 @@ class OpenMultistate(Model):
         formulas["transition"] = _for_each_move(self.transition, self.move_covariates)
         formulas["alpha"] = crossed(self.alpha, "state")
         _note_no_unknown(self, self.data, self.recorded)
+        _note_one_state(self, self.data.states)
         family = partial(
             OpenMultistateLikelihood,
             time_covariates=self.time_covariates,

@@ -113,7 +113,8 @@ def entering(entries: Tensor, n_occasions: int) -> tuple[Tensor, Tensor]:
     backwards = entries.sum(2)[:, :0:-1]
     to_come = running_total(backwards, n_occasions - 1)[:, ::-1]  # after the start of each interval
     after_its_end = pt.concatenate([to_come[:, 1:], pt.zeros_like(to_come[:, :1])], axis=1)
-    return entries[:, 1:] / (to_come[..., None] + TINY), after_its_end / (to_come + TINY)
+    divisor = to_come + np.sqrt(TINY)  # PyTensor's gradient squares it, and that must not round to 0
+    return entries[:, 1:] / divisor[..., None], after_its_end / divisor
 
 
 def from_the_start(

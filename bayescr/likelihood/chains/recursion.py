@@ -82,7 +82,8 @@ def _sweep(
         if afresh[:, t].any():
             x = pt.switch(afresh[:, t, None], possible[:, t].astype(float), x)
         if rescaled[:, t].any():
-            x = pt.switch(rescaled[:, t, None], x / (x.sum(1, keepdims=True) + TINY), x)
+            # The others are divided by 1. To divide them all and then choose would give PyTensor's gradient 0 / 0.
+            x = x / pt.switch(rescaled[:, t, None], x.sum(1, keepdims=True) + TINY, 1.0)
         carried.append(x)
 
     is_factor = (afresh | rescaled)[:, span.start : span.stop]
