@@ -28,7 +28,7 @@ pictures: $(VENV)/installed
 	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m slow tests/families/test_every_picture.py
 
 notebooks: $(VENV)/installed
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/execute.py
+	ls notebooks/*.ipynb | PATH="$(abspath $(BIN)):$$PATH" $(ONE_THREAD) xargs -n 1 -P 2 $(BIN)/python notebooks/execute.py
 
 docs: $(VENV)/installed
 	$(BIN)/sphinx-build -q -W --keep-going -E -c docs -d build/doctrees . site
