@@ -38,6 +38,14 @@ class Model(Definition):
         """The same model for other data."""
         return self.restored(data, self.arguments, Conventions(fineness=self.conventions.fineness))
 
+    def for_values(self, values: Values) -> Self:
+        """The model to simulate from at these values. One that takes a setting from its data may need another."""
+        return self
+
+    def in_study_of(self, truth: "Model") -> Self:
+        """The model to fit to data that were simulated from `truth`, so that their rows mean the same."""
+        return self
+
     def fit(
         self,
         method: str = "both",
@@ -95,8 +103,9 @@ class Model(Definition):
         """
         rng = np.random.default_rng(seed)
         if isinstance(values, Mapping):
-            theta, N = self.setup.simulator.solve(values, rng)
-            return self.setup.simulator.draw(theta, N, rng).by_animal()
+            simulator = self.for_values(values).setup.simulator
+            theta, N = simulator.solve(values, rng)
+            return simulator.draw(theta, N, rng).by_animal()
         if isinstance(values, Fit):
             return values.simulate(rng)
         choose("values", values, ["prior"])

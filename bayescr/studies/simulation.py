@@ -17,6 +17,8 @@ from bayescr.resampling.bootstrap import FAILURES, reader
 from bayescr.resampling.runner import Running, identity_of, replicate
 
 Candidate = Model | Callable[[Animals], Model]  # a model to fit, or a function from data to one
+NO_TRUTH = "no truth"  # in place of the twin, for a row of a quantity whose true values are for other rows
+LIKE_AREA = 0.1  # masks within this share of each other differ only at their edges
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,16 @@ def _fitted(model: Model, experiment: Experiment, seed: int) -> dict[str, dict[K
     return found
 
 
+def _on_the_mask_of(model: Model, truth: Model, known: Truth) -> Truth:
+    """N is the population of a mask. It is scaled to one whose cells differ a little, and unknown on any other."""
+    area, true_area = (sum(mask.area for mask in one.setup.spec.masks or ()) for one in (model, truth))
+    if area == true_area or not (area and true_area):
+        return known
+    if np.isclose(area, true_area, rtol=LIKE_AREA):
+        return {key: value * area / true_area if key.name == "N" else value for key, value in known.items()}
+    return {key: value for key, value in known.items() if key.name != "N"}
+
+
 def _outcomes(experiment: Experiment, name: str, data: Animals, known: Truth, seed: int) -> list[Outcome]:
     """Fit one of the models to simulated data, and set each estimate beside its true value."""
     candidate = experiment.models[name]
@@ -85,9 +97,12 @@ def _outcomes(experiment: Experiment, name: str, data: Animals, known: Truth, se
         if not data.n_animals:
             raise DataError("No animal was caught.")
         model = candidate(data) if callable(candidate) else candidate.with_data(data)
+        model = model.in_study_of(experiment.truth)
         by_twin = _fitted(model, experiment, seed)
     except FAILURES as error:
         return [Outcome(name, error=str(error))]
+    names = {key.name for key in known}
+    known = _on_the_mask_of(model, experiment.truth, known)
     printed = {key: str(key) for key in known}  # equal keys may print their levels in another order
     outcomes = []
     for twin, intervals in by_twin.items():
@@ -95,6 +110,8 @@ def _outcomes(experiment: Experiment, name: str, data: Animals, known: Truth, se
             if key in known:
                 truth = float(known[key])
                 outcomes.append(Outcome(name, twin, printed[key], truth, estimate, lower, upper, fixed=fixed))
+            elif key.name in names:
+                outcomes.append(Outcome(name, NO_TRUTH, str(key)))
     return outcomes
 
 

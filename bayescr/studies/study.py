@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.encounters.histories import Histories
-from bayescr.errors import ModelError, choose
+from bayescr.errors import ModelError, choose, listing
 from bayescr.families.popan.model import POPAN
 from bayescr.fitting.run import METHODS
 from bayescr.fitting.summary import check_level
@@ -19,7 +19,7 @@ from bayescr.present import tables
 from bayescr.present.frames import Pictured
 from bayescr.resampling.runner import Running
 from bayescr.studies.pictures import plot_power, plot_study
-from bayescr.studies.simulation import Candidate, Experiment, performance, run_study
+from bayescr.studies.simulation import NO_TRUTH, Candidate, Experiment, performance, run_study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,6 +36,7 @@ class Study(tables.Shown):
     table: pd.DataFrame
     replicates: pd.DataFrame
     level: float | None = 0.95
+    notes: Sequence[str] = ()
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw each twin's bias and coverage, and return the figure. Your own `ax` gets the bias."""
@@ -45,7 +46,7 @@ class Study(tables.Shown):
         """What is printed."""
         errors = self.replicates.loc[self.replicates["error"] != "", ["model", "error"]].value_counts()
         heading = f"Simulation study of {self.replicates['replicate'].nunique()} replicates"
-        sentences = []
+        sentences = list(self.notes)
         for (model, error), count in errors.head(MOST_ERRORS_SHOWN).items():
             sentences.append(f"{count} fits of {model} failed: {error}")
         return tables.Parts(heading, self.table, sentences)
@@ -81,9 +82,19 @@ def study(
     choose("method", method, METHODS)
     if level is not None:
         check_level(level)
+    if isinstance(values, Mapping):
+        truth = truth.for_values(values)
     experiment = Experiment(truth, values, models or {"true model": truth}, method, level, settings)
     results = run_study(experiment, Running(replicates, seed, jobs, checkpoint))
-    return Study(performance(results, replicates, intervals=level is not None), results, level)
+    has_no_truth = results["twin"] == NO_TRUTH
+    notes, is_kept = [], ~has_no_truth
+    for model, own in results[has_no_truth].groupby("model", sort=False):
+        rows = own["quantity"].unique()
+        notes.append(f"In {model}, {listing(rows, 4)} has no true value: the truth has other rows, or another mask.")
+        if "N" in {row.partition("[")[0] for row in rows}:  # a score of only some replicates would mislead
+            is_kept &= ~((results["model"] == model) & results["quantity"].isin(rows))
+    results = results[is_kept].reset_index(drop=True)
+    return Study(performance(results, replicates, intervals=level is not None), results, level, notes)
 
 
 class Power(Pictured):

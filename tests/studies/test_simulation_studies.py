@@ -1,9 +1,10 @@
 """Simulation studies measure bias and power, whichever workers run them."""
 
 import joblib
+import numpy as np
 import pandas as pd
 import pytest
-from cases import CASES, plan
+from cases import CASES, plan, simulated
 
 import bayescr as bcr
 
@@ -61,3 +62,23 @@ def test_a_fixed_row_has_no_coverage_in_either_twin():
     fixed, free = table.xs("p", level="quantity"), table.xs("N", level="quantity")
     assert len(fixed) == 2 and fixed["coverage"].isna().all() and (fixed["no_interval"] == 0).all()
     assert (free["coverage"] > 0).all()
+
+
+def test_a_rival_row_with_no_true_value_is_named():
+    design = bcr.Histories.planned(4, releases=60)
+    rival = {"by time": bcr.CJS(design, p="~ time")}
+    result = bcr.study(bcr.CJS(design), {"phi": 0.8, "p": 0.6}, 2, models=rival, method="mle", jobs=1)
+    assert list(result.table.index.get_level_values("quantity")) == ["phi"] and "p[2], p[3], p[4]" in repr(result)
+
+
+def test_a_default_mask_holds_the_true_range_and_each_replicates_n():
+    data, values = simulated("SECR").data, {"D": 10, "g0": 0.1, "sigma": 60}
+    default, wide = bcr.SECR(data), bcr.SECR(data, buffer=300, spacing=25)
+    caught = [np.mean([model.simulate(values, seed).n_animals for seed in range(8)]) for model in (default, wide)]
+    assert caught[0] == pytest.approx(caught[1], abs=4 * np.sqrt(2 * caught[1] / 8))
+
+    models = {"own": default, "narrow": bcr.SECR(data, buffer=100)}
+    result = bcr.study(default, values, 8, models=models, level=None, jobs=1)
+    own = result.table.loc["own"].loc["mle"].loc[["N", "D"]]
+    assert (own["bias"].abs() < 4 * own["bias_mcse"]).all() and (own["failed"] == 0).all()
+    assert "N" not in result.table.loc["narrow"].loc["mle"].index and "In narrow, N has no true value" in repr(result)

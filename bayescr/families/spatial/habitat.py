@@ -17,8 +17,8 @@ MOVES_IN_BUFFER = 2  # it is wider by this many first values of move, if centres
 
 def first_sigma(data: SpatialCaptures, buffer: float | None, has_prior: bool) -> float:
     """A first value of sigma: from the movements seen or, with none, from the buffer or the detectors' spacing."""
-    if data.rpsv > 0:
-        return data.rpsv
+    if data.rpsv > 0:  # it averages the spread in two directions, and finds on a line spread in only one
+        return data.rpsv * np.sqrt(2) if data.detector == "transect" else data.rpsv
     if data.kind != "plan" and not has_prior:
         raise ModelError(
             f"{data.source} has no spatial recapture: no animal was detected at two different places, so sigma and "
@@ -32,6 +32,18 @@ def first_sigma(data: SpatialCaptures, buffer: float | None, has_prior: bool) ->
     return data.spacing if data.spots is None else 2.5 * data.surveys[0].habitat.spacing
 
 
+def buffer_for(detection: str, sigma: float, move: float) -> float:
+    """The default buffer."""
+    shape, _ = DETECTION[detection]
+    return REACH[shape] * sigma + MOVES_IN_BUFFER * move
+
+
+def spacing_for(buffer: float, sigma: float, move: float) -> float:
+    """The default side of a cell."""
+    side = np.clip(move, 0.4 * sigma, 0.6 * sigma)  # moves cost the cube of the cells along a side
+    return max(min(side, buffer / 5), buffer / 60)
+
+
 def choose_mask(
     survey: Survey, detection: str, sigma: float, buffer: float | None, spacing: float | None, move: float = 0
 ) -> Mask:
@@ -41,11 +53,9 @@ def choose_mask(
             raise ModelError("The habitat file sets the cells, so spacing= has no effect. Leave it out.")
         mask = survey.habitat.near(survey.layout, buffer) if buffer else survey.habitat
     else:
-        shape, _ = DETECTION[detection]
         between_detectors = 0.0 if survey.searched else float(np.nan_to_num(neighbour_spacing(survey.xy)))
-        buffer = buffer or REACH[shape] * max(sigma, between_detectors / 4) + MOVES_IN_BUFFER * move
-        side = np.clip(move, 0.4 * sigma, 0.6 * sigma)  # moves cost the cube of the cells along a side
-        spacing = spacing or max(min(side, buffer / 5), buffer / 60)
+        buffer = buffer or buffer_for(detection, max(sigma, between_detectors / 4), move)
+        spacing = spacing or spacing_for(buffer, sigma, move)
         mask = Mask.around(survey.layout, buffer, spacing, survey.polygons)
     if not len(mask.near(survey.layout, 5 * sigma).points):
         raise ModelError(

@@ -1,8 +1,9 @@
 """The options that closed and open spatial models share, and their checks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, replace
 from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,8 +24,11 @@ from bayescr.extend import (
 )
 from bayescr.families.spatial.detection import DETECTION
 from bayescr.families.spatial.experience import LASTING, TRANSIENT
-from bayescr.families.spatial.habitat import first_sigma
+from bayescr.families.spatial.habitat import buffer_for, first_sigma, spacing_for
 from bayescr.families.spatial.hazards import HAZARD_RATE, WITH_Z
+
+COARSE = 2  # times the default spacing
+WIDE_ENOUGH = 0.9  # of the buffer that the true values would be given
 
 
 def _is_positive(value: object) -> bool:
@@ -64,6 +68,34 @@ class SpatialModel(Model):
         """The words in the formulas for detection and for the shares of classes."""
         formulas = self.formulas("g0", "lambda0", "sigma", "z", "pi")
         return {word for formula in formulas.values() for word in words_in(formula)}
+
+    def for_values(self, values: Mapping[str, Any]) -> Self:
+        """A default mask suits the data's sigma. It is widened if the true one is larger, unless N is that mask's."""
+        has_habitat = any(survey.habitat for survey in self.data.surveys)
+        if self.buffer or has_habitat or self.conventions.masks or any(owner(key) == "N" for key in values):
+            return self
+        simulator = self.setup.simulator
+        truth = simulator.truth(*simulator.solve(values, np.random.default_rng(0)))
+        sigmas = [value for key, value in truth.items() if key.name == "sigma"] or [self._first_sigma()]
+        move = max((value for key, value in truth.items() if key.name == "move"), default=0)
+        needed = buffer_for(self.detection_function, max(sigmas), move)
+        corners = np.vstack([survey.corners for survey in self.data.surveys])
+        cells = np.vstack([mask.points for mask in self.setup.spec.masks])
+        reach = np.min([corners.min(0) - cells.min(0), cells.max(0) - corners.max(0)])
+        if reach + self.setup.spec.masks[0].spacing > WIDE_ENOUGH * needed:
+            return self
+        spacing = self.spacing or spacing_for(needed, min(sigmas), move)
+        wider = {**self.arguments, "buffer": float(needed), "spacing": float(spacing)}
+        return self.restored(self.data, wider, self.conventions)
+
+    def in_study_of(self, truth: Model) -> Self:
+        """With no mask of its own it takes the true one, if that is fine enough, since N is a mask's population."""
+        if self.buffer or self.spacing or type(truth) is not type(self):
+            return self
+        masks = truth.setup.spec.masks
+        if masks[0].spacing > COARSE * self.setup.spec.masks[0].spacing:
+            return self
+        return self.restored(self.data, self.arguments, replace(self.conventions, masks=masks))
 
     def _check_options(self) -> None:
         choose("detection", self.detection, DETECTION)

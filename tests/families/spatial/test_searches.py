@@ -191,3 +191,22 @@ def test_the_mask_check_measures_from_the_edges():
     data = simulated("SECR polygon").data
     assert not bcr.SECR(data).fit("mle").warnings
     assert "The buffer of 15 m is too small" in " ".join(bcr.SECR(data, buffer=15).fit("mle").warnings)
+
+
+def test_the_default_buffer_of_a_line_allows_for_finds_that_spread_in_one_direction():
+    rng = np.random.default_rng(0)
+    x = np.repeat(rng.uniform(200, 1800, 150), 4) + rng.normal(0, 20, 600)
+    finds = pd.DataFrame({"animal": np.repeat(np.arange(150), 4), "occasion": np.tile([1, 2, 3, 4], 150), "x": x})
+    line = pd.DataFrame({"transect": "A", "x": [0, 2000], "y": [0, 0]})
+    (mask,) = bcr.SECR(bcr.read_spatial(finds.assign(y=0), line, detector="transect")).masks
+    assert mask.points[:, 1].max() + mask.spacing / 2 == pytest.approx(4 * 20, rel=0.15)
+
+
+def test_finds_that_show_no_range_leave_density_undetermined():
+    rng = np.random.default_rng(0)
+    first = rng.uniform(0, 200, (30, 2))
+    places = np.vstack([first, 200 - first[:10]])  # each animal is found again on the far side
+    finds = pd.DataFrame(places, columns=["x", "y"]).assign(animal=np.arange(40) % 30, occasion=np.arange(40) // 30 + 1)
+    plot = pd.DataFrame({"plot": "A", "x": [0, 200, 200, 0], "y": [0, 0, 200, 200]})
+    warnings = " ".join(bcr.SECR(bcr.read_spatial(finds, plot, detector="polygon")).fit("mle").warnings)
+    assert "D cannot be estimated" in warnings and "Use buffer=" not in warnings

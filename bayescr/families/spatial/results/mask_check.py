@@ -12,6 +12,7 @@ from bayescr.families.spatial.searches.integrals import Shares
 
 TOLERATED, AIM = 0.01, 0.002  # shares of the effective sampling area that lie beyond the buffer
 LEAST_SIGMA, MOST_SIGMA = 1e-6, 1e9  # metres; outside these, sigma was not estimated
+ENDLESS = 10  # a sigma that is this many times the width of the mask
 BUFFER_MARGIN = 1.15
 ADVISED_SPACING = 0.4  # as a share of sigma
 CELLS_TO_EDGE = 70  # from the middle of the wider mask on which the buffer is judged
@@ -90,6 +91,13 @@ def check_mask(
 ) -> list[str]:
     """Warnings that give the values to use. `values` has log g0, log sigma and z for each kind of animal."""
     sigma = np.exp(values[:, 1])
+    width = max(np.ptp(mask.points, axis=0).max() + mask.spacing for mask in masks)
+    if not any(survey.habitat for survey in surveys) and np.any(sigma > ENDLESS * width):
+        return [
+            "sigma is far larger than the whole mask, so the data do not show how far the animals range. D cannot be "
+            "estimated: its value and its limits only reflect the mask. Give sigma a prior or a value, and a buffer of "
+            "4 times that."
+        ]
     if not np.all((sigma > LEAST_SIGMA) & (sigma < MOST_SIGMA)):
         return []
     return _too_narrow(surveys, masks, detection, values, buffer) + _too_coarse(surveys, masks, sigma.min())
