@@ -48,8 +48,11 @@ def fixed_predictors(name: str, space: Space, spec: FormulaOrNumber, pins: Mappi
         constant = np.where(space.reference, 0, constant)
     constant = np.where(space.possible, constant, -BIG)
     for label, (selection, value) in pins.items():
-        if space.reference is not None and (value != 0 or np.any(selection.cells & space.reference)):
-            raise ModelError(f"fixed[{label!r}]: a share can be fixed only at 0, and not the one that takes the rest.")
+        if space.reference is not None and value != 0:
+            raise ModelError(f"fixed[{label!r}]: a share can be fixed only at 0, and not at {value:g}.")
+        if space.reference is not None and np.any(selection.cells & space.reference):
+            cure = "Leave out any occasions before the first arrivals." if name == "pent" else "Give it a prior."
+            raise ModelError(f"fixed[{label!r}]: this share takes the rest, so it cannot be fixed, even at 0. {cure}")
         constant = np.where(selection.cells & space.possible, on_link(name, space, value), constant)
     if isinstance(spec, str):
         return constant

@@ -137,7 +137,7 @@ def _edges(profile: _Profile, row: pd.Series, scale: float, regular: bool) -> ND
 
 
 def _with_chance_of_capture(profile: _Profile, row: pd.Series, limits: NDArray, critical: float) -> NDArray:
-    """A Horvitz-Thompson estimate also varies with the catch. The two margins add as squares (Zou and Donner 2008)."""
+    """A Horvitz-Thompson estimate also varies with the catch. The two margins add as squares (the MOVER method)."""
     _, slope = profile.eta(profile.maximum.x)
     from_capture = max(row["se"] ** 2 - slope @ profile.maximum.covariance @ slope, 0)
     margins = limits - row["eta"]

@@ -160,6 +160,8 @@ def fit_twin(twin: Twin, starts: list[NDArray] | None = None, function: Function
     maximum.rivals = twin.rivals(function, maximum)
     maximum.covariance = twin.covariance(maximum)
     table, flat = twin.assess(twin.quantities, maximum)
+    if twin.likelihood.spec.fixed:  # such as the entrants on an occasion whose pent is fixed at 0
+        table.loc[(table["status"] == "lowest") & (table["eta"] < np.log(FIXED_AT_ZERO)), ["status", "note"]] = "fixed"
     if twin.free_n:
         flat = cross_examine(twin, maximum, table, flat)
     settle_coefficients(twin, function, maximum, table)

@@ -33,7 +33,7 @@ from bayescr.families.integrated.cells import Structure
 from bayescr.families.integrated.filter import OBSERVATIONS
 from bayescr.families.integrated.fit import IPMFit
 from bayescr.families.integrated.likelihood import COUNTS, OWN_NAMES, PRODUCTIVITY, SURVIVAL, IPMLikelihood
-from bayescr.families.integrated.tables import as_table, checked_broods, checked_counts
+from bayescr.families.integrated.tables import as_table, checked_broods, checked_counts, years_given
 from bayescr.families.integrated.years import shift_to, years_of_intervals
 
 
@@ -162,6 +162,14 @@ class IPM(Composite):
     def prepare(self) -> Studies:
         self._check_options()
         counts = self._tables[COUNTS].covariates
+        first, last = counts["time"].min(), counts["time"].max()
+        given = years_given(as_table(self.data.parts[COUNTS], COUNTS), self._labelled_years)
+        outside = np.sort(given[(given < first) | (given > last)]).astype(int)
+        if len(outside):
+            self.note(
+                f"There is no count in {listing(outside)}. The population is followed from the first count, "
+                f"in {first}, to the last, in {last}, and a forecast starts there."
+            )
         if np.any(counts["count"] < 0):
             years = listing(counts["time"][counts["count"] < 0])
             self.note(f"The count in {years} is negative, and was used as it is. Leave a missing count empty.")

@@ -63,20 +63,26 @@ def _with_time(table: Table) -> Table:
     return replace(table, covariates=table.covariates.rename(columns={"year": "time"}))
 
 
+def years_given(table: Table, years_of_survival: NDArray) -> NDArray:
+    """The year of each row of counts, empty ones included."""
+    table = _with_time(table)
+    if "time" in table.covariates:
+        years = _whole_numbers(table, "time")
+        _refuse(table, pd.Series(years).duplicated().to_numpy(), "time", "That year has a count already. Give it one.")
+        return years
+    if len(table.covariates) != len(years_of_survival):
+        raise DataError(
+            f"The years do not line up: there are {len(table.covariates)} counts with no years, and "
+            f"{len(years_of_survival)} years of survival data. Give the counts a column `time`."
+        )
+    return years_of_survival
+
+
 def checked_counts(table: Table, observation: str, years_of_survival: NDArray) -> Table:
     """The columns `time` and `count`, in order of time, and without the years that have no count."""
     table = _with_time(table)
     counts = _numbers(table, "count")
-    if "time" in table.covariates:
-        years = _whole_numbers(table, "time")
-        _refuse(table, pd.Series(years).duplicated().to_numpy(), "time", "That year has a count already. Give it one.")
-    elif len(counts) == len(years_of_survival):
-        years = years_of_survival
-    else:
-        raise DataError(
-            f"The years do not line up: there are {len(counts)} counts with no years, and {len(years_of_survival)} "
-            "years of survival data. Give the counts a column `time`."
-        )
+    years = years_given(table, years_of_survival)
     if observation == "poisson":
         is_wrong = (counts < 0) | (counts % 1 > 0)
         _refuse(table, is_wrong, "count", "Poisson error needs whole numbers, 0 or more. Or use observation='normal'.")

@@ -269,3 +269,10 @@ def test_the_recorded_density_and_gradient_are_pytensors_own(observation, first_
     expected = exported.compile_fn([exported.logp(), exported.dlogp()], inputs=variables, mode=PLAIN)(point)
     assert np.isfinite(value) and value == pytest.approx(expected[0], rel=1e-9)
     assert_allclose(gradient, expected[1], rtol=1e-6, atol=1e-6)
+
+
+def test_empty_years_before_the_first_count_and_after_the_last_are_named(study):
+    counts, histories, broods = study
+    counts = counts.assign(count=counts["count"].mask(counts["time"].isin([2001, 2005, 2012])))
+    notes = " ".join(bcr.IPM(counts, bcr.CJS(histories, PHI), broods).setup.notes)
+    assert "no count in 2001, 2012." in notes and "in 2002, to the last, in 2011" in notes

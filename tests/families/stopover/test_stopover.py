@@ -110,3 +110,12 @@ def test_with_residence_in_p_the_limits_of_n_are_at_least_those_of_the_profile()
 
     on_arrival, profile = fit.summary().loc["p[residence=0]"], fit.interval("p[residence=0]", "profile")
     assert on_arrival["ci_lower"] <= profile["ci_lower"] and on_arrival["ci_upper"] >= profile["ci_upper"]
+
+
+@pytest.mark.parametrize("family", [bcr.Stopover, bcr.POPAN])
+def test_no_entrants_where_pent_is_fixed_at_zero_is_no_boundary(family):
+    data = bcr.read(["1011", "0110", "1100", "0101", "1110", "0111", "1000", "0100"] * 5)
+    fit = family(data, fixed={"pent[3]": 0, "pent[4]": 0}).fit("mle")
+    assert fit.summary().loc["B[3]", ["mle", "note"]].tolist() == [0, "fixed"] and not fit.warnings
+    with pytest.raises(bcr.ModelError, match="Leave out any occasions before the first arrivals"):
+        family(data, fixed={"pent[1]": 0})
