@@ -88,7 +88,7 @@ def _mark_near_an_end(table: pd.DataFrame) -> None:
     """Say where Wald's interval of a probability takes in nearly everything, only because its logit is far out."""
     is_regular = (table["link"] == "logit") & (table["role"] == "estimate") & (table["status"] == "")
     for row in table.index[is_regular & (table["eta"].abs() > NEAR_AN_END) & (table["se"] > NEAR_AN_END)]:
-        advice = "MLE near a boundary, so its interval may be far too wide: use the profile"
+        advice = "MLE close to 0 or 1, so its interval may be far too wide: use the profile"
         table.at[row, "note"] = joined_notes(table.at[row, "note"], advice)
 
 

@@ -62,5 +62,5 @@ def test_a_probability_just_inside_its_boundary_is_noted():
     data = bcr.read(pd.DataFrame({"ch": list(histories), "freq": list(histories.values())}))
     fit = bcr.CJS(data).fit("mle")
     phi = fit.summary().loc["phi"]
-    assert 0.99 < phi["mle"] < 1 and phi["ci_lower"] < 0.01 and "near a boundary" in phi["note"]
+    assert 0.99 < phi["mle"] < 1 and phi["ci_lower"] < 0.01 and "close to 0 or 1" in phi["note"]
     assert fit.interval("phi", "profile")["ci_lower"] > 0.9 and fit.summary().at["p", "note"] == ""
