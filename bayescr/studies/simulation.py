@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayescr.design.keys import Key
 from bayescr.encounters.animals import Animals
-from bayescr.errors import DataError
+from bayescr.errors import DataError, listing
 from bayescr.likelihood.simulate import Truth, Values
 from bayescr.model.base import Model
 from bayescr.resampling.bootstrap import FAILURES, reader
@@ -161,8 +161,20 @@ def run_study(experiment: Experiment, running: Running) -> pd.DataFrame:
     results = replicate(partial(_task, experiment), running, identity, "simulation")
     rows = []
     for number, outcomes in enumerate(results):
-        rows += [[number, *Outcome(*outcome)] for outcome in outcomes]
+        rows += [[number, *Outcome(*outcome)] for outcome in outcomes]  # a checkpoint may lack `fixed`
     return pd.DataFrame(rows, columns=["replicate", *Outcome._fields])
+
+
+def with_true_values(results: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The results that can be scored, and notes that name the others."""
+    has_no_truth = results["twin"] == NO_TRUTH
+    notes, is_kept = [], ~has_no_truth
+    for model, own in results[has_no_truth].groupby("model", sort=False):
+        rows = own["quantity"].unique()
+        notes.append(f"In {model}, {listing(rows, 4)} has no true value: the truth has other rows, or another mask.")
+        if "N" in {row.partition("[")[0] for row in rows}:  # a score of only some replicates would mislead
+            is_kept &= ~((results["model"] == model) & results["quantity"].isin(rows))
+    return results[is_kept].reset_index(drop=True), notes
 
 
 def _accuracy(outcomes: pd.DataFrame, replicates: int) -> dict[str, float]:

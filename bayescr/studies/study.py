@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescr.encounters.histories import Histories
-from bayescr.errors import ModelError, choose, listing
+from bayescr.errors import ModelError, choose
 from bayescr.families.popan.model import POPAN
 from bayescr.fitting.run import METHODS
 from bayescr.fitting.summary import check_level
@@ -19,7 +19,7 @@ from bayescr.present import tables
 from bayescr.present.frames import Pictured
 from bayescr.resampling.runner import Running
 from bayescr.studies.pictures import plot_power, plot_study
-from bayescr.studies.simulation import NO_TRUTH, Candidate, Experiment, performance, run_study
+from bayescr.studies.simulation import Candidate, Experiment, performance, run_study, with_true_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,14 +86,7 @@ def study(
         truth = truth.for_values(values)
     experiment = Experiment(truth, values, models or {"true model": truth}, method, level, settings)
     results = run_study(experiment, Running(replicates, seed, jobs, checkpoint))
-    has_no_truth = results["twin"] == NO_TRUTH
-    notes, is_kept = [], ~has_no_truth
-    for model, own in results[has_no_truth].groupby("model", sort=False):
-        rows = own["quantity"].unique()
-        notes.append(f"In {model}, {listing(rows, 4)} has no true value: the truth has other rows, or another mask.")
-        if "N" in {row.partition("[")[0] for row in rows}:  # a score of only some replicates would mislead
-            is_kept &= ~((results["model"] == model) & results["quantity"].isin(rows))
-    results = results[is_kept].reset_index(drop=True)
+    results, notes = with_true_values(results)
     return Study(performance(results, replicates, intervals=level is not None), results, level, notes)
 
 

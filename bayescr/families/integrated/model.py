@@ -175,7 +175,7 @@ class IPM(Composite):
             self.note(f"The count in {years} is negative, and was used as it is. Leave a missing count empty.")
         if PRODUCTIVITY in self._tables:
             years = self._tables[PRODUCTIVITY].covariates["time"]
-            if not years.between(counts["time"].min(), counts["time"].max()).any():
+            if not years.between(first, last).any():
                 raise ModelError(
                     f"The years do not line up: the counts run from {counts['time'].min()} to {counts['time'].max()}, "
                     f"and the broods from {years.min()} to {years.max()}. Give both the same calendar."

@@ -80,7 +80,6 @@ def years_given(table: Table, years_of_survival: NDArray) -> NDArray:
 
 def checked_counts(table: Table, observation: str, years_of_survival: NDArray) -> Table:
     """The columns `time` and `count`, in order of time, and without the years that have no count."""
-    table = _with_time(table)
     counts = _numbers(table, "count")
     years = years_given(table, years_of_survival)
     if observation == "poisson":
